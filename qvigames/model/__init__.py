@@ -1,0 +1,1 @@
+"""Games, their functions and their grids. Nothing here is discretized."""

@@ -1,0 +1,108 @@
+"""The named games, each with the grid and boundary slopes on which it is studied.
+
+The parameters of "linear" and "cash" are the paper's, and so is the cost of "root_cost".
+The rest
+are this project's own choices.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .games import AnyGame, ControlProblem, Game, Player, SymmetricGame
+from .grids import Grid
+from .inputs import one_of
+
+
+@dataclass(frozen=True)
+class Example:
+    """A game of the catalogue. ``qg.solve(e.game, e.grid, boundary_slopes=e.slopes)`` solves it."""
+
+    game: AnyGame
+    grid: Grid
+    slopes: tuple[float, float] | None = None
+
+
+def _symmetric(
+    name: str, terms: str, extent: float, step: float = 0.01, slopes: Any = None, **values: float
+) -> Example:
+    drift, running, cost, gain = terms.split("; ")
+    game = SymmetricGame(drift, "sigma", "rho", running, cost, gain, parameters=values, name=name)
+    return Example(game, Grid.uniform(extent, step), slopes)
+
+
+def _linear(name: str, step: float, c0: float, g0: float, g1: float) -> Example:
+    terms = "0; x + 3; c0 + c1 d; g0 + g1 d"
+    return _symmetric(name, terms, 4, step, sigma=0.15, rho=0.02, c0=c0, c1=15, g0=g0, g1=g1)
+
+
+def _affine(
+    name: str, dynamics: str, extent: float, step: float = 0.01, **values: float
+) -> Example:
+    values = {"sigma": 1, "rho": 0.1, "c0": 10, "c1": 2, "g0": 0, "g1": 0} | values
+    return _symmetric(name, f"{dynamics}; c0 + c1 d; g0 + g1 d", extent, step, None, **values)
+
+
+def _forcing(name: str, g1: float) -> Example:
+    terms = "0; -(x - 0.5)^2; c0 + c1 sqrt(d); g1 d"
+    return _symmetric(name, terms, 6, slopes=(0, g1), sigma=0.25, rho=0.1, c0=10, c1=20, g1=g1)
+
+
+# fmt: off
+EXAMPLES: dict[str, Example] = {
+    "linear": _linear("The linear game", 1 / 64, c0=100, g0=0, g1=15),
+    "cash": _affine("Cash management", "0; -|x|", 8, 1 / 64, rho=0.5, c0=3, c1=1, g0=-1),
+    "linear_payoff": _affine("Linear payoff", "0; x", 6),
+    "quadratic": _affine("Quadratic payoff", "0; -(x - 1)^2", 6, g1=1),
+    "quartic": _affine(
+        "Payoff of degree four", "0; -(x - 0.5)^4 + 2 (x - 0.5)^2", 4, c0=20, g0=2, g1=1),
+    "stagnation": _affine("Stagnation", "0; -(x - 2)^2", 6, sigma=0.5, c0=30, g0=5),
+    "ou": _affine("Mean reversion", "-x/2; 5x", 6, c0=5, g1=1),
+    "root_cost": _symmetric(
+        "Mean reversion, root cost", "-x/2; -5 (x - 1)^2; c0 + c1 sqrt(d); 0", 5,
+        slopes=(0, 0), sigma=1, rho=0.1, c0=10, c1=20),
+    "spike": _affine("A residual spike", "-x/2; 5x", 6, g1=1),
+    "chained": _symmetric(
+        "Convex cost, chained impulses", "0; -(x - 1)^2; c0 + d^2; 0", 8,
+        slopes=(4, 0), sigma=1, rho=0.1, c0=6),
+    "forcing": _forcing("Forcing the opponent", g1=6),
+    "no_forcing": _forcing("No gain from forcing", g1=0),
+    "free": _linear("Free, compensated impulses", 1 / 8, c0=0, g0=0, g1=15),
+    "no_fixed_cost": _linear("No fixed cost", 1 / 8, c0=0, g0=0, g1=0),
+    "gain_equals_cost": _linear("Gain equal to cost", 1 / 8, c0=100, g0=100, g1=15),
+    "gain_above_cost": _linear("Gain above cost", 1 / 8, c0=10, g0=20, g1=15),
+    "hard_ou": _affine(
+        "Mean reversion, where Algorithm 1 fails", "-0.2x; 1.2 + 3.97x", 8, 1 / 64,
+        sigma=1.09, rho=0.17, c0=70.35, c1=1.45, g0=25.33, g1=0.09),
+    "hard_quartic": _affine(
+        "Degree four, where Algorithm 1 fails", "0; -0.24 (x - 0.185)^4 + 0.68x", 8, 1 / 64,
+        sigma=0.43, rho=0.19, c0=28.85, c1=0.45, g0=10.96, g1=0.36),
+    "cubic_duel": Example(Game(0, "sigma", (
+        Player("rho", "a (x + 3)^3", "c0 + 5d", "g0 + 5d"),
+        Player("rho", "(3 - x)^3", "c0 + 5d", "g0 + 5d"),
+    ), parameters={"sigma": 0.2, "rho": 0.1, "a": 1.2, "c0": 60, "g0": 20},
+        name="Asymmetric, cubic payoffs"), Grid.uniform(2, 1 / 64)),
+    "quadratic_duel": Example(Game(0, "sigma", (
+        Player("rho1", "-(x - 1)^2", "c1 + 2d", "d"),
+        Player("rho2", "-1.5 (x + 0.5)^2", "c2 + d", "2 + 0.5d"),
+    ), parameters={"sigma": 1, "rho1": 0.1, "rho2": 0.15, "c1": 10, "c2": 14},
+        name="Asymmetric, quadratic payoffs"), Grid.uniform(6, 1 / 64)),
+    "exchange_rate": Example(Game("mu x", "sigma x", (
+        Player("rho", "-10 (x - 1.3)^2", "c0 + 0.5d", 0),
+        Player("rho", "-15 (x - 0.9)^2", "c0 + 0.5d", 0),
+    ), parameters={"mu": 0.02, "sigma": 0.2, "rho": 0.1, "c0": 2},
+        name="Two banks, geometric Brownian motion"), Grid.geometric(0.2, 4, 801)),
+    "controller": Example(ControlProblem(
+        0, "sigma", "rho", "-x^2", "c0 + c1 d", name="One controller",
+        parameters={"sigma": 1, "rho": 0.5, "c0": 2, "c1": 0.5}), Grid.uniform(8, 1 / 64)),
+}
+# fmt: on
+
+
+def example(name: str) -> Example:
+    """The catalogue's entry `name`."""
+    return EXAMPLES[one_of(name, "name", EXAMPLES)]
+
+
+def game(name: str, **parameters: float) -> AnyGame:
+    """The catalogue's game `name`, with any of its parameters changed."""
+    return example(name).game.with_parameters(**parameters)

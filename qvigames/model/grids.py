@@ -1,0 +1,141 @@
+"""Grids of states."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .inputs import Floats, count, finite, positive, reals
+
+MAX_NODES = 2**22 + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Strictly increasing nodes, evenly spaced or not.
+
+    A symmetric game needs nodes that are symmetric about its center, and a node at the center.
+
+    Parameters
+    ----------
+    nodes : array_like
+    relative : bool
+        Whether the nodes are distances from the center of the game that is solved on them.
+    """
+
+    nodes: Floats
+    relative: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        nodes = reals(self.nodes, "the grid's nodes")
+        if nodes.ndim != 1 or nodes.size < 3:
+            raise ValueError(f"a grid needs 3 or more nodes in one row, not shape {nodes.shape}")
+        _check_size(nodes.size)
+        if (unsorted := np.diff(nodes) <= 0).any():
+            i = int(np.argmax(unsorted))
+            raise ValueError(
+                "the grid's nodes must be sorted and strictly increasing, "
+                f"but {nodes[i]:g} is followed by {nodes[i + 1]:g}"
+            )
+        nodes.flags.writeable = False
+        object.__setattr__(self, "nodes", nodes)
+
+    @classmethod
+    def uniform(cls, extent: float, step: float, center: float | None = None) -> "Grid":
+        """Nodes `step` apart, out to `extent` (rounded up to whole steps) on both sides.
+
+        Without a `center`, the grid takes that of the symmetric game solved on it, or else zero.
+        """
+        step = positive(step, "step")
+        half = _steps(positive(extent, "extent"), step, sides=2)
+        offsets = step * np.arange(-half, half + 1, dtype=float)
+        if center is None:
+            return cls(offsets, relative=True)
+        return cls(finite(center, "center") + offsets)
+
+    @classmethod
+    def between(cls, low: float, high: float, step: float) -> "Grid":
+        """Nodes `step` apart from `low` to `high` (rounded up to whole steps)."""
+        span = positive(finite(high, "high") - finite(low, "low"), "high - low")
+        return cls(low + step * np.arange(_steps(span, positive(step, "step"), sides=1) + 1))
+
+    @classmethod
+    def geometric(cls, low: float, high: float, size: int) -> "Grid":
+        """`size` positive nodes in a constant ratio, as suits a geometric Brownian motion."""
+        _check_size(count(size, "size", 3))
+        return cls(np.geomspace(positive(low, "low"), positive(high, "high"), size))
+
+    @property
+    def step(self) -> float:
+        """The largest distance between neighbours."""
+        return float(np.diff(self.nodes).max())
+
+    @property
+    def extent(self) -> float:
+        """Half the distance between the ends."""
+        return float(self.nodes[-1] - self.nodes[0]) / 2
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the nodes are evenly spaced."""
+        return bool(np.ptp(np.diff(self.nodes)) <= 1e-8 * self.step)
+
+    def __len__(self) -> int:
+        return self.nodes.size
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and np.array_equal(self.nodes, other.nodes)
+
+    def __hash__(self) -> int:
+        return hash((self.nodes + 0.0).tobytes())
+
+    def __repr__(self) -> str:
+        return f"<Grid: {self}>"
+
+    def __str__(self) -> str:
+        step = f"step {self.step:.6g}" if self.is_uniform else f"steps up to {self.step:.3g}"
+        return f"{len(self):,} nodes on [{self.nodes[0]:.6g}, {self.nodes[-1]:.6g}], {step}"
+
+    def about(self, center: float) -> "Grid":
+        """The grid for a game symmetric about `center`; an asymmetric one is refused."""
+        nodes = self.nodes + center if self.relative else self.nodes
+        mismatch = np.abs(nodes + nodes[::-1] - 2 * center)
+        if mismatch.max() > 1e-6 * np.diff(nodes).min() + 1e-15 * np.abs(nodes).max():
+            raise ValueError(
+                f"the grid must be symmetric about the game's center {center:g}, "
+                f"but the node {nodes[np.argmax(mismatch)]:g} has no mirror image"
+            )
+        if nodes.size % 2 == 0:
+            raise ValueError(
+                f"a symmetric grid needs a node at the center {center:g}: use an odd number"
+            )
+        return Grid(nodes) if self.relative else self
+
+    def coarsened(self, stride: int) -> "Grid":
+        """About one node in `stride`, with the ends and any symmetry kept."""
+        last = len(self) - 1
+        half = np.linspace(0, last // 2, max(2, last // 2 // stride + 1)).round().astype(int)
+        return Grid(self.nodes[np.r_[half[:-1], last - half[::-1]]])
+
+
+def as_grid(grid: Any) -> Grid:
+    """Return `grid` if it is a `Grid`, or the `Grid` with these nodes."""
+    if not isinstance(grid, Grid | np.ndarray | list | tuple):
+        raise TypeError(f"grid must be a Grid, such as Grid.uniform(4, 1/64), not {grid!r}")
+    return grid if isinstance(grid, Grid) else Grid(np.asarray(grid))
+
+
+def _steps(span: float, step: float, sides: int) -> int:
+    if step > span * (1 + 1e-9):
+        raise ValueError(f"step ({step:g}) must not exceed the grid's extent ({span:g})")
+    _check_size(sides * span / step + 1)
+    return math.ceil(span / step * (1 - 1e-12))
+
+
+def _check_size(size: float) -> None:
+    if size > MAX_NODES:
+        raise ValueError(
+            f"the grid is too large: {size:.7g} nodes, over the limit of {MAX_NODES:,}; "
+            "use a larger step or a smaller extent"
+        )
