@@ -1,0 +1,128 @@
+"""Policy evaluation: the exact payoff of fixed strategies."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgtsv
+from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.linalg import splu
+
+from ..model.inputs import Bools, Floats, Ints
+from .side import Jumps, Side
+
+MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border
+
+
+class EndlessImpulses(ValueError):
+    """From the nodes `trapped`, impulses follow each other for ever, and there is no payoff."""
+
+    def __init__(self, trapped: Bools) -> None:
+        super().__init__("these strategies exchange impulses for ever, so they have no payoff")
+        self.trapped = trapped
+
+
+def evaluate(side: Side, jumps: Jumps, guess: Floats | None = None) -> Floats:
+    """Solve ``v = jumps(v)`` where someone intervenes, and ``Lv + f = 0`` elsewhere.
+
+    The condition number grows as 1/h^2, so the system is solved for corrections to `guess`
+    until the last one is too small to carry an error.
+
+    Raises
+    ------
+    EndlessImpulses
+        If some chain of impulses never reaches a node where both players wait.
+    """
+    correct = _tridiagonal(side, jumps) or _sparse(side, jumps)
+    v = np.zeros(side.z.size) if guess is None else guess
+    for _ in range(8):
+        v, change = correct(v)
+        if change * side.condition <= 256 * max(v.max(), -v.min()):
+            break
+    return v
+
+
+def policy_matrix(side: Side, jumps: Jumps) -> sparse.csr_array:
+    """The matrix of that system: rows of -L where both wait, and of Id - B elsewhere."""
+    waits = sparse.diags_array((~jumps.active).astype(float))
+    acts = sparse.diags_array(jumps.active.astype(float))
+    return sparse.csr_array(acts - jumps.matrix() - waits @ side.L)
+
+
+def steps_to(graph: sparse.sparray, goals: Bools) -> Floats:
+    """The length of the shortest walk in `graph` from each row to one of `goals`."""
+    if not goals.any():
+        return np.full(goals.size, np.inf)
+    edges = sparse.csr_array(graph.T != 0).astype(float)
+    edges.indices, edges.indptr = edges.indices.astype(np.int32), edges.indptr.astype(np.int32)
+    return dijkstra(edges, indices=np.flatnonzero(goals), unweighted=True, min_only=True)
+
+
+def follow_chains(jumps: Jumps) -> tuple[Ints, Floats]:
+    """Where each chain of impulses ends, and its total reward, by repeated doubling."""
+    active = np.append(jumps.active, False)
+    end, total = jumps.node.copy(), jumps.reward.copy()
+    chained = np.flatnonzero(active[end])
+    for _ in range(end.size.bit_length() + 1):
+        if not chained.size:
+            return end, total
+        total[chained] += total[end[chained]]
+        end[chained] = end[end[chained]]
+        chained = chained[active[end[chained]]]
+    raise EndlessImpulses(active[end])
+
+
+Corrector = Callable[[Floats], tuple[Floats, float]]
+
+
+def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
+    """Only the jumps from the borders of the waiting region disturb the tridiagonal matrix."""
+    active = jumps.active
+    edges = np.flatnonzero(active[1:] != active[:-1])
+    if jumps.weight is not None or edges.size > MAX_BORDERS:
+        return None
+    end, total = follow_chains(jumps)
+    borders = np.array(sorted(set((edges + active[edges + 1]).tolist())), dtype=np.intp)
+    low, high = borders[0] if active[0] else 0, borders[-1] + 1 if active[-1] else active.size
+    scale = ~active[low:high] / side.rate[low:high]
+    lower, upper = -(side.down[low:high] * scale)[1:], -(side.up[low:high] * scale)[:-1]
+    coupled = borders[end[borders] < active.size]
+    landings, jumping = end[coupled] - low, np.flatnonzero(active)
+    end, total = end[jumping], total[jumping]
+    echoes: list[Floats] = []  # how a unit change at each coupled border spreads
+
+    def correct(v: Floats) -> tuple[Floats, float]:
+        v = np.append(v, 0.0)
+        v[jumping] = v[end] + total
+        columns = np.zeros((high - low, 1 if echoes else 1 + coupled.size), order="F")
+        np.multiply(side.waiting(v[:-1], slice(low, high)), scale, out=columns[:, 0])
+        if not echoes:
+            columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
+        solved = dgtsv(lower, np.ones(high - low), upper, columns, overwrite_d=1, overwrite_b=1)[3]
+        change, *new = solved.T
+        echoes.extend(new)
+        if echoes:
+            feedback = np.eye(len(echoes)) - np.array([echo[landings] for echo in echoes]).T
+            for amount, echo in zip(
+                np.linalg.solve(feedback, change[landings]), echoes, strict=True
+            ):
+                change += amount * echo
+        v[low:high] += change
+        v[jumping] = v[end] + total
+        return v[:-1], max(change.max(), -change.min())
+
+    return correct
+
+
+def _sparse(side: Side, jumps: Jumps) -> Corrector:
+    settled = ~jumps.active | (jumps.node == jumps.node.size)
+    if (trapped := np.isinf(steps_to(jumps.matrix(), settled))).any():
+        raise EndlessImpulses(trapped)
+    scale = np.where(jumps.active, 1.0, 1 / side.rate)
+    factors = splu(sparse.csc_array(sparse.diags_array(scale) @ policy_matrix(side, jumps)))
+
+    def correct(v: Floats) -> tuple[Floats, float]:
+        change = factors.solve(np.where(jumps.active, jumps(v) - v, side.waiting(v) * scale))
+        return v + change, np.abs(change).max()
+
+    return correct

@@ -1,0 +1,161 @@
+"""The best response to a fixed opponent, by Howard's policy iteration, and the Nash gap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.inputs import Bools, Floats, Ints
+from .evaluation import EndlessImpulses, evaluate
+from .scheme import Profile, Scheme
+from .side import Jumps, Side, noise
+
+
+@dataclass(frozen=True, eq=False)
+class Appraisal:
+    """A strategy, its exact payoff v, and what one move of either kind would add at each node.
+
+    Attributes
+    ----------
+    strategy, payoff : ndarray
+    best : ndarray
+        The largest best impulse.
+    acting : ndarray
+        Mv - v.
+    waiting : ndarray
+        (Lv + f) / rate, or Hv - v in the opponent's region.
+    ceiling : int or None
+        The highest node that impulses were allowed to reach, if they were restricted.
+    """
+
+    strategy: Ints
+    payoff: Floats
+    best: Ints
+    acting: Floats
+    waiting: Floats
+    ceiling: int | None
+
+    def improvable(self) -> Bools:
+        """Where some move beats the strategy by more than rounding error."""
+        slack = 4 * noise(self.payoff)
+        return (self.acting > slack) | ((self.strategy > 0) & (self.waiting > slack))
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A best response. Its `gain` over the starting strategy is infinite if it has no bound."""
+
+    appraisal: Appraisal
+    gain: float
+
+    @property
+    def strategy(self) -> Ints:
+        """The best strategy, with ties given to the largest impulse."""
+        return self.appraisal.best * (self.appraisal.strategy > 0)
+
+    @property
+    def payoff(self) -> Floats:
+        """Its exact payoff."""
+        return self.appraisal.payoff
+
+
+def appraise(
+    side: Side,
+    strategy: Ints,
+    rival: Jumps,
+    guess: Floats | None = None,
+    ceiling: int | None = None,
+) -> Appraisal:
+    """Evaluate `strategy` against the opponent's jumps, and price every single move.
+
+    With a `ceiling`, impulses that end above that node are priced out.
+    """
+    if not side.priority:
+        strategy = strategy * ~rival.active
+    v = evaluate(side, side.jumps(strategy, rival), guess)
+    # The margin keeps Mv known just outside her region, where it locates the threshold.
+    floor = v - 0.05 * np.ptp(v) if side.impulses.form is None else None
+    landing = v if ceiling is None else np.where(np.arange(v.size) > ceiling, v.min(), v)
+    value, best = side.best_impulses(landing, floor)
+    acting, waiting = value - v, side.waiting(v) / side.rate
+    if side.priority:
+        np.copyto(waiting, rival(v) - v, where=rival.active)
+    else:
+        acting[rival.active] = -np.inf
+    return Appraisal(strategy, v, best, acting, waiting, ceiling)
+
+
+def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Iterator[Appraisal]:
+    """Yield Howard's iterates after `start`, until no move improves the strategy.
+
+    Plain policy iteration shrinks the intervention region by one node a step. With `leap`, a
+    border retreats as far as Newton's method for smooth pasting would take it; the leaps are
+    shortened as the steps go by, so that the plain, finite iteration has the last word.
+
+    Raises
+    ------
+    EndlessImpulses
+        If an endless exchange of impulses pays, so that no best response exists.
+    """
+    now = start
+    for step in range(iteration_limit(side)):
+        if not (improvable := now.improvable()).any():
+            return
+        release = improvable & (now.strategy > 0) & (now.waiting > now.acting)
+        strategy = np.where(improvable, now.best, now.strategy)
+        if leap and release.any():
+            release |= _retreat(side, now, release, 0.5 ** (step // 8)) & ~rival.active
+        strategy[release] = 0
+        yield (now := appraise(side, strategy, rival, now.payoff, now.ceiling))
+
+
+def iteration_limit(side: Side) -> int:
+    """More steps than policy iteration needs to move a border across the grid and back."""
+    return 200 + 2 * side.z.size
+
+
+def best_response(side: Side, rival: Jumps, start: Appraisal | None = None) -> Response:
+    """The exact best response to the opponent's jumps, and its largest gain over `start`.
+
+    Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
+    """
+    start = now = start or appraise(side, np.zeros(side.z.size, dtype=np.intp), rival)
+    try:
+        for now in howard(side, rival, start):  # noqa: B007
+            pass
+    except EndlessImpulses:
+        return Response(now, np.inf)
+    if now.improvable().any():
+        return Response(now, np.inf)
+    return Response(now, max(0.0, float((now.payoff - start.payoff).max())))
+
+
+def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
+    """For each side, the most that she gains at any node by changing her strategy alone."""
+    gaps = []
+    for i, side in enumerate(scheme.sides):
+        rival = scheme.rival(profile, i)
+        try:
+            gaps.append(best_response(side, rival, appraise(side, profile[i], rival)).gain)
+        except EndlessImpulses:
+            gaps.append(np.inf)
+    return gaps
+
+
+def _retreat(side: Side, now: Appraisal, release: Bools, strength: float) -> Bools:
+    """The nodes over which the kink at a released node is paid off by the loss from waiting."""
+    retreat = np.zeros_like(release)
+    for start, stop in runs(now.strategy > 0):
+        if release[run := slice(start, stop)].any():
+            kink = now.waiting[run] / np.diff(side.z[start : stop + 1])
+            kink = np.where(release[run], strength * kink, np.minimum(kink, 0))
+            for order in (slice(None), slice(None, None, -1)):
+                balance = np.cumsum(kink[order])
+                retreat[run][order] |= balance > np.minimum.accumulate(np.minimum(balance, 0))
+    return retreat
+
+
+def runs(where: Bools) -> Ints:
+    """The (start, stop) of each run of true entries."""
+    padded = np.concatenate([[False], where, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
