@@ -1,0 +1,1 @@
+"""The paper's algorithms, the default method, and the result that they return."""

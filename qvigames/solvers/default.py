@@ -1,0 +1,149 @@
+"""The default method's plan: where `Search` starts, on which grids, and what its result means."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..discrete.scheme import Profile, Scheme, discretize
+from ..model.games import ControlProblem
+from ..model.inputs import Floats
+from .control import policy_iteration
+from .paper import algorithm_1, solve_paper
+from .run import Outcome, OutOfBudget, Run
+from .search import DAMPING, THOROUGH, Candidate, Search, Solved
+from .solution import Status
+
+COARSEST = 700  # nodes; on fewer, numpy's overhead outweighs the work
+
+
+def solve_default(scheme: Scheme, run: Run, initial: Profile | None = None) -> Outcome:
+    """Search for an equilibrium on coarser copies of the grid, and then on the grid itself."""
+    search, reason = None, None
+    try:
+        for level in [scheme] if initial else _levels(scheme):
+            coarse, search = search, Search(level, run)
+            with contextlib.suppress(Solved):
+                _explore(search, coarse, initial, final=level is scheme)
+    except OutOfBudget as stop:
+        reason = str(stop)
+    assert search
+    best = search.best if search.scheme is scheme else None
+    if best is None:
+        # Stopped early: the answer is still given on the grid that was asked for, and certified.
+        known = search if search.best else coarse
+        search = Search(scheme, Run(max_iter=2))
+        with contextlib.suppress(Solved):
+            _ = (known and known.best and _carry_over(search, known)) or search.visit(_idle(scheme))
+        best = search.best
+    assert best
+    if best.exact:
+        status, message = Status.CONVERGED, "The discrete system is solved."
+    elif reason:
+        status, message = Status.MAX_ITERATIONS, f"The search reached {reason}."
+    elif search.is_close():
+        status = Status.APPROXIMATE
+        message = "The grid seems to have no exact solution; this is a close epsilon-equilibrium."
+    else:
+        status = Status.CYCLING
+        message = (
+            "Best responses do not settle, and no close equilibrium was found; these strategies "
+            "came nearest. The game may have no equilibrium, or may need a finer or wider grid."
+        )
+    return Outcome(best.profile, best.payoffs, best.gaps, status, message)
+
+
+def _levels(scheme: Scheme) -> list[Scheme]:
+    levels = [scheme]
+    while (n := len(levels[0].grid)) > COARSEST:
+        grid = levels[0].grid.coarsened(min(8, round((n - 1) / 300)))
+        options = {"impulses": scheme.impulses, "boundary_slopes": scheme.boundary_slopes}
+        levels.insert(0, discretize(scheme.game, grid, **options))
+    return levels
+
+
+def _explore(search: Search, coarse: Search | None, initial: Profile | None, final: bool) -> None:
+    """Try one start after another, until the best candidate is close to an equilibrium."""
+    scheme = search.scheme
+    for start in _starts(search, coarse, initial):
+        if start and _settles(search, start, final):
+            return
+        search.forcing = False
+    if len(scheme.grid) > THOROUGH and search.best:
+        return
+    search.forcing = True
+    search.relax(search.visit(_idle(scheme)), 1, 30)
+    search.polish()
+    if scheme.symmetric and final and not search.is_close():
+        # The last resort, so that the default is not worse than the paper's method.
+        iterates = algorithm_1(scheme, inner=policy_iteration, interrupt=search.run.check_time)
+        search.relax(search.visit(solve_paper(scheme, Run(100), iterates, 1e-10, 1).profile), 1, 5)
+
+
+def _settles(search: Search, start: Candidate, final: bool) -> bool:
+    """Whether Newton's method gets close from `start`, or from damped best responses to it."""
+    if isinstance(search.scheme.game, ControlProblem):
+        search.relax(start, 1, 5)
+    for search.forcing in (False, True):
+        now = search.visit(start.profile)
+        if search.newton(now) or _relaxed_newton(search, now):
+            if final or not search.is_close():
+                search.polish()
+            if search.is_close():
+                return True
+        search.jacobian, start = None, search.best or start
+        if not search.met_forcing:
+            break
+    return False
+
+
+def _relaxed_newton(search: Search, start: Candidate | None) -> bool:
+    search.jacobian = None
+    return search.newton(search.relax(start, DAMPING, 12))
+
+
+def _starts(
+    search: Search, coarse: Search | None, initial: Profile | None
+) -> Iterator[Candidate | None]:
+    if initial:
+        yield search.visit(initial)
+    if coarse and coarse.best:
+        yield _carry_over(search, coarse)
+        if len(search.scheme.grid) > THOROUGH and search.best:
+            return
+    n = len(search.scheme.grid) - 1
+    middles = (0.5,) if len(search.sides) == 1 else (0.5, 0.35, 0.65)
+    starts = list(itertools.product(middles, (0.25, 0.4, 0.1)))
+    for middle, width in starts[:1] if coarse else starts:  # the coarsest grid has tried them all
+        marks = [
+            side.z[[round(n * max(m - width, 0.02)), round(n * m)]]
+            for side, m in zip(search.sides, (middle, 1 - middle), strict=False)
+        ]
+        yield search.visit_marks(_idle(search.scheme), np.array(marks))
+
+
+def _carry_over(search: Search, coarse: Search) -> Candidate | None:
+    """Start from a coarser grid's answer, with the marks at its fixed point."""
+    best = coarse.best
+    assert best
+    shape = []
+    for side, old, strategy in zip(search.sides, coarse.sides, best.replies, strict=True):
+        node = np.interp(side.z, old.z, np.arange(old.z.size)).round().astype(np.intp)
+        shape.append(
+            side.strategy_to(np.where(strategy[node], old.targets(strategy)[node], side.z))
+        )
+    search.guesses = [
+        np.interp(side.z, old.z, payoff)
+        for side, old, payoff in zip(search.sides, coarse.sides, best.payoffs, strict=True)
+    ]
+    marks: Floats = best.reply_marks
+    if coarse.jacobian is not None and coarse.is_close():
+        marks, search.jacobian = coarse.fixed_point(best), coarse.jacobian
+    if not any(strategy.any() for strategy in shape):
+        return search.visit(tuple(shape))
+    return search.visit_marks(tuple(shape), marks)
+
+
+def _idle(scheme: Scheme) -> Profile:
+    return tuple(np.zeros(len(scheme.grid), dtype=np.intp) for _ in scheme.sides)
