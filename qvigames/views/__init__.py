@@ -1,0 +1,1 @@
+"""Plots, widgets, studies over many solves, and files."""
