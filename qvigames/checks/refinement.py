@@ -165,7 +165,7 @@ def _check_structure(solution: Solution, player: PlayerSolution, who: str) -> No
     if (pieces := len(runs(player.intervenes))) > 1:
         raise RefinementError(
             f"cannot refine: {who}'s region has {pieces} pieces, not one threshold, as happens "
-            "where her target jumps (chained impulses, or forcing the opponent)"
+            "when her target jumps, or the running payoff has several troughs"
         )
 
 
@@ -179,6 +179,8 @@ def _paste(game: AnyGame, solution: Solution) -> Refined:
         return [_player(game, solution, marks.reshape(-1, 2), i) for i in range(how_many)]
 
     def conditions(marks: Floats) -> Floats:
+        if not solution.x[0] <= marks.min() <= marks.max() <= solution.x[-1]:
+            raise RefinementError("cannot refine: a threshold or target lies off the grid")
         errors = [_pasting_errors(own) for own in players(marks, free)]
         return np.ravel(errors / typical_slopes[:, None])
 
@@ -190,10 +192,8 @@ def _paste(game: AnyGame, solution: Solution) -> Refined:
     if not residual <= TOLERANCE:
         raise RefinementError(
             "cannot refine: the pasting conditions have no solution near these thresholds and "
-            "targets, so the equilibrium, if any, is not smooth with one threshold each"
+            "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
         )
-    if not solution.x[0] < marks.min() <= marks.max() < solution.x[-1]:
-        raise RefinementError("cannot refine: a threshold lies off the grid; solve on a wider one")
     both = players(marks, len(game.players))
     for own, rival in itertools.permutations(both, 2):
         own.rivals.append(rival)
@@ -208,7 +208,10 @@ def _player(game: AnyGame, solution: Solution, marks: Floats, i: int) -> Refined
     low, high = (b, far)[::sign]
     if not all(low < target < high for target in marks[:, 1]):
         raise RefinementError("cannot refine: a threshold's target is outside the waiting region")
-    basis = general_solution(game, player, low, high)
+    try:
+        basis = general_solution(game, player, low, high)
+    except ValueError as error:
+        raise RefinementError(f"cannot refine: {error}") from None
     rows, values = [basis(b) - basis(y)], [-sample(player.cost, "cost", b, abs(y - b))]
     if alone:
         rows.append(basis(far, 1))
@@ -232,11 +235,11 @@ def _pasting_errors(own: RefinedPlayer) -> Floats:
 def _newton(conditions: Callable[[Floats], Floats], marks: Floats) -> tuple[Floats, float]:
     """Least-squares steps, so that a whole family of equilibria does no harm."""
     errors = conditions(marks)
-    for _ in range(40):
+    for _ in range(25):
         nudges = 1e-6 * np.ptp(marks) * np.eye(marks.size)
         columns = [(conditions(marks + n) - conditions(marks - n)) / (2 * n.max()) for n in nudges]
         step = np.linalg.lstsq(np.array(columns).T, -errors, rcond=1e-9)[0]
-        for fraction in 0.5 ** np.arange(1 if np.abs(errors).max() < 1e-12 else 12):
+        for fraction in 0.5 ** np.arange(1 if np.abs(errors).max() < 1e-12 else 8):
             try:
                 trial = conditions(marks + fraction * step)
             except ValueError:  # the step left the waiting region, or the functions' domain

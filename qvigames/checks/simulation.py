@@ -120,7 +120,7 @@ def simulate(
     """
     rule = _Rule(solution, start)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
-    dt = rule.time_step() if dt is None else positive(dt, "dt")
+    dt = min(rule.time_step(), 0.02 / rule.rates.max()) if dt is None else positive(dt, "dt")
     steps = DISCOUNTED / rule.rates.min() / dt
     if steps > MAX_STEPS or steps * paths > MAX_WORK:
         raise ValueError(
@@ -136,7 +136,7 @@ def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> S
     """One path of a given number of steps, to be looked at. Its payoffs are cut short."""
     rule = _Rule(solution, None)
     walk = _Walk(rule, 1, 1, np.random.default_rng(seed))
-    walk.run(dt := rule.time_step(), steps)
+    walk.run(dt := 2 * rule.time_step(), steps)
     return Simulation(walk.payoffs, walk.kept(), rule.thresholds, rule.start, dt)
 
 
@@ -161,6 +161,10 @@ class _Rule:
         self.target = np.where(targets[0] != x, targets[0], targets[-1])
         self.mover = np.where(targets[0] != x, 0, np.where(targets[-1] != x, 1, -1))
         acts = self.mover >= 0
+        # A trial step may overshoot a threshold, and the game may be undefined past the grid.
+        self.domain = np.where(
+            [(self.target > x).any(), (self.target < x).any()], x[[0, -1]], [-np.inf, np.inf]
+        )
         # For the cell left of each node, and one more on the right: whether it is pushed from,
         # and otherwise the nearest nodes on both sides that are.
         self.filled = np.r_[acts[0], acts[:-1] & (self.mover[:-1] == self.mover[1:]), acts[-1]]
@@ -181,7 +185,7 @@ class _Rule:
         drift = sample(self.game.drift, "drift", x)
         volatility = sample(self.game.volatility, "volatility", x)
         rates = [
-            self.rates.max() / 0.02,
+            self.rates.min(),
             np.abs(volatility).max() ** 2 * (16 / width) ** 2,
             np.abs(drift).max() * 40 / width,
             np.ptp(drift) / width / 0.03,
@@ -247,7 +251,7 @@ class _Walk:
     def step(self, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""
         x, rng = self.x, self.rng
-        end, variance = _platen_step(self.rule.game, x, dt, rng.standard_normal(x.size))
+        end, variance = _platen_step(self.rule, x, dt, rng.standard_normal(x.size))
         # The bridge stays clear of a level with probability 1 - exp(-2 a b / variance).
         chance = variance / 2 * rng.standard_exponential(x.size)
         above, below = (self.high - x) * (self.high - end), (x - self.low) * (end - self.low)
@@ -298,18 +302,21 @@ class _Walk:
         return tuple(Path(points[:, 0], points[:, 1], tuple(pushes)) for points, pushes in pairs)
 
 
-def _platen_step(game: AnyGame, x: Floats, dt: Floats, normal: Floats) -> tuple[Floats, Floats]:
-    """The explicit weak order-two scheme (Kloeden and Platen, 15.1.1), and the step's variance."""
-    drift, volatility = sample(game.drift, "drift", x), sample(game.volatility, "volatility", x)
-    mean, spread = x + drift * dt, volatility * np.sqrt(dt)
-    end = mean + spread * normal
-    if varies(game.drift):
-        correction = (sample(game.drift, "drift", end) - drift) * dt / 2
-    else:
-        correction = np.zeros(1)
-    if varies(game.volatility):
-        up, down = (sample(game.volatility, "volatility", mean + s) for s in (spread, -spread))
-        shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
-        correction = correction + shape * np.sqrt(dt) / 4
-        spread = (volatility + sample(game.volatility, "volatility", end)) / 2 * np.sqrt(dt)
-    return end + correction, spread**2
+def _platen_step(rule: _Rule, x: Floats, dt: Floats, normal: Floats) -> tuple[Floats, Floats]:
+    """The explicit weak order-two scheme of Kloeden and Platen, and the step's variance."""
+
+    def at(name: str, states: Floats) -> Floats:
+        return sample(getattr(rule.game, name), name, np.clip(states, *rule.domain))
+
+    drift, volatility, root = at("drift", x), at("volatility", x), np.sqrt(dt)
+    mean, spread = x + drift * dt, volatility * root
+    end = euler = mean + spread * normal
+    if varies(rule.game.drift):
+        end = end + (at("drift", euler) - drift) * dt / 2
+    if varies(rule.game.volatility):
+        up, down = at("volatility", mean + spread), at("volatility", mean - spread)
+        end = (
+            end + ((up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)) * root / 4
+        )
+        spread = (volatility + at("volatility", euler)) / 2 * root
+    return end, spread**2

@@ -15,6 +15,11 @@ from ..discrete.side import Jumps
 from ..model.inputs import Bools, Floats, Ints
 from .verification import Condition, Verification
 
+__all__ = [
+    "Matrices", "check_assumptions", "connectivity_index", "contraction_index", "impulse_graph",
+    "is_l0", "is_sdd", "is_substochastic", "is_wcdd", "is_wdd", "matrices",
+]  # fmt: skip
+
 TOLERANCE = 1e-12  # a margin of dominance below this share of the diagonal is rounding error
 
 
@@ -97,8 +102,8 @@ def check_assumptions(scheme: Scheme, strategies: Sequence[Ints]) -> Verificatio
     """Check (A0), (A0'), (A0''), (A1) and (A2) on the strategies of a run.
 
     The paper assumes them of all strategies; a run can refute that, but not prove it. (A0') is
-    checked on each strategy against itself and against the one before, and (A0'') from every
-    place in the sequence that repeats the run.
+    checked on each strategy against itself and against the one before; (A0'') on those pairs
+    held fixed, and from every place in the sequence that repeats the run.
     """
     strategies = list(strategies)
     _check_strategies(scheme, strategies)
@@ -113,12 +118,13 @@ def check_assumptions(scheme: Scheme, strategies: Sequence[Ints]) -> Verificatio
         return Condition(name, bool(longest < np.inf), f"{what}: {length}")
 
     both = max(contraction_index(impulse_graph(scheme, new, old)) for old, new in pairs)
+    changing = max(both, _connectivity(coupled).max())
     dominant = is_l0(-scheme.L) and is_sdd(-scheme.L)
     dominant &= all(is_l0(identity - B) and is_wdd(identity - B) for B in alone)
     return Verification((
         bounded("A0", "her own impulses in a row", max(map(contraction_index, alone))),
         bounded("A0'", "both players' impulses in a row", both),
-        bounded("A0''", "the same as the strategies change", _connectivity(coupled).max()),
+        bounded("A0''", "the same as the strategies change", changing),
         Condition("A1", dominant, "-L is an SDD L0-matrix, and each Id - B a WDD L0-matrix"),
         Condition("A2", all(B.diagonal().min() >= 0 for B in alone), "B's diagonal is nonnegative"),
     ))  # fmt: skip

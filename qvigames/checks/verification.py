@@ -137,7 +137,7 @@ def _kinks(side: Side, strategy: Ints, rival: Jumps, v: Floats, switches: Ints) 
         before, across, after = np.abs(np.diff(slope[outer]))
         if across > 3 * max(before, after) + 1e-6 * np.abs(slope).max():
             found.append(side.x[a])
-    for row in np.flatnonzero(strategy)[-1:]:
+    for row in np.flatnonzero(strategy > 0)[-1:]:
         beyond = turn[row + 1 : row + 4][~rival.active[row + 1 : row + 4]]
         if beyond.size and turn[row] > 8 * beyond.max() + 1e-6 * np.abs(slope).max():
             found.append(side.x[row])

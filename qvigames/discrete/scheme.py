@@ -64,10 +64,15 @@ class Scheme:
         return self.rival(tuple(profile), 0)(v)
 
     def induced(self, v: Any, player: int = 0) -> Ints:
-        """The strategy induced by v: the largest best impulse, where Lv + f <= Mv - v."""
+        """The strategy induced by v: the largest best impulse, where Lv + f <= Mv - v.
+
+        In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
+        the two are compared in the same units.
+        """
         side, v = self.sides[player], self.vector(v)
         value, choice = side.best_impulses(v)
-        return choice * (side.waiting(v) <= value - v)
+        units = side.rate if len(self.sides) == 2 else 1.0
+        return choice * (side.waiting(v) / units <= value - v)
 
     def residual(self, v: Any, opponent: Any = None) -> Floats:
         """The pointwise residual: Hv - v in the opponent's region, else max(Lv + f, Mv - v).
@@ -85,7 +90,7 @@ class Scheme:
         if isinstance(self.game, ControlProblem):
             return Jumps.none(n)
         strategy = profile[player - 1]
-        rows = np.flatnonzero(strategy)
+        rows = np.flatnonzero(strategy > 0)
         size, node, weight = self.sides[player - 1].impulses.jump(rows, strategy[rows])
         rows, node = n - 1 - rows, n - 1 - node
         if weight is not None:

@@ -162,13 +162,13 @@ class Side:
 
     def jumps(self, strategy: Ints, rival: Jumps) -> Jumps:
         """Her own jumps and their costs, together with her opponent's."""
-        rows = np.flatnonzero(strategy if self.priority else strategy * ~rival.active)
+        rows = np.flatnonzero((strategy > 0) & (self.priority | ~rival.active))
         size, node, weight = self.impulses.jump(rows, strategy[rows])
         return rival.updated(rows, node, -self.impulses.cost(rows, size), weight)
 
     def targets(self, strategy: Ints) -> Floats:
         """Where `strategy` sends each node, on her axis."""
-        target, rows = self.z.copy(), np.flatnonzero(strategy)
+        target, rows = self.z.copy(), np.flatnonzero(strategy > 0)
         target[rows] = self.impulses.target(rows, strategy[rows])
         return target
 

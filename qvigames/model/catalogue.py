@@ -1,7 +1,6 @@
 """The named games, each with the grid and boundary slopes on which it is studied.
 
-The parameters of "linear" and "cash" are the paper's, and so is the cost of "root_cost".
-The rest
+The parameters of "linear" and "cash" are the paper's, and so is the cost of "root_cost". The rest
 are this project's own choices.
 """
 
@@ -56,6 +55,8 @@ EXAMPLES: dict[str, Example] = {
     "quartic": _affine(
         "Payoff of degree four", "0; -(x - 0.5)^4 + 2 (x - 0.5)^2", 4, c0=20, g0=2, g1=1),
     "stagnation": _affine("Stagnation", "0; -(x - 2)^2", 6, sigma=0.5, c0=30, g0=5),
+    "cured": _affine("Stagnation that a finer step cures", "0; -(x - 2)^2", 6,
+        sigma=0.5, c0=28, g0=5),
     "ou": _affine("Mean reversion", "-x/2; 5x", 6, c0=5, g1=1),
     "root_cost": _symmetric(
         "Mean reversion, root cost", "-x/2; -5 (x - 1)^2; c0 + c1 sqrt(d); 0", 5,
@@ -70,6 +71,8 @@ EXAMPLES: dict[str, Example] = {
     "no_fixed_cost": _linear("No fixed cost", 1 / 8, c0=0, g0=0, g1=0),
     "gain_equals_cost": _linear("Gain equal to cost", 1 / 8, c0=100, g0=100, g1=15),
     "gain_above_cost": _linear("Gain above cost", 1 / 8, c0=10, g0=20, g1=15),
+    "attrition": _affine("A war of attrition", "0; -2x^2", 6, 1 / 64,
+        rho=0.2, c0=16, c1=1, g0=8, g1=0.5),
     "hard_ou": _affine(
         "Mean reversion, where Algorithm 1 fails", "-0.2x; 1.2 + 3.97x", 8, 1 / 64,
         sigma=1.09, rho=0.17, c0=70.35, c1=1.45, g0=25.33, g1=0.09),

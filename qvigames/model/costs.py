@@ -34,7 +34,9 @@ class Power:
         """The same function as a formula in the size ``d``."""
         fixed, scale, exponent = map(number_text, (self.fixed, self.scale, self.exponent))
         size = {1: "d", 0.5: "sqrt(d)"}.get(self.exponent, f"d^{exponent}")
-        terms = [fixed] * bool(self.fixed) + [f"{scale} {size}"] * bool(self.scale)
+        terms = [fixed] * bool(self.fixed) + [f"{scale} {size}".removeprefix("1 ")] * bool(
+            self.scale
+        )
         return " + ".join(terms).replace("+ -", "- ") or "0"
 
 

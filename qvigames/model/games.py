@@ -10,8 +10,9 @@ her opponent's. Sizes are never negative, whichever way the impulse pushes.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 from .costs import Affine, Power
@@ -181,11 +182,16 @@ class SymmetricGame(_Model):
             if not callable(term) or isinstance(term, Power):
                 return term
             if isinstance(term, Formula):
-                return term.mirrored(self.center)
-            return lambda x, *size: sample(term, name, 2 * self.center - x, *size)
+                with suppress(FormulaError):  # the mirrored text may be too long
+                    return term.mirrored(self.center)
+            return partial(_mirror_image, term, name, self.center)
 
         first = Player(self.discount, self.running, self.cost, self.gain)
         return first, Player(*map(mirrored, PLAYER_TERMS))
+
+
+def _mirror_image(term: Any, name: str, center: float, x: Any, *size: Any) -> Any:
+    return sample(term, name, 2 * center - x, *size)
 
 
 @dataclass(frozen=True)

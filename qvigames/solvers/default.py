@@ -12,10 +12,11 @@ from ..model.inputs import Floats
 from .control import policy_iteration
 from .paper import algorithm_1, solve_paper
 from .run import Outcome, OutOfBudget, Run
-from .search import DAMPING, THOROUGH, Candidate, Search, Solved
+from .search import DAMPING, THOROUGH, Candidate, Search, Solved, with_marks
 from .solution import Status
 
 COARSEST = 700  # nodes; on fewer, numpy's overhead outweighs the work
+CHEAP = 20_000  # nodes; up to here the Jacobian is renewed, to spare Newton steps on finer grids
 
 
 def solve_default(scheme: Scheme, run: Run, initial: Profile | None = None) -> Outcome:
@@ -26,18 +27,23 @@ def solve_default(scheme: Scheme, run: Run, initial: Profile | None = None) -> O
             coarse, search = search, Search(level, run)
             with contextlib.suppress(Solved):
                 _explore(search, coarse, initial, final=level is scheme)
+            if not (coarse or initial):
+                search = _with_both_acting(search)
     except OutOfBudget as stop:
         reason = str(stop)
     assert search
-    best = search.best if search.scheme is scheme else None
-    if best is None:
+    if search.scheme is not scheme or search.best is None:
         # Stopped early: the answer is still given on the grid that was asked for, and certified.
-        known = search if search.best else coarse
-        search = Search(scheme, Run(max_iter=2))
+        known, search = search if search.best else coarse, Search(scheme, Run(max_iter=10))
         with contextlib.suppress(Solved):
-            _ = (known and known.best and _carry_over(search, known)) or search.visit(_idle(scheme))
-        best = search.best
+            if not (known and known.best and _carry_over(search, known)):
+                search.visit(_idle(scheme))
+    best = search.best
     assert best
+    if search.unbounded and not (reason or best.exact or search.is_close()):
+        best = search.unbounded  # it shows why the search failed
+    if best.record not in run.history[-1:] and len(run.history) < run.max_iter:
+        run.history.append(best.record)  # the history ends with what is returned
     if best.exact:
         status, message = Status.CONVERGED, "The discrete system is solved."
     elif reason:
@@ -81,6 +87,24 @@ def _explore(search: Search, coarse: Search | None, initial: Profile | None, fin
         search.relax(search.visit(solve_paper(scheme, Run(100), iterates, 1e-10, 1).profile), 1, 5)
 
 
+def _with_both_acting(search: Search) -> Search:
+    """If a player never acts, look once more for an equilibrium in which both do.
+
+    The Neumann condition reflects the state for free, which can itself keep a player idle.
+    """
+    if search.best and not all(strategy.any() for strategy in search.best.profile):
+        for start in _guesses(search.scheme):
+            other = Search(search.scheme, search.run)
+            with contextlib.suppress(Solved):
+                other.newton(other.visit(start))
+            if other.best and all(s.any() for s in other.best.profile) and other.is_close():
+                with contextlib.suppress(Solved):
+                    if not other.best.exact:
+                        other.polish()
+                return other
+    return search
+
+
 def _settles(search: Search, start: Candidate, final: bool) -> bool:
     """Whether Newton's method gets close from `start`, or from damped best responses to it."""
     if isinstance(search.scheme.game, ControlProblem):
@@ -112,15 +136,21 @@ def _starts(
         yield _carry_over(search, coarse)
         if len(search.scheme.grid) > THOROUGH and search.best:
             return
-    n = len(search.scheme.grid) - 1
-    middles = (0.5,) if len(search.sides) == 1 else (0.5, 0.35, 0.65)
-    starts = list(itertools.product(middles, (0.25, 0.4, 0.1)))
-    for middle, width in starts[:1] if coarse else starts:  # the coarsest grid has tried them all
-        marks = [
-            side.z[[round(n * max(m - width, 0.02)), round(n * m)]]
-            for side, m in zip(search.sides, (middle, 1 - middle), strict=False)
-        ]
-        yield search.visit_marks(_idle(search.scheme), np.array(marks))
+    # The coarsest grid has tried them all.
+    yield from map(search.visit, itertools.islice(_guesses(search.scheme), 1 if coarse else None))
+
+
+def _guesses(scheme: Scheme) -> Iterator[Profile]:
+    """Threshold strategies: wait within `width` of `middle` (shares of the grid), push to it."""
+    n = len(scheme.grid) - 1
+    middles = (0.5,) if len(scheme.sides) == 1 else (0.5, 0.35, 0.65)
+    for middle, width in itertools.product(middles, (0.25, 0.4, 0.1)):
+        yield tuple(
+            with_marks(side, idle, side.z[round(n * max(m - width, 0.02))], side.z[round(n * m)])
+            for side, idle, m in zip(
+                scheme.sides, _idle(scheme), (middle, 1 - middle), strict=False
+            )
+        )
 
 
 def _carry_over(search: Search, coarse: Search) -> Candidate | None:
@@ -139,6 +169,9 @@ def _carry_over(search: Search, coarse: Search) -> Candidate | None:
     ]
     marks: Floats = best.reply_marks
     if coarse.jacobian is not None and coarse.is_close():
+        if len(search.scheme.grid) > THOROUGH and len(coarse.scheme.grid) < CHEAP:
+            with contextlib.suppress(Solved, OutOfBudget):
+                coarse.jacobian = coarse.differentiate(best)
         marks, search.jacobian = coarse.fixed_point(best), coarse.jacobian
     if not any(strategy.any() for strategy in shape):
         return search.visit(tuple(shape))

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..discrete.evaluation import EndlessImpulses, evaluate
 from ..discrete.impulses import NodeImpulses, nearest_node
+from ..discrete.response import runs
 from ..discrete.scheme import Profile, Scheme
 from ..model.inputs import Floats, place
 
@@ -42,22 +43,21 @@ def is_exact(
 def allowed_gap(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> float:
     """The largest Nash gap that the grid's step can explain.
 
-    Misplacing a threshold or target by a step h loses O(h^2). With d the distance between the
-    thresholds (or the impulse at one, if larger), the bound is ``100 (h/d)^2`` of the payoff's
-    size, kept between 1e-6 and 1e-2. The size is
-    the lesser of the payoff's largest absolute value and its range.
+    Misplacing a threshold or target by a step h loses O(h^2). With d the width of the widest
+    waiting interval, or a threshold's impulse if that is larger, the bound is ``100 (h/d)^2`` of
+    the payoff's size, kept between 1e-6 and 1e-2. The size is the lesser of the payoff's largest
+    absolute value and its range.
     """
     size = max(min(np.abs(v).max(), np.ptp(v)) for v in payoffs)
-    ends, step, impulse = [scheme.x[0], scheme.x[-1]], 0.0, 0.0
+    z, waits = scheme.sides[0].z, profile[0] == 0
+    if len(scheme.game.players) == 2:
+        waits &= profile[-1][::-1] == 0
+    starts, stops = runs(waits).T
+    step, distance = 0.0, (z[stops - 1] - z[starts]).max(initial=z[1] - z[0])
     for side, strategy in zip(scheme.sides, profile, strict=True):
-        if strategy.any():
-            row = np.flatnonzero(strategy)[-1]
-            ends[side.direction < 0] = side.x[row]
+        for row in np.flatnonzero(strategy > 0)[-1:]:
             step = max(step, side.z[row + 1] - side.z[row])
-            impulse = max(impulse, side.impulses.target(row, strategy[row]) - side.z[row])
-    if scheme.symmetric:
-        ends[1] = scheme.x[0] + scheme.x[-1] - ends[0]
-    distance = max(ends[1] - ends[0], impulse)
+            distance = max(distance, side.impulses.target(row, strategy[row]) - side.z[row])
     return float(size * np.clip(100 * (step / distance) ** 2, 1e-6, 1e-2))
 
 
@@ -80,7 +80,7 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
             if (free := rival.reward[rows] >= back * (1 - 1e-9)).any():
                 state = place(side.x[rows[np.argmax(free)]])
                 return "alternating", DEGENERACIES["alternating"].format(state)
-        row = np.flatnonzero(profile[i])[-1:]
+        row = np.flatnonzero(profile[i] > 0)[-1:]
         if row.size and isinstance(impulses, NodeImpulses):
             size = impulses.jump(row, profile[i][row])[0]
             if 1e6 * impulses.cost(row, size / 1e6) <= impulses.cost(row, size) * (1 + 1e-5):
@@ -100,7 +100,7 @@ def grid_warnings(scheme: Scheme, profile: Profile) -> list[str]:
     found = []
     for i, (side, strategy) in enumerate(zip(scheme.sides, profile, strict=True)):
         who = f"player {i + 1}" if len(profile) == 2 else "the player"
-        rows, impulses = np.flatnonzero(strategy), side.impulses
+        rows, impulses = np.flatnonzero(strategy > 0), side.impulses
         if not rows.size:
             found.append(f"The grid may be too narrow: {who} never intervenes on it.")
             continue

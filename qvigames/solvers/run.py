@@ -43,7 +43,7 @@ class Run:
     ) -> None:
         """Add an iteration to the history."""
         threshold = target = np.nan
-        if (row := np.flatnonzero(strategy)[-1:]).size:
+        if (row := np.flatnonzero(strategy > 0)[-1:]).size:
             threshold = side.x[row[0]]
             target = side.direction * side.impulses.target(row, strategy[row])[0]
         values = map(float, (diff, residual, gap, threshold, target))

@@ -27,6 +27,7 @@ from ..discrete.side import Jumps, Side, noise
 from ..model.inputs import Floats, Ints
 from .diagnosis import allowed_gap
 from .run import Run, relative_change
+from .solution import Iteration
 
 DAMPING = 0.3
 THOROUGH = 5000  # nodes; on finer grids one step is worth too little to try every neighbour
@@ -50,6 +51,7 @@ class Candidate:
     marks: Floats
     reply_marks: Floats
     exact: bool
+    record: Iteration
 
     @property
     def gap(self) -> float:
@@ -70,6 +72,7 @@ class Search:
         self.visited: dict[int, Candidate | None] = {}
         self.forcing = False  # whether replies that force the opponent may steer
         self.met_forcing = False
+        self.unbounded: Candidate | None = None  # one against which endless impulses pay
 
     def visit(self, profile: Profile) -> Candidate | None:
         """Certify `profile`. Returns None if it has no payoff; raises `Solved` if it is exact."""
@@ -84,6 +87,8 @@ class Search:
         if len(self.visited) * len(self.scheme.grid) > 2**22:  # bounds the memory
             self.visited.clear()
         self.visited[key], self.guesses = candidate, [*candidate.payoffs]
+        if np.isinf(candidate.gap):
+            self.unbounded = candidate
         if candidate.exact or self.best is None or candidate.gap < self.best.gap:
             self.best = candidate
         if candidate.exact:
@@ -115,7 +120,7 @@ class Search:
     def fixed_point(self, now: Candidate) -> Floats:
         """The marks at which the linear model about `now` has the reply equal the strategy."""
         if self.jacobian is None:
-            self.jacobian = self._differentiate(now)
+            self.jacobian = self.differentiate(now)
         shift = np.linalg.lstsq(np.eye(now.marks.size) - self.jacobian, now.miss, rcond=1e-3)[0]
         return now.marks.ravel() + shift
 
@@ -169,21 +174,26 @@ class Search:
                 return
 
     def _neighbours(self, centre: Candidate) -> Iterator[Floats]:
-        """Marks that the linear model takes for exact, then (a few of) the adjacent ones."""
+        """Marks that the linear model takes for exact, then the likeliest adjacent ones."""
         marks, steps = centre.marks.ravel(), self.steps(centre.marks)
         middle = np.round((self.fixed_point(centre) - marks) / steps)
-        box = np.array(list(itertools.product(range(-2, 3), repeat=marks.size)))
         assert self.jacobian is not None
         feedback = self.jacobian - np.eye(marks.size)
-        for moves, most in ((box + middle, 0.55), (box[np.abs(box).max(axis=1) <= 1], np.inf)):
-            miss = np.abs((centre.miss + (moves * steps) @ feedback.T) / steps).max(axis=1)
-            for k in np.argsort(miss, kind="stable")[:12]:
-                if miss[k] <= most:
-                    yield marks + moves[k] * steps
-            if len(self.scheme.grid) > THOROUGH and self.is_close():
-                return
 
-    def _differentiate(self, now: Candidate) -> Floats:
+        def likeliest(moves: np.ndarray, most: float = np.inf) -> Floats:
+            miss = np.abs((centre.miss + (moves * steps) @ feedback.T) / steps).max(axis=1)
+            order = np.argsort(miss, kind="stable")[:12]
+            return marks + moves[order[miss[order] <= most]] * steps
+
+        box = np.array(list(itertools.product(range(-2, 3), repeat=marks.size)))
+        yield from likeliest(box + middle, most=0.55)
+        if len(self.scheme.grid) <= THOROUGH or not self.is_close():
+            adjacent = box[np.abs(box).max(axis=1) <= 1]
+            alike = (adjacent[:, :2] == adjacent[:, -2:]).all(axis=1)  # these keep any symmetry
+            yield from likeliest(adjacent[alike])
+            yield from likeliest(adjacent[~alike])
+
+    def differentiate(self, now: Candidate) -> Floats:
         """A reply depends on the opponent's marks alone, so both players' can move at once."""
         jacobian = np.zeros((now.marks.size, now.marks.size))
         steps = self.steps(now.marks).reshape(-1, 2) * (2 + len(self.scheme.grid) // 2048)
@@ -232,12 +242,13 @@ class Search:
                 [_fine_marks(s, r.appraisal) for s, r in zip(self.sides, responses, strict=True)]
             ),
             exact,
+            self.run.history[-1],
         )
 
 
 def marks_of(side: Side, strategy: Ints) -> tuple[float, float]:
     """The threshold and its target. With no intervention, the threshold is just off the grid."""
-    if not (row := np.flatnonzero(strategy)[-1:]).size:
+    if not (row := np.flatnonzero(strategy > 0)[-1:]).size:
         return 2 * side.z[0] - side.z[1], side.z[side.z.size // 2]
     return side.z[row[0]], side.impulses.target(row, strategy[row])[0]
 
@@ -249,7 +260,7 @@ def with_marks(side: Side, strategy: Ints, threshold: float, target: float) -> I
         return moved
     last = min(int(nearest_node(side.z, threshold)), side.impulses.rows - 1)
     moved[: last + 1] = strategy[: last + 1]
-    rows = np.flatnonzero(moved)
+    rows = np.flatnonzero(moved > 0)
     added = np.arange(rows[-1] + 1 if rows.size else 0, last + 1)
     targets = side.impulses.target(rows, moved[rows])
     rows = np.concatenate([rows[targets == targets[-1:]], added])  # a shared target moves as one
@@ -260,7 +271,7 @@ def with_marks(side: Side, strategy: Ints, threshold: float, target: float) -> I
 def _fine_marks(side: Side, optimum: Appraisal) -> tuple[float, float]:
     """The marks of a best response, interpolated between the nodes."""
     z, impulses = side.z, side.impulses
-    rows = np.flatnonzero(optimum.strategy)
+    rows = np.flatnonzero(optimum.strategy > 0)
     row = rows[-1] if rows.size else 0
     threshold, target = marks_of(side, optimum.strategy)
     if rows.size:
@@ -284,7 +295,7 @@ def _retargeted(own: Appraisal) -> Ints:
 
     A target elsewhere may rest on a jump in the payoff, where one node makes a finite difference.
     """
-    if not (rows := np.flatnonzero(own.strategy)).size:
+    if not (rows := np.flatnonzero(own.strategy > 0)).size:
         return own.strategy
     loss = own.acting[rows]
     worse = rows[loss > loss[-1] + 16 * noise(own.payoff)]
@@ -296,7 +307,7 @@ def _retargeted(own: Appraisal) -> Ints:
 def _without_forcing(side: Side, rival: Jumps, response: Response) -> Response:
     """If her threshold's target is the opponent's border, the best reply short of the last dip."""
     strategy, impulses = response.strategy, side.impulses
-    if not (row := np.flatnonzero(strategy)[-1:]).size:
+    if not (row := np.flatnonzero(strategy > 0)[-1:]).size:
         return response
     choices = np.arange(1, strategy[row[0]] + 1)
     nodes = impulses.jump(at := row.repeat(choices.size), choices)[1]

@@ -245,7 +245,7 @@ def as_solution(solution: Any) -> Solution:
     return solution
 
 
-def describe(player: Any, digits: int = 6) -> str:
+def describe(player: Any, digits: int = 7) -> str:
     """A player's strategy in words."""
     if player.threshold is None:
         return "never intervenes"

@@ -237,7 +237,7 @@ def _draw_solution(canvas: Canvas, solution: Solution) -> None:
     plots.draw_history(history, solution)
     if not solution.degeneracy:
         with contextlib.suppress(ValueError):  # a path may leave the functions' domain
-            plots.draw_path(path, sample_path(solution, steps=400))
+            plots.draw_path(path, sample_path(solution, steps=250))
     if not path.lines:
         path.text(0.5, 0.5, "no path to simulate", ha="center", transform=path.transAxes)
 

@@ -25,7 +25,7 @@ from .live import problem_html
 MAX_NODES = 20_001
 LABELS = {
     "drift": "drift μ(x)", "volatility": "volatility σ(x)", "discount": "discount ρ",
-    "running": "payoff f(x)", "cost": "cost c(x, d)", "gain": "gain g(x, d)",
+    "running": "running f(x)", "cost": "cost c(x, d)", "gain": "gain g(x, d)",
 }  # fmt: skip
 _STYLE = {"style": {"description_width": "92px"}, "layout": {"width": "auto"}}
 
@@ -39,7 +39,7 @@ class Box(widgets.VBox):
         self.entry = widgets.Text(
             text, description=label, placeholder=hint, continuous_update=False, **_STYLE
         )
-        self.error = widgets.HTML()
+        self.first, self.error = text, widgets.HTML()
         self.complain(None)
         super().__init__([self.entry, self.error])
         self.entry.observe(changed, "value")
@@ -122,7 +122,11 @@ class Form(widgets.VBox):
         used = set().union(*(t.names for t in terms.values() if isinstance(t, Formula)))
         parameters = {name: value for name, value in values.items() if name in used}
         terms = {key: str(t) if isinstance(t, Formula) else t for key, t in terms.items()}
-        common: dict[str, Any] = {"parameters": parameters, "name": self.original.name}
+        edited = any(self.boxes[key].entry.value != self.boxes[key].first for key in terms)
+        common: dict[str, Any] = {
+            "parameters": parameters,
+            "name": "" if edited else self.original.name,
+        }
         if isinstance(self.original, SymmetricGame):
             return SymmetricGame(**terms, center=self.boxes["center"].number(), **common)
         if isinstance(self.original, ControlProblem):
@@ -164,11 +168,11 @@ class Form(widgets.VBox):
         """Make or replace the slider `name`, with a range around `value`."""
         if old := self.sliders.get(name):
             dispose(old)
-        reach = 3 * abs(value) or 5.0
+        reach = 3 * abs(value) or 1.5 * max([1, *(abs(s.value) for s in self.sliders.values())])
         step = 10.0 ** math.floor(math.log10(reach / 100))
         low = step if value > 0 else -reach
         self.sliders[name] = slider = widgets.FloatSlider(
-            value, min=low, max=reach, step=step, description=name, readout_format=".4~g", **_STYLE
+            value, min=low, max=reach, step=step, description=name, readout_format=".4g", **_STYLE
         )
         slider.observe(self.changed, "value")
         self.slider_panel.children = list(self.sliders.values())
@@ -222,7 +226,7 @@ class Form(widgets.VBox):
         grid, choices = self.original_grid, ["even", "automatic"]
         if not isinstance(self.original, SymmetricGame):
             choices.append("geometric")
-        if grid.is_uniform and len(grid) <= MAX_NODES:
+        if grid.is_uniform and 5 <= len(grid) <= MAX_NODES:
             return choices
         geometric = grid.nodes[0] > 0 and np.allclose(np.diff(np.log(grid.nodes), 2), 0, atol=1e-12)
         return list(dict.fromkeys(["geometric" if geometric else "as given", *choices]))

@@ -58,7 +58,9 @@ def problem_html(error: object) -> str:
     """An error as inert text. A formula's pointer keeps its columns."""
     reason, _, pointer = map(html.escape, str(error).partition("\n"))
     pointer = (
-        f'<pre style="margin:0;color:inherit;overflow-x:auto">{pointer}</pre>' if pointer else ""
+        f'<pre style="margin:2px 0;line-height:1.3;color:inherit;overflow-x:auto">{pointer}</pre>'
+        if pointer
+        else ""
     )
     return f'<div role="alert" style="color:#B3400B;line-height:1.3">{reason}{pointer}</div>'
 

@@ -14,9 +14,10 @@ from ..discrete.response import runs
 from ..model.games import Game
 from ..model.inputs import Bools, Floats, count
 from ..solvers.solution import Solution
-from .style import BLUE, GREEN, GREY, INK, PLAYER_COLORS, RED, caption, legend, panels, publish
+from .style import BLUE, GREEN, GREY, INK, PLAYER_COLORS, RED, SKY, caption, legend, panels, publish
 
 __all__ = [
+    "BLUE", "GREEN", "GREY", "INK", "RED", "SKY",
     "caption", "draw_graph", "draw_history", "draw_path", "draw_payoff", "draw_residual",
     "draw_targets", "gallery", "legend", "overview", "panels", "path_figure", "publish",
 ]  # fmt: skip
@@ -31,7 +32,7 @@ def overview(solution: Solution) -> Figure:
     draw_targets(targets, solution)
     draw_history(history, solution)
     payoff.set_title(solution.name, fontsize=10, parse_math=False)
-    history.set_title(f"{solution.status}, Nash gap {solution.nash_gap:.1e}", fontsize=10)
+    history.set_title(f"{solution.status}, Nash gap {solution.nash_gap:.2g}", fontsize=10)
     figure.suptitle(caption(solution.game), fontsize=10)
     return figure
 
@@ -63,7 +64,7 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
             ax.plot(x, region, color=RED, linewidth=2.6, label="she intervenes")
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
     if ax.get_legend_handles_labels()[1]:
-        legend(ax, loc="lower center" if both else "lower right")
+        legend(ax, loc="lower center" if both else "best")
 
 
 def draw_targets(ax: Axes, solution: Solution) -> None:
@@ -74,7 +75,7 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
         style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": f"player {i + 1}"}
         _broken_line(ax, x, player.target, player.intervenes, player.switches(), **style)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
-    legend(ax, loc="lower right")
+    legend(ax, loc="upper center")
 
 
 def draw_history(ax: Axes, solution: Solution) -> None:
@@ -90,7 +91,7 @@ def draw_history(ax: Axes, solution: Solution) -> None:
     ax.set(xlabel="iteration", ylabel="size")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     if solution.iterations:
-        legend(ax, loc="lower left")
+        legend(ax, loc="best")
 
 
 def draw_residual(ax: Axes, x: Floats, residual: Floats) -> None:
@@ -131,9 +132,11 @@ def path_figure(simulation: Simulation, number: int = 0) -> Figure:
 def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
     """A graph of impulses on the line: upward ones arch above it, and downward ones below."""
     edges = sparse.coo_array(graph)
+    longest = np.abs(x[edges.row] - x[edges.col]).max(initial=np.ptp(x) / 5)
+    arc = f"arc3,rad={-0.22 * np.ptp(x) / longest}"
     for i, j in zip(edges.row, edges.col, strict=True):
         arrow = FancyArrowPatch((x[i], 0), (x[j], 0), arrowstyle="-|>", mutation_scale=10)
-        arrow.set(connectionstyle="arc3,rad=-0.3", color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
+        arrow.set(connectionstyle=arc, color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
         ax.add_patch(arrow)
     acts = np.isin(np.arange(x.size), edges.row)
     ax.plot(x[acts], 0 * x[acts], "o", color=INK, markersize=4, label="someone intervenes")

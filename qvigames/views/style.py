@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..model.formulas import Formula
-from ..model.games import PLAYER_TERMS, AnyGame, Game, SymmetricGame, declared_form
+from ..model.games import AnyGame, Game, SymmetricGame, declared_form
 from .tables import Table
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -60,22 +61,19 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(**{"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options)
 
 
-def caption(game: AnyGame | None) -> str:
-    """A game's terms as mathematics. A Python function appears as its arguments alone."""
+def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
+    """A game's `terms` as mathematics. A Python function appears as its arguments alone."""
 
-    def equations(owner: Any, names: tuple[str, ...], index: str = "") -> str:
-        present = [name for name in names if hasattr(owner, name)]
-        return ",  ".join(f"${_SYMBOLS[n]}{index}{_value(n, getattr(owner, n))}$" for n in present)
+    def equations(owner: Any, index: str = "") -> list[str]:
+        present = [name for name in terms if hasattr(owner, name)]
+        return [f"${_SYMBOLS[n]}{index}{_value(n, getattr(owner, n))}$" for n in present]
 
-    if game is None:
-        return ""
-    line = equations(game, tuple(_SYMBOLS))
+    lines = [equations(game)]
     if isinstance(game, Game):
-        first, second = (equations(p, PLAYER_TERMS, f"_{i}") for i, p in enumerate(game.players, 1))
-        return f"{line},  {first}\n{second}"
-    return line + (
-        f",  center ${game.center:g}$" if isinstance(game, SymmetricGame) and game.center else ""
-    )
+        lines = [lines[0] + equations(game.players[0], "_1"), equations(game.players[1], "_2")]
+    if isinstance(game, SymmetricGame) and game.center:
+        lines[0].append(f"center ${game.center:g}$")
+    return "\n".join(",  ".join(line) for line in lines)
 
 
 def _value(name: str, term: Any) -> str:
