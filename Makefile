@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+PORT ?= 8866
+# The kernel must be this environment's, whatever kernels the user has installed.
+export JUPYTER_PREFER_ENV_PATH := 1
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: figures notebooks test lint lab app html dist bench bank
+
+figures: $(READY)  ## execute the notebooks; write every figure and table to figures/
+	$(BIN)/python scripts/run_notebooks.py
+
+notebooks: $(READY)  ## rebuild each .ipynb from its .py twin, with new outputs
+	$(BIN)/python scripts/run_notebooks.py --update
+
+test: lint  ## linters, unit tests, nbval, and browser tests if there is a Chromium
+	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks/index.ipynb
+
+app: $(READY)  ## the explorer alone, on localhost
+	$(BIN)/voila notebooks/app.ipynb --Voila.ip=127.0.0.1 --port=$(PORT)
+
+html: $(READY)  ## a static site in site/
+	$(BIN)/python scripts/build_site.py
+
+dist: $(READY)  ## a wheel in dist/
+	$(BIN)/python -m hatchling build -t wheel
+
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
+
+bank: $(READY)  ## the default method on random games
+	$(BIN)/python benchmarks/bank.py
+
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "qvigames needs Python 3.11 or later; try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e ".[notebooks,cluster,dev]"
+	touch $@

@@ -1,0 +1,171 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 2. Table 1
+#
+# Does Algorithm 1 approach the true equilibrium as the grid is refined? Section 3.2 of the paper asks
+# this of the two symmetric games whose solutions are known. **All parameters here are the paper's.**
+#
+# ## The linear game
+#
+# With $\mu = 0$, $\sigma = 0.15$, $\rho = 0.02$, $f = x + 3$, $c = 100 + 15\delta$ and
+# $g = 15\delta$, the payoff between the thresholds $\pm b$ is
+#
+# $$
+# V(x) = A e^{\theta x} + B e^{-\theta x} + \frac{x + 3}{\rho}, \qquad
+# \theta = \frac{\sqrt{2\rho}}{\sigma}.
+# $$
+#
+# Its slope equals the marginal cost at the threshold and at the target, and it matches the value of
+# each player's push at her threshold. Aïd, Basei, Callegaro, Campi and Vargiolu
+# ([arXiv:1605.00039](https://arxiv.org/abs/1605.00039)) reduce these four conditions to one equation.
+
+# %%
+from itertools import islice
+
+import numpy as np
+
+import qvigames as qg
+from qvigames import catalogue, plots
+
+game, exact = catalogue.game("linear"), qg.closed_forms.linear_game()
+print(f"threshold {exact.threshold:.8f}, target {exact.threshold_target:.8f}")
+
+# %% [markdown]
+# ## Printed and computed
+#
+# For each step $h$ we take the iterate whose number the paper prints, and measure its error and its
+# residual in two ways each.
+
+# %%
+# As printed in the paper's Table 1: 1/h, "Its.", "%error", "maxResQVIs".
+printed = [
+    (1, 17, "6.67", "8.88e-16"),
+    (2, 13, "8.33", "5.33e-15"),
+    (4, 4, "0.23", "13.2"),
+    (8, 8, "0.21", "15.1"),
+    (16, 8, "0.16", "30"),
+    (32, 21, "0.07", "21.2"),
+    (64, 37, "0.0043", "0.343"),
+]
+
+rows = []
+for n, k, printed_error, printed_residual in printed:
+    scheme = qg.discretize(game, qg.Grid.uniform(4, 1 / n))
+    v, strategy = next(islice(qg.algorithm_1(scheme), k, None))
+    V, residual = exact.payoff(scheme.x), abs(scheme.residual(v))
+    border = np.argmax(strategy[::-1] > 0)  # the first node of the opponent's region
+    rows.append(
+        {
+            "h": f"1/{n}",
+            "iterate": k,
+            "printed %error": printed_error,
+            "norm ratio, %": 100 * abs(v - V).max() / abs(V).max(),
+            "pointwise, %": 100 * abs((v - V) / V).max(),
+            "printed residual": printed_residual,
+            "without border": np.delete(residual, border).max().round(8),
+            "full residual": residual.max().round(8),
+            "v(0)": v[v.size // 2],
+        }
+    )
+digits = dict.fromkeys(["norm ratio, %", "pointwise, %", "without border", "full residual"], ".4g")
+table = qg.Table.from_rows(rows, digits | {"v(0)": ".6f"})
+plots.publish(table, "2_table_1")
+
+# %% [markdown]
+# Residuals below $10^{-8}$ are shown as 0. Every row reproduces, with three adjustments to how the
+# table is read.
+#
+# 1. The printed errors are the ratio of norms $\|v - V\|_\infty / \|V\|_\infty$, and not the
+#    pointwise ratio $\|(v - V)/V\|_\infty$ of the caption.
+# 2. From $h = 1/4$ on they are fractions, not percentages: "0.23%" is 23%, and "0.0043%" is 0.43%.
+# 3. The printed residuals leave out the first node of the opponent's region.
+#
+# ## Left to run
+
+# %%
+grids = [qg.Grid.uniform(4, 2.0**-power) for power in range(9)]
+runs = [qg.solve(game, grid, method="paper", warn=False) for grid in grids]
+errors = [abs(s.payoff - exact.payoff(s.x)).max() / exact.payoff(s.x).max() for s in runs]
+for s in runs:
+    cycle = f", period {s.period}" if s.period else ""
+    print(f"h = 1/{1 / s.grid.step:<4.0f}{s.status}{cycle}, Nash gap {s.nash_gap:.2f}")
+
+# %%
+figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
+steps, as_printed = [1 / row[0] for row in printed], np.array([float(row[2]) for row in printed])
+left.loglog(steps, table["norm ratio, %"], "o-", label="computed, at the printed iterate")
+left.loglog(steps, as_printed, "x", color=plots.INK, markersize=9, label="printed, read as %")
+left.loglog([g.step for g in grids], 100 * np.array(errors), "s--", ms=3, label="left to run")
+left.set(xlabel="step $h$", ylabel="error, % of the largest payoff")
+plots.legend(left)
+
+last = qg.solve(game, qg.Grid.uniform(4, 1 / 64), method="paper", max_iter=37)
+right.plot(last.x, exact.payoff(last.x), color=plots.SKY, linewidth=5, label="closed form")
+plots.draw_payoff(right, last)
+right.set_title("$h = 1/64$, iterate 37", fontsize=10)
+figure.suptitle(plots.caption(game), fontsize=10)
+print(f"iterate 37: threshold {last.threshold}, target {last.threshold_target}")
+plots.publish(figure, "2_errors")
+
+# %% [markdown]
+# Algorithm 1 converges on the two coarsest grids only. On the others it alternates between two
+# strategies, and its error falls slowly and unevenly; $h = 1/64$ is a lucky step.
+# [Chapter 5](05_past_the_paper.ipynb) explains the cycle and removes it.
+#
+# ## The cash-management game
+#
+# Here $f = -|x|$, and the solution needs two scalar roots.
+
+# %%
+cash, semi = catalogue.example("cash"), qg.closed_forms.cash_management()
+s = qg.solve(cash.game, cash.grid, method="paper")
+print(f"{s.status}, Nash gap {s.nash_gap:.6f}")
+columns = {
+    "source": [
+        "printed, semi-analytical",
+        "printed, Algorithm 1",
+        "semi-analytical",
+        "Algorithm 1",
+    ],
+    "threshold": ["-5.658", "-5.6563", semi.threshold, s.threshold],
+    "target": ["0.686", "0.6875", semi.threshold_target, s.threshold_target],
+}
+plots.publish(qg.Table(columns), "2_cash_management")
+
+# %%
+figure, (left, right) = plots.panels(1, 2, width=4.8)
+left.plot(s.x, semi.payoff(s.x), color=plots.SKY, linewidth=5, label="semi-analytical")
+plots.draw_payoff(left, s)
+right.plot(s.x, s.payoff - semi.payoff(s.x))
+right.set(xlabel="state $x$", ylabel="error $v - V$")
+figure.suptitle(plots.caption(cash.game) + ",  $h = 1/64$", fontsize=10)
+plots.publish(figure, "2_cash_management")
+
+# %% [markdown]
+# The numbers agree with the printed ones but for the target's sign. It is negative: each unit of the
+# push costs 1, so she stops short of the payoff's peak.
+#
+# ## Try it
+#
+# Step through the iterates on each grid of the table.
+
+
+# %%
+def draw(left, right, nodes_per_unit, iterate):
+    grid = qg.Grid.uniform(4, 1 / nodes_per_unit)
+    s = qg.solve(game, grid, method="paper", max_iter=iterate, warn=False)
+    left.plot(s.x, exact.payoff(s.x), color=plots.SKY, linewidth=5, label="closed form")
+    plots.draw_payoff(left, s)
+    plots.draw_history(right, s)
+
+
+qg.interact(draw, nodes_per_unit=[1, 2, 4, 8, 16, 32, 64], iterate=range(1, 41))

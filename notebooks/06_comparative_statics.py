@@ -1,0 +1,105 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 6. Comparative statics
+#
+# How does an equilibrium move with the game's parameters? `sweep` solves the game for each value. We
+# vary the paper's linear game, whose closed form checks every point; the ranges are ours.
+#
+# ## The fixed cost and the volatility
+#
+# For a small fixed cost $c_0$, the size of the push grows like $(c_0\sigma^2)^{1/3}$, the cube-root
+# law of impulse control.
+
+# %%
+import numpy as np
+
+import qvigames as qg
+from qvigames import catalogue, plots
+
+
+def linear(fixed_cost=100, volatility=0.15, fixed_gain=0):
+    return catalogue.game("linear", c0=fixed_cost, sigma=volatility, g0=fixed_gain)
+
+
+def against_closed_form(name, symbol, values):
+    result = qg.sweep(linear, {name: values}, qg.Grid.uniform(8, 1 / 256), progress=False)
+    exact = [qg.closed_forms.linear_game(**{symbol: value}) for value in values]
+    curves = np.array([(e.threshold, e.threshold_target, e.payoff(0)) for e in exact]).T
+    figure = result.plot()
+    for ax, curve in zip(figure.axes, curves, strict=True):
+        ax.plot(values, curve, color="0.8", linewidth=7, zorder=1, label="closed form")
+    plots.legend(figure.axes[0])
+    figure.suptitle(
+        f"{plots.caption(linear())},  with the {name.replace('_', ' ')} varied", fontsize=10
+    )
+    error = abs(np.array([result.threshold, result.target]) - curves[:2]).max()
+    print(f"{result.success.sum()} of {len(result)} solved; largest error {256 * error:.1f} steps")
+    return plots.publish(figure, f"6_{name}")
+
+
+against_closed_form("fixed_cost", "c0", np.linspace(5, 300, 20))
+
+# %%
+against_closed_form("volatility", "sigma", np.linspace(0.03, 0.5, 20))
+
+# %% [markdown]
+# Dearer pushes and a livelier state both make a player wait longer. Her payoff at zero falls with
+# the volatility, but for all but small fixed costs it *rises* with the cost: a dear push restrains
+# her opponent too.
+#
+# ## Where the game degenerates
+#
+# A round trip, her push and then her opponent's, costs a player $c_0 - g_0$. Once that is not
+# positive, the players exchange pushes for ever ([chapter 3](03_no_equilibrium.ipynb)).
+
+# %%
+ranges = {"fixed_cost": np.arange(10, 101, 10), "fixed_gain": np.arange(0, 101, 10)}
+result = qg.sweep(linear, ranges, qg.Grid.uniform(4, 1 / 16), progress=False)
+round_trip = np.subtract.outer(*ranges.values())
+print(
+    "degenerate just where gain >= cost:",
+    ((result.status == "degenerate") == (round_trip <= 0)).all(),
+)
+print("solved everywhere else:", result.success[round_trip > 0].all())
+figure = result.plot()
+figure.suptitle(
+    plots.caption(linear(), ["drift", "volatility", "discount", "running"])
+    + r",  $c = c_0 + 15\delta$,  $g = g_0 + 15\delta$",
+    fontsize=10,
+)
+plots.publish(figure, "6_degeneracy_map")
+
+# %% [markdown]
+# As the gain nears the cost, the target nears the opponent's threshold, and the next push comes ever
+# sooner.
+#
+# ## Keeping the numbers, and using more cores
+#
+# A point that fails is recorded with its error, and the others are kept. `to_frame()` and `to_csv()`
+# give one row for each point.
+
+# %%
+small = qg.sweep(linear, {"fixed_cost": [-1, 50, 100]}, qg.Grid.uniform(4, 1 / 64), progress=False)
+print(small.to_frame()[["fixed_cost", "threshold", "target", "status"]].to_csv(index=False))
+print(small.message[0])
+
+# %% [markdown]
+# `n_jobs=-1` uses every core, with the same results. With the `cluster` extra installed, the same
+# call runs on a Dask cluster:
+#
+# ```python
+# import joblib
+# from distributed import Client
+#
+# with Client(), joblib.parallel_config(backend="dask"):
+#     result = qg.sweep(linear, ranges, qg.Grid.uniform(4, 1 / 16))
+# ```

@@ -1,0 +1,129 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 9. One controller
+#
+# With no opponent, what is left is ordinary impulse control: $\max\{Lv + f,\ Mv - v\} = 0$. The
+# paper's Algorithm 2 solves it, and section 2.3 remarks on its speed: it beat Howard's policy
+# iteration on the paper's games; it should become very slow for small costs, as iterated optimal
+# stopping does; and penalized policy iteration is reported to need a bounded number of steps as the
+# grid is refined. We test these remarks. **The problem and its parameters are ours.**
+#
+# ## A problem with a closed form
+#
+# She pays $x^2$ per unit of time and can only push up. Where she waits,
+# $V = Ae^{-\theta x} - x^2/\rho - \sigma^2/\rho^2$, and one scalar equation gives the rest.
+
+# %%
+import time
+
+import numpy as np
+
+import qvigames as qg
+from qvigames import plots
+
+
+def problem(fixed_cost=2):
+    return qg.ControlProblem(0, 1, discount=0.5, running="-x^2", cost=qg.Affine(fixed_cost, 0.5))
+
+
+solution = qg.solve(problem(), qg.Grid.uniform(8, 1 / 64), method="paper")
+exact = qg.closed_forms.quadratic_control()
+print(f"Algorithm 2: threshold {solution.threshold:.4f}, target {solution.threshold_target:.4f}")
+print(f"closed form: threshold {exact.threshold:.4f}, target {exact.threshold_target:.4f}")
+
+figure, (left, right) = plots.panels(1, 2, width=4.6)
+left.plot(solution.x, exact.payoff(solution.x), color=plots.SKY, linewidth=5, label="closed form")
+plots.draw_payoff(left, solution)
+plots.draw_history(right, solution)
+figure.suptitle(plots.caption(problem()), fontsize=10)
+plots.publish(figure, "9_closed_form")
+
+# %% [markdown]
+# ## Four solvers
+#
+# | Solver | One step |
+# |---|---|
+# | Algorithm 2 | Set $v = Mv_{\text{old}}$ on the region, solve a tridiagonal system, and update the region. |
+# | Howard | Solve for the exact payoff of the strategy, jumps included, and update the strategy. |
+# | Iterated optimal stopping | Algorithm 2, but $Mv_{\text{old}}$ is renewed only when the region has settled. |
+# | Penalized | Howard on $Lv + f + K(Mv - v)^+ = 0$, with $K = 10^4\rho$; then a few exact steps. |
+#
+# All start cold. We count linear solves, up to the last that changes $v$ by more than $10^{-8}$.
+
+# %%
+SOLVERS = {
+    "Algorithm 2": "fixed-point",
+    "Howard": "howard",
+    "optimal stopping": "stopping",
+    "penalized": "penalty",
+}
+
+
+def control(inner, fixed_cost, step):
+    grid = qg.Grid.uniform(4, step)
+    return qg.solve(problem(fixed_cost), grid, method="paper", inner=inner, warn=False)
+
+
+def solves(fixed_cost, step):
+    runs = {name: control(inner, fixed_cost, step) for name, inner in SOLVERS.items()}
+    assert all(s.status == "converged" for s in runs.values())
+    changed = {name: [record.diff > 1e-8 for record in s.history] for name, s in runs.items()}
+    return {name: int(np.flatnonzero(flags)[-1]) + 1 for name, flags in changed.items()}
+
+
+costs, steps = 10.0 ** -np.arange(5), 2.0 ** -np.arange(4, 10)
+by_cost = qg.Table.from_rows([{"fixed cost": c} | solves(c, 1 / 64) for c in costs])
+plots.publish(by_cost, "9_solves_by_cost")
+
+# %%
+by_step = qg.Table.from_rows([{"step": h} | solves(2, h) for h in steps])
+plots.publish(by_step, "9_solves_by_step")
+
+# %%
+figure, (left, right) = plots.panels(1, 2, width=4.6, sharey=True)
+for name, marker in zip(SOLVERS, ("o-", "s--", "^:", "d-."), strict=True):
+    left.loglog(costs, by_cost[name], marker, label=name)
+    right.loglog(steps, by_step[name], marker)
+left.set(xlabel="fixed cost $c_0$, at $h = 1/64$", ylabel="linear solves")
+right.set(xlabel="step $h$, at $c_0 = 2$")
+right.set_xscale("log", base=2)
+right.minorticks_off()
+plots.legend(left)
+dynamics = plots.caption(problem(), ["drift", "volatility", "discount", "running"])
+figure.suptitle(dynamics + r",  $c = c_0 + 0.5\delta$", fontsize=10)
+plots.publish(figure, "9_solvers")
+
+# %% [markdown]
+# Two of the remarks hold here. Algorithm 2 accounts for one more future push with each step, so it
+# slows down as pushes become cheap and frequent, like optimal stopping and unlike Howard. And the
+# penalized iteration's count hardly grows with the grid, while the other three move the threshold by
+# one node a step.
+#
+# Whether Algorithm 2 is faster than Howard for large costs depends on the price of a step. Here
+# Howard's system is also solved as a tridiagonal one, with a correction for the jumps, so the paper's
+# advantage is absent. (Times vary from run to run.)
+
+
+# %% tags=["nbval-ignore-output"]
+def seconds(inner, fixed_cost):
+    start = time.perf_counter()
+    control(inner, fixed_cost, 1 / 256)
+    return time.perf_counter() - start
+
+
+for cost in (2, 0.001):
+    ratio = seconds("fixed-point", cost) / seconds("howard", cost)
+    print(f"fixed cost {cost}: Algorithm 2 takes {ratio:.1f} times as long as Howard")
+
+# %% [markdown]
+# `qg.solve(problem)` uses none of the four as it stands. It runs Howard's iteration from coarse grids
+# to fine, and lets the threshold move many nodes at once.

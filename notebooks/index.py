@@ -1,0 +1,62 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # qvigames
+#
+# Two players watch a diffusion $dX = \mu(X)\,dt + \sigma(X)\,dW$. One may push it up and the other
+# down. Each earns $f(X)$ per unit of time, pays $c(x, \delta)$ for a push of size $\delta$, receives
+# $g(x, \delta)$ when her opponent pushes, and discounts at the rate $\rho$. These notebooks compute
+# the Nash equilibria of such games.
+#
+# ## A first game
+#
+# Two central banks pull an exchange rate in opposite directions.
+
+# %%
+import qvigames as qg
+
+game = qg.SymmetricGame(
+    drift=0, volatility=0.15, discount=0.02, running="x + 3", cost="100 + 15d", gain="15d"
+)
+solution = qg.solve(game, qg.Grid.uniform(extent=4, step=1 / 64))
+solution
+
+# %%
+qg.plots.publish(solution.plot(), "first_game")
+
+# %% [markdown]
+# Player 1 waits until the rate falls to her *threshold*, then pushes it up to her *target*; player 2
+# does the mirror image. The *Nash gap* is the certificate: the most that either could gain, from any
+# state, by changing her strategy alone. Here it is zero.
+#
+# ## The chapters
+#
+# The first four reproduce D. Zabaljauregui, *A fixed-point policy-iteration-type algorithm for
+# symmetric nonzero-sum stochastic impulse control games*, Applied Mathematics & Optimization (2020),
+# [doi:10.1007/s00245-020-09694-z](https://doi.org/10.1007/s00245-020-09694-z). The rest go past it.
+#
+# | Chapter | Question |
+# |---|---|
+# | [1. Games on a fixed grid](01_fixed_grid.ipynb) | What does the paper's Algorithm 1 find, and when does it stall? |
+# | [2. Table 1](02_table_1.ipynb) | Does it approach the known solutions as the grid is refined? |
+# | [3. Games without an equilibrium](03_no_equilibrium.ipynb) | What does it do when there is nothing to find? |
+# | [4. Beyond the Verification Theorem](04_beyond_verification.ipynb) | What if impulses and payoffs jump? |
+# | [5. Past the paper](05_past_the_paper.ipynb) | Why does Algorithm 1 cycle, and what works instead? |
+# | [6. Comparative statics](06_comparative_statics.ipynb) | How does an equilibrium move with the parameters? |
+# | [7. The explorer](07_explorer.ipynb) | What about my own game? |
+# | [8. Asymmetric games](08_asymmetric_games.ipynb) | What if the players differ? |
+# | [9. One controller](09_one_controller.ipynb) | Which solver is fastest for ordinary impulse control? |
+# | [10. The convergence theory](10_theory.ipynb) | Do the paper's assumptions and lemmas hold on real runs? |
+#
+# For look-up: [the API](../docs/api.md), [formulas](../docs/formulas.md),
+# [methods and their accuracy](../docs/methods.md), [performance](../docs/performance.md),
+# [files](../docs/files.md), [from the paper to the code](../docs/paper-map.md), and
+# [where our numbers differ from the printed ones](../docs/differences.md).

@@ -1,0 +1,72 @@
+"""Render the notebooks and the manual as a linked static site that needs no network."""
+
+import html
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbformat
+from jupyter_server_mathjax.app import STATIC_ASSETS_PATH
+from nbconvert import HTMLExporter
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>{style}</style>
+<script type="text/x-mathjax-config">MathJax.Hub.Config({{
+  tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none"}});</script>
+<script src="../mathjax/MathJax.js?config=TeX-AMS-MML_HTMLorMML-full"></script>
+</head><body><nav>{links}</nav><main>{body}</main><nav>{links}</nav></body></html>
+"""
+STYLE = """
+body { max-width: 58rem; margin: 1rem auto; padding: 0 1rem; font: 16px/1.55 system-ui, sans-serif }
+a { color: #0072B2 } nav { margin: 1rem 0 } nav a { margin-right: 1.5rem } img { max-width: 100% }
+pre { overflow-x: auto; font-size: 13px; line-height: 1.35 } .anchor-link, .prompt { display: none }
+.highlight { background: #f5f5f5; padding: 1px .8rem; margin: .6rem 0 }
+.k, .kn, .ow { color: #0072B2 } .s2, .s1, .sa { color: #A34700 } .c1 { color: #666 }
+table { border-collapse: collapse; display: block; overflow-x: auto; font-size: 14px; margin: 1em 0 }
+td, th { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
+"""
+
+
+def render(source: Path) -> tuple[str, str]:
+    """The title and the HTML of a notebook or a Markdown page."""
+    if source.suffix == ".md":
+        cell = nbformat.v4.new_markdown_cell(source.read_text(encoding="utf-8"))
+        notebook = nbformat.v4.new_notebook(cells=[cell])
+    else:
+        notebook = nbformat.read(source, as_version=4)
+    body = HTMLExporter(template_name="basic").from_notebook_node(notebook)[0]
+    body = re.sub(r'(href="[^":]*)\.(?:ipynb|md)(?=["#])', r"\1.html", body)
+    return notebook.cells[0].source.splitlines()[0].lstrip("# "), body
+
+
+def build(site: Path) -> None:
+    """Write the site into the folder `site`."""
+    chapters = [ROOT / "notebooks/index.ipynb", *sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))]
+    for sources in (chapters, sorted(ROOT.glob("docs/*.md"))):
+        pages = [render(source) for source in sources]
+        for k, (source, (title, body)) in enumerate(zip(sources, pages, strict=True)):
+            links = '<a href="../notebooks/index.html">qvigames</a>'
+            for label, j in (("Previous", k - 1), ("Next", k + 1)):
+                if 0 <= j < len(pages):
+                    name = html.escape(pages[j][0])
+                    links += f'<a href="{sources[j].stem}.html">{label}: {name}</a>'
+            page = site / source.relative_to(ROOT).with_suffix(".html")
+            page.parent.mkdir(parents=True, exist_ok=True)
+            text = PAGE.format(title=html.escape(title), style=STYLE, links=links, body=body)
+            page.write_text(text, encoding="utf-8")
+    for image in ROOT.glob("docs/*.png"):
+        shutil.copy(image, site / "docs")
+    shutil.copytree(STATIC_ASSETS_PATH, site / "mathjax", dirs_exist_ok=True)
+    (site / "index.html").write_text(
+        '<!DOCTYPE html><meta http-equiv="refresh" content="0; url=notebooks/index.html">'
+        '<title>qvigames</title><a href="notebooks/index.html">qvigames</a>\n'
+    )
+
+
+if __name__ == "__main__":
+    build(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "site")
