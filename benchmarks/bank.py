@@ -98,6 +98,9 @@ def trial(seed: int, symmetric: bool) -> dict[str, Any]:
     solution = qg.solve(game, grid, warn=False)
     exact = continuous_equilibrium(solution)
     result = {"seed": seed, "exists": exact is not None, "default": score(solution, exact)}
+    if exact:
+        central = qg.solve(game, grid, differences="central", warn=False)
+        result["default, central differences"] = score(central, exact)
     if symmetric:
         paper = qg.solve(game, grid, method="paper", inner="howard", max_iter=300, warn=False)
         result["Algorithm 1"] = score(paper, exact)
@@ -107,7 +110,7 @@ def trial(seed: int, symmetric: bool) -> dict[str, Any]:
 def report(title: str, results: list[dict[str, Any]]) -> None:
     """Print a Markdown table."""
     regular = [r for r in results if r["exists"]]
-    methods = [name for name in ("default", "Algorithm 1") if name in results[0]]
+    methods = [name for name in regular[0] if name not in ("seed", "exists")]
     print(f"\n{title}: {len(results)} games, {len(regular)} with a threshold equilibrium\n")
     print(f"| of those {len(regular)} | {' | '.join(methods)} |\n|---|{'---|' * len(methods)}")
     for label, summary in {
@@ -123,15 +126,15 @@ def report(title: str, results: list[dict[str, Any]]) -> None:
         print(f"| {label} | {' | '.join(cells)} |")
     others = [r["default"]["status"].value for r in results if not r["exists"]]
     print("\nThe default method on the rest:", {s: others.count(s) for s in sorted(set(others))})
-    if len(methods) == 2:
+    if symmetric := "Algorithm 1" in methods:
         worse = [
             r["seed"]
             for r in results
-            if r["default"]["nash_gap"] > r[methods[1]]["nash_gap"] + 1e-9
+            if r["default"]["nash_gap"] > r["Algorithm 1"]["nash_gap"] + 1e-9
         ]
         print("Games on which its gap is larger than Algorithm 1's:", worse or "none")
     for r in regular:
-        if r["default"]["error"] > 3 - len(methods) or r["default"]["gap"] > 1e-4:
+        if r["default"]["error"] > (1 if symmetric else 2) or r["default"]["gap"] > 1e-4:
             print("Missed: seed {seed}, {status}, gap {gap:.1e}, {error:.2f} steps".format(
                 seed=r["seed"], **r["default"]))  # fmt: skip
 

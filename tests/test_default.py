@@ -71,6 +71,12 @@ def test_random_symmetric_games(seed):
         assert ours["gap"] <= 1e-4 and ours["error"] <= 1
 
 
+@pytest.mark.parametrize("seed", [81, 117, 153])
+def test_central_differences_remove_the_upwind_error_under_a_strong_drift(seed):
+    result = bank.trial(seed, symmetric=True)
+    assert result["default, central differences"]["error"] < 0.5 < 1 < result["default"]["error"]
+
+
 def test_a_very_fine_grid():
     s = solve_example("linear", 2**-15)
     assert s.success and marks(s) == approx(marks(LINEAR), abs=2**-15)

@@ -70,6 +70,7 @@ def test_a_bad_grid(make, cause):
     [
         {"method": "newton"},
         {"inner": "cg"},
+        {"differences": "spectral"},
         {"tol": -1},
         {"max_iter": 0},
         {"max_iter": 2.5},

@@ -149,7 +149,11 @@ def schemes(draw):
     )
     half = np.cumsum(draw(st.lists(st.floats(0.2, 1), min_size=2, max_size=8)))
     impulses = draw(st.sampled_from(["short", "unrestricted", [0.3, 1.1, 2.5]]))
-    return qg.discretize(game, qg.Grid(np.r_[-half[::-1], 0, half]), impulses=impulses)
+    grid, differences = (
+        qg.Grid(np.r_[-half[::-1], 0, half]),
+        draw(st.sampled_from(["upwind", "central"])),
+    )
+    return qg.discretize(game, grid, impulses=impulses, differences=differences)
 
 
 @given(schemes(), st.integers(0, 2), st.floats(-20, 20))

@@ -122,6 +122,16 @@ def test_a_jump_is_drawn_as_a_jump():
     assert r"\sqrt" in figure.get_suptitle()
 
 
+@pytest.mark.parametrize("nest", ["sqrt(1 + {})", "1/(2 + {})", "0.5^({})"])
+def test_a_deeply_nested_formula_can_be_drawn(explorer, nest):
+    text = "|x|"
+    for depth in range(1, 9):
+        text = nest.format(text)
+        if depth in (2, 5, 8):
+            assert type_in(explorer, "running", f"x + {text}") == ""
+            assert explorer.game.running.text == f"x + {text}"
+
+
 def test_a_name_is_not_read_as_mathematics():
     figure = qg.solve(linear(name=r"$\oops$")).plot()
     figure.canvas.draw()

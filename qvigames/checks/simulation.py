@@ -171,6 +171,10 @@ class _Rule:
         self.floor = np.maximum.accumulate(np.r_[-np.inf, np.where(acts, x, -np.inf)])
         self.ceiling = np.minimum.accumulate(np.r_[np.where(acts, x, np.inf), np.inf][::-1])[::-1]
 
+    def at(self, name: str, states: Floats) -> Floats:
+        """The drift or the volatility."""
+        return sample(getattr(self.game, name), name, np.clip(states, *self.domain))
+
     def node_acting(self, states: Floats) -> Ints:
         """The node whose impulse applies at each state, or -1."""
         cell, node = np.searchsorted(self.x, states), nearest_node(self.x, states)
@@ -251,13 +255,17 @@ class _Walk:
     def step(self, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""
         x, rng = self.x, self.rng
-        end, variance = _platen_step(self.rule, x, dt, rng.standard_normal(x.size))
-        # The bridge stays clear of a level with probability 1 - exp(-2 a b / variance).
-        chance = variance / 2 * rng.standard_exponential(x.size)
+        end, volatility = _platen_step(self.rule, x, dt, rng.standard_normal(x.size))
         above, below = (self.high - x) * (self.high - end), (x - self.low) * (end - self.low)
-        hit = np.flatnonzero(np.minimum(above, below) <= chance)
-        if hit.size:
-            level = np.where(above < below, self.high, self.low)[hit]
+        level = np.where(above < below, self.high, self.low)
+        if varies(self.rule.game.volatility):  # what counts is its size on the way to the level
+            at_level = self.rule.at("volatility", np.where(np.isfinite(level), level, x))
+            volatility = (volatility + at_level) / 2
+        # A bridge from distance a to distance b meets the level with chance exp(-2 a b / variance).
+        variance = volatility**2 * dt
+        chance = variance / 2 * rng.standard_exponential(x.size)
+        if (hit := np.flatnonzero(np.minimum(above, below) <= chance)).size:
+            level = level[hit]
             a, b = np.abs(level - x[hit]) + 1e-100, np.abs(level - end[hit]) + 1e-100
             # Given a crossing, (time before) / (time after) is inverse Gaussian.
             odds = rng.wald(np.minimum(a / b, 1e6), a * a / (variance[hit] + 1e-100 * a * a))
@@ -303,20 +311,14 @@ class _Walk:
 
 
 def _platen_step(rule: _Rule, x: Floats, dt: Floats, normal: Floats) -> tuple[Floats, Floats]:
-    """The explicit weak order-two scheme of Kloeden and Platen, and the step's variance."""
-
-    def at(name: str, states: Floats) -> Floats:
-        return sample(getattr(rule.game, name), name, np.clip(states, *rule.domain))
-
-    drift, volatility, root = at("drift", x), at("volatility", x), np.sqrt(dt)
+    """The explicit weak order-two scheme of Kloeden and Platen, and the step's mean volatility."""
+    drift, volatility, root = rule.at("drift", x), rule.at("volatility", x), np.sqrt(dt)
     mean, spread = x + drift * dt, volatility * root
     end = euler = mean + spread * normal
     if varies(rule.game.drift):
-        end = end + (at("drift", euler) - drift) * dt / 2
+        end = end + (rule.at("drift", euler) - drift) * dt / 2
     if varies(rule.game.volatility):
-        up, down = at("volatility", mean + spread), at("volatility", mean - spread)
-        end = (
-            end + ((up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)) * root / 4
-        )
-        spread = (volatility + at("volatility", euler)) / 2 * root
-    return end, spread**2
+        up, down = rule.at("volatility", mean + spread), rule.at("volatility", mean - spread)
+        shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
+        end, volatility = end + shape * root / 4, (volatility + rule.at("volatility", euler)) / 2
+    return end, volatility

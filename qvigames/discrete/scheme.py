@@ -14,6 +14,7 @@ from .impulses import Impulses, NodeImpulses, SizeImpulses
 from .side import Jumps, Side
 
 Profile = tuple[Ints, ...]  # a strategy for each side
+OPTIONS = ("impulses", "boundary_slopes", "differences")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,12 @@ class Scheme:
     sides: tuple[Side, ...] = field(repr=False)
     impulses: Any
     boundary_slopes: tuple[tuple[float, float], ...]
+    differences: str
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords with which `discretize` repeats this scheme, on any grid."""
+        return {name: getattr(self, name) for name in OPTIONS}
 
     @property
     def symmetric(self) -> bool:
@@ -42,7 +49,7 @@ class Scheme:
 
     @property
     def L(self) -> sparse.csr_array:
-        """The upwind discretization of the generator less the discount."""
+        """The discretized generator less the discount."""
         return self.sides[0].L
 
     @property
@@ -112,7 +119,12 @@ class Scheme:
 
 
 def discretize(
-    game: AnyGame, grid: Grid, *, impulses: Any = None, boundary_slopes: Any = None
+    game: AnyGame,
+    grid: Grid,
+    *,
+    impulses: Any = None,
+    boundary_slopes: Any = None,
+    differences: str = "upwind",
 ) -> Scheme:
     """Discretize a game as in section 2.6 of the paper.
 
@@ -127,9 +139,13 @@ def discretize(
     boundary_slopes : (float, float), optional
         The payoff's slopes at the left and right ends; for a `Game`, one pair for each player.
         By default, those that her cost and gain give it where the players intervene.
+    differences : {"upwind", "central"}
+        The drift's differences: upwind, as in the paper, or central wherever that keeps the
+        scheme monotone, which removes the upwind scheme's extra variance of |drift| * step.
     """
     check_game(game)
     grid = as_grid(grid)
+    central = one_of(differences, "differences", ("upwind", "central")) == "central"
     symmetric = isinstance(game, SymmetricGame)
     if isinstance(game, SymmetricGame):
         grid = grid.about(game.center)
@@ -165,8 +181,12 @@ def discretize(
             moves = SizeImpulses(*axis, sizes=impulses)
         dynamics = sign * drift[::sign], volatility[::sign]
         priority = len(players) == 2 and sign > 0
-        sides.append(Side(player, sign, moves, *dynamics, tuple(sign * ends[::sign]), priority))
-    return Scheme(game, grid, tuple(sides), impulses, tuple(map(tuple, slopes.tolist())))
+        sides.append(
+            Side(player, sign, moves, *dynamics, tuple(sign * ends[::sign]), priority, central)
+        )
+    return Scheme(
+        game, grid, tuple(sides), impulses, tuple(map(tuple, slopes.tolist())), differences
+    )
 
 
 def check_game(game: Any) -> None:

@@ -78,7 +78,7 @@ class Side:
     z, x : ndarray
         The nodes on her axis, and the states that they stand for.
     down, up : ndarray
-        The upwind scheme's rates: ``(Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i])
+        The scheme's rates: ``(Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i])
         - discount v[i]``.
     rate : ndarray
         The diagonal of -L. Divided by it, a row of Lv + f is in units of payoff, as Mv - v is.
@@ -97,6 +97,7 @@ class Side:
         volatility: Floats,
         slopes: tuple[float, float],
         priority: bool,
+        central: bool,
     ) -> None:
         self.player, self.direction, self.impulses = player, direction, impulses
         self.z, self.x, self.priority = impulses.z, impulses.x, priority
@@ -107,6 +108,11 @@ class Side:
             spread = volatility**2 / (below + above)
             self.down = (spread + np.maximum(-drift, 0)) / below
             self.up = (spread + np.maximum(drift, 0)) / above
+            if central:
+                lean = drift / (below + above)
+                down, up = spread / below - lean, spread / above + lean
+                monotone = np.minimum(down, up) >= 0
+                self.down[monotone], self.up[monotone] = down[monotone], up[monotone]
         if not (self.down + self.up).max() < 1e14 * self.discount:
             raise ValueError(
                 "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "

@@ -64,8 +64,7 @@ def _levels(scheme: Scheme) -> list[Scheme]:
     levels = [scheme]
     while (n := len(levels[0].grid)) > COARSEST:
         grid = levels[0].grid.coarsened(min(8, round((n - 1) / 300)))
-        options = {"impulses": scheme.impulses, "boundary_slopes": scheme.boundary_slopes}
-        levels.insert(0, discretize(scheme.game, grid, **options))
+        levels.insert(0, discretize(scheme.game, grid, **scheme.options))
     return levels
 
 

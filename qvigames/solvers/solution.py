@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..discrete.scheme import Profile, Scheme, discretize
+from ..discrete.scheme import OPTIONS, Profile, Scheme, discretize
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.inputs import Bools, Floats, Ints
@@ -198,7 +198,7 @@ class Solution(Tabulated):
                 "this solution was loaded without its game, which was made of Python functions, "
                 "so it cannot be re-solved, refined, verified or simulated"
             )
-        options = {name: self.settings[name] for name in ("impulses", "boundary_slopes")}
+        options = {name: self.settings[name] for name in OPTIONS}
         return discretize(self.game, self.grid, **options)
 
     def profile(self, scheme: Scheme) -> Profile:

@@ -30,6 +30,7 @@ def solve(
     method: str = "default",
     impulses: Any = None,
     boundary_slopes: Any = None,
+    differences: str = "upwind",
     initial: Any = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -51,7 +52,7 @@ def solve(
     method : {"default", "paper"}
         "paper" is Algorithm 1 for a symmetric game, and the `inner` solver by itself for a
         control problem.
-    impulses, boundary_slopes : optional
+    impulses, boundary_slopes, differences : optional
         As in `discretize`.
     initial : array_like, float, str, callable or Solution, optional
         A first payoff, which induces the first strategy; for a `Game`, one for each player.
@@ -96,9 +97,11 @@ def solve(
     }
     run = Run(max_iter, time_limit)
     chosen = choose_grid(game, impulses, run) if grid is None else grid
-    scheme = discretize(game, chosen, impulses=impulses, boundary_slopes=boundary_slopes)
+    scheme = discretize(
+        game, chosen, impulses=impulses, boundary_slopes=boundary_slopes, differences=differences
+    )
     given = None if initial is None else _initial_payoffs(scheme, initial)
-    settings.update(impulses=scheme.impulses, boundary_slopes=scheme.boundary_slopes, initial=given)
+    settings.update(scheme.options, initial=given)
     start = (
         []
         if given is None

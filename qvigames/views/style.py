@@ -62,7 +62,7 @@ def legend(ax: Axes, **options: Any) -> None:
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
-    """A game's `terms` as mathematics. A Python function appears as its arguments alone."""
+    """A game's `terms` as mathematics. A function too long to show appears by name alone."""
 
     def equations(owner: Any, index: str = "") -> list[str]:
         present = [name for name in terms if hasattr(owner, name)]
@@ -80,7 +80,10 @@ def _value(name: str, term: Any) -> str:
     if form := declared_form(term) if name in ("cost", "gain") else None:
         term = Formula(form.text, ("x", "d"))
     if isinstance(term, Formula):
-        return f" = {term.latex}"
+        latex = term.latex
+        depth = np.cumsum([(c == "{") - (c == "}") for c in latex]).max()
+        if len(latex) <= 200 and depth <= 6:  # more would overflow the title, and mathtext's stack
+            return f" = {latex}"
     if callable(term):
         return r"(x, \delta)" if name in ("cost", "gain") else "(x)"
     return f" = {term:.6g}"
