@@ -93,7 +93,7 @@ figure, (left, right) = plots.panels(1, 2, width=4.6, sharey=True)
 for name, marker in zip(SOLVERS, ("o-", "s--", "^:", "d-."), strict=True):
     left.loglog(costs, by_cost[name], marker, label=name)
     right.loglog(steps, by_step[name], marker)
-left.set(xlabel="fixed cost $c_0$, at $h = 1/64$", ylabel="linear solves")
+left.set(xlabel="fixed cost $c_0$, at $h = 1/64$", ylabel="linear solves", ylim=(10, 1000))
 right.set(xlabel="step $h$, at $c_0 = 2$")
 right.set_xscale("log", base=2)
 right.minorticks_off()

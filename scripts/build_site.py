@@ -17,7 +17,8 @@ PAGE = """<!DOCTYPE html>
 <title>{title}</title>
 <style>{style}</style>
 <script type="text/x-mathjax-config">MathJax.Hub.Config({{
-  tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none"}});</script>
+  tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none",
+  "HTML-CSS": {{availableFonts: [], webFont: "STIX-Web", imageFont: null}}}});</script>
 <script src="../mathjax/MathJax.js?config=TeX-AMS-MML_HTMLorMML-full"></script>
 </head><body><nav>{links}</nav><main>{body}</main><nav>{links}</nav></body></html>
 """
