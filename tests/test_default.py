@@ -51,7 +51,7 @@ def test_irregular_and_stagnating_games_at_other_steps(name, step):
 @pytest.mark.parametrize("name", ["free", "no_fixed_cost", "gain_equals_cost", "gain_above_cost"])
 def test_games_without_an_equilibrium_never_succeed(name):
     game = qg.catalogue.game(name)
-    for grid in (qg.Grid.uniform(4, 1 / 4), qg.Grid.uniform(4, 1 / 512), None):
+    for grid in (qg.Grid.uniform(4, 1 / 4), qg.Grid.uniform(4, 2**-13), None):
         assert qg.solve(game, grid).status == "degenerate"
     assert qg.solve(as_general(game), qg.Grid.uniform(4, 1 / 16)).status == "degenerate"
 
@@ -163,6 +163,12 @@ def test_an_equilibrium_in_which_both_act_is_preferred_to_one_made_by_the_bounda
     s = qg.solve(bank.random_game(99, symmetric=False), qg.Grid.uniform(8, 1 / 64))
     assert s.status == "converged"
     assert [p.threshold for p in qg.refine(s).players] == approx([-1.928946, 5.446034], abs=1e-5)
+
+
+def test_of_two_equilibria_the_one_with_single_thresholds_is_returned():
+    game, grid = bank.random_game(17, symmetric=False), qg.Grid.uniform(8, 1 / 64)
+    s = qg.solve(game, grid, differences="central")
+    assert marks(s) == approx(marks(qg.refine(s)), abs=1 / 64)
 
 
 def test_the_papers_method_needs_symmetry():

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..discrete.response import runs
 from ..discrete.scheme import Profile, Scheme, discretize
 from ..model.games import ControlProblem
 from ..model.inputs import Floats
 from .control import policy_iteration
+from .diagnosis import degeneracy
 from .paper import algorithm_1, solve_paper
 from .run import Outcome, OutOfBudget, Run
 from .search import DAMPING, THOROUGH, Candidate, Search, Solved, with_marks
@@ -28,7 +30,7 @@ def solve_default(scheme: Scheme, run: Run, initial: Profile | None = None) -> O
             with contextlib.suppress(Solved):
                 _explore(search, coarse, initial, final=level is scheme)
             if not (coarse or initial):
-                search = _with_both_acting(search)
+                search = _plainest(search)
     except OutOfBudget as stop:
         reason = str(stop)
     assert search
@@ -71,6 +73,11 @@ def _levels(scheme: Scheme) -> list[Scheme]:
 def _explore(search: Search, coarse: Search | None, initial: Profile | None, final: bool) -> None:
     """Try one start after another, until the best candidate is close to an equilibrium."""
     scheme = search.scheme
+    # Where no search would help, the coarse grid's answer is only certified.
+    if len(scheme.grid) > THOROUGH and coarse and coarse.best and _has_failed(coarse):
+        search.visit(_interpolated(search, coarse, coarse.best.profile))
+        if search.best:
+            return
     for start in _starts(search, coarse, initial):
         if start and _settles(search, start, final):
             return
@@ -86,22 +93,33 @@ def _explore(search: Search, coarse: Search | None, initial: Profile | None, fin
         search.relax(search.visit(solve_paper(scheme, Run(100), iterates, 1e-10, 1).profile), 1, 5)
 
 
-def _with_both_acting(search: Search) -> Search:
-    """If a player never acts, look once more for an equilibrium in which both do.
+def _has_failed(search: Search) -> bool:
+    """Whether the game is degenerate, or resisted a grid too fine for its step to be the cause."""
+    if search.best and degeneracy(search.scheme, search.best.profile, search.best.gaps):
+        return True
+    return len(search.scheme.grid) > THOROUGH and not search.is_close()
 
-    The Neumann condition reflects the state for free, which can itself keep a player idle.
+
+def _plainest(search: Search) -> Search:
+    """Unless each player has one threshold well inside the grid, look once more for that.
+
+    There may be several equilibria, and the Neumann condition makes some of its own: it reflects
+    the state for free, which can keep a player idle.
     """
-    if search.best and not all(strategy.any() for strategy in search.best.profile):
+    if search.best and not _is_plain(search):
         for start in _guesses(search.scheme):
             other = Search(search.scheme, search.run)
             with contextlib.suppress(Solved):
-                other.newton(other.visit(start))
-            if other.best and all(s.any() for s in other.best.profile) and other.is_close():
-                with contextlib.suppress(Solved):
-                    if not other.best.exact:
-                        other.polish()
+                if other.newton(other.visit(start)) and _is_plain(other):
+                    other.polish()
+            if _is_plain(other) and other.is_close():
                 return other
     return search
+
+
+def _is_plain(search: Search) -> bool:
+    regions = [runs(strategy > 0) for strategy in search.best.profile] if search.best else []
+    return bool(regions) and all(len(pieces) == 1 and pieces[0, 1] > 3 for pieces in regions)
 
 
 def _settles(search: Search, start: Candidate, final: bool) -> bool:
@@ -156,12 +174,7 @@ def _carry_over(search: Search, coarse: Search) -> Candidate | None:
     """Start from a coarser grid's answer, with the marks at its fixed point."""
     best = coarse.best
     assert best
-    shape = []
-    for side, old, strategy in zip(search.sides, coarse.sides, best.replies, strict=True):
-        node = np.interp(side.z, old.z, np.arange(old.z.size)).round().astype(np.intp)
-        shape.append(
-            side.strategy_to(np.where(strategy[node], old.targets(strategy)[node], side.z))
-        )
+    shape = _interpolated(search, coarse, best.replies)
     search.guesses = [
         np.interp(side.z, old.z, payoff)
         for side, old, payoff in zip(search.sides, coarse.sides, best.payoffs, strict=True)
@@ -173,8 +186,18 @@ def _carry_over(search: Search, coarse: Search) -> Candidate | None:
                 coarse.jacobian = coarse.differentiate(best)
         marks, search.jacobian = coarse.fixed_point(best), coarse.jacobian
     if not any(strategy.any() for strategy in shape):
-        return search.visit(tuple(shape))
-    return search.visit_marks(tuple(shape), marks)
+        return search.visit(shape)
+    return search.visit_marks(shape, marks)
+
+
+def _interpolated(search: Search, coarse: Search, profile: Profile) -> Profile:
+    """Each node takes the target of the nearest coarse node."""
+    strategies = []
+    for side, old, strategy in zip(search.sides, coarse.sides, profile, strict=True):
+        node = np.interp(side.z, old.z, np.arange(old.z.size)).round().astype(np.intp)
+        targets = np.where(strategy[node], old.targets(strategy)[node], side.z)
+        strategies.append(side.strategy_to(targets))
+    return tuple(strategies)
 
 
 def _idle(scheme: Scheme) -> Profile:
