@@ -186,7 +186,7 @@ def _paste(game: AnyGame, solution: Solution) -> Refined:
 
     start = np.ravel([[p.threshold, p.threshold_target] for p in solution.players[:free]])
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
-    typical_slopes = np.array([np.abs(p.payoff).max() for p in solution.players[:free]])
+    typical_slopes = np.array([np.abs(p.payoff).max() or 1.0 for p in solution.players[:free]])
     typical_slopes /= np.ptp(solution.x)
     marks, residual = _newton(conditions, start)
     if not residual <= TOLERANCE:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -118,10 +119,12 @@ def best_response(side: Side, rival: Jumps, start: Appraisal | None = None) -> R
     """The exact best response to the opponent's jumps, and its largest gain over `start`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
+    A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
+    so on fine grids the work is capped, and past the cap the only bound given is infinity.
     """
     start = now = start or appraise(side, np.zeros(side.z.size, dtype=np.intp), rival)
     try:
-        for now in howard(side, rival, start):  # noqa: B007
+        for now in islice(howard(side, rival, start), 40 + 10**7 // side.z.size):  # noqa: B007
             pass
     except EndlessImpulses:
         return Response(now, np.inf)
