@@ -36,6 +36,11 @@ class Appraisal:
     waiting: Floats
     ceiling: int | None
 
+    @property
+    def with_best_impulses(self) -> Ints:
+        """The strategy's region, with the largest best impulse from each of its nodes."""
+        return self.best * (self.strategy > 0)
+
     def improvable(self) -> Bools:
         """Where some move beats the strategy by more than rounding error."""
         slack = 4 * noise(self.payoff)
@@ -52,7 +57,7 @@ class Response:
     @property
     def strategy(self) -> Ints:
         """The best strategy, with ties given to the largest impulse."""
-        return self.appraisal.best * (self.appraisal.strategy > 0)
+        return self.appraisal.with_best_impulses
 
     @property
     def payoff(self) -> Floats:
@@ -115,14 +120,14 @@ def iteration_limit(side: Side) -> int:
     return 200 + 2 * side.z.size
 
 
-def best_response(side: Side, rival: Jumps, start: Appraisal | None = None) -> Response:
+def best_response(side: Side, rival: Jumps, start: Appraisal) -> Response:
     """The exact best response to the opponent's jumps, and its largest gain over `start`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
     so on fine grids the work is capped, and past the cap the only bound given is infinity.
     """
-    start = now = start or appraise(side, np.zeros(side.z.size, dtype=np.intp), rival)
+    now = start
     try:
         for now in islice(howard(side, rival, start), 40 + 10**7 // side.z.size):  # noqa: B007
             pass

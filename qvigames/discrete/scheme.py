@@ -76,10 +76,7 @@ class Scheme:
         In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
         the two are compared in the same units.
         """
-        side, v = self.sides[player], self.vector(v)
-        value, choice = side.best_impulses(v)
-        units = side.rate if len(self.sides) == 2 else 1.0
-        return choice * (side.waiting(v) / units <= value - v)
+        return self._compare(self.sides[player], self.vector(v))[0]
 
     def residual(self, v: Any, opponent: Any = None) -> Floats:
         """The pointwise residual: Hv - v in the opponent's region, else max(Lv + f, Mv - v).
@@ -87,9 +84,11 @@ class Scheme:
         Its largest absolute value is the paper's maxResQVIs. `opponent` is as in `H`.
         """
         v = self.vector(v)
-        profile = [self.induced(w, i) for i, (_, w) in enumerate(self._payoffs(v, opponent))]
-        rival, side = self.rival(tuple(profile), 0), self.sides[0]
-        return np.where(rival.active, rival(v) - v, np.maximum(side.waiting(v), side.M(v) - v))
+        profile, residuals = zip(
+            *(self._compare(side, w) for side, w in self._payoffs(v, opponent)), strict=True
+        )
+        rival = self.rival(profile, 0)
+        return np.where(rival.active, rival(v) - v, residuals[0])
 
     def rival(self, profile: Profile, player: int) -> Jumps:
         """The opponent's jumps on `player`'s side, with the gains that they bring."""
@@ -109,6 +108,13 @@ class Scheme:
         if (values := reals(v, name)).shape != self.x.shape:
             raise ValueError(f"{name} has shape {values.shape}, but the grid's is {self.x.shape}")
         return values
+
+    def _compare(self, side: Side, v: Floats) -> tuple[Ints, Floats]:
+        """The induced strategy, and max(Lv + f, Mv - v)."""
+        value, choice = side.best_impulses(v)
+        waiting, acting = side.waiting(v), value - v
+        units = side.rate if len(self.sides) == 2 else 1.0
+        return choice * (waiting / units <= acting), np.maximum(waiting, acting)
 
     def _payoffs(self, v: Floats, opponent: Any) -> list[tuple[Side, Floats]]:
         if len(self.sides) == 1:

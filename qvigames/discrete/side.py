@@ -178,6 +178,12 @@ class Side:
         target[rows] = self.impulses.target(rows, strategy[rows])
         return target
 
+    def marks(self, strategy: Ints) -> tuple[float, float]:
+        """The threshold and its target, on her axis. If she never acts, it is just off the grid."""
+        if not (row := np.flatnonzero(strategy > 0)[-1:]).size:
+            return 2 * self.z[0] - self.z[1], self.z[self.z.size // 2]
+        return self.z[row[0]], self.impulses.target(row, strategy[row])[0]
+
     def strategy_to(self, target: Floats) -> Ints:
         """The strategy that comes nearest to sending each node to `target`."""
         strategy = np.zeros(self.z.size, dtype=np.intp)

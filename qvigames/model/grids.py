@@ -81,6 +81,14 @@ class Grid:
         """Whether the nodes are evenly spaced."""
         return bool(np.ptp(np.diff(self.nodes)) <= 1e-8 * self.step)
 
+    @property
+    def is_geometric(self) -> bool:
+        """Whether the nodes are positive and in a constant ratio, as `geometric` makes them."""
+        low, high = self.nodes[[0, -1]]
+        return bool(
+            low > 0 and np.allclose(self.nodes, np.geomspace(low, high, len(self)), 1e-12, 0)
+        )
+
     def __len__(self) -> int:
         return self.nodes.size
 

@@ -12,7 +12,6 @@ from ..model.inputs import sample
 from .default import solve_default
 from .diagnosis import degeneracy
 from .run import Run
-from .search import marks_of
 from .solution import Status
 
 TRIAL_NODES, FINAL_NODES, TRIALS = 256, 1024, 12
@@ -56,7 +55,7 @@ def choose_grid(game: AnyGame, impulses: Any, run: Run) -> Grid:
             extent /= 2
             continue
         points = [
-            side.direction * np.array(marks_of(side, strategy))
+            side.direction * np.array(side.marks(strategy))
             for side, strategy in zip(scheme.sides, outcome.profile, strict=True)
             if strategy.any()
         ]

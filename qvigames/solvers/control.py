@@ -66,9 +66,9 @@ def policy_iteration(
         value, impulse = side.best_impulses(start)
         strategy = impulse * (side.waiting(start) <= scaling * (value - start))
     now = first = appraise(side, strategy, fixed, start)
-    yield now.payoff, now.best * (now.strategy > 0)
+    yield now.payoff, now.with_best_impulses
     for now in howard(side, fixed, first, leap=False):
-        yield now.payoff, now.best * (now.strategy > 0)
+        yield now.payoff, now.with_best_impulses
     if now.improvable().any():
         raise OutOfBudget(f"the inner limit of {iteration_limit(side)} steps")
 
@@ -115,9 +115,9 @@ def penalized_iteration(
         if np.abs(change).max() <= 1e4 * noise(v):
             break
     first = appraise(side, strategy, fixed, v)
-    yield first.payoff, first.best * (first.strategy > 0)
+    yield first.payoff, first.with_best_impulses
     for now in howard(side, fixed, first):
-        yield now.payoff, now.best * (now.strategy > 0)
+        yield now.payoff, now.with_best_impulses
 
 
 SOLVERS: dict[str, ControlSolver] = {
@@ -134,7 +134,7 @@ def solve_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) ->
     try:
         for new, strategy in iterates:
             run.check()
-            residual = np.abs(np.maximum(side.waiting(new), side.M(new) - new)).max()
+            residual = np.abs(scheme.residual(new)).max()
             run.record(side, strategy, relative_change(new, v, scale), residual)
             v, profile = new, (strategy,)
     except OutOfBudget as stop:

@@ -42,11 +42,8 @@ class Run:
         self, side: Side, strategy: Ints, diff: float, residual: float, gap: float = np.nan
     ) -> None:
         """Add an iteration to the history."""
-        threshold = target = np.nan
-        if (row := np.flatnonzero(strategy > 0)[-1:]).size:
-            threshold = side.x[row[0]]
-            target = side.direction * side.impulses.target(row, strategy[row])[0]
-        values = map(float, (diff, residual, gap, threshold, target))
+        marks = side.direction * np.array(side.marks(strategy)) if strategy.any() else [np.nan] * 2
+        values = map(float, (diff, residual, gap, *marks))
         self.history.append(Iteration._make([*values, side.z.size]))
         if self.bar is not None:
             self.bar.set_postfix_str(f"{side.z.size:,} nodes, Diff {diff:.1e}", refresh=False)

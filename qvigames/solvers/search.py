@@ -65,8 +65,9 @@ class Candidate:
 class Search:
     """The search on one grid. `best` is the candidate with the least Nash gap so far."""
 
-    def __init__(self, scheme: Scheme, run: Run, jacobian: Floats | None = None) -> None:
-        self.scheme, self.sides, self.run, self.jacobian = scheme, scheme.sides, run, jacobian
+    def __init__(self, scheme: Scheme, run: Run) -> None:
+        self.scheme, self.sides, self.run = scheme, scheme.sides, run
+        self.jacobian: Floats | None = None
         self.best: Candidate | None = None
         self.guesses: list[Floats | None] = [None] * len(self.sides)
         self.visited: dict[int, Candidate | None] = {}
@@ -201,9 +202,10 @@ class Search:
             if jacobian[:, k::2].any():
                 continue
             moved = self.visit_marks(now.profile, now.marks + sign * steps * np.eye(2)[k])
-            for i in range(len(self.sides)) if moved else ():
+            if moved is None:
+                continue
+            for i in range(len(self.sides)):
                 j = (i + 1) % len(self.sides)
-                assert moved
                 if distance := moved.marks[j, k] - now.marks[j, k]:
                     effect = moved.reply_marks[i] - now.reply_marks[i]
                     jacobian[2 * i : 2 * i + 2, 2 * j + k] = effect / distance
@@ -237,20 +239,13 @@ class Search:
             [a.payoff for a in own],
             gaps,
             tuple(r.strategy for r in responses),
-            np.array([marks_of(*a) for a in zip(self.sides, profile, strict=True)]),
+            np.array([side.marks(s) for side, s in zip(self.sides, profile, strict=True)]),
             np.array(
                 [_fine_marks(s, r.appraisal) for s, r in zip(self.sides, responses, strict=True)]
             ),
             exact,
             self.run.history[-1],
         )
-
-
-def marks_of(side: Side, strategy: Ints) -> tuple[float, float]:
-    """The threshold and its target. With no intervention, the threshold is just off the grid."""
-    if not (row := np.flatnonzero(strategy > 0)[-1:]).size:
-        return 2 * side.z[0] - side.z[1], side.z[side.z.size // 2]
-    return side.z[row[0]], side.impulses.target(row, strategy[row])[0]
 
 
 def with_marks(side: Side, strategy: Ints, threshold: float, target: float) -> Ints:
@@ -273,7 +268,7 @@ def _fine_marks(side: Side, optimum: Appraisal) -> tuple[float, float]:
     z, impulses = side.z, side.impulses
     rows = np.flatnonzero(optimum.strategy > 0)
     row = rows[-1] if rows.size else 0
-    threshold, target = marks_of(side, optimum.strategy)
+    threshold, target = side.marks(optimum.strategy)
     if rows.size:
         # She prefers acting here and waiting at the next node; in between she is indifferent.
         act, wait = -min(optimum.waiting[row], 0.0), -min(optimum.acting[row + 1], 0.0) / 2

@@ -9,7 +9,6 @@ import ipywidgets as widgets
 import numpy as np
 
 from ..checks.simulation import sample_path
-from ..discrete.scheme import check_game
 from ..model import catalogue
 from ..model.games import AnyGame, Game, SymmetricGame
 from ..model.grids import Grid, as_grid
@@ -19,7 +18,7 @@ from ..solvers.run import OutOfBudget, Run
 from ..solvers.solution import Solution, describe, describe_gap
 from ..solvers.solve import solve
 from . import plots
-from .form import Form, dispose
+from .form import ROW_STYLE, Form, dispose
 from .live import NEEDS_KERNEL, Canvas, picture, problem_html
 from .snippets import snippet
 from .style import BLUE, GREY, INK, RED, caption, legend
@@ -56,12 +55,11 @@ class Explorer(widgets.HBox):
         self.games = self.games if key else {"yours": (game, grid)} | self.games
         self.games[key or "yours"] = game, grid
         names = [(g.name or "Your game", name) for name, (g, _) in self.games.items()]
-        wide = {"style": {"description_width": "92px"}, "layout": {"width": "auto"}}
         self.menu = widgets.Dropdown(
-            options=names, value=key or "yours", description="game", **wide
+            options=names, value=key or "yours", description="game", **ROW_STYLE
         )
         methods = [("default", "default"), ("the paper's", "paper")]
-        self.method = widgets.Dropdown(options=methods, description="method", **wide)
+        self.method = widgets.Dropdown(options=methods, description="method", **ROW_STYLE)
         self.view = widgets.ToggleButtons(options=VIEWS, style={"button_width": "auto"})
         self.iterate = widgets.IntSlider(1, min=1, max=1, description="iterate")
         self.play = widgets.Play(1, min=1, max=1, interval=600)
@@ -205,7 +203,6 @@ def explore(game: AnyGame | Solution | str | None = None, grid: Grid | None = No
         return Explorer(example.game, example.grid if grid is None else as_grid(grid), key)
     if isinstance(game, Solution):
         return explore(game.scheme().game, game.grid if grid is None else grid)
-    check_game(game)
     # Solving first refuses a bad game here, with its error, and chooses a grid if need be.
     return Explorer(game, _solve(game, grid, "default").grid, None)
 

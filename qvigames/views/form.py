@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
-import numpy as np
 
 from ..model.costs import Power, number_text
 from ..model.formulas import Formula, checked_parameters
@@ -27,7 +26,7 @@ LABELS = {
     "drift": "drift μ(x)", "volatility": "volatility σ(x)", "discount": "discount ρ",
     "running": "running f(x)", "cost": "cost c(x, d)", "gain": "gain g(x, d)",
 }  # fmt: skip
-_STYLE = {"style": {"description_width": "92px"}, "layout": {"width": "auto"}}
+ROW_STYLE = {"style": {"description_width": "92px"}, "layout": {"width": "auto"}}
 
 
 class Box(widgets.VBox):
@@ -37,7 +36,7 @@ class Box(widgets.VBox):
         self, label: str, text: str, changed: Callable[[Any], None], hint: str = ""
     ) -> None:
         self.entry = widgets.Text(
-            text, description=label, placeholder=hint, continuous_update=False, **_STYLE
+            text, description=label, placeholder=hint, continuous_update=False, **ROW_STYLE
         )
         self.first, self.error = text, widgets.HTML()
         self.complain(None)
@@ -93,7 +92,9 @@ class Form(widgets.VBox):
                 text = self._text(name, index, getattr(owner, name))
                 hint = "a Python function" if name + index in self.functions else ""
                 rows.append(self._box(name + index, LABELS[name], text, hint))
-        self.spacing = widgets.Dropdown(options=self._spacings(), description="spacing", **_STYLE)
+        self.spacing = widgets.Dropdown(
+            options=self._spacings(), description="spacing", **ROW_STYLE
+        )
         self.spacing.observe(changed, "value")
         if isinstance(game, SymmetricGame):
             ends = {"center": game.center, "extent": grid.extent}
@@ -172,7 +173,13 @@ class Form(widgets.VBox):
         step = 10.0 ** math.floor(math.log10(reach / 100))
         low = step if value > 0 else -reach
         self.sliders[name] = slider = widgets.FloatSlider(
-            value, min=low, max=reach, step=step, description=name, readout_format=".4g", **_STYLE
+            value,
+            min=low,
+            max=reach,
+            step=step,
+            description=name,
+            readout_format=".4g",
+            **ROW_STYLE,
         )
         slider.observe(self.changed, "value")
         self.slider_panel.children = list(self.sliders.values())
@@ -228,8 +235,7 @@ class Form(widgets.VBox):
             choices.append("geometric")
         if grid.is_uniform and 5 <= len(grid) <= MAX_NODES:
             return choices
-        geometric = grid.nodes[0] > 0 and np.allclose(np.diff(np.log(grid.nodes), 2), 0, atol=1e-12)
-        return list(dict.fromkeys(["geometric" if geometric else "as given", *choices]))
+        return list(dict.fromkeys(["geometric" if grid.is_geometric else "as given", *choices]))
 
 
 def dispose(widget: widgets.Widget) -> None:

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..model.costs import Power
 from ..model.formulas import Formula
 from ..model.games import PLAYER_TERMS, VARIABLES, AnyGame, Game
@@ -56,6 +54,6 @@ def _grid(grid: Grid) -> str:
         if low == -high and size % 2:
             return f"qg.Grid.uniform(extent={high!r}, step={step!r})"
         return f"qg.Grid.between({low!r}, {high!r}, step={step!r})"
-    if low > 0 and np.allclose(grid.nodes, np.geomspace(low, high, size), rtol=1e-12, atol=0):
+    if grid.is_geometric:
         return f"qg.Grid.geometric({low!r}, {high!r}, {size})"
     return f"qg.Grid({grid.nodes.tolist()})"
