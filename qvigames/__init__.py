@@ -2,36 +2,39 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    model -> discrete -> solvers -> checks -> views
+    formulas -> model -> discrete -> paper -> search -> continuous -> files -> studies
+    -> plots -> explorer
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import VERSION as __version__
-from .checks import theory
-from .checks.refinement import Refined, RefinementError, refine
-from .checks.simulation import Simulation, simulate
-from .checks.verification import Verification, verify
+from .continuous.refinement import Refined, RefinementError, refine
+from .continuous.simulation import Simulation, simulate
+from .continuous.verification import verify
+from .discrete.diagnosis import GridWarning
+from .discrete.reports import Verification
 from .discrete.scheme import Scheme, discretize
+from .discrete.solution import PlayerSolution, Solution, Status
+from .files.archive import FileFormatError, load
+from .files.tables import Table
+from .formulas.costs import Affine, Power
+from .formulas.formula import Formula
+from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms
-from .model.costs import Affine, Power
-from .model.formulas import Formula
 from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
-from .model.parser import FormulaError
-from .solvers.diagnosis import GridWarning
-from .solvers.paper import algorithm_1
-from .solvers.solution import PlayerSolution, Solution, Status
-from .solvers.solve import solve
-from .views.files import FileFormatError, load
-from .views.sweeps import Sweep, sweep
-from .views.tables import Table, refinement_table
+from .paper import theory
+from .paper.algorithm1 import algorithm_1
+from .search.solve import solve
+from .studies.convergence import refinement_table
+from .studies.sweeps import Sweep, sweep
 
 if TYPE_CHECKING:
-    from .views import plots
-    from .views.explorer import explore
-    from .views.live import interact
+    from . import plots
+    from .explorer.live import interact
+    from .explorer.page import explore
 
 __all__ = [
     "Affine", "ControlProblem", "FileFormatError", "Formula", "FormulaError", "Game", "Grid",
@@ -42,13 +45,13 @@ __all__ = [
 ]  # fmt: skip
 
 # These load matplotlib and ipywidgets, so they wait until they are asked for.
-_LAZY = {"plots": "plots", "explore": "explorer", "interact": "live"}
+_LAZY = {"plots": "plots", "explore": "explorer.page", "interact": "explorer.live"}
 
 
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'qvigames' has no attribute {name!r}")
-    module = import_module(f".views.{_LAZY[name]}", __name__)
+    module = import_module(f".{_LAZY[name]}", __name__)
     return getattr(module, name, module)
 
 

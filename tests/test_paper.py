@@ -12,7 +12,7 @@ from pytest import approx
 
 import qvigames as qg
 from qvigames.discrete.side import Jumps
-from qvigames.solvers.control import SOLVERS, algorithm_2
+from qvigames.paper.control import SOLVERS, algorithm_2
 
 
 def test_the_linear_closed_form():

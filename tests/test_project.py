@@ -17,7 +17,19 @@ from helpers import ROOT
 import qvigames as qg
 
 SOURCES = sorted({path.with_suffix(".py") for path in ROOT.glob("notebooks/*.*py*")})
-LAYERS = ["model", "discrete", "solvers", "checks", "views"]
+LAYERS = [
+    "inputs",
+    "formulas",
+    "model",
+    "discrete",
+    "paper",
+    "search",
+    "continuous",
+    "files",
+    "studies",
+    "plots",
+    "explorer",
+]
 
 
 def python(*arguments, check=True, **options):

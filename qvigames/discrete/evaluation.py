@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgtsv
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from ..model.inputs import Bools, Floats, Ints
+from ..inputs import Bools, Floats, Ints
 from .side import Jumps, Side
 
 MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..model.games import declared_form
-from ..model.inputs import Floats, Ints, place, reals, sample
+from ..inputs import Floats, Ints, place, reals, sample
+from ..model.terms import declared_form
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
 
 MAX_NODES_ANY_COST = 20_001

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..model.inputs import Bools, Floats, Ints
+from ..inputs import Bools, Floats, Ints
 from .evaluation import EndlessImpulses, evaluate
 from .scheme import Profile, Scheme
 from .side import Jumps, Side, noise

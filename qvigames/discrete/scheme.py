@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..inputs import Floats, Ints, one_of, place, reals, sample
 from ..model.games import AnyGame, ControlProblem, Player, SymmetricGame, directions
 from ..model.grids import Grid, as_grid
-from ..model.inputs import Floats, Ints, one_of, place, reals, sample
 from ..model.slopes import marginal
 from .impulses import Impulses, NodeImpulses, SizeImpulses
 from .side import Jumps, Side

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..model.games import Player, declared_form
-from ..model.inputs import Bools, Floats, Ints, sample
+from ..inputs import Bools, Floats, Ints, sample
+from ..model.games import Player
+from ..model.terms import declared_form
 from .impulses import Impulses, interpolate
 
 ROUNDING = 32 * float(np.finfo(float).eps)

@@ -7,9 +7,9 @@ are this project's own choices.
 from dataclasses import dataclass
 from typing import Any
 
+from ..inputs import one_of
 from .games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from .grids import Grid
-from .inputs import one_of
 
 
 @dataclass(frozen=True)

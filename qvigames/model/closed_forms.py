@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .inputs import finite, positive
+from ..inputs import finite, positive
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .inputs import Floats, count, finite, positive, reals
+from ..inputs import Floats, count, finite, positive, reals
 
 MAX_NODES = 2**22 + 1
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .games import declared_form
-from .inputs import Floats, sample
+from ..inputs import Floats, sample
+from .terms import declared_form
 
 _CENTRAL = np.arange(-3, 4), np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
 _FORWARD = np.arange(5), np.array([-25, 48, -36, 16, -3]) / 12

@@ -1,0 +1,1 @@
+"""Off the grid: refine, verify and simulate."""

@@ -1,0 +1,1 @@
+"""Text to function: the parser, formulas, and costs of a declared form."""

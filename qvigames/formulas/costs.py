@@ -1,0 +1,60 @@
+"""Costs and gains of a declared form, which the fast impulse operators recognise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..inputs import finite, positive
+
+
+@dataclass(frozen=True)
+class Power:
+    """The cost or gain ``fixed + scale * size**exponent`` of an impulse."""
+
+    fixed: float
+    scale: float
+    exponent: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fixed", finite(self.fixed, "the fixed part of a cost or gain"))
+        object.__setattr__(self, "scale", finite(self.scale, "the scale of a cost or gain"))
+        object.__setattr__(self, "exponent", positive(self.exponent, "exponent"))
+
+    def __call__(self, x: Any, size: Any) -> Any:
+        return self.fixed + self.scale * (size if self.exponent == 1 else size**self.exponent)
+
+    @property
+    def curvature(self) -> int:
+        """1 if convex in the size, -1 if concave, 0 if affine."""
+        return int(np.sign(self.scale * (self.exponent - 1)))
+
+    @property
+    def text(self) -> str:
+        """The same function as a formula in the size ``d``."""
+        fixed, scale, exponent = map(number_text, (self.fixed, self.scale, self.exponent))
+        size = {1: "d", 0.5: "sqrt(d)"}.get(self.exponent, f"d^{exponent}")
+        terms = [fixed] * bool(self.fixed) + [f"{scale} {size}".removeprefix("1 ")] * bool(
+            self.scale
+        )
+        return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
+class Affine(Power):
+    """The cost or gain ``fixed + slope * size`` of an impulse."""
+
+    def __init__(self, fixed: float, slope: float = 0.0) -> None:
+        super().__init__(fixed, slope, 1.0)
+
+    @property
+    def slope(self) -> float:
+        """The cost or gain per unit of size."""
+        return self.scale
+
+    def __repr__(self) -> str:
+        return f"Affine({self.fixed!r}, {self.slope!r})"
+
+
+def number_text(value: float) -> str:
+    """The shortest text that reads back as `value`."""
+    return repr(float(value)).removesuffix(".0")

@@ -1,0 +1,20 @@
+"""Pictures of results. Importing this loads matplotlib."""
+
+from .solutions import (
+    draw_graph,
+    draw_history,
+    draw_path,
+    draw_payoff,
+    draw_residual,
+    draw_targets,
+    gallery,
+    overview,
+    path_figure,
+)
+from .style import BLUE, GREEN, GREY, INK, RED, SKY, caption, legend, panels, publish
+
+__all__ = [
+    "BLUE", "GREEN", "GREY", "INK", "RED", "SKY",
+    "caption", "draw_graph", "draw_history", "draw_path", "draw_payoff", "draw_residual",
+    "draw_targets", "gallery", "legend", "overview", "panels", "path_figure", "publish",
+]  # fmt: skip

@@ -1,0 +1,160 @@
+"""Pictures of solutions. Each ``draw_`` function fills one set of axes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
+from scipy import sparse
+
+from ..continuous.simulation import Simulation
+from ..discrete.response import runs
+from ..discrete.solution import Solution
+from ..inputs import Bools, Floats, count
+from ..model.games import Game
+from .style import BLUE, GREEN, GREY, INK, PLAYER_COLORS, RED, caption, legend, panels
+
+FLOOR = 1e-16  # of the logarithmic axes
+
+
+def overview(solution: Solution) -> Figure:
+    """The payoff, the targets and the convergence history, under the game's terms."""
+    figure, (payoff, targets, history) = panels(1, 3)
+    draw_payoff(payoff, solution, both=isinstance(solution.game, Game))
+    draw_targets(targets, solution)
+    draw_history(history, solution)
+    payoff.set_title(solution.name, fontsize=10, parse_math=False)
+    history.set_title(f"{solution.status}, Nash gap {solution.nash_gap:.2g}", fontsize=10)
+    figure.suptitle(caption(solution.game), fontsize=10)
+    return figure
+
+
+def gallery(solutions: Iterable[Solution]) -> Figure:
+    """Several games' payoffs, two to a row."""
+    solutions = list(solutions)
+    figure, axes = panels((len(solutions) + 1) // 2, 2, width=5.5)
+    for ax, solution in zip(axes, solutions, strict=False):
+        draw_payoff(ax, solution)
+        ax.set_title(caption(solution.game), fontsize=9)
+    for ax in axes[len(solutions) :]:
+        ax.remove()
+    return figure
+
+
+def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
+    """Player 1's payoff, red in her region; or `both` payoffs. The regions are shaded."""
+    x, players = solution.x, solution.players
+    for i, player in enumerate(players):
+        for start, stop in runs(player.intervenes)[:50]:
+            ax.axvspan(x[start], x[stop - 1], color=PLAYER_COLORS[i], alpha=0.09, linewidth=0)
+    for i, player in enumerate(players if both else players[:1]):
+        jumps = players[1 - i].switches() if len(players) == 2 else np.empty((0, 2), dtype=int)
+        style = {"color": PLAYER_COLORS[i], "label": f"player {i + 1}"} if both else {"color": INK}
+        _broken_line(ax, x, player.payoff, np.ones(x.size, dtype=bool), jumps, **style)
+        if not both and player.intervenes.any():
+            region = np.where(player.intervenes, player.payoff, np.nan)
+            ax.plot(x, region, color=RED, linewidth=2.6, label="she intervenes")
+    ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
+    if ax.get_legend_handles_labels()[1]:
+        legend(ax, loc="lower center" if both else "best")
+
+
+def draw_targets(ax: Axes, solution: Solution) -> None:
+    """Where each player sends the state, with the jumps of the target left open."""
+    x = solution.x
+    ax.plot(x[[0, -1]], x[[0, -1]], color=GREY, linewidth=0.8, linestyle="--", label="no impulse")
+    for i, player in enumerate(solution.players):
+        style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": f"player {i + 1}"}
+        _broken_line(ax, x, player.target, player.intervenes, player.switches(), **style)
+    ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
+    legend(ax, loc="upper center")
+
+
+def draw_history(ax: Axes, solution: Solution) -> None:
+    """Diff, the residual and, where it was computed, the Nash gap, at each iteration."""
+    k = np.arange(1, solution.iterations + 1)
+    series = ("diff", "Diff", BLUE, "-"), ("residual", "maxResQVIs", RED, "--")
+    for name, label, color, dashes in (*series, ("gap", "Nash gap", GREEN, ":")):
+        values = np.array([getattr(record, name) for record in solution.history])
+        if np.isfinite(values).any():
+            marker = "." if k.size < 40 else ""
+            ax.plot(k, np.maximum(values, FLOOR), marker + dashes, color=color, label=label)
+    _logarithmic(ax)
+    ax.set(xlabel="iteration", ylabel="size")
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if solution.iterations:
+        legend(ax, loc="best")
+
+
+def draw_residual(ax: Axes, x: Floats, residual: Floats) -> None:
+    """The size of a pointwise residual, such as `Scheme.residual` gives."""
+    ax.plot(x, np.maximum(np.abs(residual), FLOOR), color=INK, linewidth=0.8)
+    _logarithmic(ax)
+    ax.set(xlabel="state $x$", ylabel="|residual|", xlim=x[[0, -1]])
+
+
+def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
+    """A sample path, with the thresholds and each player's pushes."""
+    if count(number, "path", 0) >= len(simulation.paths):
+        raise ValueError(f"only {len(simulation.paths)} paths were kept; simulate with keep=")
+    path = simulation.paths[number]
+    ax.plot(path.times, path.states, color=INK, linewidth=0.6)
+    for i, threshold in enumerate(simulation.thresholds):
+        color, pushes = PLAYER_COLORS[i], [p for p in path.pushes if p.player == i + 1]
+        if threshold is not None:
+            ax.axhline(threshold, color=color, linewidth=0.8, linestyle="--")
+        if pushes:
+            times, _, starts, targets = np.array(pushes).T
+            ax.vlines(times, starts, targets, color=color, linewidth=1.8, zorder=3)
+            marker = "^" if targets[0] > starts[0] else "v"
+            ax.plot(times, targets, marker, color=color, markersize=5, label=f"player {i + 1}")
+    ax.set(xlabel="time $t$", ylabel="state $X_t$")
+    ax.margins(x=0.01, y=0.2)
+    if path.pushes:
+        legend(ax, loc="upper right", ncols=2, borderaxespad=0)
+
+
+def path_figure(simulation: Simulation, number: int = 0) -> Figure:
+    """`draw_path` as a figure of its own."""
+    figure, (ax,) = panels(width=8)
+    draw_path(ax, simulation, number)
+    return figure
+
+
+def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
+    """A graph of impulses on the line: upward ones arch above it, and downward ones below."""
+    edges = sparse.coo_array(graph)
+    longest = np.abs(x[edges.row] - x[edges.col]).max(initial=np.ptp(x) / 5)
+    arc = f"arc3,rad={-0.22 * np.ptp(x) / longest}"
+    for i, j in zip(edges.row, edges.col, strict=True):
+        arrow = FancyArrowPatch((x[i], 0), (x[j], 0), arrowstyle="-|>", mutation_scale=10)
+        arrow.set(connectionstyle=arc, color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
+        ax.add_patch(arrow)
+    acts = np.isin(np.arange(x.size), edges.row)
+    ax.plot(x[acts], 0 * x[acts], "o", color=INK, markersize=4, label="someone intervenes")
+    ax.plot(x[~acts], 0 * x[~acts], "o", color=INK, mfc="white", markersize=4, label="both wait")
+    ax.set(xlabel="state $x$", yticks=[], ylim=(-1, 1))
+    ax.spines["left"].set_visible(False)
+    legend(ax, loc="upper right")
+
+
+def _broken_line(
+    ax: Axes, x: Floats, y: Floats, shown: Bools, jumps: np.ndarray, **style: object
+) -> None:
+    """Draw y where `shown`, with a dotted riser and two dots, not a line, across each jump."""
+    y, color = np.where(shown, y, np.nan), style["color"]
+    for a, b in jumps[:50]:
+        ax.plot(x[[a, b]], y[[a, b]], "o:", color=color, markersize=3, linewidth=0.8)
+        y[a + 1 : b] = np.nan
+    lone = [start for start, stop in runs(shown) if stop - start == 1]
+    if lone:
+        ax.plot(x[lone], y[lone], ".", color=color)
+    ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)  # type: ignore[arg-type]
+
+
+def _logarithmic(ax: Axes) -> None:
+    ax.set_yscale("log")
+    ax.minorticks_off()
+    ax.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]

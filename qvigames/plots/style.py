@@ -1,0 +1,116 @@
+"""The look of the figures, their captions, and writing them out."""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..files.tables import Table
+from ..formulas.formula import Formula
+from ..model.games import AnyGame, Game, SymmetricGame
+from ..model.terms import declared_form
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
+)  # fmt: skip
+GREY, INK = "#8A8A8A", "#222222"
+PLAYER_COLORS = RED, BLUE
+
+_SYMBOLS = {
+    "drift": r"\mu", "volatility": r"\sigma", "discount": r"\rho", "running": "f", "cost": "c",
+    "gain": "g",
+}  # fmt: skip
+
+
+class NotebookFigure(Figure):
+    """A figure that a notebook shows once, whether or not it is the cell's last value."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display({"image/png": png(self), "text/plain": "<Figure>"}, raw=True)
+        plt.close(self)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, width: float = 3.7, height: float = 3.0, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A new figure and its axes, as a flat list; `width` and `height` are each panel's inches."""
+    size = width * columns, height * rows + 0.3
+    figure = plt.figure(figsize=size, layout="constrained", FigureClass=NotebookFigure)
+    return figure, styled(figure.subplots(rows, columns, **options))
+
+
+def styled(axes: Any) -> list[Axes]:
+    """Give axes the house style, without touching matplotlib's global settings."""
+    for ax in (flat := list(np.ravel(axes))):
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=9)
+        ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY])
+    return flat
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A small legend."""
+    ax.legend(**{"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options)
+
+
+def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
+    """A game's `terms` as mathematics. A function too long to show appears by name alone."""
+
+    def equations(owner: Any, index: str = "") -> list[str]:
+        present = [name for name in terms if hasattr(owner, name)]
+        return [f"${_SYMBOLS[n]}{index}{_value(n, getattr(owner, n))}$" for n in present]
+
+    lines = [equations(game)]
+    if isinstance(game, Game):
+        lines = [lines[0] + equations(game.players[0], "_1"), equations(game.players[1], "_2")]
+    if isinstance(game, SymmetricGame) and game.center:
+        lines[0].append(f"center ${game.center:g}$")
+    return "\n".join(",  ".join(line) for line in lines)
+
+
+def _value(name: str, term: Any) -> str:
+    if form := declared_form(term) if name in ("cost", "gain") else None:
+        term = Formula(form.text, ("x", "d"))
+    if isinstance(term, Formula):
+        latex = term.latex
+        depth = np.cumsum([(c == "{") - (c == "}") for c in latex]).max()
+        if len(latex) <= 200 and depth <= 6:  # more would overflow the title, and mathtext's stack
+            return f" = {latex}"
+    if callable(term):
+        return r"(x, \delta)" if name in ("cost", "gain") else "(x)"
+    return f" = {term:.6g}"
+
+
+def png(figure: Figure, dpi: float = 100) -> bytes:
+    """The figure as a PNG image."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def publish(item: Figure | Table, name: str) -> Figure | Table:
+    """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX, and return it.
+
+    The files go to the folder in the variable QVIGAMES_FIGURES; by default ``../figures``, as
+    suits the notebooks.
+    """
+    folder = Path(os.environ.get("QVIGAMES_FIGURES", "../figures"))
+    folder.mkdir(parents=True, exist_ok=True)
+    if isinstance(item, Table):
+        item.to_csv(folder / f"{name}.csv")
+        item.to_markdown(folder / f"{name}.md")
+        item.to_latex(folder / f"{name}.tex")
+    else:
+        (folder / f"{name}.png").write_bytes(png(item, dpi=160))
+        with plt.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            item.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    return item

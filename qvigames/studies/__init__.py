@@ -1,0 +1,1 @@
+"""Many solves: sweeps, refinement tables, and all the equilibria of a game."""

@@ -1,1 +1,0 @@
-"""Plots, widgets, studies over many solves, and files."""
