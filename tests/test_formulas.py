@@ -131,3 +131,10 @@ def test_a_long_formula_still_has_a_mirror_image():
     game = linear(running="3" + " + x/45" * 45)
     assert game.players[1].running(1.0) == approx(2)
     assert pickle.loads(pickle.dumps(game)) == game
+
+
+@pytest.mark.parametrize(("text", "name"), [("x + k", "k"), ("x + d", None), ("x +", None)])
+def test_a_refusal_carries_the_name_that_could_be_a_parameter(text, name):
+    with pytest.raises(qg.FormulaError) as refusal:
+        linear(running=text)
+    assert pickle.loads(pickle.dumps(refusal.value)).unknown == refusal.value.unknown == name

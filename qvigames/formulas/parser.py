@@ -47,10 +47,15 @@ _TOKEN = re.compile(
 
 
 class FormulaError(ValueError):
-    """A formula that cannot be read. The message points at the place, ``position``."""
+    """A formula that cannot be read. The message points at the place, ``position``.
 
-    def __init__(self, reason: str, text: str = "", position: int = 0) -> None:
-        self.reason, self.text, self.position = reason, text, position
+    ``unknown`` is the name that has no value, if a parameter of that name would mend the formula.
+    """
+
+    def __init__(
+        self, reason: str, text: str = "", position: int = 0, unknown: str | None = None
+    ) -> None:
+        self.reason, self.text, self.position, self.unknown = reason, text, position, unknown
         start = max(0, position - 30)
         shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
         super().__init__(f"{reason}\n  {shown}\n  {' ' * (position - start)}^" if text else reason)
@@ -197,7 +202,9 @@ class _Parser:
             close = difflib.get_close_matches(token.value.lower(), [*self.names, *FUNCTIONS], 1)
             hint = f" (did you mean {close[0]}?)" if close else ""
             known = ", ".join([*self.names, *CONSTANTS])
-            self.fail(f"unknown name {token.value!r}{hint}; the names here are {known}", token)
+            reason = f"unknown name {token.value!r}{hint}; the names here are {known}"
+            unknown = None if token.value in RESERVED else token.value
+            raise FormulaError(reason, self.text, token.position, unknown)
         return token
 
     def arguments(self, function: Node) -> tuple[Node, ...]:

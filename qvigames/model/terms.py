@@ -24,7 +24,8 @@ def read_term(name: str, value: Any, parameters: Mapping[str, float]) -> Any:
         try:
             value = Formula(str(value), variables, {**own, **parameters})
         except FormulaError as error:
-            raise FormulaError(f"{name}: {error.reason}", error.text, error.position) from None
+            reason = f"{name}: {error.reason}"
+            raise FormulaError(reason, error.text, error.position, error.unknown) from None
     elif callable(value) and variables:
         check_signature(value, name, ("x", "size")[: len(variables)])
     else:
