@@ -10,6 +10,7 @@ from helpers import ROOT, linear, marks, solve_example
 from pytest import approx
 
 import qvigames as qg
+from qvigames.files.archive import to_bytes
 
 GRID = qg.Grid.uniform(4, 1 / 16)
 
@@ -118,3 +119,9 @@ def test_text_stays_text_in_tables():
     assert [row[0] for row in csv.reader(io.StringIO(table.to_csv()))][1::2] == ["'=1+1", "-1.0"]
     assert r"\textbackslash{}input\{x\} 5\%" in table.to_latex()
     assert r"a\_b\|c" in table.to_markdown() and "<i>" not in table._repr_html_()
+
+
+def test_a_solution_travels_as_bytes():
+    saved = solve_example("controller")
+    loaded = qg.load(io.BytesIO(to_bytes(saved)))
+    assert loaded.game == saved.game and (loaded.payoff == saved.payoff).all()

@@ -1,5 +1,6 @@
 """Saving and loading solutions. docs/files.md describes the format."""
 
+import io
 import json
 import os
 import uuid
@@ -47,6 +48,13 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     """Write `solution` to exactly `path`, as an .npz archive with no pickle in it."""
+    content = to_bytes(solution)
+    with atomic(path) as file:
+        file.write(content)
+
+
+def to_bytes(solution: Solution) -> bytes:
+    """The content of the file that `save` writes."""
     settings = dict(solution.settings)
     initial = settings.pop("initial")
     if callable(settings["impulses"]):
@@ -65,12 +73,13 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
         arrays["initial"] = initial
-    with atomic(path) as file:
-        np.savez_compressed(file, qvigames=json.dumps(header), x=solution.x, **arrays)
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, qvigames=json.dumps(header), x=solution.x, **arrays)
+    return buffer.getvalue()
 
 
-def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a solution written by `Solution.save`. Nothing in the file is executed.
+def load(path: str | os.PathLike[str] | IO[bytes]) -> Solution:
+    """Read a solution written by `Solution.save`, from a path or a binary file. Nothing is executed.
 
     A game made of Python functions is not saved: its results load, with ``game`` None.
 
@@ -79,26 +88,31 @@ def load(path: str | os.PathLike[str]) -> Solution:
     FileFormatError
         If the file is truncated, foreign, or of a newer format.
     """
-    path = Path(path).expanduser()
-    with open(path, "rb") as file:
-        if file.read(2) != b"PK":
-            raise FileFormatError(f"{path} is not a qvigames file: it is no .npz archive")
-        file.seek(0)
-        try:
-            with np.load(file, allow_pickle=False) as archive:
-                if "qvigames" not in archive:
-                    raise FileFormatError(f"{path} is not a qvigames file: it holds no solution")
-                header = json.loads(str(archive["qvigames"]))
-                if header["format"] > FORMAT:
-                    raise FileFormatError(
-                        f"{path} is of a newer format ({header['format']}) than this version "
-                        f"reads ({FORMAT}); upgrade qvigames"
-                    )
-                return _solution(header, archive)
-        except FileFormatError:
-            raise
-        except Exception as error:  # zipfile, zlib, json and numpy each fail in their own way
-            raise FileFormatError(f"{path} is truncated or damaged: {error!r}") from error
+    if not isinstance(path, str | os.PathLike):
+        return _read(io.BytesIO(path.read()), getattr(path, "name", "the file"))
+    with open(Path(path).expanduser(), "rb") as file:
+        return _read(file, str(path))
+
+
+def _read(file: IO[bytes], path: str) -> Solution:
+    if file.read(2) != b"PK":
+        raise FileFormatError(f"{path} is not a qvigames file: it is no .npz archive")
+    file.seek(0)
+    try:
+        with np.load(file, allow_pickle=False) as archive:
+            if "qvigames" not in archive:
+                raise FileFormatError(f"{path} is not a qvigames file: it holds no solution")
+            header = json.loads(str(archive["qvigames"]))
+            if header["format"] > FORMAT:
+                raise FileFormatError(
+                    f"{path} is of a newer format ({header['format']}) than this version "
+                    f"reads ({FORMAT}); upgrade qvigames"
+                )
+            return _solution(header, archive)
+    except FileFormatError:
+        raise
+    except Exception as error:  # zipfile, zlib, json and numpy each fail in their own way
+        raise FileFormatError(f"{path} is truncated or damaged: {error!r}") from error
 
 
 def _solution(header: dict[str, Any], archive: Any) -> Solution:
