@@ -11,7 +11,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 figures: $(READY)  ## execute the notebooks; write every figure and table to figures/
 	$(BIN)/python scripts/run_notebooks.py
 
-notebooks: $(READY)  ## rebuild each .ipynb from its .py twin, with new outputs
+notebooks: $(READY)  ## carry an edit of a .py or .ipynb to its twin, and store new outputs
 	$(BIN)/python scripts/run_notebooks.py --update
 
 test: lint  ## linters, unit tests, nbval, and browser tests if there is a Chromium

@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -33,7 +31,7 @@
 #
 # ## Six games
 
-# %%
+# %% publish="1_six_games"
 import numpy as np
 
 import qvigames as qg
@@ -48,7 +46,7 @@ def paper(name, step=0.01, **options):
 
 names = ["linear_payoff", "quadratic", "quartic", "stagnation", "ou", "root_cost"]
 solutions = {name: paper(name) for name in names}
-plots.publish(plots.gallery(solutions.values()), "1_six_games")
+plots.gallery(solutions.values())
 
 # %% [markdown]
 # The payoff is red where player 1 intervenes, and player 2's region is shaded blue. Each payoff
@@ -56,7 +54,7 @@ plots.publish(plots.gallery(solutions.values()), "1_six_games")
 # one, which she does not choose. With the quadratic and quartic payoffs she dislikes high states too,
 # and relies on her opponent to bring them down.
 
-# %%
+# %% publish="1_six_games"
 rows = [
     {
         "game": s.name,
@@ -69,7 +67,7 @@ rows = [
     }
     for s in solutions.values()
 ]
-plots.publish(qg.Table.from_rows(rows), "1_six_games")
+qg.Table.from_rows(rows)
 
 # %% [markdown]
 # The last column is not in the paper. It is the most that a player could gain by deviating, found by
@@ -77,12 +75,12 @@ plots.publish(qg.Table.from_rows(rows), "1_six_games")
 #
 # ## Convergence
 
-# %%
+# %% publish="1_convergence"
 figure, axes = plots.panels(2, 3, height=2.5, sharey=True)
 for ax, solution in zip(axes, solutions.values(), strict=True):
     plots.draw_history(ax, solution)
     ax.set_title(solution.name, fontsize=10)
-plots.publish(figure, "1_convergence")
+figure
 
 # %% [markdown]
 # Once the strategy stops changing, the iteration is a linear contraction and both measures fall
@@ -94,7 +92,7 @@ plots.publish(figure, "1_convergence")
 # halving the step. That works for our game if the fixed cost is 28, but not if it is 30: whether an
 # exact solution is reached depends on where the nodes fall.
 
-# %%
+# %% publish="1_stagnation"
 figure, axes = plots.panels(2, 2, width=5.2, height=2.6, sharey=True)
 cases = [(name, step) for name in ("cured", "stagnation") for step in (0.01, 0.005)]
 for ax, (name, step) in zip(axes, cases, strict=True):
@@ -102,7 +100,7 @@ for ax, (name, step) in zip(axes, cases, strict=True):
     plots.draw_history(ax, s)
     ax.set_title(f"{plots.caption(s.game)}\n$h = {step}$: {s.status}", fontsize=9)
     print(f"c = {s.game.cost.power.text}, h = {step}: {s.status}, Nash gap {s.nash_gap:.5f}")
-plots.publish(figure, "1_stagnation")
+figure
 
 # %% [markdown]
 # ## The residual's spike
@@ -111,7 +109,7 @@ plots.publish(figure, "1_stagnation")
 # taken across the corner and is of order $1/h$. Below is the worst iterate in the cycle of a
 # mean-reverting game.
 
-# %%
+# %% publish="1_residual_spike"
 cycle = paper("spike")
 residuals = [record.residual for record in cycle.history[-cycle.period :]]
 spike = paper("spike", max_iter=cycle.iterations - cycle.period + 1 + int(np.argmax(residuals)))
@@ -123,7 +121,7 @@ plots.draw_residual(right, spike.x, residual)
 figure.suptitle(plots.caption(spike.game), fontsize=10)
 print(f"maxResQVIs {abs(residual).max():.0f}, at x = {spike.x[abs(residual).argmax()]:.2f}")
 print(f"Nash gap {spike.nash_gap / abs(spike.payoff).max():.1e} of the largest payoff")
-plots.publish(figure, "1_residual_spike")
+figure
 
 # %% [markdown]
 # A residual above a thousand sits beside strategies that are very nearly an equilibrium. The residual
@@ -135,14 +133,14 @@ plots.publish(figure, "1_residual_spike")
 # constant, so there is one target. With $c = 10 + 20\sqrt\delta$ a longer push is cheaper at the
 # margin, and from farther away she pushes higher.
 
-# %%
+# %% publish="1_targets"
 figure, axes = plots.panels(1, 2, width=5.2, sharey=True)
 for ax, name in zip(axes, ("ou", "root_cost"), strict=True):
     s = solutions[name]
     ax.plot(s.x[s.intervenes], s.target[s.intervenes], color=plots.RED)
     ax.set(xlabel="state $x$", ylabel="target $x + \\delta(x)$")
     ax.set_title(plots.caption(s.game), fontsize=9)
-plots.publish(figure, "1_targets")
+figure
 
 # %% [markdown]
 # The stairs are the grid's step.

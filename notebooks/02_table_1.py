@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -45,7 +43,7 @@ print(f"threshold {exact.threshold:.8f}, target {exact.threshold_target:.8f}")
 # For each step $h$ we take the iterate whose number the paper prints, and measure its error and its
 # residual in two ways each.
 
-# %%
+# %% publish="2_table_1"
 # As printed in the paper's Table 1: 1/h, "Its.", "%error", "maxResQVIs".
 printed = [
     (1, 17, "6.67", "8.88e-16"),
@@ -78,7 +76,7 @@ for n, k, printed_error, printed_residual in printed:
     )
 digits = dict.fromkeys(["norm ratio, %", "pointwise, %", "without border", "full residual"], ".4g")
 table = qg.Table.from_rows(rows, digits | {"v(0)": ".6f"})
-plots.publish(table, "2_table_1")
+table
 
 # %% [markdown]
 # Residuals below $10^{-8}$ are shown as 0. Every row reproduces, with three adjustments to how the
@@ -99,7 +97,7 @@ for s in runs:
     cycle = f", period {s.period}" if s.period else ""
     print(f"h = 1/{1 / s.grid.step:<4.0f}{s.status}{cycle}, Nash gap {s.nash_gap:.2f}")
 
-# %%
+# %% publish="2_errors"
 figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
 steps, as_printed = [1 / row[0] for row in printed], np.array([float(row[2]) for row in printed])
 left.loglog(steps, table["norm ratio, %"], "o-", label="computed, at the printed iterate")
@@ -114,7 +112,7 @@ plots.draw_payoff(right, last)
 right.set_title("$h = 1/64$, iterate 37", fontsize=10)
 figure.suptitle(plots.caption(game), fontsize=10)
 print(f"iterate 37: threshold {last.threshold}, target {last.threshold_target}")
-plots.publish(figure, "2_errors")
+figure
 
 # %% [markdown]
 # Algorithm 1 converges on the two coarsest grids only. On the others it alternates between two
@@ -125,7 +123,7 @@ plots.publish(figure, "2_errors")
 #
 # Here $f = -|x|$, and the solution needs two scalar roots.
 
-# %%
+# %% publish="2_cash_management"
 cash, semi = catalogue.example("cash"), qg.closed_forms.cash_management()
 s = qg.solve(cash.game, cash.grid, method="paper")
 print(f"{s.status}, Nash gap {s.nash_gap:.6f}")
@@ -139,16 +137,16 @@ columns = {
     "threshold": ["-5.658", "-5.6563", semi.threshold, s.threshold],
     "target": ["0.686", "0.6875", semi.threshold_target, s.threshold_target],
 }
-plots.publish(qg.Table(columns), "2_cash_management")
+qg.Table(columns)
 
-# %%
+# %% publish="2_cash_management"
 figure, (left, right) = plots.panels(1, 2, width=4.8)
 left.plot(s.x, semi.payoff(s.x), color=plots.SKY, linewidth=5, label="semi-analytical")
 plots.draw_payoff(left, s)
 right.plot(s.x, s.payoff - semi.payoff(s.x))
 right.set(xlabel="state $x$", ylabel="error $v - V$")
 figure.suptitle(plots.caption(cash.game) + ",  $h = 1/64$", fontsize=10)
-plots.publish(figure, "2_cash_management")
+figure
 
 # %% [markdown]
 # The numbers agree with the printed ones but for the target's sign. It is negative: each unit of the

@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -26,7 +24,7 @@
 #
 # ## Four cases
 
-# %%
+# %% publish="3_four_cases"
 import numpy as np
 
 import qvigames as qg
@@ -45,9 +43,9 @@ rows = [
     | {f"v(0), h = 1/{1 / r.grid.step:.0f}": np.interp(0, r.x, r.payoff) for r in (*coarser, s)}
     for *coarser, s in runs.values()
 ]
-plots.publish(qg.Table.from_rows(rows), "3_four_cases")
+qg.Table.from_rows(rows)
 
-# %%
+# %% publish="3_four_cases"
 figure, axes = plots.panels(2, 4, width=2.9, height=2.6)
 for k, (*_, s) in enumerate(runs.values()):
     plots.draw_payoff(axes[k], s)
@@ -58,7 +56,7 @@ for k, (*_, s) in enumerate(runs.values()):
 plots.legend(axes[4], loc="lower left")
 common = plots.caption(s.game, ["drift", "volatility", "discount", "running"])
 figure.suptitle(common + ",  $h = 1/16$", fontsize=10)
-plots.publish(figure, "3_four_cases")
+figure
 
 # %% [markdown]
 # The Nash gap is zero in all four: within the impulses that the grid allows, nobody can do better.
@@ -72,7 +70,7 @@ plots.publish(figure, "3_four_cases")
 # state at zero and $V = 150 + 15x$. The other two are limits of the closed form, as the fixed cost
 # falls to zero and as the gain rises to the cost.
 
-# %%
+# %% publish="3_limits"
 limits = {
     "free": lambda x: 150 + 15 * x,
     "no_fixed_cost": qg.closed_forms.linear_game(c0=1e-9, g1=0).payoff,
@@ -92,7 +90,7 @@ axes[3].plot(nodes_per_unit, [np.interp(0, s.x, s.payoff) for s in diverging], "
 axes[3].set(xlabel="$1/h$", ylabel="$v(0)$")
 axes[3].set_title(plots.caption(diverging[0].game, ["cost", "gain"]), fontsize=9)
 figure.suptitle(common, fontsize=10)
-plots.publish(figure, "3_limits")
+figure
 
 # %% [markdown]
 # With the gain above the cost there is no limit. Each exchange makes a profit, the grid allows about
@@ -104,7 +102,7 @@ plots.publish(figure, "3_limits")
 # the state *into the opponent's region* and be paid to have it returned, so each wants to hold out a
 # little longer than the other, until waiting hurts too much.
 
-# %%
+# %% publish="3_cycle"
 attrition = catalogue.game("attrition")
 cycles = [paper(attrition, 1 / n, extent=6) for n in (8, 16, 32, 64, 128)]
 figure, (left, right) = plots.panels(1, 2, width=4.8)
@@ -118,7 +116,7 @@ plots.legend(left, ncols=3, loc="upper center")
 plots.draw_history(right, cycles[-1])
 right.set_title("$h = 1/128$", fontsize=10)
 figure.suptitle(plots.caption(attrition), fontsize=10)
-plots.publish(figure, "3_cycle")
+figure
 
 # %% [markdown]
 # Refining the grid does not shrink this cycle, unlike the stagnation of chapter 1. That suggests, but

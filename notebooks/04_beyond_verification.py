@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -27,7 +25,7 @@
 #
 # Two short pushes can be cheaper than one long one, so from far away she chains them.
 
-# %%
+# %% publish="4_chained"
 import qvigames as qg
 from qvigames import catalogue, plots
 
@@ -38,17 +36,17 @@ def paper(name, **parameters):
     return qg.solve(game, example.grid, method="paper", boundary_slopes=example.slopes, warn=False)
 
 
-def show(solution, name):
+def show(solution):
     figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
     plots.draw_payoff(left, solution)
     plots.draw_targets(right, solution)
     figure.suptitle(plots.caption(solution.game) + ",  $h = 0.01$", fontsize=10)
     print(f"{solution.status}, threshold {solution.threshold:.2f}, gap {solution.nash_gap:.6f}")
-    return plots.publish(figure, name)
+    return figure
 
 
 chained = paper("chained")
-show(chained, "4_chained")
+show(chained)
 
 # %%
 qg.verify(chained)
@@ -62,9 +60,9 @@ qg.verify(chained)
 # With a concave cost and a gain that grows with the size, from far away she overshoots into the
 # opponent's region on purpose. The opponent pays to bring the state back, and she collects the gain.
 
-# %%
+# %% publish="4_forcing"
 forcing = paper("forcing")
-show(forcing, "4_forcing")
+show(forcing)
 
 # %%
 qg.verify(forcing)
@@ -74,9 +72,9 @@ qg.verify(forcing)
 #
 # Without the gain there is no reason to force, and the solution is regular again.
 
-# %%
+# %% publish="4_no_forcing"
 regular = paper("no_forcing")
-show(regular, "4_no_forcing")
+show(regular)
 
 # %%
 qg.verify(regular)
@@ -92,7 +90,7 @@ qg.verify(regular)
 # thin interval of waiting in place of each switch. Across it the opponent's payoff is steep but
 # continuous.
 
-# %%
+# %% publish="4_close_up"
 figure, axes = plots.panels(1, 3, sharey=True)
 for ax, step in zip(axes, (0.01, 0.004, 0.001), strict=True):
     s = qg.solve(chained.game, qg.Grid.uniform(8, step), boundary_slopes=(4, 0))
@@ -104,7 +102,7 @@ for ax, step in zip(axes, (0.01, 0.004, 0.001), strict=True):
     print(f"h = {step}: {waits.sum()} waiting nodes; conditions that fail: {qg.verify(s).failed}")
 plots.legend(ax)
 figure.suptitle(plots.caption(chained.game), fontsize=10)
-plots.publish(figure, "4_close_up")
+figure
 
 # %% [markdown]
 # So the jumps of this game appear to be layers that $h = 0.01$ does not resolve.

@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -21,7 +19,7 @@
 # moves *outwards* by $\varepsilon$, the best reply moves *inwards* by about $\varepsilon$. The map has
 # slope near $-1$, and any slight damping is lost once thresholds are rounded to nodes.
 
-# %%
+# %% publish="5_cycle"
 import numpy as np
 
 import qvigames as qg
@@ -42,7 +40,7 @@ right.axline((exact.threshold,) * 2, slope=-1, color=plots.GREY, linestyle="--",
 right.set(xlabel="threshold at $k$", ylabel="threshold at $k + 1$")
 plots.legend(right)
 figure.suptitle(plots.caption(game) + ",  $h = 1/16$", fontsize=10)
-plots.publish(figure, "5_cycle")
+figure
 
 # %% [markdown]
 # ## The default method
@@ -58,13 +56,13 @@ plots.publish(figure, "5_cycle")
 # which one exact best response gives. Some grids have no exact solution. It then returns the
 # candidate with the least gap, as `approximate`.
 
-# %%
+# %% publish="5_default_method"
 steps = 2.0 ** -np.arange(11)
 ours = qg.refinement_table(game, 4, steps, exact, warn=False)
 theirs = qg.refinement_table(game, 4, steps[:9], exact, method="paper", warn=False)
-plots.publish(ours, "5_default_method")
+ours
 
-# %%
+# %% publish="5_both_methods"
 figure, (left, right) = plots.panels(1, 2, width=4.6)
 for table, label, marker in ((ours, "default", "o-"), (theirs, "Algorithm 1", "s--")):
     gaps = np.array(table["Nash gap"])
@@ -74,7 +72,7 @@ left.set(xlabel="step $h$", ylabel="error / largest payoff")
 right.set(xlabel="step $h$", ylabel="Nash gap, where not zero")
 plots.legend(left)
 figure.suptitle(plots.caption(game), fontsize=10)
-plots.publish(figure, "5_both_methods")
+figure
 
 # %% [markdown]
 # The gap falls like $h^2$, since a best response is flat at its optimum. The payoff's error falls
@@ -100,7 +98,7 @@ for name in ("hard_ou", "hard_quartic"):
 refined = qg.refine(default)
 refined
 
-# %%
+# %% publish="5_refined"
 x = np.linspace(-4, 4, 801)
 figure, (ax,) = plots.panels(width=7)
 for label, values in {
@@ -113,7 +111,7 @@ ax.set(xlabel="state $x$", ylabel="distance from the closed form")
 plots.legend(ax, loc="center right")
 figure.suptitle(plots.caption(game) + ",  $h = 1/16$", fontsize=10)
 print("within 1e-10 of the closed form:", abs(refined.payoff(x) - exact.payoff(x)).max() < 1e-10)
-plots.publish(figure, "5_refined")
+figure
 
 # %%
 qg.verify(default)
@@ -123,7 +121,7 @@ qg.verify(default)
 #
 # Monte Carlo shares no discretization with the solver. We start near player 1's threshold.
 
-# %%
+# %% publish="5_path"
 run = qg.simulate(refined, start=-2.5, paths=20_000, seed=1, keep=50)
 for mean, error, player in zip(run.means, run.stderrs, refined.players, strict=True):
     print(f"simulated {mean:.1f} ± {error:.1f}, solved {player.payoff(-2.5):.1f}")
@@ -131,7 +129,7 @@ for mean, error, player in zip(run.means, run.stderrs, refined.players, strict=T
 both_push = next(k for k, p in enumerate(run.paths) if {q.player for q in p.pushes} == {1, 2})
 figure = run.plot(both_push)
 figure.suptitle(plots.caption(game), fontsize=10)
-plots.publish(figure, "5_path")
+figure
 
 # %% [markdown]
 # Each push carries the state across zero and towards the other player's threshold.

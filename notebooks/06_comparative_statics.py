@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -19,7 +17,7 @@
 # For a small fixed cost $c_0$, the size of the push grows like $(c_0\sigma^2)^{1/3}$, the cube-root
 # law of impulse control.
 
-# %%
+# %% publish="6_fixed_cost"
 import numpy as np
 
 import qvigames as qg
@@ -43,12 +41,12 @@ def against_closed_form(name, symbol, values):
     )
     error = abs(np.array([result.threshold, result.target]) - curves[:2]).max()
     print(f"{result.success.sum()} of {len(result)} solved; largest error {256 * error:.1f} steps")
-    return plots.publish(figure, f"6_{name}")
+    return figure
 
 
 against_closed_form("fixed_cost", "c0", np.linspace(5, 300, 20))
 
-# %%
+# %% publish="6_volatility"
 against_closed_form("volatility", "sigma", np.linspace(0.03, 0.5, 20))
 
 # %% [markdown]
@@ -61,7 +59,7 @@ against_closed_form("volatility", "sigma", np.linspace(0.03, 0.5, 20))
 # A round trip, her push and then her opponent's, costs a player $c_0 - g_0$. Once that is not
 # positive, the players exchange pushes for ever ([chapter 3](03_no_equilibrium.ipynb)).
 
-# %%
+# %% publish="6_degeneracy_map"
 ranges = {"fixed_cost": np.arange(10, 101, 10), "fixed_gain": np.arange(0, 101, 10)}
 result = qg.sweep(linear, ranges, qg.Grid.uniform(4, 1 / 16), progress=False)
 round_trip = np.subtract.outer(*ranges.values())
@@ -76,7 +74,7 @@ figure.suptitle(
     + r",  $c = c_0 + 15\delta$,  $g = g_0 + 15\delta$",
     fontsize=10,
 )
-plots.publish(figure, "6_degeneracy_map")
+figure
 
 # %% [markdown]
 # As the gain nears the cost, the target nears the opponent's threshold, and the next push comes ever

@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -43,8 +41,8 @@ duel = qg.Game(
 solution = qg.solve(duel, qg.Grid.uniform(6, 1 / 64))
 solution
 
-# %%
-plots.publish(solution.plot(), "8_duel")
+# %% publish="8_duel"
+solution.plot()
 
 # %%
 qg.refine(solution)
@@ -57,7 +55,7 @@ qg.refine(solution)
 #
 # In the next game the players are alike, but for a factor $a$ on player 1's payoff $a(x + 3)^3$.
 
-# %%
+# %% publish="8_advantage"
 cubic = catalogue.example("cubic_duel")
 factors = np.linspace(0.8, 1.3, 11)
 result = qg.sweep(cubic.game, {"a": factors}, qg.Grid.uniform(2, 1 / 256), progress=False)
@@ -71,7 +69,7 @@ ax.set(xlabel="factor $a$", ylabel="state $x$")
 plots.legend(ax, loc="center left", bbox_to_anchor=(1, 0.5))
 figure.suptitle(plots.caption(cubic.game).replace("1.2", "a"), fontsize=10)
 print(f"{result.success.sum()} of {len(result)} solved")
-plots.publish(figure, "8_advantage")
+figure
 
 # %% [markdown]
 # The whole waiting region slides as $a$ changes. The paper's linear game is the extreme case: entered
@@ -82,7 +80,7 @@ plots.publish(figure, "8_advantage")
 # Any increasing grid will do. For a geometric Brownian motion we take a geometric one on the positive
 # half-line. One bank wants the rate at 1.3 and the other at 0.9.
 
-# %%
+# %% publish="8_exchange_rate"
 banks = catalogue.example("exchange_rate")
 exact = qg.refine(rates := qg.solve(banks.game, banks.grid))
 run = qg.simulate(exact, start=1.0, paths=2000, seed=2)
@@ -93,7 +91,7 @@ figure, (left, right) = plots.panels(1, 2, width=5, width_ratios=(2, 3))
 plots.draw_payoff(left, rates, both=True)
 plots.draw_path(right, run)
 figure.suptitle(plots.caption(banks.game), fontsize=10)
-plots.publish(figure, "8_exchange_rate")
+figure
 
 # %% [markdown]
 # ## Endless exchanges

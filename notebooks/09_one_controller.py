@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -22,7 +20,7 @@
 # She pays $x^2$ per unit of time and can only push up. Where she waits,
 # $V = Ae^{-\theta x} - x^2/\rho - \sigma^2/\rho^2$, and one scalar equation gives the rest.
 
-# %%
+# %% publish="9_closed_form"
 import time
 
 import numpy as np
@@ -45,7 +43,7 @@ left.plot(solution.x, exact.payoff(solution.x), color=plots.SKY, linewidth=5, la
 plots.draw_payoff(left, solution)
 plots.draw_history(right, solution)
 figure.suptitle(plots.caption(problem()), fontsize=10)
-plots.publish(figure, "9_closed_form")
+figure
 
 # %% [markdown]
 # ## Four solvers
@@ -59,7 +57,7 @@ plots.publish(figure, "9_closed_form")
 #
 # All start cold. We count linear solves, up to the last that changes $v$ by more than $10^{-8}$.
 
-# %%
+# %% publish="9_solves_by_cost"
 SOLVERS = {
     "Algorithm 2": "fixed-point",
     "Howard": "howard",
@@ -82,13 +80,13 @@ def solves(fixed_cost, step):
 
 costs, steps = 10.0 ** -np.arange(5), 2.0 ** -np.arange(4, 10)
 by_cost = qg.Table.from_rows([{"fixed cost": c} | solves(c, 1 / 64) for c in costs])
-plots.publish(by_cost, "9_solves_by_cost")
+by_cost
 
-# %%
+# %% publish="9_solves_by_step"
 by_step = qg.Table.from_rows([{"step": h} | solves(2, h) for h in steps])
-plots.publish(by_step, "9_solves_by_step")
+by_step
 
-# %%
+# %% publish="9_solvers"
 figure, (left, right) = plots.panels(1, 2, width=4.6, sharey=True)
 for name, marker in zip(SOLVERS, ("o-", "s--", "^:", "d-."), strict=True):
     left.loglog(costs, by_cost[name], marker, label=name)
@@ -100,7 +98,7 @@ right.minorticks_off()
 plots.legend(left)
 dynamics = plots.caption(problem(), ["drift", "volatility", "discount", "running"])
 figure.suptitle(dynamics + r",  $c = c_0 + 0.5\delta$", fontsize=10)
-plots.publish(figure, "9_solvers")
+figure
 
 # %% [markdown]
 # Two of the remarks hold here. Algorithm 2 accounts for one more future push with each step, so it

@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -25,7 +23,7 @@
 #
 # ## A strategy's graph
 
-# %%
+# %% publish="10_graph"
 from itertools import islice, pairwise
 
 import numpy as np
@@ -39,17 +37,17 @@ def iterates(name, extent, step, count, **options):
     return scheme, list(islice(qg.algorithm_1(scheme), count))
 
 
-def show_graph(scheme, strategy, name):
+def show_graph(scheme, strategy):
     graph = theory.impulse_graph(scheme, strategy, strategy)
     figure, (ax,) = plots.panels(width=9, height=2.8)
     plots.draw_graph(ax, scheme.x, graph)
     ax.set_title(plots.caption(scheme.game), fontsize=10)
     print("longest chain of impulses:", theory.contraction_index(graph))
-    return plots.publish(figure, name)
+    return figure
 
 
 scheme, run = iterates("chained", 8, 1 / 2, 30)
-show_graph(scheme, run[-1][1], "10_graph")
+show_graph(scheme, run[-1][1])
 
 # %% [markdown]
 # Player 1's impulses arch above the line and player 2's below. The rows of $\mathbb A - \mathbb B$ at
@@ -68,7 +66,7 @@ show_graph(scheme, run[-1][1], "10_graph")
 # $$
 
 
-# %%
+# %% publish="10_lemma"
 def lemma(scheme, run):
     rows = []
     for k, ((v, strategy), (next_v, next_strategy)) in enumerate(pairwise(run)):
@@ -87,7 +85,7 @@ def lemma(scheme, run):
     return qg.Table.from_rows(rows, {"spectral radius": ".3f"})
 
 
-plots.publish(lemma(scheme, run[:7]), "10_lemma")
+lemma(scheme, run[:7])
 
 # %% [markdown]
 # The identity holds at every step, and so does the inequality. A finite index goes with a spectral
@@ -113,14 +111,14 @@ scheme, run = iterates("gain_above_cost", 4, 1 / 2, 12, impulses="unrestricted")
 strategies = [strategy for _, strategy in run]
 theory.check_assumptions(scheme, strategies)
 
-# %%
+# %% publish="10_endless"
 looping = next(
     s for s in strategies if theory.contraction_index(theory.impulse_graph(scheme, s, s)) == np.inf
 )
 A, B, C = theory.matrices(scheme, looping, looping)
 radius = abs(np.linalg.eigvals(np.linalg.solve(A.toarray(), B.toarray()))).max()
 print(f"A - B is WCDD: {theory.is_wcdd(A - B)}; spectral radius {radius:.3f}")
-show_graph(scheme, looping, "10_endless")
+show_graph(scheme, looping)
 
 # %% [markdown]
 # Each player's own chains still end, which is (A0), so Algorithm 1 is well defined. Together they

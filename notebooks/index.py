@@ -1,11 +1,9 @@
 # ---
 # jupyter:
 #   jupytext:
+#     cell_metadata_filter: publish,tags,-all
 #     formats: ipynb,py:percent
-#   kernelspec:
-#     display_name: Python 3
-#     language: python
-#     name: python3
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
 # ---
 
 # %% [markdown]
@@ -29,8 +27,8 @@ game = qg.SymmetricGame(
 solution = qg.solve(game, qg.Grid.uniform(extent=4, step=1 / 64))
 solution
 
-# %%
-qg.plots.publish(solution.plot(), "first_game")
+# %% publish="first_game"
+solution.plot()
 
 # %% [markdown]
 # Player 1 waits until the rate falls to her *threshold*, then pushes it up to her *target*; player 2

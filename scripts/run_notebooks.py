@@ -1,34 +1,115 @@
-"""Execute the notebooks, which writes every figure and table to figures/.
+"""Execute the notebooks, and write their figures and tables to figures/.
 
-With --update, also rebuild each .ipynb from its .py twin and store the new outputs in it.
+A cell marked ``# %% publish="name"`` has its last value written under that name. The notebooks
+themselves write no files, so a reader may change and run them anywhere. The variable
+QVIGAMES_FIGURES names another folder.
+
+With --update, write no figures: bring each .py and .ipynb pair into step, and store new outputs.
 """
 
 import argparse
+import hashlib
+import json
+import os
+import tempfile
 from pathlib import Path
 
 import jupytext
 import nbformat
 from nbclient import NotebookClient
+from nbformat import NotebookNode
+from traitlets.config import Config
 
-NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+ROOT = Path(__file__).resolve().parents[1]
 WIDGET = "application/vnd.jupyter.widget-view+json"
+METADATA = {
+    # The filters keep versions and kernel names out of the .py, so that saving leaves it alone.
+    "jupytext": {
+        "cell_metadata_filter": "publish,tags,-all",
+        "formats": "ipynb,py:percent",
+        "notebook_metadata_filter": "-kernelspec,-jupytext.text_representation",
+    },
+    "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
+    "language_info": {"name": "python"},
+}
+# In[-1] is this very cell, so the marked one is the one before.
+PUBLISH = "import qvigames; qvigames.plots.publish(Out[len(In) - 2], {name!r}, {folder!r});"
+CONFLICT = """\
+{name}.py and {name}.ipynb have both been edited, and differ. Neither was changed.
+Compare them:     jupytext --diff {path}.py {path}.ipynb
+To keep the .py, delete the .ipynb; to keep the .ipynb, delete the .py. Then run this again."""
 
 
-def run(source: Path, update: bool) -> None:
-    """Execute one notebook."""
-    notebook = jupytext.read(source if update else source.with_suffix(".ipynb"))
-    metadata = {key: notebook.metadata[key] for key in ("jupytext", "kernelspec")}
-    resources = {"metadata": {"path": NOTEBOOKS}}
-    NotebookClient(notebook, timeout=600, resources=resources, record_timing=False).execute()
-    if update:
-        # Keep nothing that differs from run to run, or that is dead without its kernel.
-        metadata["jupytext"] = {"formats": "ipynb,py:percent"}
-        notebook.metadata = nbformat.from_dict(metadata | {"language_info": {"name": "python"}})
-        for number, cell in enumerate(notebook.cells):
-            cell.id = f"cell-{number}"
-            for output in cell.get("outputs", ()):
-                output.get("data", {}).pop(WIDGET, None)
-        nbformat.write(notebook, source.with_suffix(".ipynb"))
+def fingerprint(notebook: NotebookNode) -> str:
+    """A digest of what an author writes in a notebook."""
+    inputs = [
+        (cell.cell_type, cell.source, cell.metadata.get("publish"), cell.metadata.get("tags") or [])
+        for cell in notebook.cells
+    ]
+    return hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:16]
+
+
+def edited_twin(path: Path) -> NotebookNode:
+    """Whichever of the pair has changed since the last update. Stops if both have."""
+    twins = [path.with_suffix(".py"), path.with_suffix(".ipynb")]
+    notebooks = [jupytext.read(twin) for twin in twins if twin.exists()]
+    text, stored = notebooks[0], notebooks[-1]
+    last_update = stored.metadata.get("fingerprint")
+    if fingerprint(stored) in (last_update, fingerprint(text)):
+        return text
+    if fingerprint(text) == last_update:
+        return stored
+    raise SystemExit(CONFLICT.format(name=path.stem, path=path.with_suffix("")))
+
+
+def execute(notebook: NotebookNode, folder: Path) -> None:
+    """Run `notebook` in `folder`, and fill in its outputs."""
+    with tempfile.TemporaryDirectory() as sockets:
+        config = Config()
+        if os.name == "posix":  # private sockets: the kernel warns of unencrypted TCP
+            config.KernelManager.transport = "ipc"
+            config.KernelManager.ip = f"{sockets}/kernel"
+        client = NotebookClient(notebook, config=config, timeout=600, record_timing=False)
+        client.execute(cwd=str(folder))
+
+
+def publish(path: Path, figures: Path) -> None:
+    """Execute a notebook, and write the value of each marked cell to the folder `figures`."""
+    notebook = edited_twin(path)
+    cells = []
+    for cell in notebook.cells:
+        cells.append(cell)
+        if name := cell.metadata.get("publish"):
+            call = PUBLISH.format(name=name, folder=str(figures))
+            cells.append(nbformat.v4.new_code_cell(call))
+    notebook.cells = cells
+    execute(notebook, path.parent)
+
+
+def update(path: Path) -> None:
+    """Execute a pair's newer twin, and write both."""
+    notebook = edited_twin(path)
+    execute(notebook, path.parent)
+    if fingerprint(edited_twin(path)) != fingerprint(notebook):
+        raise SystemExit(f"{path.stem} was edited while it ran, and is unchanged. Run this again.")
+    # Keep nothing that differs from run to run, or that is dead without its kernel.
+    notebook.metadata = nbformat.from_dict(METADATA | {"fingerprint": fingerprint(notebook)})
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        for output in cell.get("outputs", ()):
+            output.get("data", {}).pop(WIDGET, None)
+    nbformat.write(notebook, path.with_suffix(".ipynb"))
+    jupytext.write(notebook, path.with_suffix(".py"), fmt="py:percent")
+
+
+def pairs(folder: Path) -> list[Path]:
+    """The notebooks that have, or ask for, a .py twin. A reader's own are left alone."""
+    paired = [
+        path.with_suffix(".py")
+        for path in folder.glob("*.ipynb")
+        if "fingerprint" in nbformat.read(path, as_version=4).metadata
+    ]
+    return sorted({*paired, *folder.glob("*.py")})
 
 
 if __name__ == "__main__":
@@ -36,7 +117,11 @@ if __name__ == "__main__":
     parser.add_argument("names", nargs="*", help="the starts of the notebooks' names; default all")
     parser.add_argument("--update", action="store_true")
     options = parser.parse_args()
-    for path in sorted(NOTEBOOKS.glob("*.py")):
-        if path.name.startswith(tuple(options.names or [""])):
-            print(path.stem, flush=True)
-            run(path, options.update)
+    destination = Path(os.environ.get("QVIGAMES_FIGURES", ROOT / "figures")).resolve()
+    for source in pairs(ROOT / "notebooks"):
+        if source.name.startswith(tuple(options.names or [""])):
+            print(source.stem, flush=True)
+            if options.update:
+                update(source)
+            else:
+                publish(source, destination)

@@ -44,7 +44,8 @@ def test_each_pair_is_in_sync_and_executed(source):
     text, notebook = jupytext.read(source), jupytext.read(source.with_suffix(".ipynb"))
 
     def inputs(cells):
-        return [(cell.cell_type, cell.source, cell.metadata.get("tags")) for cell in cells]
+        marks = ("tags", "publish")
+        return [(c.cell_type, c.source, *(c.metadata.get(m) or None for m in marks)) for c in cells]
 
     assert inputs(text.cells) == inputs(notebook.cells), "run make notebooks"
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

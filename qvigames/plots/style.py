@@ -97,13 +97,19 @@ def png(figure: Figure, dpi: float = 100) -> bytes:
     return buffer.getvalue()
 
 
-def publish(item: Figure | Table, name: str) -> Figure | Table:
+def publish(
+    item: Figure | Table, name: str, folder: str | os.PathLike[str] | None = None
+) -> Figure | Table:
     """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX, and return it.
 
-    The files go to the folder in the variable QVIGAMES_FIGURES; by default ``../figures``, as
-    suits the notebooks.
+    Without a `folder`, the files go to the one in the variable QVIGAMES_FIGURES, or else to
+    ``../figures``.
     """
-    folder = Path(os.environ.get("QVIGAMES_FIGURES", "../figures"))
+    if not isinstance(item, Figure | Table):
+        raise TypeError(f"publish takes a figure or a Table, not {type(item).__name__}")
+    if folder is None:
+        folder = os.environ.get("QVIGAMES_FIGURES", "../figures")
+    folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     if isinstance(item, Table):
         item.to_csv(folder / f"{name}.csv")

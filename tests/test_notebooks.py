@@ -1,0 +1,87 @@
+"""Running the notebooks: who writes figures, and what happens to an edit."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import jupytext
+import nbformat
+import pytest
+from helpers import ROOT
+
+import qvigames as qg
+
+CHAPTER = """\
+# %% [markdown]
+# First words.
+
+# %% publish="small"
+import qvigames as qg
+
+qg.Table({"n": [41]})
+"""
+
+
+@pytest.fixture
+def clone(tmp_path):
+    """A project of one small chapter."""
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / "notebooks/chapter.py").write_text(CHAPTER)
+    return tmp_path
+
+
+def run_notebooks(clone, *options):
+    environment = {k: v for k, v in os.environ.items() if k != "QVIGAMES_FIGURES"}
+    command = [sys.executable, clone / "scripts/run_notebooks.py", *options]
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
+
+
+def replace(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_make_figures_writes_the_marked_cells_and_warns_of_nothing(clone):
+    result = run_notebooks(clone)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert (clone / "figures/small.csv").read_text() == "n\n41\n"
+
+
+def test_an_edit_of_either_twin_is_kept(clone):
+    text, stored = clone / "notebooks/chapter.py", clone / "notebooks/chapter.ipynb"
+    run_notebooks(clone, "--update")
+    replace(stored, "First words", "Second words")
+    assert run_notebooks(clone, "--update").returncode == 0
+    assert "Second words" in text.read_text() and "Second words" in stored.read_text()
+    assert not (clone / "figures").exists()
+
+    replace(stored, "Second words", "Third words")
+    replace(text, "[41]", "[42]")
+    before = text.read_text(), stored.read_text()
+    assert "both been edited" in run_notebooks(clone, "--update").stderr
+    assert (text.read_text(), stored.read_text()) == before
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)
+def test_a_notebook_writes_no_figure_and_saving_it_leaves_its_twin_alone(path):
+    text = path.read_text(encoding="utf-8")
+    assert "publish(" not in text, 'mark the cell instead: # %% publish="name"'
+    notebook = nbformat.read(path.with_suffix(".ipynb"), as_version=4)
+    notebook.metadata.kernelspec.display_name = "Python 3 (ipykernel)"  # as JupyterLab does
+    notebook.cells[0].metadata.update(editable=True, slideshow={"slide_type": ""})
+    assert jupytext.writes(notebook, "py:percent") == text
+
+
+def test_a_users_own_publish_call(tmp_path, monkeypatch):
+    table = qg.Table({"n": [1]})
+    (tmp_path / "work").mkdir()
+    monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.delenv("QVIGAMES_FIGURES", raising=False)
+    assert qg.plots.publish(table, "a") is table
+    monkeypatch.setenv("QVIGAMES_FIGURES", "chosen")
+    qg.plots.publish(table, "b")
+    qg.plots.publish(table, "c", folder="given")
+    written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.csv")}
+    assert written == {"figures/a.csv", "work/chosen/b.csv", "work/given/c.csv"}
