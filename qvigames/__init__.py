@@ -23,6 +23,7 @@ from .formulas.costs import Affine, Power
 from .formulas.formula import Formula
 from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms
+from .model.ends import Absorbing, Compulsory, Reflecting
 from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
 from .paper import theory
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from .explorer.page import explore
 
 __all__ = [
+    "Absorbing", "Compulsory", "Reflecting",
     "Affine", "ControlProblem", "FileFormatError", "Formula", "FormulaError", "Game", "Grid",
     "GridWarning", "Player", "PlayerSolution", "Power", "Refined", "RefinementError", "Scheme",
     "Simulation", "Solution", "Status", "Sweep", "SymmetricGame", "Table", "Verification",

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import solve_banded
 
-from ..inputs import Floats, place, sample
+from ..inputs import Floats, place
 from ..model.games import AnyGame, Player
+from ..model.roles import values as values_of
 
 DEGREE, MAX_PANELS, MAX_GROWTH = 16, 50_000, 3.0
 
@@ -79,11 +80,15 @@ def _panels(game: AnyGame, player: Player, low: float, high: float) -> tuple[Flo
     tables, size = [], None
     while left.size:
         x = left[:, None] + width * (_POINTS + 1) / 2
-        diffusion = sample(game.volatility, "volatility", x) ** 2 / 2
+        diffusion = values_of(game.volatility, "volatility", x) ** 2 / 2
         if diffusion.min() == 0 or left.size + sum(part.size for part in lefts) > MAX_PANELS:
             where = place(x.flat[np.argmin(diffusion)])
             raise ValueError(f"the volatility is too small, or a function too rough, near {where}")
-        terms = sample(game.drift, "drift", x), player.rate, sample(player.running, "running", x)
+        terms = (
+            values_of(game.drift, "drift", x),
+            player.rate,
+            values_of(player.running, "running", x),
+        )
         table = np.array([term / diffusion for term in terms])
         size = np.abs(table).max(axis=(1, 2))[:, None] if size is None else size
         tail = np.abs(table @ _FIT[-2:].T).max(axis=-1)

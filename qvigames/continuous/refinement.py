@@ -17,9 +17,10 @@ from ..discrete.impulses import nearest_node
 from ..discrete.reports import Tabulated
 from ..discrete.response import runs
 from ..discrete.solution import PlayerSolution, Solution, as_solution, describe
-from ..inputs import Floats, place, reals, sample
+from ..inputs import Floats, place, reals
 from ..model.games import AnyGame, Player, SymmetricGame
 from ..model.grids import Grid
+from ..model.roles import values as values_of
 from ..model.slopes import marginal
 from ..search.solve import solve
 from .ode import Piecewise, general_solution
@@ -69,7 +70,7 @@ class RefinedPlayer:
             end[acts] = mover.target(x[acts])
             term, sign = ("cost", -1) if mover is self else ("gain", 1)
             size = np.abs(end - x)[acts]
-            reward[acts] = sign * sample(getattr(self.player, term), term, x[acts], size)
+            reward[acts] = sign * values_of(getattr(self.player, term), term, x[acts], size)
         return (self.inside(end) + reward)[()]
 
     def __repr__(self) -> str:
@@ -84,7 +85,7 @@ class RefinedPlayer:
         values, best = self.inside(scan), np.zeros(x.size, dtype=np.intp)
         for first in range(0, x.size, 4096):
             block = x[first : first + 4096, None]
-            worth = values - sample(cost, "cost", block, np.abs(scan - block))
+            worth = values - values_of(cost, "cost", block, np.abs(scan - block))
             best[first : first + 4096] = worth.argmax(axis=1)
         near = np.r_[self.threshold, scan][np.maximum(best - 1, 0)]
         far = scan[np.minimum(best + 2, scan.size - 1)]
@@ -213,13 +214,13 @@ def _player(game: AnyGame, solution: Solution, marks: Floats, i: int) -> Refined
         basis = general_solution(game, player, low, high)
     except ValueError as error:
         raise RefinementError(f"cannot refine: {error}") from None
-    rows, values = [basis(b) - basis(y)], [-sample(player.cost, "cost", b, abs(y - b))]
+    rows, values = [basis(b) - basis(y)], [-values_of(player.cost, "cost", b, abs(y - b))]
     if alone:
         rows.append(basis(far, 1))
         values.append(solution.settings["boundary_slopes"][0][sign > 0])
     else:
         rows.append(basis(far) - basis(marks[1 - i, 1]))
-        values.append(sample(player.gain, "gain", far, abs(far - marks[1 - i, 1])))
+        values.append(values_of(player.gain, "gain", far, abs(far - marks[1 - i, 1])))
     matrix = np.array(rows)
     inside = basis.combined(np.r_[1, np.linalg.solve(matrix[:, 1:], values - matrix[:, 0])])
     return RefinedPlayer(player, sign, float(b), float(y), inside, [])
@@ -279,7 +280,7 @@ def _check_inequalities(refined: Refined, own: RefinedPlayer, who: str) -> None:
         allowed = ~own.rivals[0].intervenes(x[start])
     start, end = start[allowed], end[allowed]
     excess = (
-        v[end] - sample(own.player.cost, "cost", x[start], np.abs(x[end] - x[start])) - v[start]
+        v[end] - values_of(own.player.cost, "cost", x[start], np.abs(x[end] - x[start])) - v[start]
     )
     if excess[k := int(np.argmax(excess))] > slack:
         kind = "" if edges[0] < x[end[k]] < edges[-1] else " (chained impulses, or forcing)"
@@ -290,10 +291,10 @@ def _check_inequalities(refined: Refined, own: RefinedPlayer, who: str) -> None:
     step = 1e-3 * (edges[-1] - edges[0])
     x = x[own.intervenes(x + sign * step) & (low + step <= x) & (x <= high - step)]
     below, v, above = own.payoff(x + step * np.array([[-1], [0], [1]]))
-    bend = sample(game.volatility, "volatility", x) ** 2 / 2 / step**2
+    bend = values_of(game.volatility, "volatility", x) ** 2 / 2 / step**2
     waiting = bend * (above - 2 * v + below) - own.player.rate * v
-    waiting += sample(game.drift, "drift", x) * (above - below) / (2 * step)
-    waiting += sample(own.player.running, "running", x)
+    waiting += values_of(game.drift, "drift", x) * (above - below) / (2 * step)
+    waiting += values_of(own.player.running, "running", x)
     if (pays := waiting > slack * (own.player.rate + 1e-3 * bend)).any():
         raise RefinementError(
             f"cannot refine: AV - rho V + f <= 0 fails. At {place(x[np.argmax(pays)])}, {who} "

@@ -15,8 +15,9 @@ import numpy as np
 from ..discrete.impulses import nearest_node
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Solution, as_solution
-from ..inputs import Floats, Ints, count, finite, positive, sample
+from ..inputs import Floats, Ints, count, finite, positive
 from ..model.games import AnyGame
+from ..model.roles import values as values_of
 from ..model.terms import varies
 from .refinement import Refined
 
@@ -175,7 +176,7 @@ class _Rule:
 
     def at(self, name: str, states: Floats) -> Floats:
         """The drift or the volatility."""
-        return sample(getattr(self.game, name), name, np.clip(states, *self.domain))
+        return values_of(getattr(self.game, name), name, np.clip(states, *self.domain))
 
     def node_acting(self, states: Floats) -> Ints:
         """The node whose impulse applies at each state, or -1."""
@@ -188,8 +189,8 @@ class _Rule:
         low, high = (np.clip(ends, *self.x[[0, -1]]) for ends in (self.floor, self.ceiling))
         widest = np.argmax(np.where(self.filled, 0, high - low))
         x, width = np.linspace(low[widest], high[widest], 33), high[widest] - low[widest]
-        drift = sample(self.game.drift, "drift", x)
-        volatility = sample(self.game.volatility, "volatility", x)
+        drift = values_of(self.game.drift, "drift", x)
+        volatility = values_of(self.game.volatility, "volatility", x)
         rates = [
             self.rates.min(),
             np.abs(volatility).max() ** 2 * (16 / width) ** 2,
@@ -229,7 +230,7 @@ class _Walk:
 
     def flow(self, rows: Any = slice(None)) -> Floats:
         """Each player's weighted running payoff."""
-        running = [sample(p.running, "running", self.x[rows]) for p in self.rule.game.players]
+        running = [values_of(p.running, "running", self.x[rows]) for p in self.rule.game.players]
         return self.weights(self.t[rows]) * running
 
     def run(self, dt: float, steps: int | None = None) -> None:
@@ -290,7 +291,7 @@ class _Walk:
             size, weights = np.abs(target - x), self.weights(self.t[chained])
             for i, player in enumerate(rule.game.players):
                 for own, term, sign in ((mover == i, "cost", -1), (mover != i, "gain", 1)):
-                    paid = sample(getattr(player, term), term, x[own], size[own])
+                    paid = values_of(getattr(player, term), term, x[own], size[own])
                     self.earned[i, chained[own]] += sign * weights[i, own] * paid
             self.x[chained] = target
             for k in self.record(chained):

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..inputs import Floats, Ints, one_of, place, reals, sample
+from ..inputs import Floats, Ints, one_of, place, reals
 from ..model.games import AnyGame, ControlProblem, Player, SymmetricGame, directions
 from ..model.grids import Grid, as_grid
+from ..model.roles import values as values_of
 from ..model.slopes import marginal
 from .impulses import Impulses, NodeImpulses, SizeImpulses
 from .side import Jumps, Side
@@ -156,7 +157,10 @@ def discretize(
     if isinstance(game, SymmetricGame):
         grid = grid.about(game.center)
     x = grid.nodes
-    drift, volatility = sample(game.drift, "drift", x), sample(game.volatility, "volatility", x)
+    drift, volatility = (
+        values_of(game.drift, "drift", x),
+        values_of(game.volatility, "volatility", x),
+    )
     if volatility.max() <= 0 > volatility.min():
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
     if symmetric:
@@ -219,7 +223,7 @@ def _slopes(game: AnyGame, player: Player, sign: int, x: Floats) -> tuple[float,
     if isinstance(game, ControlProblem):
         # Nobody acts at the far end: differentiate the equation there, and drop the V'' terms.
         rise, pull = (
-            marginal(lambda s, _, f=f, n=n: sample(f, n, s), n, far, size, -sign, 0, inward=True)
+            marginal(lambda s, _, f=f, n=n: values_of(f, n, s), n, far, size, -sign, 0, inward=True)
             for f, n in ((player.running, "running"), (game.drift, "drift"))
         )
         far_slope = -rise / (player.rate + max(sign * float(pull), 0.0))

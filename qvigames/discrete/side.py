@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..inputs import Bools, Floats, Ints, sample
+from ..inputs import Bools, Floats, Ints
 from ..model.games import Player
+from ..model.roles import values as values_of
 from ..model.terms import declared_form
 from .impulses import Impulses, interpolate
 
@@ -119,7 +120,7 @@ class Side:
                 "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
                 "use a coarser grid, a larger discount, or a smaller volatility and drift"
             )
-        self.f = sample(player.running, "running", self.x).copy()
+        self.f = values_of(player.running, "running", self.x).copy()
         self.f[0] -= self.down[0] * below[0] * slopes[0]
         self.f[-1] += self.up[-1] * above[-1] * slopes[1]
         if not np.abs(self.f).max() < 1e150 * self.discount:
@@ -165,7 +166,7 @@ class Side:
         """What she receives when her opponent intervenes at `rows`."""
         if form := declared_form(self.player.gain):
             return form(None, size)
-        return sample(self.player.gain, "gain", self.x[rows], size)
+        return values_of(self.player.gain, "gain", self.x[rows], size)
 
     def jumps(self, strategy: Ints, rival: Jumps) -> Jumps:
         """Her own jumps and their costs, together with her opponent's."""

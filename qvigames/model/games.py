@@ -9,16 +9,24 @@ where :math:`(\tau, d)` runs over the times and sizes of her impulses and :math:
 her opponent's. Sizes are never negative, whichever way the impulse pushes.
 """
 
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from ..formulas.costs import Power
 from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
-from ..inputs import finite, one_of, sample
-from .terms import PLAYER_TERMS, VARIABLES, read_term
+from ..inputs import Floats, finite, one_of, reals
+from .ends import Absorbing, End, Reflecting, boundaries, checked_end
+from .roles import DOWN, UP, Role, Term, values
+from .terms import PLAYER_TERMS, read_term
+
+DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
 
 
 @dataclass(frozen=True)
@@ -32,50 +40,111 @@ class Player:
     running : float, str or callable
         Her payoff per unit of time, f(x).
     cost : float, str, Affine, Power or callable
-        What she pays for an impulse, c(x, size) >= 0.
+        What she pays for an impulse, c(x, size). It may be negative, as for a dividend, but not
+        as the size tends to zero.
     gain : float, str, Affine, Power or callable
         What she receives when her opponent intervenes at x, g(x, size).
+    targets : sequence of float, optional
+        The only states to which she may push. By default she may push to any.
     """
 
-    discount: Any
-    running: Any
-    cost: Any
-    gain: Any = 0.0
+    discount: Term
+    running: Term
+    cost: Term
+    gain: Term = 0.0
+    targets: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name in PLAYER_TERMS:
             if not isinstance(value := getattr(self, name), str):  # text waits for the game
                 object.__setattr__(self, name, read_term(name, value, {}))
+        object.__setattr__(self, "targets", _checked_targets(self.targets))
 
     @property
     def rate(self) -> float:
         """The discount rate as a number."""
-        return float(self.discount() if callable(self.discount) else self.discount)
+        return finite(self.discount() if callable(self.discount) else self.discount, "discount")
 
 
 @dataclass(frozen=True)
 class _Model:
-    drift: Any
-    volatility: Any
-    parameters: dict[str, float] = field(default_factory=dict, kw_only=True, hash=False)
+    """The dynamics and the state space, which every kind of game has."""
+
+    drift: Term
+    volatility: Term
+    parameters: Mapping[str, float] = field(default_factory=dict, kw_only=True, hash=False)
     name: str = field(default="", kw_only=True)
+    lower: End = field(default=None, kw_only=True)
+    upper: End = field(default=None, kw_only=True)
+
+    symmetric: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise TypeError(f"name must be text, not {type(self.name).__name__}")
         object.__setattr__(self, "parameters", checked_parameters(self.parameters))
-        for name in VARIABLES:
-            if hasattr(self, name):
-                value = read_term(name, getattr(self, name), self.parameters)
-                object.__setattr__(self, name, value)
+        object.__setattr__(self, "lower", checked_end(self.lower, "lower"))
+        object.__setattr__(self, "upper", checked_end(self.upper, "upper"))
+        self._read("drift", "volatility")
+
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """Each player's part, in the form that the solvers take."""
+        raise NotImplementedError
+
+    @property
+    def state_space(self) -> tuple[float, float]:
+        """The least and the greatest state; infinite at an open end."""
+        lower, upper = self.roles[0].lower, self.roles[0].upper
+        return lower.at if lower else -np.inf, upper.at if upper else np.inf
+
+    def mu(self, x: ArrayLike) -> Floats:
+        """The drift."""
+        return values(self.drift, "drift", x)
+
+    def sigma(self, x: ArrayLike) -> Floats:
+        """The volatility."""
+        return values(self.volatility, "volatility", x)
 
     def with_parameters(self, **values: float) -> Self:
         """Return the same game with other values of its named parameters."""
-        for name in values:
+        changes = checked_parameters(values)
+        for name in changes:
             if name not in self.parameters:
                 known = ", ".join(self.parameters) or "none"
                 raise ValueError(f"the game has no parameter {name!r}; it has {known}")
-        return replace(self, parameters=self.parameters | values)
+        return replace(self, parameters={**self.parameters, **changes})
+
+    def _read(self, *names: str) -> None:
+        for name in names:
+            object.__setattr__(self, name, read_term(name, getattr(self, name), self.parameters))
+
+    def _check_state_space(self) -> None:
+        low, high = self.state_space
+        if not low < high:
+            raise ValueError(f"lower ({low:g}) must be below upper ({high:g})")
+        for role in self.roles:
+            for target in role.targets or ():
+                if not low <= target <= high:
+                    raise ValueError(
+                        f"{role.prefix}targets must lie in the state space [{low:g}, {high:g}], "
+                        f"but one is {target:g}"
+                    )
+        for name, end, away in (("lower", low, UP), ("upper", high, DOWN)):
+            boundary = self.roles[0].end(-away)
+            if boundary and boundary.kind == "compulsory" and not self._can_leave(end, away):
+                way = "up" if away == UP else "down"
+                raise ValueError(
+                    f"{name} is compulsory, but nobody can push {way} from {end:g}; "
+                    "change the direction or the targets, or choose another kind of end"
+                )
+
+    def _can_leave(self, x: float, direction: int) -> bool:
+        return any(
+            role.targets is None or any(direction * (target - x) > 0 for target in role.targets)
+            for role in self.roles
+            if direction in role.costs
+        )
 
 
 @dataclass(frozen=True)
@@ -87,6 +156,9 @@ class Game(_Model):
     drift, volatility : float, str or callable
         Functions of the state.
     players : pair of Player
+    lower, upper : float, Absorbing, Reflecting or Compulsory, optional
+        The ends of the state space. A number is a plain end, which the diffusion does not cross,
+        and to which a player may push. By default an end is open.
     parameters : mapping of str to float, optional
         Values of the names that the formulas use.
     name : str, optional
@@ -100,46 +172,78 @@ class Game(_Model):
         pair = self.players if isinstance(self.players, tuple | list) else ()
         if len(pair) != 2 or not all(isinstance(player, Player) for player in pair):
             raise TypeError("players must be two Players: the first pushes up, the second down")
-        players = tuple(
-            Player(*(read_term(t, getattr(player, t), self.parameters) for t in PLAYER_TERMS))
-            for player in pair
+        players = []
+        for number, player in enumerate(pair, start=1):
+            with _blaming(f"player {number}'s "):
+                terms = {t: read_term(t, getattr(player, t), self.parameters) for t in PLAYER_TERMS}
+            players.append(replace(player, **terms))
+        object.__setattr__(self, "players", tuple(players))
+        self._check_state_space()
+
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """Each player's part, in the form that the solvers take."""
+        lower = boundaries(self.lower, "lower", self.parameters, players=2)
+        upper = boundaries(self.upper, "upper", self.parameters, players=2)
+        return tuple(
+            Role(
+                name=f"player {i + 1}",
+                prefix=f"player {i + 1}'s ",
+                rate=player.rate,
+                running=player.running,
+                costs={direction: player.cost},
+                gain=player.gain,
+                targets=_checked_targets(player.targets),
+                lower=lower[i],
+                upper=upper[i],
+            )
+            for i, (player, direction) in enumerate(zip(self.players, (UP, DOWN), strict=True))
         )
-        object.__setattr__(self, "players", players)
 
 
 @dataclass(frozen=True)
 class SymmetricGame(_Model):
     """A game in which player 2 is player 1's mirror image in `center` (paper, section 1.3).
 
-    Player 1 may push up from below the center, and player 2 down from above it.
+    Player 1 pushes up from below the center, and player 2 down from above it.
 
     Parameters
     ----------
     drift, volatility : float, str or callable
         Functions of the state, odd and even about the center.
-    discount, running, cost, gain
+    discount, running, cost, gain, targets
         Player 1's terms, as in `Player`.
     center : float
         The symmetry line. The functions take the state itself, not its distance from the center.
+    lower, upper
+        As in `Game`: neither, or two of one kind that mirror each other. A payoff or a price is
+        player 1's at that end, and so player 2's at the other.
     parameters, name
         As in `Game`.
     """
 
-    discount: Any
-    running: Any
-    cost: Any
-    gain: Any = 0.0
+    discount: Term
+    running: Term
+    cost: Term
+    gain: Term = 0.0
     center: float = 0.0
+    targets: Sequence[float] | None = field(default=None, kw_only=True)
+
+    symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._read(*PLAYER_TERMS)
         object.__setattr__(self, "center", finite(self.center, "center"))
+        object.__setattr__(self, "targets", _checked_targets(self.targets))
+        self._check_mirrored_ends()
+        self._check_state_space()
 
     @cached_property
     def players(self) -> tuple[Player, ...]:
-        """Both players: ``Game(g.drift, g.volatility, g.players)`` drops the symmetry."""
+        """Both players."""
 
-        def mirrored(name: str) -> Any:
+        def mirrored(name: str) -> Term:
             term = getattr(self, name)
             if not callable(term) or isinstance(term, Power):
                 return term
@@ -148,12 +252,42 @@ class SymmetricGame(_Model):
                     return term.mirrored(self.center)
             return partial(_mirror_image, term, name, self.center)
 
-        first = Player(self.discount, self.running, self.cost, self.gain)
-        return first, Player(*map(mirrored, PLAYER_TERMS))
+        first = Player(self.discount, self.running, self.cost, self.gain, self.targets)
+        discount, running, cost, gain = map(mirrored, PLAYER_TERMS)
+        targets = self.targets and [2 * self.center - target for target in self.targets]
+        return first, Player(discount, running, cost, gain, targets)
 
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """Each player's part, in the form that the solvers take."""
+        first, second = self.without_symmetry().roles
+        return replace(first, prefix=""), second
 
-def _mirror_image(term: Any, name: str, center: float, x: Any, *size: Any) -> Any:
-    return sample(term, name, 2 * center - x, *size)
+    def without_symmetry(self) -> Game:
+        """The same game as a `Game`, in which the strategies need not mirror each other."""
+        return Game(
+            self.drift,
+            self.volatility,
+            self.players,
+            lower=_shared(self.lower, self.upper),
+            upper=_shared(self.upper, self.lower),
+            parameters=self.parameters,
+            name=self.name,
+        )
+
+    def _check_mirrored_ends(self) -> None:
+        (lower,) = boundaries(self.lower, "lower", self.parameters, players=1)
+        (upper,) = boundaries(self.upper, "upper", self.parameters, players=1)
+        if lower is None and upper is None:
+            return
+        if lower and upper and lower.kind == upper.kind:
+            below, above = self.center - lower.at, upper.at - self.center
+            if np.isclose(below, above, rtol=1e-9, atol=0):
+                return
+        raise ValueError(
+            "in a SymmetricGame, lower and upper must be of one kind, and mirror each other in "
+            f"the center {self.center:g}; give both, or use qg.Game"
+        )
 
 
 @dataclass(frozen=True)
@@ -162,34 +296,113 @@ class ControlProblem(_Model):
 
     Parameters
     ----------
-    drift, volatility, parameters, name
+    drift, volatility, lower, upper, parameters, name
         As in `Game`.
-    discount, running, cost
-        As in `Player`.
-    direction : {"up", "down"}
+    discount, running, cost, targets
+        As in `Player`. If she pushes both ways, `cost` may be a pair (up, down).
+    direction : {"up", "down", "both"}
         The way she pushes.
     """
 
-    discount: Any
-    running: Any
-    cost: Any
+    discount: Term
+    running: Term
+    cost: Term | tuple[Term, Term]
     direction: str = "up"
+    targets: Sequence[float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        one_of(self.direction, "direction", ("up", "down"))
+        self._read("discount", "running")
+        one_of(self.direction, "direction", DIRECTIONS)
+        if not isinstance(self.cost, tuple | list):
+            self._read("cost")
+        elif self.direction == "both" and len(self.cost) == 2:
+            pair = tuple(read_term("cost", cost, self.parameters) for cost in self.cost)
+            object.__setattr__(self, "cost", pair)
+        else:
+            raise ValueError('cost must be one term, or a pair (up, down) with direction="both"')
+        object.__setattr__(self, "targets", _checked_targets(self.targets))
+        self._check_state_space()
 
     @cached_property
     def players(self) -> tuple[Player, ...]:
-        """The controller, alone."""
-        return (Player(self.discount, self.running, self.cost),)
+        """The controller, alone. Of two costs, this has that of pushing up."""
+        cost = self.cost[0] if isinstance(self.cost, tuple) else self.cost
+        return (Player(self.discount, self.running, cost, targets=self.targets),)
+
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """Her part, in the form that the solvers take."""
+        costs = self.cost if isinstance(self.cost, tuple) else (self.cost, self.cost)
+        role = Role(
+            name="the controller",
+            prefix="",
+            rate=self.players[0].rate,
+            running=self.running,
+            costs=dict(zip(DIRECTIONS[self.direction], costs, strict=False)),
+            gain=self.players[0].gain,
+            targets=_checked_targets(self.targets),
+            lower=boundaries(self.lower, "lower", self.parameters, players=1)[0],
+            upper=boundaries(self.upper, "upper", self.parameters, players=1)[0],
+        )
+        return (role,)
 
 
 AnyGame = SymmetricGame | Game | ControlProblem
 
 
+def check_game(game: object) -> None:
+    """Refuse anything that is not a game."""
+    if not isinstance(game, AnyGame):
+        kind = type(game).__name__
+        raise TypeError(f"game must be a SymmetricGame, Game or ControlProblem, not {kind}")
+
+
+def without_symmetry(game: AnyGame) -> AnyGame:
+    """A symmetric game as a `Game`, and any other as it is."""
+    return game.without_symmetry() if isinstance(game, SymmetricGame) else game
+
+
+def center_of(game: AnyGame) -> float | None:
+    """The symmetry line, if the game has one."""
+    return game.center if isinstance(game, SymmetricGame) else None
+
+
 def directions(game: AnyGame) -> tuple[int, ...]:
     """For each player, 1 if she pushes up and -1 if she pushes down."""
-    if isinstance(game, ControlProblem):
-        return (1 if game.direction == "up" else -1,)
-    return 1, -1
+    return tuple(role.direction for role in game.roles)
+
+
+def _checked_targets(targets: Sequence[float] | None) -> tuple[float, ...] | None:
+    if targets is None:
+        return None
+    states = reals(targets, "targets")
+    if states.ndim != 1 or not states.size:
+        raise ValueError("targets must be a list of one or more states, such as [0]")
+    return tuple(np.unique(states).tolist())
+
+
+def _mirror_image(term: Term, name: str, center: float, x: Floats, *size: Floats) -> Floats:
+    return values(term, name, 2 * center - x, *size)
+
+
+def _shared(end: End, opposite: End) -> End:
+    """A symmetric game's end, with player 1's amount there and player 2's."""
+    match end, opposite:
+        case Absorbing(at, float() | str() as own), Absorbing(_, float() | str() as other):
+            return Absorbing(at, (own, other))
+        case Reflecting(at, float() | str() as own), Reflecting(_, float() | str() as other):
+            return Reflecting(at, (own, other))
+    return end
+
+
+@contextmanager
+def _blaming(prefix: str) -> Iterator[None]:
+    """Put `prefix` before the message of an error in a term."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        error.args = (prefix + str(error),)
+        if isinstance(error, FormulaError):
+            error.reason = prefix + error.reason
+        raise

@@ -9,9 +9,9 @@ from ..discrete.diagnosis import degeneracy
 from ..discrete.run import Run
 from ..discrete.scheme import discretize
 from ..discrete.solution import Status
-from ..inputs import sample
 from ..model.games import AnyGame, SymmetricGame
 from ..model.grids import Grid
+from ..model.roles import values as values_of
 from .default import solve_default
 
 TRIAL_NODES, FINAL_NODES, TRIALS = 256, 1024, 12
@@ -28,7 +28,9 @@ def choose_grid(game: AnyGame, impulses: Any, run: Run) -> Grid:
     symmetric = isinstance(game, SymmetricGame)
     logarithmic = not symmetric and _is_positive(game)
     middle = game.center if isinstance(game, SymmetricGame) else 0.0
-    volatility = abs(float(sample(game.volatility, "volatility", 1.0 if logarithmic else middle)))
+    volatility = abs(
+        float(values_of(game.volatility, "volatility", 1.0 if logarithmic else middle))
+    )
     extent = 2 * volatility / math.sqrt(2 * min(p.rate for p in game.players)) or 1.0
     # No opponent shields a single controller from the artificial boundary behind her target.
     margin = 3 * extent if len(game.players) == 1 else 0.0
@@ -82,8 +84,8 @@ def _is_positive(game: AnyGame) -> bool:
     functions = [game.drift, game.volatility, *(player.running for player in game.players)]
     try:
         for function in functions:
-            sample(function, "", [-1e-3, 0.0])
+            values_of(function, "", [-1e-3, 0.0])
     except (TypeError, ValueError):
         return True
-    at_zero, at_one = sample(game.volatility, "volatility", [0.0, 1.0])
+    at_zero, at_one = values_of(game.volatility, "volatility", [0.0, 1.0])
     return bool(at_zero == 0 != at_one)

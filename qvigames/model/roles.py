@@ -1,0 +1,83 @@
+"""A player's part in a game: the one form in which the solvers meet every kind of game."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs import Floats, sample
+from .ends import Boundary
+
+UP, DOWN = 1, -1
+
+# A term as it is given: a number, a formula, or a function (which Affine and Power are).
+Term = float | str | Callable[..., ArrayLike]
+
+
+def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
+    """A game's term on arrays of states and sizes. Errors call it `name`."""
+    assert not isinstance(term, str), "a game reads its formulas when it is made"
+    return sample(term, name, *arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Role:
+    """What one player may do, and what she earns and pays.
+
+    Attributes
+    ----------
+    name : str
+        "player 1", "player 2" or "the controller".
+    prefix : str
+        What errors put before the name of one of her terms.
+    rate : float
+        Her discount rate.
+    costs : mapping
+        Her cost for each direction (`UP` or `DOWN`) in which she may push.
+    targets : tuple of float or None
+        The only states to which she may push, if there is such a list.
+    lower, upper : Boundary or None
+    """
+
+    name: str
+    prefix: str
+    rate: float
+    running: Term
+    costs: Mapping[int, Term]
+    gain: Term
+    targets: tuple[float, ...] | None
+    lower: Boundary | None
+    upper: Boundary | None
+
+    @property
+    def direction(self) -> int:
+        """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
+        return sum(self.costs)
+
+    def end(self, direction: int) -> Boundary | None:
+        """The end that the state meets by moving in `direction`."""
+        return self.upper if direction == UP else self.lower
+
+    def f(self, x: ArrayLike) -> Floats:
+        """Her running payoff."""
+        return values(self.running, self.prefix + "running", x)
+
+    def c(self, x: ArrayLike, size: ArrayLike, direction: int) -> Floats:
+        """What she pays to push from x by `size` in `direction`."""
+        return values(self.costs[direction], self.prefix + "cost", x, size)
+
+    def g(self, x: ArrayLike, size: ArrayLike) -> Floats:
+        """What she receives when her opponent pushes from x by `size`."""
+        return values(self.gain, self.prefix + "gain", x, size)
+
+    def reward(self, x: Floats, target: Floats, mover: "Role") -> Floats:
+        """What she receives, or minus what she pays, when `mover` sends x to `target`."""
+        size = np.abs(target - x)
+        if mover is not self:
+            return self.g(x, size)
+        reward = np.zeros(size.shape)
+        for direction in self.costs:
+            way = direction * (target - x) > 0
+            reward[way] = -self.c(x[way], size[way], direction)
+        return reward
