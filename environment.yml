@@ -21,6 +21,7 @@ dependencies:
   - distributed>=2024.5
   - hatchling>=1.27
   - hypothesis>=6.100
+  - ipympl>=0.9.4
   - mypy>=1.10
   - nbval>=0.11
   - pytest>=8

@@ -1,11 +1,13 @@
 """Running the notebooks: who writes figures, and what happens to an edit."""
 
+import importlib.util
 import os
 import shutil
 import subprocess
 import sys
 
 import jupytext
+import nbclient
 import nbformat
 import pytest
 from helpers import ROOT
@@ -85,3 +87,13 @@ def test_a_users_own_publish_call(tmp_path, monkeypatch):
     qg.plots.publish(table, "c", folder="given")
     written = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.csv")}
     assert written == {"figures/a.csv", "work/chosen/b.csv", "work/given/c.csv"}
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ipympl"), reason="ipympl is not installed")
+def test_a_plot_shows_once_under_each_backend():
+    shows = ["qg.plots.panels()[0]", "figure, _ = qg.plots.panels()", "figure"]
+    sources = ["import qvigames as qg", *shows, "%matplotlib widget", *shows]
+    sources += ["%matplotlib inline", "figure"]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
+    cells = nbclient.execute(notebook).cells
+    assert [len(cell.outputs) for cell in cells] == [0, 1, 1, 1, 0, 1, 1, 1, 0, 1]

@@ -14,7 +14,7 @@ from ..discrete.response import runs
 from ..discrete.solution import Solution
 from ..inputs import Bools, Floats, count
 from ..model.games import Game
-from .style import BLUE, GREEN, GREY, INK, PLAYER_COLORS, RED, caption, legend, panels
+from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels
 
 FLOOR = 1e-16  # of the logarithmic axes
 
@@ -51,7 +51,9 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
             ax.axvspan(x[start], x[stop - 1], color=PLAYER_COLORS[i], alpha=0.09, linewidth=0)
     for i, player in enumerate(players if both else players[:1]):
         jumps = players[1 - i].switches() if len(players) == 2 else np.empty((0, 2), dtype=int)
-        style = {"color": PLAYER_COLORS[i], "label": f"player {i + 1}"} if both else {"color": INK}
+        style = (
+            {"color": PLAYER_COLORS[i], "label": f"player {i + 1}"} if both else {"color": ink(ax)}
+        )
         _broken_line(ax, x, player.payoff, np.ones(x.size, dtype=bool), jumps, **style)
         if not both and player.intervenes.any():
             region = np.where(player.intervenes, player.payoff, np.nan)
@@ -90,7 +92,7 @@ def draw_history(ax: Axes, solution: Solution) -> None:
 
 def draw_residual(ax: Axes, x: Floats, residual: Floats) -> None:
     """The size of a pointwise residual, such as `Scheme.residual` gives."""
-    ax.plot(x, np.maximum(np.abs(residual), FLOOR), color=INK, linewidth=0.8)
+    ax.plot(x, np.maximum(np.abs(residual), FLOOR), color=ink(ax), linewidth=0.8)
     _logarithmic(ax)
     ax.set(xlabel="state $x$", ylabel="|residual|", xlim=x[[0, -1]])
 
@@ -100,7 +102,7 @@ def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
     if count(number, "path", 0) >= len(simulation.paths):
         raise ValueError(f"only {len(simulation.paths)} paths were kept; simulate with keep=")
     path = simulation.paths[number]
-    ax.plot(path.times, path.states, color=INK, linewidth=0.6)
+    ax.plot(path.times, path.states, color=ink(ax), linewidth=0.6)
     for i, threshold in enumerate(simulation.thresholds):
         color, pushes = PLAYER_COLORS[i], [p for p in path.pushes if p.player == i + 1]
         if threshold is not None:
@@ -133,8 +135,16 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
         arrow.set(connectionstyle=arc, color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
         ax.add_patch(arrow)
     acts = np.isin(np.arange(x.size), edges.row)
-    ax.plot(x[acts], 0 * x[acts], "o", color=INK, markersize=4, label="someone intervenes")
-    ax.plot(x[~acts], 0 * x[~acts], "o", color=INK, mfc="white", markersize=4, label="both wait")
+    ax.plot(x[acts], 0 * x[acts], "o", color=ink(ax), markersize=4, label="someone intervenes")
+    ax.plot(
+        x[~acts],
+        0 * x[~acts],
+        "o",
+        color=ink(ax),
+        mfc=ax.get_facecolor(),
+        markersize=4,
+        label="both wait",
+    )
     ax.set(xlabel="state $x$", yticks=[], ylim=(-1, 1))
     ax.spines["left"].set_visible(False)
     legend(ax, loc="upper right")

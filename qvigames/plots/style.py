@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ..files.tables import Table
@@ -20,8 +22,9 @@ from ..model.terms import declared_form
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9",
 )  # fmt: skip
-GREY, INK = "#8A8A8A", "#222222"
+GREY, INK, CHALK = "#8A8A8A", "#222222", "#EEEEEE"
 PLAYER_COLORS = RED, BLUE
+WIDGET_BACKENDS = "widget", "ipympl", "module://ipympl.backend_nbagg"
 
 _SYMBOLS = {
     "drift": r"\mu", "volatility": r"\sigma", "discount": r"\rho", "running": "f", "cost": "c",
@@ -35,8 +38,19 @@ class NotebookFigure(Figure):
     def _ipython_display_(self) -> None:
         from IPython.display import display
 
-        display({"image/png": png(self), "text/plain": "<Figure>"}, raw=True)
-        plt.close(self)
+        if plt.get_backend() in WIDGET_BACKENDS and hasattr(self.canvas, "model_id"):
+            plt.figure(self)
+            plt.show()  # the live canvas, which the end of the cell then leaves out
+        else:
+            display({"image/png": png(self), "text/plain": "<Figure>"}, raw=True)
+            plt.close(self)
+
+
+# Under %matplotlib widget, IPython's rule for all figures would outrank the method above.
+if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+    shell.display_formatter.ipython_display_formatter.for_type(
+        NotebookFigure, NotebookFigure._ipython_display_
+    )
 
 
 def panels(
@@ -55,6 +69,14 @@ def styled(axes: Any) -> list[Axes]:
         ax.tick_params(labelsize=9)
         ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY])
     return flat
+
+
+def ink(ax: Axes) -> str:
+    """`INK`, or its pale counterpart on dark axes."""
+    *rgb, opacity = to_rgba(ax.get_facecolor())
+    if opacity == 0:  # the style's text colour tells what is behind
+        rgb = [1 - channel for channel in to_rgba(plt.rcParams["text.color"])[:3]]
+    return INK if np.mean(rgb) > 0.5 else CHALK
 
 
 def legend(ax: Axes, **options: Any) -> None:
