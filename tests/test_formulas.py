@@ -57,7 +57,10 @@ def test_refusals_point_at_the_place(text, reason, position):
     assert str(pickle.loads(pickle.dumps(refusal.value))) == str(refusal.value)
 
 
-PIECES = [*"xdk()|^*/+-,.0129e ²√δ", "**", "sqrt", "max(", "abs", "1e308", "c0"]
+PIECES = [
+    *"xdk()|^*/+-,.0129e ²√δ{}_<>=$⁺⁻ˣ₊½[]", "**", "sqrt", "max(", "abs", "1e308", "c0", "^+", "np.",
+    r"\frac", r"\sigma", r"\left", r"\right", r"\sqrt", r"\,", "\\", "1_", "f(x,d)=", "where(",
+]  # fmt: skip
 
 
 @settings(max_examples=1500)
@@ -73,6 +76,7 @@ def test_any_text_gives_numbers_or_a_formula_error(text):
     assert values.dtype == float and read.latex
     if read.power and np.isfinite(values).all():
         assert read.power(1.0, sizes) == approx(values)
+    np.testing.assert_equal(read.mirrored(1.5)(2.0, sizes), values)
 
 
 @given(
@@ -102,6 +106,9 @@ def test_the_longest_formulas_can_be_evaluated_and_drawn():
         ("10 + 20 sqrt(d)", qg.Power(10, 20, 0.5)), ("d*d + 6", qg.Power(6, 1, 2)),
         ("1 + |2d|^σ", qg.Power(1, 2**0.5, 0.5)), ("1 + d + d²", None), ("1 + x d", None),
         ("sqrt(1 + d)", None), ("1/d", None), ("exp(d)", None),
+        (r"c(\delta) = 1 + \frac{k}{2}\delta^2", qg.Power(1, 2.5, 2)), ("d²", qg.Power(0, 1, 2)),
+        ("np.power(d, 3)", qg.Power(0, 1, 3)), ("(d > 1)", None), ("(-d)^+", None), ("-(1 - d)", qg.Affine(-1, 1)),
+        ("|-2d|", qg.Affine(0, 2)), ("d^3/d", qg.Power(0, 1, 2)), ("sqrt(4d)", qg.Power(0, 2, 0.5)),
     ],
 )  # fmt: skip
 def test_declared_forms(text, form):

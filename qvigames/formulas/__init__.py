@@ -1,1 +1,4 @@
-"""Text to function: the parser, formulas, and costs of a declared form."""
+"""Text to function: the parser, formulas, and costs of a declared form.
+
+Text goes through `tokens` and `parser` to a tree, which `formula` evaluates and `writing` prints.
+"""

@@ -1,11 +1,11 @@
 """Costs and gains of a declared form, which the fast impulse operators recognise."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from ..inputs import finite, positive
+from ..inputs import Floats, finite, positive
 
 
 @dataclass(frozen=True)
@@ -16,13 +16,16 @@ class Power:
     scale: float
     exponent: float
 
+    elementwise = True  # so `sample` need not check it
+
     def __post_init__(self) -> None:
         object.__setattr__(self, "fixed", finite(self.fixed, "the fixed part of a cost or gain"))
         object.__setattr__(self, "scale", finite(self.scale, "the scale of a cost or gain"))
         object.__setattr__(self, "exponent", positive(self.exponent, "exponent"))
 
-    def __call__(self, x: Any, size: Any) -> Any:
-        return self.fixed + self.scale * (size if self.exponent == 1 else size**self.exponent)
+    def __call__(self, x: object, size: Floats | float) -> Floats:
+        powered = size if self.exponent == 1 else size**self.exponent
+        return cast(Floats, self.fixed + self.scale * powered)  # a number, for a number
 
     @property
     def curvature(self) -> int:

@@ -1,22 +1,25 @@
-"""Formulas as functions: their values, their typeset form, and the costs that they declare."""
+"""Formulas as functions: their values, and the costs that they declare."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..inputs import finite
-from .costs import Affine, Power, number_text
-from .parser import CONSTANTS, FUNCTIONS, NAME, RESERVED, FormulaError, Node, parse
+from ..inputs import Floats
+from .costs import Affine, Power
+from .parameters import checked_parameters
+from .parser import Node, parse
+from .tokens import FormulaError
+from .vocabulary import COMPARISONS, CONSTANTS, FUNCTIONS, Operation
+from .writing import latex, number_node, plain_text, substituted
 
 MAX_EXPONENT = 100
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+_OPERATORS: dict[str, Operation] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power,
     "negate": np.negative,
 }  # fmt: skip
+_Values = Mapping[str, Floats | float]
 
 
 class Formula:
@@ -38,17 +41,21 @@ class Formula:
         The same function, if it has the form ``fixed + scale * d**exponent``.
     """
 
+    elementwise = True  # so `sample` need not check it
+
     def __init__(
         self,
         text: str,
         variables: tuple[str, ...] = ("x",),
         parameters: Mapping[str, float] | None = None,
     ) -> None:
+        if not isinstance(text, str):
+            raise TypeError(f"a formula must be text, not {type(text).__name__}")
         self.text, self.variables = text, variables
         self.parameters = checked_parameters(parameters)
-        self._tree = parse(text, [*variables, *self.parameters])
+        self._tree = parse(text, variables, self.parameters)
         self.names = _names(self._tree)
-        self._constants = CONSTANTS | self.parameters
+        self._constants = {**CONSTANTS, **self.parameters}
         with np.errstate(all="ignore"):
             for node in _walk(self._tree):
                 if node.kind == "^" and abs(self._constant(node.operands[1]) or 0) > MAX_EXPONENT:
@@ -56,7 +63,7 @@ class Formula:
                     raise FormulaError(reason, text, node.position)
             self.power = _as_power(self._terms(self._tree))
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: ArrayLike) -> Floats:
         arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
         values = self._constants | dict(zip(self.variables, arrays, strict=True))
         with np.errstate(all="ignore"):
@@ -74,29 +81,42 @@ class Formula:
     def __hash__(self) -> int:
         return hash(self._key())
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[object, ...]:
         return self.text, self.variables, frozenset(self.parameters.items())
 
     @property
     def latex(self) -> str:
         """The formula as LaTeX, without dollar signs, with its parameters' values put in."""
-
-        def filled(node: Node) -> Node:
-            if node.kind != "name" or node.value not in self.parameters:
-                return node._replace(operands=tuple(map(filled, node.operands)))
-            number = Node("number", abs(value := self.parameters[node.value]))
-            return number if value >= 0 else Node("negate", operands=(number,))
-
-        return _latex(filled(self._tree))
+        values = {name: number_node(value) for name, value in self.parameters.items()}
+        return latex(substituted(self._tree, values))
 
     def mirrored(self, center: float) -> "Formula":
         """The formula with x reflected in `center`."""
-        image = f"({number_text(2 * center)} - x)" if center else "(-x)"
-        text = self.text
-        places = [n.position for n in _walk(self._tree) if (n.kind, n.value) == ("name", "x")]
-        for at in sorted(places, reverse=True):
-            text = text[:at] + image + text[at + 1 :]
+        if "x" not in self.names:
+            return self
+        x = Node("name", word="x")
+        image = Node("-", (number_node(2 * center), x)) if center else Node("negate", (x,))
+        text = plain_text(substituted(self._tree, {"x": image}))
         return Formula(text, self.variables, self.parameters)
+
+    def why_not_finite(self, *point: float) -> str:
+        """The first operation that has no finite value at `point`, and its mend, in words."""
+        values = self._constants | dict(zip(self.variables, point, strict=True))
+        node = self._tree
+        with np.errstate(all="ignore"):
+            while faulty := [n for n in node.operands if not np.isfinite(_evaluate(n, values))]:
+                node = faulty[0]
+            operands = [float(_evaluate(operand, values)) for operand in node.operands]
+        culprit = plain_text(node)
+        if node.kind == "^" and operands[0] < 0 and not operands[1].is_integer():
+            mend = "write cbrt(a) for a cube root, or abs(a)^p or sign(a) abs(a)^p"
+            return f"{culprit} is a fractional power of a negative number: {mend}"
+        if node.kind == "/" and operands[1] == 0:
+            return f"{culprit} divides by zero"
+        if node.kind == "call" and operands[0] <= 0:
+            mend = "where(condition, a, b) leaves out the branch that is not taken"
+            return f"{culprit} takes {node.word} of {operands[0] + 0.0:.6g}; {mend}"
+        return f"{culprit} has no finite value"
 
     def _constant(self, node: Node) -> float | None:
         if _names(node) & set(self.variables):
@@ -108,13 +128,13 @@ class Formula:
         if (constant := self._constant(node)) is not None:
             return {0: constant}
         if node.kind == "name":
-            return {1: 1.0} if node.value == "d" else None
+            return {1: 1.0} if node.word == "d" else None
         parts = [terms for operand in node.operands if (terms := self._terms(operand))]
         if len(parts) < len(node.operands):
             return None
         a, b = parts[0], parts[-1]
         if node.kind in ("+", "-"):
-            return {p: _OPERATORS[node.kind](a.get(p, 0), b.get(p, 0)) for p in a | b}
+            return {p: float(_OPERATORS[node.kind](a.get(p, 0), b.get(p, 0))) for p in a | b}
         if node.kind == "negate":
             return {p: -c for p, c in a.items()}
         if node.kind == "*" and len(b) > 1:
@@ -122,27 +142,14 @@ class Formula:
         if node.kind in ("*", "/") and len(b) == 1:
             ((q, k),) = b.items()
             shift = q if node.kind == "*" else -q
-            return {p + shift: _OPERATORS[node.kind](c, k) for p, c in a.items()}
+            return {p + shift: float(_OPERATORS[node.kind](c, k)) for p, c in a.items()}
         if len(a) > 1:
             return None
         ((p, c),) = a.items()
-        if node.value == "abs":  # sizes are never negative
+        if node.word == "abs":  # sizes are never negative
             return {p: abs(c)}
-        power = b[0] if node.kind == "^" and set(b) == {0} else {"sqrt": 0.5}.get(node.value)
+        power = b[0] if node.kind == "^" and set(b) == {0} else {"sqrt": 0.5}.get(node.word)
         return None if power is None else {p * power: np.power(c, power)}
-
-
-def checked_parameters(parameters: Mapping[str, float] | None) -> dict[str, float]:
-    """Return named parameters as a dict, refusing names that a formula could not use."""
-    if parameters is not None and not isinstance(parameters, Mapping):
-        raise TypeError("parameters must map names to numbers, as in {'k': 2}")
-    checked = {}
-    for name, value in (parameters or {}).items():
-        plain = unicodedata.normalize("NFKC", str(name))
-        if plain in RESERVED or not re.fullmatch(NAME, plain):
-            raise ValueError(f"{name!r} cannot name a parameter; use a free name such as k or c0")
-        checked[plain] = finite(value, f"parameter {name}")
-    return checked
 
 
 def _as_power(terms: dict[float, float] | None) -> Power | None:
@@ -163,40 +170,24 @@ def _walk(node: Node) -> Iterator[Node]:
 
 
 def _names(tree: Node) -> set[str]:
-    return {node.value for node in _walk(tree) if node.kind == "name"}
+    return {node.word for node in _walk(tree) if node.kind == "name"}
 
 
-def _evaluate(node: Node, values: Mapping[str, Any]) -> Any:
+def _evaluate(node: Node, values: _Values) -> Floats:
     if node.kind in ("number", "name"):
-        return node.value if node.kind == "number" else values[node.value]
-    operation = FUNCTIONS[node.value] if node.kind == "call" else _OPERATORS[node.kind]
-    return operation(*(_evaluate(operand, values) for operand in node.operands))
+        return np.asarray(node.number if node.kind == "number" else values[node.word])
+    operands = [_evaluate(operand, values) for operand in node.operands]
+    if node.kind == "part":
+        return np.maximum(operands[0] if node.word == "+" else -operands[0], 0.0)
+    if node.kind == "relation":
+        return _indicator(node.word.split(), operands)
+    return (FUNCTIONS[node.word] if node.kind == "call" else _OPERATORS[node.kind])(*operands)
 
 
-def _latex(node: Node, context: int = 0) -> str:
-    """Typeset `node`, in parentheses if it binds less tightly than `context`."""
-    a, b = (*node.operands, node, node)[:2]
-    match node.kind:
-        case "number":
-            mantissa, _, exponent = f"{node.value:.6g}".partition("e")
-            text = mantissa + (f"\\cdot 10^{{{int(exponent)}}}" if exponent else "")
-            binding = 2 if exponent else 4
-        case "name":
-            text, binding = {"d": "{\\delta}", "pi": "{\\pi}"}.get(node.value, node.value), 4
-        case "+" | "-":
-            text, binding = f"{_latex(a)} {node.kind} {_latex(b, 2)}", 1
-        case "negate":
-            text, binding = f"-{_latex(a, 2)}", 1
-        case "*":
-            left, right = _latex(a, 1 if a.kind == "negate" else 2), _latex(b, 2)
-            text = left + ("\\cdot " if right[0].isdigit() else "\\,") + right
-            binding = 1 if left[0] == "-" else 2
-        case "/":
-            text, binding = f"\\frac{{{_latex(a)}}}{{{_latex(b)}}}", 3
-        case "^":
-            text, binding = f"{{{_latex(a, 4)}}}^{{{_latex(b)}}}", 3
-        case _:
-            inside = ", ".join(_latex(operand) for operand in node.operands)
-            special = {"sqrt": f"\\sqrt{{{inside}}}", "abs": f"|{inside}|"}
-            text, binding = special.get(node.value, f"\\mathrm{{{node.value}}}({inside})"), 4
-    return f"({text})" if binding < context else text
+def _indicator(signs: list[str], sides: list[Floats]) -> Floats:
+    """1 where every comparison holds and 0 elsewhere; a NaN stays one, so that it is reported."""
+    holds = np.ones(())
+    for sign, left, right in zip(signs, sides, sides[1:], strict=False):
+        undefined = np.isnan(left) | np.isnan(right)
+        holds = holds * np.where(undefined, np.nan, COMPARISONS[sign](left, right))
+    return holds

@@ -2,143 +2,101 @@
 
 The grammar, loosest binding first::
 
-    sum     = product (("+" | "-") product)*
-    product = signed (("*" | "/") signed | power)*         the last is an implicit product
-    signed  = ("+" | "-") signed | power
-    power   = atom ["^" signed]
-    atom    = number | name | function arguments | "(" sum ")" | "|" sum "|"
+    formula  = [name ["(" variables ")"] "="] sum
+    relation = sum (("<" | "<=" | ...) sum)*                1 where it holds, and 0 elsewhere
+    sum      = product (("+" | "-") product)*
+    product  = signed (("*" | "/") signed | power)*         the last is an implicit product
+    signed   = ("+" | "-") signed | power
+    power    = atom [("^" | "_") ("+" | "-")] ["^" signed]  the positive or negative part
+    atom     = number | name | function arguments | "frac" atom atom
+             | ["1_"] "(" relation ")" | "|" sum "|"
+
+Where people would read the same text in two ways, it is refused.
 """
 
-import difflib
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple, NoReturn
+from collections.abc import Collection
+from typing import NamedTuple
 
-import numpy as np
-from scipy.special import erf
+from .cursor import BRACKETS, CLOSING, Cursor
+from .tokens import FormulaError, Token, is_latex
+from .vocabulary import ARITY, COMPARISONS, RESERVED
 
 MAX_LENGTH = 500
 MAX_NESTING = 20
-MAX_TOKENS = 200
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt, "cbrt": np.cbrt, "exp": np.exp, "log": np.log, "log10": np.log10,
-    "log2": np.log2, "sin": np.sin, "cos": np.cos, "tan": np.tan, "arcsin": np.arcsin,
-    "arccos": np.arccos, "arctan": np.arctan, "sinh": np.sinh, "cosh": np.cosh, "tanh": np.tanh,
-    "abs": np.abs, "sign": np.sign, "erf": erf, "min": np.minimum, "max": np.maximum,
-}  # fmt: skip
-CONSTANTS = {"pi": math.pi, "e": math.e}
-ALIASES = {
-    "delta": "d", "δ": "d", "π": "pi", "ln": "log", "sgn": "sign", "√": "sqrt",
-    "asin": "arcsin", "acos": "arccos", "atan": "arctan",
-}  # fmt: skip
-RESERVED = {"x", "d", *FUNCTIONS, *CONSTANTS, *ALIASES}
-
-_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
-_SYMBOLS = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
-_CLOSING = {"(": ")", "[": "]", "{": "}", "|": "|"}
-NAME = rf"[^\W\d_δπ{_SUPERSCRIPTS}][^\Wδπ{_SUPERSCRIPTS}]*"
-_TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    rf"|(?P<superscript>[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)|(?P<name>[δπ√]|{NAME})|(?P<symbol>\*\*|\S)"
-)
-
-
-class FormulaError(ValueError):
-    """A formula that cannot be read. The message points at the place, ``position``.
-
-    ``unknown`` is the name that has no value, if a parameter of that name would mend the formula.
-    """
-
-    def __init__(
-        self, reason: str, text: str = "", position: int = 0, unknown: str | None = None
-    ) -> None:
-        self.reason, self.text, self.position, self.unknown = reason, text, position, unknown
-        start = max(0, position - 30)
-        shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
-        super().__init__(f"{reason}\n  {shown}\n  {' ' * (position - start)}^" if text else reason)
+_SIGNS = ("+", "-")
+_POWERS = ("^", "**")
 
 
 class Node(NamedTuple):
-    """A number, a name, or an operator or function with its operands."""
+    """A "number", a "name", or a "call", "part", "relation" or operator with its operands.
+
+    `word` is the name, the function, the part's sign, or the relation's signs with spaces between.
+    """
 
     kind: str
-    value: Any = None
     operands: tuple["Node", ...] = ()
+    word: str = ""
+    number: float = 0.0
     position: int = 0
 
 
-def parse(text: str, names: Collection[str]) -> Node:
-    """Return the tree of `text`, in which `names` and the constants may appear."""
+def parse(text: str, variables: Collection[str], parameters: Collection[str]) -> Node:
+    """Return the tree of `text`, in which these names and the constants may appear."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"the formula is too long: at most {MAX_LENGTH} characters")
     if not text.strip():
         raise FormulaError("the formula is empty; write 0 for none")
-    parser = _Parser(text, names)
-    tree = parser.sum()
-    if parser.next.kind != "end":
-        parser.unexpected()
-    return tree
+    return _Parser(text, variables, parameters).formula()
 
 
-def _tokens(text: str) -> list[Node]:
-    # One character for one, so that positions hold: full-width and italic forms become plain.
-    plain = "".join(
-        c if c in _SUPERSCRIPTS or len(n := unicodedata.normalize("NFKC", c)) > 1 else n
-        for c in text.translate(_SYMBOLS)
-    )
-    tokens = []
-    for match in _TOKEN.finditer(plain):
-        kind, word, at = str(match.lastgroup), match.group(), match.start()
-        if kind == "superscript":
-            word = unicodedata.normalize("NFKC", word).translate(_SYMBOLS)
-        elif kind == "symbol":
-            kind = "^" if word == "**" else word
-        tokens.append(Node(kind, ALIASES.get(word, word), position=at))
-    if len(tokens) > MAX_TOKENS:
-        raise FormulaError(f"the formula is too long: at most {MAX_TOKENS} symbols")
-    return [*tokens, Node("end", position=len(text))]
+class _Parser(Cursor):
+    """One method for each rule of the grammar, and then the checks for ambiguity."""
 
+    depth = 0
 
-class _Parser:
-    def __init__(self, text: str, names: Collection[str]) -> None:
-        self.text, self.names = text, names
-        self.tokens = _tokens(text)
-        self.index = self.depth = 0
-        self.open: list[str] = []
+    def formula(self) -> Node:
+        self.skip_left_side()
+        # Only the plainest relation may stand bare: x*x > 0 could be meant as x*(x > 0).
+        end = 4 if self.ahead(2).kind == "-" else 3
+        bare = self.ahead(1).kind in COMPARISONS and self.ahead(end).kind == "end"
+        tree = self.relation() if bare else self.sum()
+        if self.next.kind != "end":
+            self.unexpected()
+        return tree
 
-    @property
-    def next(self) -> Node:
-        return self.tokens[self.index]
+    def skip_left_side(self) -> None:
+        """Pass over ``f(x) =``, ``c(x, d) =`` or ``y =``."""
+        kinds = "".join(
+            "n" if token.kind in ("name", "unknown") else token.kind[0] for token in self.tokens
+        )
+        left = re.match(r"n(\(n(,n)*\))?=", kinds)
+        if not left or self.next.word in RESERVED or self.ahead(left.end() - 1).kind != "=":
+            return
+        arguments = self.tokens[2 : left.end() - 1 : 2]
+        if not arguments and self.next.kind == "name":
+            return  # "k = 2" would not set the parameter k
+        for argument in arguments:
+            if argument.word not in self.variables:
+                known = " and ".join(self.variables) or "none"
+                self.fail(f"{argument.word} is no variable here; this term has {known}", argument)
+        if "d" in self.variables and [argument.word for argument in arguments] == ["x"]:
+            self.fail("x is the state, and d the impulse's size: write c(d) = or c(x, d) =")
+        self.index = left.end()
 
-    def take(self) -> Node:
-        self.index += 1
-        return self.tokens[self.index - 1]
-
-    def fail(self, reason: str, token: Node | None = None) -> NoReturn:
-        raise FormulaError(reason, self.text, (token or self.next).position)
-
-    def unexpected(self) -> NoReturn:
-        if self.next.kind == ",":
-            self.fail("a comma is ambiguous here: write decimals with a point, as in 1.5")
-        if self.next.kind == "=":
-            self.fail("unexpected '=': write the right-hand side alone")
-        if self.next.kind == "end":
-            missing = f"'{_CLOSING[self.open[-1]]}' or a term" if self.open else "a term"
-            self.fail(f"the formula ends too soon: {missing} is missing")
-        self.fail(f"unexpected {self.next.value!r}")
-
-    def factor_follows(self) -> bool:
-        if self.next.kind == "|":
-            return self.open[-1:] != ["|"]
-        return self.next.kind in ("number", "name", *_CLOSING)
+    def relation(self) -> Node:
+        sides, signs = [self.sum()], []
+        while self.next.kind in COMPARISONS:
+            signs.append(self.take().kind)
+            sides.append(self.sum())
+        return Node("relation", tuple(sides), " ".join(signs)) if signs else sides[0]
 
     def sum(self) -> Node:
         tree = self.product()
-        while self.next.kind in ("+", "-"):
-            tree = Node(self.take().kind, operands=(tree, self.product()))
+        while self.next.kind in _SIGNS:
+            tree = Node(self.take().kind, (tree, self.product()))
         return tree
 
     def product(self) -> Node:
@@ -146,89 +104,199 @@ class _Parser:
         while True:
             if self.next.kind in ("*", "/"):
                 divided = self.next.kind == "/"
-                tree = Node(self.take().kind, operands=(tree, self.signed()))
-            elif not self.factor_follows():
+                tree = Node(self.take().kind, (tree, self.signed()))
+            elif not self.starts_factor(self.next):
                 return tree
             elif divided:
                 self.fail("a/b c is ambiguous: write (a/b) c or a/(b c)")
-            elif self.next.kind == "number":
+            elif self.next.kind == "number" and not self.indicator_follows():
                 self.fail("an operator is missing before this number")
             else:
-                tree = Node("*", operands=(tree, self.power()))
+                last, first, factor = self.ahead(-1), self.next, self.power()
+                numbers = all(operand.kind == "number" for operand in factor.operands)
+                if (last.kind, first.kind) == ("number", "frac") and numbers:
+                    self.fail("a number beside a fraction is ambiguous: put + or * between", first)
+                tree = Node("*", (tree, factor))
 
-    def signed(self) -> Node:
+    def signed(self, raised: bool = False) -> Node:
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.fail(f"the formula is nested too deeply: at most {MAX_NESTING} levels")
-        if self.next.kind not in ("+", "-"):
-            tree = self.power()
+        if self.next.kind not in _SIGNS:
+            tree = self.power(raised)
         elif self.take().kind == "-":
-            tree = Node("negate", operands=(self.signed(),))
+            tree = Node("negate", (self.signed(raised),))
         else:
-            tree = self.signed()
+            tree = self.signed(raised)
         self.depth -= 1
         return tree
 
-    def power(self) -> Node:
-        base, mark = self.atom(), self.next
-        if mark.kind == "superscript":
-            exponent = Node("number", float(self.take().value))
-        elif mark.kind == "^":
-            self.take()
-            exponent = self.signed()
-            last = self.tokens[self.index - 1]
-            touching = self.next.position == last.position + len(last.value)
-            if last.kind == "number" and self.next.kind == "name" and touching:
-                self.fail("a^2b is ambiguous: write a^(2b) or a^2 * b")
-        else:
+    def power(self, raised: bool = False) -> Node:
+        base = self.atom()
+        if raised and self.next.kind == "_":
+            self.fail("a^b_+ is ambiguous: write (a^+)^b or (a^b)^+")
+        base = self.part(base)
+        if self.next.kind not in _POWERS:
             return base
-        return Node("^", operands=(base, exponent), position=mark.position)
+        mark, first = self.take(), self.next
+        if first.kind in _SIGNS and mark.kind == "^" and not _is_exponential(base):
+            self.check_exponents_sign()
+        exponent = self.signed(raised=True)
+        if first.kind not in (*CLOSING, "frac") and self.starts_factor(self.next):
+            self.check_exponents_end(base, signed=first.kind in _SIGNS)
+        return Node("^", (base, exponent), position=mark.position)
+
+    def part(self, base: Node) -> Node:
+        """The positive or negative part of `base` if one is marked, and else `base`."""
+        mark, second, third, fourth = map(self.ahead, range(4))
+        if mark.kind not in (*_POWERS, "_"):
+            return base
+        if third.kind in _SIGNS and BRACKETS.get(second.kind) == fourth.kind:
+            self.index += 4
+            return Node("part", (base,), third.kind)
+        # In x**--2 and 10^-+3, as a program may write them, both signs are the exponent's.
+        two_signs = third.kind in _SIGNS and not third.spaced
+        doubled = two_signs and (mark.kind == "**" or _is_exponential(base))
+        exponent_follows = mark.kind != "_" and (self.starts_factor(third) or doubled)
+        if second.kind not in _SIGNS or exponent_follows:
+            return base
+        self.index += 2
+        return Node("part", (base,), second.kind)
 
     def atom(self) -> Node:
         token = self.next
-        if token.kind in _CLOSING:
-            inside = self.brackets(1)
-            return Node("call", "abs", inside) if token.kind == "|" else inside[0]
-        if token.kind not in ("number", "name"):
+        if token.kind in BRACKETS:
+            return self.brackets()
+        if token.kind in CLOSING:
+            return Node("call", (self.brackets(),), "abs")
+        if self.indicator_follows():
+            return self.indicator()
+        if token.kind == "unknown":
+            self.unknown()
+        if not self.starts_factor(token):
             self.unexpected()
         self.take()
-        if token.kind == "number":
-            if math.isinf(float(token.value)):
-                self.fail("this number is too large", token)
-            return Node("number", float(token.value))
-        if token.value in FUNCTIONS:
-            return Node("call", token.value, self.arguments(token))
-        if token.value not in self.names and token.value not in CONSTANTS:
-            close = difflib.get_close_matches(token.value.lower(), [*self.names, *FUNCTIONS], 1)
-            hint = f" (did you mean {close[0]}?)" if close else ""
-            known = ", ".join([*self.names, *CONSTANTS])
-            reason = f"unknown name {token.value!r}{hint}; the names here are {known}"
-            unknown = None if token.value in RESERVED else token.value
-            raise FormulaError(reason, self.text, token.position, unknown)
-        return token
+        if token.kind == "function":
+            return self.call(token)
+        if token.kind == "frac":
+            return Node("/", (self.fraction_half(), self.fraction_half()))
+        if token.kind == "name":
+            return Node("name", word=token.word)
+        if math.isinf(float(token.word)):
+            self.fail("this number is too large", token)
+        return Node("number", number=float(token.word))
 
-    def arguments(self, function: Node) -> tuple[Node, ...]:
-        arity = 2 if function.value in ("min", "max") else 1
-        if self.next.kind in ("(", "[", "{"):
-            return self.brackets(arity)
-        # "sqrt d" and "log|x|" are clear; "sin 2x" and "sqrt d^2" are not.
-        simple = self.next.kind in ("number", "name", "|") and self.next.value not in FUNCTIONS
-        if simple and arity == 1:
-            argument = self.atom()
-            if not self.factor_follows() and self.next.kind not in ("^", "superscript", "/", "*"):
-                return (argument,)
-        self.fail(f"put the argument of {function.value} in parentheses", function)
-
-    def brackets(self, arity: int) -> tuple[Node, ...]:
+    def brackets(self) -> Node:
         self.open.append(self.take().kind)
-        inside = [self.sum()]
-        while len(inside) < arity:
-            if self.next.kind != ",":
-                self.fail("min and max take two arguments, separated by a comma")
-            self.take()
-            inside.append(self.sum())
-        if self.next.kind != _CLOSING[self.open[-1]]:
+        inside = self.relation()
+        self.close()
+        return inside
+
+    def close(self) -> None:
+        if self.next.kind != CLOSING[self.open[-1]]:
             self.unexpected()
         self.take()
         self.open.pop()
+
+    def indicator_follows(self) -> bool:
+        return (self.next.word, self.ahead(1).kind) == ("1", "_")
+
+    def indicator(self) -> Node:
+        one, _ = self.take(), self.take()
+        inside = self.brackets() if self.next.kind in BRACKETS else None
+        applied = [self.ahead(k).word for k in range(3)] == ["(", "x", ")"]
+        if inside is None or inside.kind != "relation" or applied:
+            self.fail("write an indicator as 1_{x > 0} or (x > 0), with no argument", one)
+        return inside
+
+    def fraction_half(self) -> Node:
+        token = self.next
+        if token.kind == "number" and token.word.isdigit() and len(token.word) > 1:  # \frac12
+            self.tokens[self.index] = token._replace(word=token.word[1:])
+            return Node("number", number=float(token.word[0]))
+        if token.kind not in ("{", "name", "unknown") and not token.word.isdigit():
+            self.fail(r"write a fraction as \frac{a}{b}")
+        return self.atom()
+
+    def call(self, function: Token) -> Node:
+        name, indexed = function.word, self.next.kind == "["
+        operands = self.arguments(function) if self.next.kind in BRACKETS else self.bare(function)
+        if name == "sqrt" and indexed and self.starts_factor(self.next):  # \sqrt[3]{x}
+            if self.next.kind != "{":
+                self.fail(r"write a root as \sqrt[3]{x}")
+            index, radicand = operands[0], self.brackets()
+            if index.number == 3:
+                return Node("call", (radicand,), "cbrt")
+            name, operands = "pow", (radicand, Node("/", (Node("number", number=1.0), index)))
+        # As powers, these get the limit on exponents and are recognised in a cost.
+        if name == "square":
+            name, operands = "pow", (*operands, Node("number", number=2.0))
+        if name == "pow":
+            return Node("^", operands, position=function.position)
+        return Node("call", operands, name)
+
+    def bare(self, function: Token) -> tuple[Node]:
+        """An argument with no parentheses: "sqrt d" and "log|x|" are clear; "sin 2x" is not."""
+        single = function.word not in (*ARITY, "min", "max")
+        if single and self.next.kind in ("number", "name", "unknown", "|", "left|"):
+            argument = self.atom()
+            continued = self.next.kind in (*_POWERS, "_", "/", "*")
+            if not continued and not self.starts_factor(self.next):
+                return (argument,)
+        mend = f", as in {function.word}(x)^2" if self.next.kind in _POWERS else ""
+        self.fail(f"put the argument of {function.word} in parentheses{mend}", function)
+
+    def arguments(self, function: Token) -> tuple[Node, ...]:
+        name = function.word
+        least, most = (2, math.inf) if name in ("min", "max") else (ARITY.get(name, 1),) * 2
+        self.open.append(self.take().kind)
+        inside, commas, decimal = [self.relation()], [], None
+        while self.next.kind == ",":
+            decimal = decimal or self.decimal_comma()
+            if len(inside) == most:
+                self.fail(_arity(name, least, decimal))
+            commas.append(self.take())
+            inside.append(self.relation())
+        if len(inside) < least and self.next.kind == CLOSING[self.open[-1]]:
+            self.fail(_arity(name, least, None))
+        if len(inside) > least and decimal:
+            mend = "write decimals with a point, and put a space between arguments"
+            self.fail(f"the comma in {decimal} is ambiguous: {mend}", commas[1])
+        self.close()
         return tuple(inside)
+
+    def check_exponents_sign(self) -> None:
+        """Refuse ``x^+ d`` and ``x^- d``: a part times d, or a power? ``x^-1`` is a power."""
+        sign, after = self.next, self.ahead(1)
+        detached = after.spaced and not sign.spaced
+        if detached or (sign.kind == "+" and after.kind != "number"):
+            s = sign.kind
+            self.fail(f"a^{s} b is ambiguous: write a^{s} * b for a part, or a^({s}b) for a power")
+
+    def check_exponents_end(self, base: Node, signed: bool) -> None:
+        """Refuse a factor that may be meant as more of the exponent, as in ``e^-2(x - 1)``."""
+        last, touching = self.ahead(-1), not self.next.spaced
+        if _is_exponential(base) or signed:
+            # The space in e^-k x says nothing, since kx would be one name.
+            coefficient = last.kind == "name" and last.word not in self.variables
+            ambiguous = touching or (coefficient and _is_exponential(base))
+        else:  # x^2(x - 1) is a product to everyone, and so is \sigma^2x in LaTeX
+            glued = touching and last.kind == "number" and self.next.kind not in CLOSING
+            ambiguous = glued and not (is_latex(self.text) and len(last.word) == 1)
+        if ambiguous:
+            self.fail("a^b c is ambiguous here: write a^(b c) or a^b * c")
+
+
+def _is_exponential(base: Node) -> bool:
+    """Whether a power of `base` is likely to have a long exponent, as e^(...) and 2^(...) do."""
+    return base.kind == "number" or (base.kind, base.word) == ("name", "e")
+
+
+def _arity(function: str, least: int, decimal: str | None) -> str:
+    """Say how many arguments a function takes, and what a comma too many may have meant."""
+    if function in ("min", "max"):
+        return f"{function} takes two arguments or more, separated by commas"
+    reason = f"{function} takes {('one argument', 'two arguments', 'three arguments')[least - 1]}"
+    if function == "log":
+        reason += ": for the base b, write log(x)/log(b), or use log2 or log10"
+    return reason + ("; write decimals with a point, as in 1.5" if decimal else "")

@@ -1,0 +1,174 @@
+"""Cuts a formula into tokens, so that plain text, Unicode, LaTeX and numpy share one grammar."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from .vocabulary import ALIASES, FUNCTIONS, GREEK, meaning, plain_name, sound
+
+
+class FormulaError(ValueError):
+    """A formula that cannot be read. The message points at the place, ``position``.
+
+    ``unknown`` is the name that has no value, if a parameter of that name would mend the formula.
+    """
+
+    def __init__(
+        self, reason: str, text: str = "", position: int = 0, unknown: str | None = None
+    ) -> None:
+        self.reason, self.text, self.position, self.unknown = reason, text, position, unknown
+        start = max(0, position - 30)
+        shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
+        super().__init__(f"{reason}\n  {shown}\n  {' ' * (position - start)}^" if text else reason)
+
+
+class Token(NamedTuple):
+    """A "number", "name", "function" or "unknown" name; or a symbol, which is its own kind."""
+
+    kind: str
+    word: str
+    position: int
+    spaced: bool = False  # whether a space comes before it
+
+
+def _is_script(character: str, tags: str | tuple[str, ...] = ("<super>", "<sub>")) -> bool:
+    return unicodedata.decomposition(character).startswith(tags)
+
+
+_SCRIPTS = list(filter(_is_script, map(chr, range(0x2E00))))
+_RAISED = "".join(c for c in _SCRIPTS if _is_script(c, "<super>"))
+_LOWERED = "".join(c for c in _SCRIPTS if _is_script(c, "<sub>") and c.isalnum())
+_FRACTIONS = "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
+_LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
+_SYMBOLS = {
+    ".^": "**", ".*": "*", "./": "/", ":=": "=", "≔": "=", "≤": "<=", "⩽": "<=", "≥": ">=",
+    "⩾": ">=", "≠": "!=", r"\{": "{", r"\}": "}", r"\|": "|",
+    r"\cdot": "*", r"\times": "*", r"\ast": "*", r"\div": "/", r"\coloneqq": "=",
+    r"\frac": "frac", r"\dfrac": "frac", r"\tfrac": "frac",
+    r"\lt": "<", r"\le": "<=", r"\leq": "<=", r"\leqslant": "<=", r"\ne": "!=", r"\neq": "!=",
+    r"\gt": ">", r"\ge": ">=", r"\geq": ">=", r"\geqslant": ">=",
+    r"\vert": "|", r"\lvert": "left|", r"\rvert": "right|",
+    r"\lbrace": "{", r"\rbrace": "}", r"\lbrack": "[", r"\rbrack": "]",
+}  # fmt: skip
+_ROOTS = {"√": "sqrt", "∛": "cbrt"}
+_COMMANDS = {*GREEK.values(), *FUNCTIONS, *ALIASES}
+
+_LETTER = rf"[^\W\d_δπ{_RAISED}{_LOWERED}{_FRACTIONS}]"
+NAME = rf"{_LETTER}[^\Wδπ{_RAISED}{_FRACTIONS}]*"
+_BRACED = r"\{[\w\s\\]+\}"
+_INDEX = rf"(?:_[0-9]+|_{_LETTER}|_{_BRACED}|[{_LOWERED}]+)"
+_TOKEN = re.compile(
+    rf"""
+    (?P<space>\s*)
+    (?:\\(?P<size>left|right|[bB]igg?[lr]?)(?![A-Za-z])\s*)?
+    (?:
+        (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+      | (?P<raised>[{_RAISED}](?:\s*[{_RAISED}])*)
+      | (?P<module>(?:np|numpy|math|scipy\.special)\.)?
+        (?P<name>(?:\\[A-Za-z]+|[δπ]){_INDEX}?|{NAME}(?:(?<=_){_BRACED})?)
+      | (?P<symbol>\*\*|\.[*/^]|[<>=!:]=|\\[{{}}|]|\S)
+    )
+    """,
+    re.VERBOSE,
+)
+# LaTeX that changes only the look. Each pattern's group is kept, and the rest is blanked.
+_DECORATIONS = (
+    r"^\s*(?:\$\$?|\\[(\[])(.*?)(?:\$\$?|\\[)\]])[\s.,;]*$",
+    r"()(?:~|\\[,;:! ]|\\(?:q?quad|displaystyle|textstyle)(?![A-Za-z]))",
+    r"\\(?:math(?:rm|it|bf|bb|bbm|ds)|operatorname|text)\s*\{(\w+)\}",
+    r"()[.,;]\s*$",
+)
+
+
+def is_latex(text: str) -> bool:
+    """Whether the text has a command or a dollar sign."""
+    return "\\" in text or "$" in text
+
+
+def tokenize(text: str, names: Collection[str]) -> list[Token]:
+    """The tokens of `text`, in which `names` may appear. The last is of the kind "end"."""
+    _check_escapes(text, names)
+    # Each step keeps one character for one, so that positions hold.
+    plain = "".join(map(_plain_character, text)).translate(_LOOKALIKES)
+    latex = is_latex(text)
+    for pattern in _DECORATIONS if latex else ():
+        plain = re.sub(pattern, _blanked, plain, flags=re.DOTALL)
+    return [*_scan(plain, 0, names, latex), Token("end", "", len(text))]
+
+
+def letters(word: str, names: Collection[str]) -> list[str]:
+    """The known one-letter names, such as k and x in kx, of which `word` is made; or none."""
+    pieces = re.findall(rf"{_LETTER}(?:{_INDEX}|[0-9]+)?", word)
+    known = [name for piece in pieces if (name := meaning(piece, names))]
+    return known if "".join(pieces) == word and len(known) == len(pieces) else []
+
+
+def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterator[Token]:
+    while match := _TOKEN.match(plain, start):
+        at, spaced, start = match.end("space"), bool(match["space"]), match.end()
+        word = match[str(match.lastgroup)]
+        if match["raised"]:
+            lowered = "".join(plain_name(c)[0] for c in word).translate(_LOOKALIKES)
+            yield from (Token("^", "", at), Token("(", "", at))
+            yield from _scan(" " * at + lowered, at, names, latex=True)
+            yield Token(")", "", at)
+            continue
+        if match["name"] and word.endswith("_") and not meaning(word, names):
+            word, start = word[:-1], start - 1  # x_+ is a positive part
+        if match["number"]:
+            pairs = [("number", word)]
+        elif match["name"] and word not in _SYMBOLS:
+            pairs = _names(match["module"] or "", word, names, latex)
+        else:
+            pairs = _symbols(word, match["size"])
+        for k, (kind, word) in enumerate(pairs):
+            yield Token(kind, word, at, spaced and k == 0)
+
+
+def _names(module: str, word: str, names: Collection[str], latex: bool) -> list[tuple[str, str]]:
+    """The kind and word of a name; or of several, since in LaTeX kx is k times x."""
+    bare = re.sub(r"[\\{}\s]", "", word)
+    command = re.match(r"\\([A-Za-z]+)", word)
+    if command and sound(command[1]) not in _COMMANDS:
+        return [("unknown", command[0])]
+    name = meaning(bare, names)
+    if module and (name is None or name in names):
+        return [("unknown", module + word)]
+    if name:
+        return [("function" if name in FUNCTIONS and name not in names else "name", name)]
+    if latex and not command and (factors := letters(bare, names)):
+        return [("name", factor) for factor in factors]
+    return [("unknown", ALIASES.get(bare, plain_name(bare)))]
+
+
+def _symbols(word: str, size: str | None) -> list[tuple[str, str]]:
+    """The kind and word of a symbol, or of the two that a lowered sign stands for."""
+    if word in _ROOTS:
+        return [("function", _ROOTS[word])]
+    if word in _FRACTIONS:
+        return [("number", repr(unicodedata.numeric(word)))]
+    if word in ("₊", "₋"):
+        return [("_", word), ("+" if word == "₊" else "-", word)]
+    kind = _SYMBOLS.get(word, word)
+    return [(f"{size}|" if kind == "|" and size in ("left", "right") else kind, word)]
+
+
+def _plain_character(character: str) -> str:
+    """Full-width and italic forms become plain; raised and lowered ones mean something else."""
+    plain = plain_name(character)
+    return character if _is_script(character) or len(plain) > 1 else plain
+
+
+def _blanked(match: re.Match[str]) -> str:
+    return (" " * (match.start(1) - match.start()) + match[1]).ljust(len(match[0]))
+
+
+def _check_escapes(text: str, names: Collection[str]) -> None:
+    r"""Refuse LaTeX in an ordinary Python string, where "\frac" starts with a form feed."""
+    for match in re.finditer(r"([\a\b\f\n\r\t\v])([a-z]+)", text):
+        command = "abfnrtv"["\a\b\f\n\r\t\v".index(match[1])] + match[2]
+        known = sound(command) in (*_COMMANDS, "right", "big", "text") or f"\\{command}" in _SYMBOLS
+        if known and not meaning(match[2], names):
+            reason = f'Python took the backslash of \\{command} for an escape: write r"..."'
+            raise FormulaError(reason, text, match.start())
