@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class Grid:
     @classmethod
     def geometric(cls, low: float, high: float, size: int) -> "Grid":
         """`size` positive nodes in a constant ratio, as suits a geometric Brownian motion."""
-        _check_size(count(size, "size", 3))
+        _check_size(size := count(size, "size", 3))
         return cls(np.geomspace(positive(low, "low"), positive(high, "high"), size))
 
     @property
@@ -106,18 +105,28 @@ class Grid:
         return f"{len(self):,} nodes on [{self.nodes[0]:.6g}, {self.nodes[-1]:.6g}], {step}"
 
     def about(self, center: float) -> "Grid":
-        """The grid for a game symmetric about `center`; an asymmetric one is refused."""
+        """The grid for a game symmetric about `center`; an asymmetric one is refused.
+
+        Nodes that have drifted by rounding, as those of ``np.arange`` do, are made symmetric.
+        """
         nodes = self.nodes + center if self.relative else self.nodes
         mismatch = np.abs(nodes + nodes[::-1] - 2 * center)
-        if mismatch.max() > 1e-6 * np.diff(nodes).min() + 1e-15 * np.abs(nodes).max():
+        step, largest = np.diff(nodes).min(), np.abs(nodes).max()
+        harmless = 1e-6 * step + 1e-15 * largest
+        # Each step may add one rounding error, and a node and its image may both be off.
+        drift = min(2 * nodes.size * np.spacing(largest), step / 10)
+        if mismatch.max() > max(harmless, drift):
             raise ValueError(
                 f"the grid must be symmetric about the game's center {center:g}, "
-                f"but the node {nodes[np.argmax(mismatch)]:g} has no mirror image"
+                f"but the node {nodes[np.argmax(mismatch)]:g} has no mirror image; "
+                "Grid.uniform(extent, step) is symmetric"
             )
         if nodes.size % 2 == 0:
             raise ValueError(
                 f"a symmetric grid needs a node at the center {center:g}: use an odd number"
             )
+        if mismatch.max() > harmless:
+            return Grid(center + (nodes - nodes[::-1]) / 2)
         return Grid(nodes) if self.relative else self
 
     def coarsened(self, stride: int) -> "Grid":
@@ -127,11 +136,14 @@ class Grid:
         return Grid(self.nodes[np.r_[half[:-1], last - half[::-1]]])
 
 
-def as_grid(grid: Any) -> Grid:
+def as_grid(grid: object) -> Grid:
     """Return `grid` if it is a `Grid`, or the `Grid` with these nodes."""
-    if not isinstance(grid, Grid | np.ndarray | list | tuple):
+    if isinstance(grid, Grid):
+        return grid
+    array_like = hasattr(grid, "__array__") and not np.isscalar(grid)  # a pandas Series, say
+    if not array_like and not isinstance(grid, list | tuple):
         raise TypeError(f"grid must be a Grid, such as Grid.uniform(4, 1/64), not {grid!r}")
-    return grid if isinstance(grid, Grid) else Grid(np.asarray(grid))
+    return Grid(reals(grid, "the grid's nodes"))
 
 
 def _steps(span: float, step: float, sides: int) -> int:
