@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ..inputs import finite, positive
+from ..inputs import Floats, finite, positive
+
+Values = Floats | float
 
 
 @dataclass(frozen=True)
@@ -17,9 +19,9 @@ class ClosedForm:
 
     threshold: float
     threshold_target: float
-    payoff: Callable[[Any], Any] = field(repr=False)
+    payoff: Callable[[ArrayLike], Floats] = field(repr=False)
 
-    def target(self, x: Any) -> Any:
+    def target(self, x: ArrayLike) -> Floats:
         """The state that she moves to; x itself where she waits."""
         return np.where(np.asarray(x) <= self.threshold, self.threshold_target, x)[()]
 
@@ -49,7 +51,7 @@ def linear_game(
     spread = math.asinh(math.sqrt(gamma))
     b, y = -(spread + s) / theta, -(spread - s) / theta
 
-    def waiting(x: Any) -> Any:
+    def waiting(x: Values) -> Values:
         u = theta * x + spread
         ratio = (np.exp(u - s) - np.exp(-u - s)) / (1 + math.exp(-2 * s))  # sinh(u) / cosh(s)
         return (x + shift) / rho - eta / theta * ratio
@@ -73,13 +75,13 @@ def cash_management(
         lambda s: 2 * eta * (math.tanh(s) - s) + theta * c0, 0, 2 + theta * positive(c0, "c0") / eta
     )
 
-    def waiting(x: Any, y: float) -> Any:
+    def waiting(x: Values, y: float) -> Values:
         right = np.maximum(x, 0)  # the kink in f adds a term for x > 0
         kink = 2 * (np.sinh(theta * right) / theta - right) / rho
         return x / rho - eta / theta * np.sinh(theta * (x - y) + s) / math.cosh(s) + kink
 
     def mismatch(y: float) -> float:
-        return waiting(2 * s / theta - y, y) - waiting(-y, y) - g0
+        return float(waiting(2 * s / theta - y, y) - waiting(-y, y)) - g0
 
     if mismatch(0) * mismatch(lowest := -30 / theta) > 0:
         raise ValueError("these parameters have no equilibrium with a target below zero")
@@ -101,7 +103,7 @@ def quadratic_control(
     height = 2 * d / (rho * theta * -math.expm1(-theta * d))  # A exp(-theta b)
     b = -rho * (finite(c1, "c1") + theta * height) / 2
 
-    def waiting(x: Any) -> Any:
+    def waiting(x: Values) -> Values:
         return height * np.exp(-theta * (x - b)) - x**2 / rho - (sigma / rho) ** 2
 
     return _pasted(waiting, b, b + d, (c0, c1), None)
@@ -116,7 +118,7 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float:
 
 
 def _pasted(
-    waiting: Callable[[Any], Any],
+    waiting: Callable[[Values], Values],
     b: float,
     y: float,
     cost: tuple[float, float],
@@ -124,7 +126,7 @@ def _pasted(
 ) -> ClosedForm:
     """Extend the payoff of the waiting region over the regions in which the players act."""
 
-    def payoff(x: Any) -> Any:
+    def payoff(x: ArrayLike) -> Floats:
         x = np.asarray(x, dtype=float)
         inside = waiting(np.clip(x, b, -b if gain else np.inf))
         v = np.where(x <= b, waiting(y) - cost[0] - cost[1] * (y - x), inside)
