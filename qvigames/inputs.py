@@ -1,40 +1,49 @@
 """Checks on users' numbers and functions, with errors that name the argument."""
 
-import inspect
 import math
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
-Function = Callable[..., Any]
+Function = Callable[..., ArrayLike]
+
+# Where, as shares of an array's length, a function's values are compared with those that it gives
+# one at a time. They avoid the round states, at which a value cut to an integer would be right.
+_PROBES = np.array([0.09, 0.236, 0.472, 0.618, 0.854, 0.979])
+_AGREEMENT = 1e-5  # relative to the largest value; it lets single precision pass
 
 
-def finite(value: Any, name: str) -> float:
+def finite(value: object, name: str) -> float:
     """Return `value` as a finite float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
-    if not math.isfinite(value):
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} must be finite, but is too large for a float") from None
+    if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, but is {value}")
-    return float(value)
+    return number
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     """Return `value` as a finite float above zero."""
     if (number := finite(value, name)) <= 0:
         raise ValueError(f"{name} must be positive, but is {number:g}")
     return number
 
 
-def count(value: Any, name: str, least: int = 1) -> int:
-    """Return `value` as an integer of at least `least`."""
+def count(value: object, name: str, least: int = 1) -> int:
+    """Return `value` as an integer of at least `least`. A whole float, such as 1e4, will do."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
@@ -42,19 +51,19 @@ def count(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
+def one_of(value: object, name: str, choices: Iterable[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
 
 
-def reals(values: Any, name: str) -> Floats:
+def reals(values: object, name: str) -> Floats:
     """Return a copy of `values` as an array of finite floats."""
     try:
-        array = np.asarray(values)
-        array = array.astype(float, casting="unsafe" if array.dtype == object else "same_kind")
-    except (TypeError, ValueError):
+        given = _unmasked(values)
+        array = given.astype(float, casting="unsafe" if given.dtype == object else "same_kind")
+    except (TypeError, ValueError, OverflowError):
         raise TypeError(f"{name} must hold real numbers, in an array of one shape") from None
     if not np.isfinite(array).all():
         entry = int(np.argmin(np.isfinite(array)))
@@ -62,19 +71,7 @@ def reals(values: Any, name: str) -> Floats:
     return array
 
 
-def check_signature(function: Function, name: str, arguments: tuple[str, ...]) -> None:
-    """Refuse a function that cannot be called with `arguments`."""
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # some compiled functions have no signature
-        return
-    try:
-        signature.bind(*arguments)
-    except TypeError:
-        raise TypeError(f"{name} must be a function of ({', '.join(arguments)})") from None
-
-
-def sample(function: Function | float, name: str, *arguments: Any) -> Floats:
+def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floats:
     """Evaluate a constant, a vectorised function or a function of scalars on arrays.
 
     Parameters
@@ -94,8 +91,13 @@ def sample(function: Function | float, name: str, *arguments: Any) -> Floats:
     if not np.isfinite(values).all():
         entry = int(np.argmin(np.isfinite(values)))
         kind = "NaN" if np.isnan(values[entry]) else "infinite"
-        where = place(*(column[entry] for column in columns))
-        raise ValueError(f"{name} is {kind} at {where}; it must be finite on the whole grid")
+        point = [column[entry] for column in columns]
+        reason = f"{name} is {kind} at {place(*point)}; it must be finite on the whole grid"
+        if explain := getattr(function, "why_not_finite", None):  # a formula can tell
+            reason += f". There, {explain(*point)}"
+        elif kind == "NaN" and point[0] < 0:
+            reason += ". If x**(1/3) is the cause, write np.cbrt(x)"
+        raise ValueError(reason)
     return values.reshape(shape)
 
 
@@ -104,15 +106,34 @@ def place(x: float, size: float | None = None) -> str:
     return f"x = {x + 0.0:.6g}" + ("" if size is None else f", size = {size:.6g}")
 
 
+def _unmasked(values: object) -> NDArray[np.generic]:
+    """An array with NaN for each masked entry, where `np.asarray` would uncover a stray number."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(float), np.nan)
+    return np.asarray(values)
+
+
 def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
+    if isinstance(function, np.vectorize) and function.otypes is None:
+        # It would cut every value to an integer if the first is one, as max(0, x) can be.
+        return _call_on_scalars(function.pyfunc, name, columns)
     n = columns[0].size
     try:
         # Copies, since the function may write to them; two entries, or math.sqrt would take one.
-        values = np.asarray(function(*(c.repeat(2) if n == 1 else c.copy() for c in columns)))
+        values = _unmasked(function(*(c.repeat(2) if n == 1 else c.copy() for c in columns)))
     except Exception:
         return _call_on_scalars(function, name, columns)
     if values.shape == (max(n, 2),) and values.dtype.kind in "fiub":
-        return values[:n].astype(float, copy=False)
+        numbers = values[:n].astype(float, copy=False)
+        trusted = n == 1 or getattr(function, "elementwise", False)
+        if trusted or not (conflict := _conflict(function, columns, numbers)):
+            return numbers
+        if values.dtype.kind != "f":  # cut to integers, by an np.vectorize inside the function
+            return _call_on_scalars(function, name, columns)
+        raise ValueError(
+            f"{name} is {conflict}. Each value must depend on its own state alone; "
+            "if the function calls np.vectorize, give that otypes=[float]"
+        )
     if values.ndim == 0 or values.shape == (max(n, 2),):  # a constant, or np.max([x, 0])
         return _call_on_scalars(function, name, columns)
     try:
@@ -121,6 +142,21 @@ def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
         raise ValueError(
             f"{name} returned shape {values.shape} for {n} states; return one number per state"
         ) from None
+
+
+def _conflict(function: Function, columns: list[Floats], values: Floats) -> str | None:
+    """Say where `values`, computed on whole arrays, are not what the function gives for scalars."""
+    entries = (_PROBES * values.size).astype(int)
+    for entry in dict.fromkeys(entries.tolist()):
+        point = [column.item(entry) for column in columns]
+        try:
+            alone = np.asarray(function(*point), dtype=float).item()
+        except Exception:  # it takes arrays only
+            return None
+        error = abs(alone - values[entry])
+        if error > _AGREEMENT * abs(alone) and error > _AGREEMENT * np.abs(values).max():
+            return f"{alone:.6g} at {place(*point)}, but {values[entry]:.6g} there within an array"
+    return None
 
 
 def _call_on_scalars(function: Function, name: str, columns: list[Floats]) -> Floats:
@@ -134,6 +170,7 @@ def _call_on_scalars(function: Function, name: str, columns: list[Floats]) -> Fl
             if np.ndim(value):
                 raise ValueError(f"{name} returned shape {np.shape(value)}; return one number")
             if not isinstance(value, Real) and np.asarray(value).dtype.kind not in "fiub":
-                raise TypeError(f"{name} is {value!r} at {place(*point)}, not a real number")
+                hint = "; for a cube root, write np.cbrt(x)" if isinstance(value, complex) else ""
+                raise TypeError(f"{name} is {value!r} at {place(*point)}, not a real number{hint}")
         values.append(value)
     return np.array(values, dtype=float)

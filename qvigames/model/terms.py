@@ -1,12 +1,14 @@
 """The terms of a game (drift, running payoff, cost and so on), read from what a user gives."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from ..formulas.costs import Affine, Power
 from ..formulas.formula import Formula
-from ..formulas.parser import FormulaError
-from ..inputs import check_signature, finite, positive
+from ..formulas.tokens import FormulaError
+from ..inputs import Function, finite, positive
+from .signatures import check_signature
 
 STATE, IMPULSE = ("x",), ("x", "d")
 VARIABLES: dict[str, tuple[str, ...]] = {
@@ -16,33 +18,45 @@ VARIABLES: dict[str, tuple[str, ...]] = {
 PLAYER_TERMS = ("discount", "running", "cost", "gain")
 
 
-def read_term(name: str, value: Any, parameters: Mapping[str, float]) -> Any:
+def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
     """Check one term of a game, such as its ``"cost"``, and turn text into a `Formula`."""
     variables = VARIABLES[name]
+    term: Function | float
     if isinstance(value, str | Formula):
         own = value.parameters if isinstance(value, Formula) else {}
         try:
-            value = Formula(str(value), variables, {**own, **parameters})
+            term = Formula(str(value), variables, {**own, **parameters})
         except FormulaError as error:
             reason = f"{name}: {error.reason}"
             raise FormulaError(reason, error.text, error.position, error.unknown) from None
+    elif _is_symbolic(value):
+        arguments = "(x, d)" if variables == IMPULSE else "x"
+        mend = f"sympy.lambdify({arguments}, expression)" if variables else "float(expression)"
+        raise TypeError(f"{name} is a sympy expression: give {mend}, or str(expression)")
     elif callable(value) and variables:
         check_signature(value, name, ("x", "size")[: len(variables)])
+        term = value
     else:
-        value = finite(value, name)
-        value = Affine(value) if variables == IMPULSE else value
+        number = finite(value, name)
+        term = Affine(number) if variables == IMPULSE else number
     if name == "discount":
-        positive(value() if callable(value) else value, name)
-    if name == "cost" and (form := declared_form(value)) and form.fixed < 0:
+        positive(term() if isinstance(term, Formula) else term, name)
+    if name == "cost" and (form := declared_form(term)) and form.fixed < 0:
         raise ValueError(f"cost must not be negative, but its fixed part is {form.fixed:g}")
-    return value
+    return term
 
 
-def declared_form(term: Any) -> Power | None:
+def declared_form(term: object) -> Power | None:
     """The `Power` or `Affine` that a cost or gain is known to equal, if any."""
     return term if isinstance(term, Power) else term.power if isinstance(term, Formula) else None
 
 
-def varies(term: Any) -> bool:
+def varies(term: object) -> bool:
     """Whether a function of the state may depend on it."""
     return "x" in term.names if isinstance(term, Formula) else callable(term)
+
+
+def _is_symbolic(value: object) -> bool:
+    """Whether this is a sympy expression other than a plain number. sympy is not imported."""
+    from_sympy = type(value).__module__.partition(".")[0] == "sympy"
+    return (from_sympy or hasattr(value, "free_symbols")) and not isinstance(value, Real)
