@@ -3,9 +3,6 @@
 import io
 import json
 import os
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,6 +14,7 @@ from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from ..model.grids import Grid
 from ..model.terms import VARIABLES
+from .atomic import atomic
 
 FORMAT = 1
 _KINDS = {kind.__name__: kind for kind in (SymmetricGame, Game, ControlProblem)}
@@ -25,25 +23,6 @@ _PLAIN = ("message", "period", "degeneracy", "name", "version")
 
 class FileFormatError(ValueError):
     """The file is damaged, is not a saved solution, or is of a newer format."""
-
-
-@contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Open a file that replaces `path` only once it has been written whole."""
-    path = Path(path).expanduser().resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path.name}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with open(partial, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:

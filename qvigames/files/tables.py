@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..discrete.solution import Solution
-from .archive import atomic
+from .atomic import atomic
 
 OptionalPath = str | PathLike[str] | None
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
