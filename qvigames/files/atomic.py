@@ -1,27 +1,80 @@
 """Writing a file so that a failure costs nothing."""
 
+import errno
 import os
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+AnyPath = str | os.PathLike[str]
+
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+_NEW_FILE, _PRIVATE = 0o666, 0o600
+
 
 @contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """Open a file that replaces `path` only once it has been written whole."""
-    path = Path(path).expanduser().resolve()
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path.name}: there is no folder {path.parent}")
-    if path.is_dir():
-        raise IsADirectoryError(f"cannot write {path}: it is a folder")
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+def atomic(path: AnyPath) -> Iterator[IO[bytes]]:
+    """Open a file that replaces `path` only once it has been written whole.
+
+    A symbolic link is followed. The old file's permissions are kept, and a read-only one is
+    refused. A pipe or a device cannot be replaced, so it is written to directly.
+    """
+    given = Path(path).expanduser()
+    old = writable(given)
     try:
-        with open(partial, "xb") as file:
+        replaceable = old is None or stat.S_ISREG(old.st_mode)
+        with _replacing(given.resolve(), old) if replaceable else open(given, "wb") as file:
+            yield file
+    except OSError as error:
+        if error.errno is None:
+            raise
+        # The user knows nothing of the temporary file that the error names.
+        raise type(error)(error.errno, error.strerror, str(given)) from None
+
+
+def writable(path: Path) -> os.stat_result | None:
+    """The status of the file at `path`, or None if there is none. Refuses what may not be written."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        if not (folder := path.resolve().parent).is_dir():
+            raise FileNotFoundError(
+                f"cannot write {path.name}: there is no folder {folder}"
+            ) from None
+        return None
+    if stat.S_ISDIR(status.st_mode):
+        raise IsADirectoryError(f"cannot write {path}: it is a folder")
+    # The mode counts too, since an administrator has access to every file.
+    if not status.st_mode & _WRITABLE or not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, "The file is read-only", str(path))
+    return status
+
+
+@contextmanager
+def _replacing(path: Path, old: os.stat_result | None) -> Iterator[IO[bytes]]:
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    mode = _NEW_FILE if old is None else _PRIVATE  # until it gets the old file's permissions
+    try:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
+        if old is not None:
+            _inherit(partial, old)
         os.replace(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    """Give `path` the old file's group, owner and permissions, as far as the system lets us."""
+    if hasattr(os, "chown"):  # not on Windows
+        with suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+            os.chown(path, old.st_uid, -1)
+    with suppress(OSError):  # some network drives have no permissions
+        path.chmod(stat.S_IMODE(old.st_mode))
