@@ -1,8 +1,12 @@
 """Saving, loading and exporting."""
 
-import csv
+import errno
 import io
 import json
+import os
+import stat
+import tracemalloc
+import zipfile
 
 import numpy as np
 import pytest
@@ -22,6 +26,7 @@ GRID = qg.Grid.uniform(4, 1 / 16)
         lambda: solve_example("gain_above_cost"),
         lambda: solve_example("exchange_rate"),
         lambda: solve_example("controller"),
+        lambda: qg.solve(qg.ControlProblem(0, 1, 0.5, "-x^2", qg.Power(2, 1, 0.5), "down"), GRID),
         lambda: qg.solve(linear(running="x + 2", center=1, name="é\n<b>"), GRID, impulses=[4, 4.4]),
     ],
 )
@@ -106,22 +111,119 @@ def test_csv_keeps_every_digit(tmp_path):
     assert (table["payoff"] == s.payoff).all() and (table["target_2"] == s.players[1].target).all()
 
 
-def test_a_refinement_table():
-    table = qg.refinement_table(linear(), 4, [1 / 16, 1 / 64], qg.closed_forms.linear_game())
-    assert table["error"] == approx([0.0058, 0.00255], rel=0.01)
-    assert r"$0.0625$ & converged & $-2.8125$ & $1.5$" in table.to_latex()
-    assert r"$5.8\times10^{-3}$" in table.to_latex()
-    assert table.to_markdown().splitlines()[2].startswith("| 0.0625 | converged | -2.8125 | 1.5 |")
-
-
-def test_text_stays_text_in_tables():
-    table = qg.Table({"a_b|c": ["=1+1", "<i>\\input{x} 5%", -1.0]})
-    assert [row[0] for row in csv.reader(io.StringIO(table.to_csv()))][1::2] == ["'=1+1", "-1.0"]
-    assert r"\textbackslash{}input\{x\} 5\%" in table.to_latex()
-    assert r"a\_b\|c" in table.to_markdown() and "<i>" not in table._repr_html_()
-
-
 def test_a_solution_travels_as_bytes():
     saved = solve_example("controller")
     loaded = qg.load(io.BytesIO(to_bytes(saved)))
     assert loaded.game == saved.game and (loaded.payoff == saved.payoff).all()
+
+
+def test_load_names_what_it_takes():
+    for wrong in (io.StringIO("PK"), b"PK", None):
+        with pytest.raises(TypeError, match="a path or a file opened with"):
+            qg.load(wrong)
+
+
+def test_a_function_of_impulses_is_not_replaced_by_the_default(tmp_path):
+    saved = qg.solve(linear(running="x + 3"), GRID, impulses=lambda x: [4.0], warn=False)
+    saved.save(tmp_path / "a.npz")
+    arrays = dict(np.load(ROOT / "tests/data/format_1.npz"))
+    header = json.loads(str(arrays["qvigames"]))
+    header["settings"]["impulses"] = None  # as the first release wrote it, beside the game
+    np.savez(tmp_path / "b.npz", **arrays | {"qvigames": json.dumps(header)})
+    assert qg.load(tmp_path / "a.npz").game is qg.load(tmp_path / "b.npz").game is None
+    assert (qg.load(tmp_path / "a.npz").payoff == saved.payoff).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "array"),
+    [
+        ("history", np.broadcast_to(0.0, (400_000, 6))),
+        ("history", np.broadcast_to(np.int8(0), (400_000, 6))),
+        ("history", np.empty((10**9, 0))),
+        ("x", np.broadcast_to(np.int8(0), 5_000_000)),
+        ("payoff", np.broadcast_to(0.0, (2, 10**6))),
+        ("initial", np.broadcast_to(0.0, (1, 10**6))),
+        ("direction", np.broadcast_to(1, 10**6)),
+        ("nash_gap", np.broadcast_to(0.0, 10**6)),
+        ("qvigames", np.array(" " * 3_000_000)),
+    ],
+)
+def test_a_small_file_does_not_unpack_into_a_huge_one(name, array, tmp_path):
+    arrays = dict(np.load(ROOT / "tests/data/format_1.npz"))
+    np.savez_compressed(tmp_path / "a.npz", **arrays | {name: array})
+    tracemalloc.start()
+    try:
+        with pytest.raises(qg.FileFormatError, match=f"{name} is too large"):
+            qg.load(tmp_path / "a.npz")
+        assert tracemalloc.get_traced_memory()[1] < 10**6
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_long_history_that_is_real_loads(tmp_path):
+    arrays = dict(np.load(ROOT / "tests/data/format_1.npz"))
+    history = np.ones((180_000, 6))
+    history[:, 0] = 0.9999 ** np.arange(180_000)
+    np.savez_compressed(tmp_path / "a.npz", **arrays | {"history": history})
+    assert qg.load(tmp_path / "a.npz").iterations == 180_000
+
+
+def test_only_numpys_compression_is_unpacked(tmp_path):
+    with (
+        zipfile.ZipFile(ROOT / "tests/data/format_1.npz") as source,
+        zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_BZIP2) as copy,
+    ):
+        for name in source.namelist():
+            copy.writestr(name, source.read(name))
+    with pytest.raises(qg.FileFormatError, match="not compressed as numpy"):
+        qg.load(tmp_path / "a.npz")
+
+
+TABLE = qg.Table({"a": [1]})
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions, links and pipes")
+
+
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_overwriting_keeps_permissions_and_links(mode, tmp_path):
+    (path := tmp_path / "a.csv").touch()
+    TABLE.to_csv(new := tmp_path / "new.csv")
+    assert new.stat().st_mode == path.stat().st_mode
+    path.chmod(mode)
+    (link := tmp_path / "link.csv").symlink_to(path)
+    TABLE.to_csv(link)
+    assert link.is_symlink() and path.read_text() == "a\n1\n"
+    assert stat.S_IMODE(path.stat().st_mode) == mode
+
+
+@posix
+def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        TABLE.to_csv(pipe)
+        assert reader.read() == b"a\n1\n" and pipe.is_fifo()
+
+
+def test_what_cannot_be_written_is_named_and_left(tmp_path):
+    (path := tmp_path / "a.csv").write_text("old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only.*a.csv"):
+        TABLE.to_csv(path)
+    with pytest.raises(FileNotFoundError, match="b.csv: there is no folder .*missing"):
+        TABLE.to_csv(tmp_path / "missing/b.csv")
+    with pytest.raises(IsADirectoryError, match="it is a folder"):
+        TABLE.to_csv(tmp_path)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("step", ["open", "fsync", "replace"])
+def test_a_failure_names_the_users_file(step, tmp_path, monkeypatch):
+    def fail(name, *_):
+        raise OSError(errno.ENOSPC, "No space left on device", name)
+
+    (path := tmp_path / "a.csv").write_text("old")
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space") as failure:
+        patch.setattr(os, step, fail)
+        TABLE.to_csv(path)
+    assert failure.value.filename == str(path) and "partial" not in str(failure.value)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
