@@ -6,19 +6,22 @@ import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import Any
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..discrete.solution import Solution
-from .atomic import atomic
+from .atomic import AnyPath, atomic
+from .latex import typeset
 
-OptionalPath = str | PathLike[str] | None
-_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}",
-    "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}",
-}  # fmt: skip
+if TYPE_CHECKING:
+    import pandas
+
+OptionalPath = AnyPath | None
+DEFAULT_FORMAT = ".6g"
+# A format specification's fill, alignment and sign, which come before its "z".
+_BEFORE_Z = re.compile(r"^((?:.?[<>=^])?[-+ ]?)z?", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,15 +32,29 @@ class Table:
     ----------
     columns : mapping of str to sequence
     formats : mapping of str to str, optional
-        Format specifications for display, by column; ".6g" otherwise. CSV keeps every digit.
+        Format specifications for the numbers, by column, such as ">8.2f"; ".6g" otherwise. CSV
+        keeps every digit.
     """
 
-    columns: Mapping[str, Any]
+    columns: Mapping[str, Any]  # each a list, an array or the like, of cells of any kind
     formats: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        lengths = {name: len(column) for name, column in self.columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"the columns must be of equal length, but have {lengths}")
+        for name, specification in self.formats.items():
+            numbers = (cell for cell in self.columns.get(name, ()) if isinstance(cell, Real))
+            try:
+                _text(next(numbers, None), specification)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"the format of {name!r} must be one such as '.2f', not {specification!r}"
+                ) from None
 
     @classmethod
     def from_rows(
-        cls, rows: Sequence[Mapping[str, Any]], formats: Mapping[str, str] | None = None
+        cls, rows: Sequence[Mapping[str, object]], formats: Mapping[str, str] | None = None
     ) -> "Table":
         """Make a table from a mapping for each row. Missing entries are left empty."""
         names = dict.fromkeys(name for row in rows for name in row)
@@ -59,7 +76,7 @@ class Table:
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """A pandas frame; pandas must be installed."""
         import pandas
 
@@ -67,12 +84,7 @@ class Table:
 
     def to_csv(self, path: OptionalPath = None) -> str:
         """CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(
-            ["'" + c if isinstance(c, str) and re.match(r"\s*[-=+@]", c) else c for c in row]
-            for row in self._rows()
-        )
-        return _written(buffer.getvalue(), path)
+        return _written("".join(map(_csv_line, self._rows())), path)
 
     def to_markdown(self, path: OptionalPath = None) -> str:
         """A Markdown table."""
@@ -82,28 +94,23 @@ class Table:
 
     def to_latex(self, path: OptionalPath = None) -> str:
         """A LaTeX tabular that needs no package."""
-
-        def typeset(text: str) -> str:
-            if number := re.fullmatch(r"(-?[\d.]+)(?:e([-+]\d+))?", text):
-                return f"${number[1]}" + (rf"\times10^{{{int(number[2])}}}$" if number[2] else "$")
-            return "".join(_LATEX.get(c, c) for c in text)
-
-        head, *body = (" & ".join(map(typeset, row)) + r" \\" for row in self._texts())
+        rows = ([typeset(text.strip()) for text in row] for row in self._texts())
+        head, *body = (" & ".join(row) + r" \\" for row in rows)
         lines = [rf"\begin{{tabular}}{{{'r' * len(self.columns)}}}", head, r"\hline", *body]
         return _written("\n".join([*lines, r"\end{tabular}", ""]), path)
 
-    def _rows(self) -> Iterable[Sequence[Any]]:
+    def _rows(self) -> Iterable[Sequence[object]]:
         yield list(self.columns)
         for row in zip(*self.columns.values(), strict=True):
-            yield [None if isinstance(cell, float) and np.isnan(cell) else cell for cell in row]
+            yield [None if isinstance(c, float | np.floating) and np.isnan(c) else c for c in row]
 
     def _texts(self) -> list[list[str]]:
-        def text(name: str, cell: Any) -> str:
-            if isinstance(cell, float):
-                return format(cell, "z" + self.formats.get(name, ".6g"))
-            return "" if cell is None else " ".join(str(cell).split())
-
-        return [list(map(text, self.columns, row)) for row in self._rows()]
+        head, *body = self._rows()
+        formats = [self.formats.get(name) for name in self.columns]
+        return [
+            [_text(name, None) for name in head],
+            *(list(map(_text, row, formats)) for row in body),
+        ]
 
 
 def solution_table(solution: Solution) -> Table:
@@ -114,6 +121,31 @@ def solution_table(solution: Solution) -> Table:
         columns[f"intervenes{suffix}"] = player.intervenes.astype(int)
         columns[f"target{suffix}"] = player.target
     return Table(columns)
+
+
+def _text(cell: object, specification: str | None) -> str:
+    """A cell on one line. Whole numbers keep every digit unless their column has a format."""
+    if isinstance(cell, float | np.floating):
+        return _number(float(cell), DEFAULT_FORMAT if specification is None else specification)
+    if specification and isinstance(cell, Integral) and not isinstance(cell, bool):
+        return _number(int(cell), specification)
+    return "" if cell is None else " ".join(str(cell).split())
+
+
+def _number(value: float, specification: str) -> str:
+    if isinstance(value, int) or specification.endswith("d"):
+        if float(value).is_integer():
+            return format(int(value), _BEFORE_Z.sub(r"\1", specification))
+        specification = specification.removesuffix("d")  # a fraction is not hidden
+    return format(value, _BEFORE_Z.sub(r"\1z", specification))  # z shows -0.00 as 0.00
+
+
+def _csv_line(row: Sequence[object]) -> str:
+    cells = ["'" + c if isinstance(c, str) and re.match(r"\s*[-=+@]", c) else c for c in row]
+    buffer = io.StringIO()
+    # The writer quotes a cell only for the line breaks that are in its own terminator.
+    csv.writer(buffer, lineterminator="\r\n").writerow(cells)
+    return buffer.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _written(text: str, path: OptionalPath) -> str:
