@@ -1,5 +1,9 @@
 """Comparative statics, in one process, in several, and on a Dask cluster."""
 
+import os
+import threading
+from dataclasses import replace
+
 import joblib
 import numpy as np
 import pytest
@@ -9,6 +13,7 @@ from pytest import approx
 import qvigames as qg
 
 GRID = qg.Grid.uniform(6, 1 / 16)
+LINEAR = qg.catalogue.game("linear")
 RANGES = {"fixed_cost": [-1, 50, 100], "fixed_gain": [0, 70]}
 
 
@@ -63,8 +68,179 @@ def test_plots_mark_the_unsuccessful_points():
         ({"c0": 1}, {}, "sequence"),
         ({"c9": [1]}, {}, "no parameter 'c9'"),
         ({"c0": [1]}, {"metod": "paper"}, "metod"),
+        ({"c0": [1], "c₀": [2]}, {}, "c0 twice"),
+        ({"payoff_2": [1]}, {}, "name of a result"),
+        ({"refined": [1]}, {"refine": True}, "name of a result"),
+        ({"c0": range(1001), "c1": range(1000)}, {}, "at most 1,000,000"),
+        ({"c0": [1]}, {"at": "0"}, "at must be"),
+        ({"c0": [1]}, {"n_jobs": 0}, "n_jobs"),
     ],
 )
 def test_a_bad_sweep(parameters, options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         qg.sweep(qg.catalogue.game("linear"), parameters, GRID, **options)
+
+
+def quiet(*arguments, **options):
+    return qg.sweep(*arguments, progress=False, **options)
+
+
+def test_the_payoff_is_read_where_asked():
+    result = quiet(LINEAR, {"c0": [50, 100]}, qg.Grid.uniform(6, 1 / 256), at=1.25)
+    exact = [qg.closed_forms.linear_game(c0=c0).payoff([1.25, -1.25]) for c0 in (50, 100)]
+    assert np.c_[result.payoff, result["payoff_2"]] == approx(np.array(exact), rel=2e-3)
+    assert result.at == 1.25 and result.plot().axes[2].get_ylabel() == "payoff at x = 1.25"
+    outside = quiet(LINEAR, {"c0": [50]}, GRID, at=7)
+    assert np.isnan(outside.payoff[0]) and "off the grid" in outside.message[0]
+    assert quiet(LINEAR, {"c0": [50]}, qg.Grid.between(-6, 6, 0.5)).at == 0
+
+
+def test_without_a_grid_every_payoff_is_read_at_one_state():
+    result = quiet(qg.catalogue.game("controller"), {"c0": [-1, 0.5, 20]})
+    exact = [qg.closed_forms.quadratic_control(c0=c0).payoff(0) for c0 in (0.5, 20)]
+    assert result.at == 0 and result.payoff[1:] == approx(exact, abs=0.01)
+    assert result.to_frame()["at"].tolist()[1:] == [0, 0]
+
+
+def test_the_first_point_chooses_the_state():
+    def shifted(center):
+        return linear(running=f"x + 3 - {center}", center=center)
+
+    result = quiet(shifted, {"center": [10, 11]})
+    assert result.at == 10
+    assert result.payoff == approx(qg.closed_forms.linear_game().payoff([0, -1]), rel=0.01)
+    moving = quiet(shifted, {"center": [10, 11]}, GRID)
+    assert moving.at is None and moving["at"].tolist() == [10, 11]
+
+
+def test_a_state_is_chosen_within_a_positive_grid():
+    game = qg.ControlProblem("-0.1x", "0.2x", 0.5, "-log(x)^2", "c0 + d", parameters={"c0": 1})
+    result = quiet(game, {"c0": [1, 1.1]})
+    assert result.at > 0 and result.payoff[0] >= result.payoff[1] - 1e-3
+
+
+def test_names_are_spelled_as_in_the_constructor():
+    game = linear(running="x + µ", cost="c₀ + 15d", parameters={"c₀": 1, "µ": 1})
+    values = {"c₀": [100], "\N{MICRO SIGN}": [3]}
+    for maker in (game, lambda c0, μ: game.with_parameters(c0=c0, μ=μ)):
+        result = quiet(maker, values, GRID)
+        assert result.payoff[0, 0] == approx(147.14, abs=0.01) and result.parameters == values
+
+
+def test_refined_values_are_those_of_the_closed_form():
+    costs = [100, 100.1, 100.2]
+    result = quiet(LINEAR, {"c0": costs}, GRID, refine=True, at=1)
+    exact = [qg.closed_forms.linear_game(c0=c0) for c0 in costs]
+    assert result["refined"].all()
+    assert result.threshold == approx([e.threshold for e in exact], rel=1e-7)
+    assert -result["target_2"] == approx([e.threshold_target for e in exact], rel=1e-7)
+    assert result.payoff == approx([e.payoff(1) for e in exact], rel=1e-7)
+
+
+def test_a_point_that_cannot_be_refined_keeps_its_values_and_is_marked():
+    arguments = LINEAR, {"c0": [-1, 100]}, GRID
+    plain, result = (quiet(*arguments, impulses=[4.25], refine=r) for r in (False, True))
+    assert result.threshold[1] == plain.threshold[1] and "cannot refine" in result.message[1]
+    assert result["refined"].tolist() == [False, False]
+    assert [text.get_text() for text in result.plot().legends[0].texts] == ["failed", "not refined"]
+
+
+def test_each_kind_of_failure_is_marked_at_its_place():
+    result = quiet(LINEAR, {"c0": [90, 60, 70, 80]}, GRID)
+    status = np.array(["unbounded", "cycling", "pending", "converged"])
+    lines = replace(result, results=result.results | {"status": status}).plot().axes[0].lines
+    marks = {line.get_label(): line.get_xdata().tolist() for line in lines[1:]}
+    assert marks == {"unbounded": [90], "failed": [60], "pending": [70]}
+    assert np.isfinite(lines[0].get_ydata()).tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading", "without generators"])
+def test_other_backends(backend):
+    class Plain(joblib.parallel.ThreadingBackend):
+        supports_return_generator = False
+
+    with joblib.parallel_config(Plain() if " " in backend else backend, n_jobs=2):
+        parallel = run(progress=False).to_csv()
+    assert parallel == run(progress=False).to_csv()
+
+
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_a_dead_worker_costs_one_point(backend):
+    parent = os.getpid()
+
+    def deadly(c0):
+        if c0 == 70 and os.getpid() != parent:
+            os._exit(1)
+        return qg.catalogue.game("linear", c0=c0)
+
+    costs = {"c0": [50, 70, 60, 80, 90, 100, 110]}
+    with joblib.parallel_config(backend, n_jobs=2):
+        result = quiet(deadly, costs, GRID)
+    assert result.status[1] == "failed" and "worker died" in result.message[1]
+    assert (np.delete(result.payoff, 1) == np.delete(quiet(LINEAR, costs, GRID).payoff, 1)).all()
+
+
+def test_a_game_that_cannot_be_sent_to_the_workers_raises():
+    lock = threading.Lock()
+    with pytest.raises(Exception, match="pickle"):
+        quiet(lambda c0: lock and LINEAR, {"c0": [1, 2]}, GRID, n_jobs=2)
+
+
+def interrupted(c0):
+    if c0 == 70:
+        raise KeyboardInterrupt
+    return LINEAR.with_parameters(c0=c0)
+
+
+@pytest.mark.parametrize("grid", [GRID, None])
+def test_an_interrupted_sweep_keeps_its_points_and_resumes(grid, tmp_path, monkeypatch):
+    costs, path = {"c0": [-1, 50, 60, 70, 80]}, tmp_path / "sweep.jsonl"
+    whole = quiet(LINEAR, costs, grid)
+    with pytest.warns(UserWarning, match="3 of 5 points are kept"):
+        part = quiet(interrupted, costs, grid, checkpoint=path)
+    assert part.status.tolist() == ["failed", "converged", "converged", "pending", "pending"]
+    assert (part.payoff[1:3] == whole.payoff[1:3]).all()
+
+    solved = []
+
+    def solve(game, *arguments, **options):
+        solved.append(game.parameters["c0"])
+        return qg.solve(game, *arguments, **options)
+
+    monkeypatch.setattr("qvigames.studies.points.solve", solve)
+    path.write_bytes(path.read_bytes()[:-9])  # as a crash in the middle of a line leaves it
+    for _ in range(2):
+        assert quiet(LINEAR, costs, grid, checkpoint=path).to_csv() == whole.to_csv()
+    assert solved == [60, 70, 80]
+
+
+def test_a_checkpoint_of_another_sweep_is_refused_and_left(tmp_path):
+    def maker(shift):
+        return lambda c0: linear(running=lambda x: x + shift, cost=qg.Affine(c0, 15))
+
+    path = tmp_path / "sweep.jsonl"
+    same = {"make_game": maker(3), "parameters": {"c0": [50, 100]}, "grid": GRID}
+    first = quiet(**same, checkpoint=path)
+    content = path.read_bytes()
+    for what, change in [
+        ("games", {"make_game": maker(3.001)}),
+        ("games", {"make_game": lambda c0: 1 / 0}),
+        ("parameters", {"parameters": {"c0": [100, 50]}}),
+        ("grid", {"grid": qg.Grid.uniform(6, 1 / 8)}),
+        ("at", {"at": 1}),
+        ("refine", {"refine": True}),
+        ("options", {"method": "paper"}),
+    ]:
+        with pytest.raises(qg.FileFormatError, match=f"another sweep.*its {what};"):
+            quiet(**same | change, checkpoint=path)
+    again = quiet(maker(3), {"c0": np.array([50.0, 100.0])}, GRID, checkpoint=path)
+    assert (again.payoff == first.payoff).all() and path.read_bytes() == content
+    for text, cause in [
+        (b"my thesis", "not a sweep's"),
+        (b"\xff\xfe\0", "not a sweep's"),
+        (content.replace(b'"format": 1', b'"format": 2'), "newer format"),
+    ]:
+        path.write_bytes(text)
+        with pytest.raises(qg.FileFormatError, match=cause):
+            quiet(**same, checkpoint=path)
+        assert path.read_bytes() == text

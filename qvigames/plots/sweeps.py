@@ -1,17 +1,25 @@
 """Pictures of sweeps."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from ..inputs import Floats, one_of
-from .style import BLUE, INK, RED, panels
+from ..inputs import Bools, Floats, one_of, place
+from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, panels
 
 if TYPE_CHECKING:
-    from ..studies.sweeps import Sweep
+    from ..studies.sweep_results import Sweep
+
+# The marker and the colour of each kind of point that is marked.
+_MARKS = {
+    "degenerate": ("x", RED), "unbounded": ("^", PURPLE), "failed": ("s", INK),
+    "pending": (".", GREY), "not refined": ("+", ORANGE),
+}  # fmt: skip
+_MARGIN = 0.03  # the height of the marks under a curve, as a share of the panel's
 
 
 def sweep_figure(result: "Sweep", quantities: list[str]) -> Figure:
@@ -23,31 +31,53 @@ def sweep_figure(result: "Sweep", quantities: list[str]) -> Figure:
     numeric = [name for name, array in result.results.items() if array.dtype == float]
     for quantity in quantities:
         one_of(quantity, "quantities", numeric)
+    if not quantities:
+        raise ValueError(f"quantities must name one or more of {', '.join(numeric)}")
     figure, axes = panels(1, len(quantities), width=3.9)
     for ax, quantity in zip(axes, quantities, strict=True):
         places = [_axis(*pair) for pair in zip((ax.xaxis, ax.yaxis), varied.items(), strict=False)]
         order = np.ix_(*(np.argsort(p) for p in places))
-        values, status, success = (
-            array.reshape([p.size for p in places])[order]
-            for array in (result[quantity], result.status, result.success)
-        )
-        _draw(ax, [np.sort(p) for p in places], np.where(success, values, np.nan), quantity)
-        points = [p[order] for p in np.meshgrid(*places, indexing="ij")]
-        degenerate = status == "degenerate"
-        marks = ("degenerate", degenerate, "x", RED), ("failed", ~success & ~degenerate, "s", INK)
-        for label, where, marker, color in marks:
+        values = np.where(result.success, result[quantity], np.nan)
+        values = values.reshape([p.size for p in places])[order]
+        _draw(ax, [np.sort(p) for p in places], values, _label(quantity, result.at))
+        points = [p.ravel() for p in np.meshgrid(*places, indexing="ij")]
+        for kind, where in _marked(result).items():
             if where.any():
-                x = points[0][where]
-                y = points[1][where] if len(points) == 2 else np.full(x.size, 0.03)
-                frame = ax.transData if len(points) == 2 else ax.get_xaxis_transform()
-                ax.plot(x, y, marker, color=color, markersize=4, label=label, transform=frame)
-                ax.update_datalim(np.column_stack([x, y]), updatey=False)
+                _mark(ax, [p[where.ravel()] for p in points], kind)
     if (entries := axes[0].get_legend_handles_labels())[1]:
-        figure.legend(*entries, loc="outside lower center", ncols=2, fontsize=9, frameon=False)
+        columns = len(_MARKS) if len(axes) > 1 else 3
+        figure.legend(
+            *entries, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
+        )
     return figure
 
 
-def _axis(axis: Any, parameter: tuple[str, list[Any]]) -> Floats:
+def _marked(result: "Sweep") -> dict[str, Bools]:
+    """The points of each kind. Any failure that has no mark of its own counts as "failed"."""
+    marked = {kind: result.status == kind for kind in _MARKS}
+    marked["failed"] |= ~result.success & ~np.isin(result.status, list(_MARKS))
+    if "refined" in result.results:
+        marked["not refined"] = result.success & ~result["refined"]
+    return marked
+
+
+def _mark(ax: Axes, points: list[Floats], kind: str) -> None:
+    """Mark points on a map, or along the bottom under a curve."""
+    marker, color = _MARKS[kind]
+    on_map = len(points) == 2
+    x, y = points if on_map else (points[0], np.full(points[0].size, _MARGIN))
+    frame = ax.transData if on_map else ax.get_xaxis_transform()
+    ax.plot(x, y, marker, color=color, markersize=4, label=kind, transform=frame)
+    ax.update_datalim(np.column_stack([x, y]), updatey=False)
+
+
+def _label(quantity: str, at: float | None) -> str:
+    if at is not None:
+        quantity = quantity.replace("payoff", f"payoff at {place(at)}")
+    return quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2")
+
+
+def _axis(axis: Axis, parameter: tuple[str, list[object]]) -> Floats:
     """Label an axis, and return the values' places on it."""
     name, values = parameter
     axis.set_label_text(name, parse_math=False)
@@ -57,8 +87,7 @@ def _axis(axis: Any, parameter: tuple[str, list[Any]]) -> Floats:
     return np.arange(float(len(values)))
 
 
-def _draw(ax: Axes, places: list[Floats], values: Floats, quantity: str) -> None:
-    label = quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2")
+def _draw(ax: Axes, places: list[Floats], values: Floats, label: str) -> None:
     if len(places) == 1:
         ax.plot(places[0], values, "o-", color=BLUE, markersize=3.5)
         ax.set_ylabel(label)

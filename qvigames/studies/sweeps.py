@@ -2,78 +2,30 @@
 
 import inspect
 import itertools
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..files.tables import OptionalPath, Table
+from ..files.atomic import AnyPath
+from ..files.checkpoint import Checkpoint, Row
+from ..formulas.parameters import by_plain_name
+from ..formulas.vocabulary import plain_name
 from ..inputs import finite
 from ..model.games import AnyGame
 from ..model.grids import Grid, as_grid
 from ..search.solve import progress_bar, solve
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .digests import digest
+from .points import Job, Point, failure
+from .sweep_results import NUMBERS, TEXTS, Sweep, gathered
+from .workers import outcomes
 
 MAX_POINTS = 1_000_000
-_NUMBERS = ("threshold", "target", "payoff", "nash_gap")
-_TEXTS = ("status", "message")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
-    """The results of `sweep`, as arrays with one axis for each parameter.
-
-    ``threshold``, ``target`` (from the threshold), ``payoff``, ``nash_gap``, ``status`` and
-    ``message`` are attributes. Player 2's results are ``result["threshold_2"]`` and so on. A point
-    that raised has the status "failed" and the error as its message. A missing number is NaN.
-    """
-
-    parameters: dict[str, list[Any]]
-    results: dict[str, np.ndarray]
-
-    threshold = property(lambda self: self["threshold"])
-    target = property(lambda self: self["target"])
-    payoff = property(lambda self: self["payoff"])
-    nash_gap = property(lambda self: self["nash_gap"])
-    status = property(lambda self: self["status"])
-    message = property(lambda self: self["message"])
-    success = property(lambda self: np.isin(self.status, ("converged", "approximate")))
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.results[name]
-
-    def __len__(self) -> int:
-        return self.status.size
-
-    def __repr__(self) -> str:
-        names, counts = np.unique(self.status, return_counts=True)
-        tally = ", ".join(f"{n} {name}" for name, n in zip(names, counts, strict=True))
-        return f"Sweep over {', '.join(self.parameters)}: {tally}"
-
-    def table(self) -> Table:
-        """One row for each point."""
-        points = zip(*itertools.product(*self.parameters.values()), strict=True)
-        columns = dict(zip(self.parameters, points, strict=True))
-        return Table(
-            columns | {name: array.ravel().tolist() for name, array in self.results.items()}
-        )
-
-    def to_frame(self) -> Any:
-        """A pandas frame with one row for each point."""
-        return self.table().to_frame()
-
-    def to_csv(self, path: OptionalPath = None) -> str:
-        """The same as CSV, written to `path` if given."""
-        return self.table().to_csv(path)
-
-    def plot(self, quantities: Iterable[str] = _NUMBERS[:3]) -> "Figure":
-        """Curves for one parameter, or maps for two, with unsuccessful points marked."""
-        from ..plots.sweeps import sweep_figure
-
-        return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
+_PENDING: Row = {"status": "pending", "message": "The sweep stopped before this point."}
+_DEATH = "The worker died while it solved this point; it may have run out of memory."
 
 
 def sweep(
@@ -82,11 +34,16 @@ def sweep(
     grid: Grid | None = None,
     *,
     at: float | None = None,
+    refine: bool = False,
+    checkpoint: AnyPath | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
     **options: Any,
 ) -> Sweep:
     """Solve a game for every combination of the parameters' values.
+
+    An interrupt returns the points that are finished, with a warning. A point that kills its
+    worker is recorded as failed, and the others go on.
 
     Parameters
     ----------
@@ -96,7 +53,14 @@ def sweep(
     grid : Grid, optional
         By default each point chooses its own.
     at : float, optional
-        The state at which the payoff is reported; by default the middle of the grid.
+        The state at which the payoff is reported; by default the middle of the grid. With no
+        grid, the first point that is solved sets it for all: the game's center, or else zero if
+        its grid holds zero, or else a round number near the middle of its grid.
+    refine : bool
+        Whether to report the continuous solution's values, where `refine` finds one.
+    checkpoint : str or path, optional
+        A file to which each point is added as it finishes. The same call resumes from it, and
+        any other is refused.
     n_jobs : int, optional
         The number of workers, -1 for every core. By default joblib's current setting: one
         process, or the whole cluster inside ``joblib.parallel_config(backend="dask")``.
@@ -105,76 +69,111 @@ def sweep(
     **options
         Passed to `solve`.
     """
-    from joblib import Parallel, delayed
-
-    axes = _axes(parameters)
-    if isinstance(make_game, AnyGame):
-        make_game.with_parameters(**dict.fromkeys(axes.keys() - make_game.parameters.keys(), 0))
-        make_game = make_game.with_parameters
-    elif not callable(make_game):
-        raise TypeError("make_game must be a function that returns a game, or a game")
-    for name, function, arguments in (("make_game", make_game, axes), ("solve", solve, options)):
-        try:
-            inspect.signature(function).bind_partial(**arguments)  # type: ignore[arg-type]
-        except TypeError as error:
-            raise TypeError(f"{name} {error}") from None
-    grid, at = None if grid is None else as_grid(grid), None if at is None else finite(at, "at")
-    points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
-    tasks = (delayed(_solve_point)(make_game, point, grid, at, options) for point in points)
-    rows = []
-    with progress_bar(progress, "sweeping", len(points)) as bar:
-        for row in Parallel(n_jobs, return_as="generator")(tasks):
-            rows.append(row)
+    axes = _axes(parameters, reserved=("refined",) if refine else ())
+    make_game, keywords = _maker(make_game, list(axes))
+    _check_keywords(solve, "solve", options)
+    grid = None if grid is None else as_grid(grid)
+    at = None if at is None else finite(at, "at")
+    job = Job(make_game, grid, at, bool(refine), checkpoint is not None, options)
+    points = [dict(zip(keywords, p, strict=True)) for p in itertools.product(*axes.values())]
+    file = None if checkpoint is None else Checkpoint(checkpoint, _identity(axes, job))
+    rows = _resumed(file, job, points) if file else {}
+    try:
+        with progress_bar(progress, "sweeping", len(points)) as bar:
             if bar is not None:
-                bar.update()
-    shape = [len(values) for values in axes.values()]
-    names = dict.fromkeys(
-        [*_NUMBERS, *(n for row in rows for n in row if n not in _TEXTS), *_TEXTS]
-    )
-    results = {
-        name: np.array([row.get(name) for row in rows], str if name in _TEXTS else float).reshape(
-            shape
-        )
-        for name in names
-    }
-    return Sweep(axes, results)
+                bar.update(len(rows))
+            for number, row in _solve_the_rest(job, points, rows, n_jobs):
+                rows[number] = row
+                if file and row["status"] != "failed":  # a failure is worth another try
+                    file.add(number, row)
+                if bar is not None:
+                    bar.update()
+    except (KeyboardInterrupt, Exception) as error:  # a full disk, say, or a lost cluster
+        if not rows:
+            raise
+        done = f"{len(rows)} of {len(points)} points are kept, and the rest are pending"
+        warnings.warn(f"the sweep was stopped by {error!r}: {done}", stacklevel=2)
+    return gathered(axes, [rows.get(number, _PENDING) for number in range(len(points))], job)
 
 
-def _axes(parameters: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    if not isinstance(parameters, Mapping) or not parameters:
+def _axes(
+    parameters: Mapping[str, Iterable[Any]], reserved: tuple[str, ...]
+) -> dict[str, list[Any]]:
+    if not hasattr(parameters, "items") or not by_plain_name(parameters):
         raise ValueError("parameters must map one or more names to values, as in {'c0': [1, 2]}")
     axes = {}
     for name, values in parameters.items():
-        if name.removesuffix("_2") in (*_NUMBERS, *_TEXTS):
+        if not isinstance(name, str):
+            raise TypeError(f"a parameter's name must be text, not {name!r}")
+        if name.removesuffix("_2") in (*NUMBERS, *TEXTS) or name in reserved:
             raise ValueError(f"the parameter {name!r} has the name of a result; rename it")
-        if isinstance(values, str) or not isinstance(values, Iterable):
+        if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"the values of {name!r} must be a sequence, such as [1, 2]")
         axes[name] = list(itertools.islice(values, MAX_POINTS + 1))
-    if not 0 < np.prod([len(values) for values in axes.values()], dtype=float) <= MAX_POINTS:
+    if not 0 < math.prod(map(len, axes.values())) <= MAX_POINTS:
         raise ValueError(f"each parameter needs a value, and all together at most {MAX_POINTS:,}")
     return axes
 
 
-def _solve_point(
-    make_game: Callable[..., AnyGame],
-    point: dict[str, Any],
-    grid: Grid | None,
-    at: float | None,
-    options: dict[str, Any],
-) -> dict[str, Any]:
-    options = {**options, "warn": False}
+def _maker(
+    make_game: Callable[..., AnyGame] | AnyGame, names: list[str]
+) -> tuple[Callable[..., AnyGame], list[str]]:
+    """The function that makes each game, and the keywords that it has for `names`."""
+    if isinstance(make_game, AnyGame):
+        keywords = list(map(plain_name, names))
+        make_game.with_parameters(**{k: make_game.parameters.get(k, 0) for k in keywords})
+        return make_game.with_parameters, keywords
+    if not callable(make_game):
+        raise TypeError("make_game must be a function that returns a game, or a game")
+    # Python has normalized the function's own names: its µ is the letter μ.
+    own = inspect.signature(make_game).parameters
+    keywords = [plain_name(name) if plain_name(name) in own else name for name in names]
+    _check_keywords(make_game, "make_game", keywords)
+    return make_game, keywords
+
+
+def _check_keywords(function: Callable[..., object], name: str, keywords: Iterable[str]) -> None:
     try:
-        solution = solve(make_game(**point), grid, **options)
-    except Exception as error:  # one point must not cost the others
-        return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
-    x = solution.x
-    row: dict[str, Any] = {"nash_gap": solution.nash_gap, "status": solution.status.value}
-    row["message"] = " ".join([solution.message, *solution.warnings])
-    for suffix, player in zip(("", "_2"), solution.players, strict=False):
-        state = x[x.size // 2] if at is None else at
-        row[f"threshold{suffix}"], row[f"target{suffix}"] = (
-            player.threshold,
-            player.threshold_target,
-        )
-        row[f"payoff{suffix}"] = np.interp(state, x, player.payoff, np.nan, np.nan)
-    return row
+        inspect.signature(function).bind_partial(**dict.fromkeys(keywords))
+    except TypeError as error:
+        raise TypeError(f"{name} {error}") from None
+
+
+def _identity(axes: dict[str, list[Any]], job: Job) -> dict[str, str]:
+    """Digests of all that bears on the results but the games, which are checked one by one."""
+    arguments = {
+        "parameters": list(axes.items()),
+        "grid": job.grid,
+        "at": job.at,
+        "refine": job.refine,
+        "options": {name: value for name, value in job.options.items() if name != "warn"},
+    }
+    return {name: digest(value) for name, value in arguments.items()}
+
+
+def _resumed(file: Checkpoint, job: Job, points: list[dict[str, object]]) -> dict[int, Row]:
+    """The rows in the file. Each one's game is made again, to see that it is the same."""
+    rows = file.read()
+    for number, row in rows.items():
+        if number not in range(len(points)) or row.get("game") != job.signature(points[number]):
+            raise file.foreign("games")
+    return rows
+
+
+def _solve_the_rest(
+    job: Job, points: list[dict[str, object]], done: dict[int, Row], n_jobs: int | None
+) -> Iterator[tuple[int, Row]]:
+    """Yield the number and the row of each point that is not among those `done`."""
+    left: dict[int, Point] = {n: point for n, point in enumerate(points) if n not in done}
+    if job.chooses_state:
+        # Each point has its own grid, so they go one at a time until one has chosen the state.
+        state = next((row["at"] for row in done.values()), None)
+        for number in list(left):
+            if state is not None:
+                job = replace(job, at=float(state))
+                break
+            ((_, row),) = outcomes(job, {number: left.pop(number)}, n_jobs)
+            state = row.get("at") if row else None
+            yield number, row or failure(_DEATH)
+    for number, row in outcomes(job, left, n_jobs):
+        yield number, row or failure(_DEATH)
