@@ -100,7 +100,7 @@ def test_every_function_is_the_one_that_it_names():
         ("e^-2(x-1)", "ambiguous"), ("e^2(x-1)", "ambiguous"), ("2^-x(x-1)", "ambiguous"),
         ("e^-2|x|", "ambiguous"), ("e^-k x", "ambiguous"), ("x^-2(x-1)", "ambiguous"),
         (r"e^-2\left(x-1\right)", "ambiguous"), (r"e^2\sigma", "ambiguous"), ("x^2d", "ambiguous"),
-        ("x^+ d", "for a part"), ("x^- d", "for a part"), ("x^+(x-1)", "for a part"),
+        ("e⁻x", "whole exponent"), ("x^+ d", "for a part"), ("x^- d", "for a part"), ("x^+(x-1)", "for a part"),
         ("x^+ 3", "for a part"), ("x^2_+", "ambiguous"), ("x²₊", "ambiguous"), ("2₂", "unexpected"),
         (r"2\frac{1}{2}", "beside a fraction"), ("1½", "operator is missing"),
         ("log(x, 2)", r"log\(x\)/log\(b\), or use log2 or log10\n"), (r"\log_3 x", r"log\(x\)/log\(b\)"),

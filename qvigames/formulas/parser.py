@@ -135,7 +135,10 @@ class _Parser(Cursor):
         base = self.atom()
         if raised and self.next.kind == "_":
             self.fail("a^b_+ is ambiguous: write (a^+)^b or (a^b)^+")
-        base = self.part(base)
+        if sign := self.part(base):
+            if _is_exponential(base) and self.starts_factor(self.next):  # e⁻x
+                self.fail("only the sign is raised: write the whole exponent, as in e^(-x)")
+            base = Node("part", (base,), sign)
         if self.next.kind not in _POWERS:
             return base
         mark, first = self.take(), self.next
@@ -146,22 +149,22 @@ class _Parser(Cursor):
             self.check_exponents_end(base, signed=first.kind in _SIGNS)
         return Node("^", (base, exponent), position=mark.position)
 
-    def part(self, base: Node) -> Node:
-        """The positive or negative part of `base` if one is marked, and else `base`."""
+    def part(self, base: Node) -> str | None:
+        """Take the mark of a positive or negative part, if there is one, and return its sign."""
         mark, second, third, fourth = map(self.ahead, range(4))
         if mark.kind not in (*_POWERS, "_"):
-            return base
+            return None
         if third.kind in _SIGNS and BRACKETS.get(second.kind) == fourth.kind:
             self.index += 4
-            return Node("part", (base,), third.kind)
+            return third.kind
         # In x**--2 and 10^-+3, as a program may write them, both signs are the exponent's.
         two_signs = third.kind in _SIGNS and not third.spaced
         doubled = two_signs and (mark.kind == "**" or _is_exponential(base))
         exponent_follows = mark.kind != "_" and (self.starts_factor(third) or doubled)
         if second.kind not in _SIGNS or exponent_follows:
-            return base
+            return None
         self.index += 2
-        return Node("part", (base,), second.kind)
+        return second.kind
 
     def atom(self) -> Node:
         token = self.next
