@@ -42,8 +42,8 @@ def sweep(
 ) -> Sweep:
     """Solve a game for every combination of the parameters' values.
 
-    An interrupt returns the points that are finished, with a warning. A point that kills its
-    worker is recorded as failed, and the others go on.
+    An interrupt returns the points that are finished, with a warning. A point that kills a
+    local worker is recorded as failed, and the others go on.
 
     Parameters
     ----------

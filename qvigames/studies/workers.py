@@ -28,8 +28,8 @@ def outcomes(
             for number, result in _run(function, hand_out(list(left)), n_jobs):
                 del unfinished[number], left[number]
                 yield number, result
-        except Exception as error:
-            if not _is_death(error) or not unfinished:
+        except BrokenExecutor:
+            if not unfinished:
                 raise
             # Any of these may be to blame, so each is tried alone.
             for number in list(unfinished):
@@ -42,10 +42,8 @@ def _alone(
 ) -> Result | None:
     try:
         ((_, result),) = _run(function, [(0, argument)], n_jobs)
-    except Exception as error:
-        if _is_death(error):
-            return None
-        raise
+    except BrokenExecutor:
+        return None
     return result
 
 
@@ -74,8 +72,3 @@ def _numbered(
     function: Callable[[Argument], Result], number: int, argument: Argument
 ) -> tuple[int, Result]:
     return number, function(argument)
-
-
-def _is_death(error: Exception) -> bool:
-    """Whether a worker process died. Dask's error is told by name, as Dask may be absent."""
-    return isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker"
