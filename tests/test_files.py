@@ -15,6 +15,7 @@ from pytest import approx
 
 import qvigames as qg
 from qvigames.files.archive import to_bytes
+from qvigames.files.atomic import atomic
 
 GRID = qg.Grid.uniform(4, 1 / 16)
 
@@ -87,7 +88,7 @@ def test_bad_files(tmp_path):
     refused("not a qvigames file")
     np.savez(path, **arrays | {"qvigames": json.dumps({"format": 2})})
     refused("newer format")
-    for payoff in (np.zeros((2, 5)), np.array([print], dtype=object)):
+    for payoff in (np.zeros((2, 5)), np.array([print], dtype=object), arrays["payoff"].astype(str)):
         np.savez(path, **arrays | {"payoff": payoff})
         refused("damaged")
 
@@ -108,6 +109,7 @@ def test_csv_keeps_every_digit(tmp_path):
     s = qg.solve(linear(), GRID)
     s.to_csv(tmp_path / "a.csv")
     table = np.genfromtxt(tmp_path / "a.csv", delimiter=",", names=True)
+    assert (table["intervenes_2"] == (s.x >= 2.8125)).all()
     assert (table["payoff"] == s.payoff).all() and (table["target_2"] == s.players[1].target).all()
 
 
@@ -227,3 +229,18 @@ def test_a_failure_names_the_users_file(step, tmp_path, monkeypatch):
         TABLE.to_csv(path)
     assert failure.value.filename == str(path) and "partial" not in str(failure.value)
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@posix
+def test_a_private_file_is_private_while_it_is_written(tmp_path):
+    (path := tmp_path / "a.csv").touch(0o600)
+    with atomic(path) as file:
+        assert stat.S_IMODE(os.fstat(file.fileno()).st_mode) == 0o600
+
+
+def test_a_subclass_of_a_declared_cost_is_not_saved_as_one():
+    class Mine(qg.Affine):
+        pass
+
+    saved = qg.solve(linear(running="x + 3", cost=Mine(100, 15)), GRID)
+    assert qg.load(io.BytesIO(to_bytes(saved))).game is None

@@ -12,6 +12,7 @@ from matplotlib.mathtext import MathTextParser
 from pytest import approx
 
 import qvigames as qg
+from qvigames.model.terms import varies
 
 
 def formula(text):
@@ -145,3 +146,18 @@ def test_a_refusal_carries_the_name_that_could_be_a_parameter(text, name):
     with pytest.raises(qg.FormulaError) as refusal:
         linear(running=text)
     assert pickle.loads(pickle.dumps(refusal.value)).unknown == refusal.value.unknown == name
+
+
+@pytest.mark.parametrize("form", [(10, 20, 0.5), (0, 1, 2), (3, -1, 1), (0, 0, 1), (1e-7, 1.5, 3)])
+def test_a_declared_cost_has_a_text_that_reads_back(form):
+    assert formula(qg.Power(*form).text)(0, 4) == qg.Power(*form)(0, 4)
+
+
+def test_formulas_are_equal_with_equal_text_and_values():
+    one, same, other = (qg.Formula("k x", parameters={"k": k}) for k in (1, 1.0, 2))
+    assert one == same != other and hash(one) == hash(same)
+
+
+def test_which_terms_vary_with_the_state():
+    terms = formula("k x"), formula("k"), abs, 2.0
+    assert list(map(varies, terms)) == [True, False, True, False]

@@ -54,7 +54,11 @@ READINGS = {
     "min(max(x, 0), 1)": ["np.clip(x, 0, 1)", "numpy.minimum(x^+, 1)"],
     "0 < x <= 0.25": ["(0 < x <= 0.25)", "(x > 0)(x ≤ .25)", "1 - (x != 0.25)"],
     "x > -1": ["x > -1", "(x + 1 >= 1.25)"],
-    "x < 0.25": ["x < 0.25"],
+    "x < 0.25": ["x < 0.25", r"(x \lt 0.25)", r"(0.25 \gt x)"],
+    "x <= 0.25": ["(x ⩽ 0.25)", r"(x \le 0.25)", r"(x \leqslant 0.25)"],
+    "x >= 0.25": ["(x ≥ 0.25)", "(x ⩾ 0.25)", r"(x \ge 0.25)", r"(x \geqslant 0.25)"],
+    "x != 0.25": ["(x ≠ 0.25)", r"(x \ne 0.25)"],
+    "1 / (K * x)": ["1/(k x)", "1/k/x", "1/(k/(1/x))", "1/k * x^-2 * d x/4"],
     "math.log2(d)": [r"\log_2 d", r"\log_{2}(\delta)", "log₂(d)"],
     "x**0.5 if x > 0 else 0": ["where(x > 0, sqrt(x), 0)"],
 }  # fmt: skip
@@ -132,8 +136,9 @@ def test_a_parameter_keeps_its_name():
     }  # fmt: skip
     for text, value in values.items():
         assert qg.Formula(text, parameters=parameters)(1.5) == value
-    with pytest.raises(qg.FormulaError):
-        qg.Formula("np.floor(x)", parameters=parameters)
+    for unclear in ("np.floor(x)", "ρ1"):
+        with pytest.raises(qg.FormulaError):
+            qg.Formula(unclear, parameters=parameters | {"rho1": 1, "rho_1": 2})
 
 
 @pytest.mark.parametrize(
@@ -161,6 +166,7 @@ def test_a_value_that_is_not_finite_is_traced(running, cause):
         ("k (1/2)", r"5\cdot \frac{1}{2}"),
         ("k (σ^2 x)", r"5\cdot {0.5}^{2}\,x"),
         ("k (x > 0)", r"5\cdot \mathbf{1}_{\{x > 0\}}"),
+        ("x - c0 x", r"x - (-7\,x)"),
         ("c0^2 - c0", "{(-7)}^{2} - (-7)"),
     ],
 )

@@ -102,13 +102,16 @@ def test_without_a_grid_every_payoff_is_read_at_one_state():
     assert result.to_frame()["at"].tolist()[1:] == [0, 0]
 
 
-def test_the_first_point_chooses_the_state():
+def test_the_first_point_chooses_the_state(tmp_path):
     def shifted(center):
         return linear(running=f"x + 3 - {center}", center=center)
 
     result = quiet(shifted, {"center": [10, 11]})
     assert result.at == 10
     assert result.payoff == approx(qg.closed_forms.linear_game().payoff([0, -1]), rel=0.01)
+    quiet(shifted, {"center": [10, 11]}, checkpoint=(path := tmp_path / "sweep.jsonl"))
+    path.write_bytes(path.read_bytes().rpartition(b"\n")[0])
+    assert (quiet(shifted, {"center": [10, 11]}, checkpoint=path).payoff == result.payoff).all()
     moving = quiet(shifted, {"center": [10, 11]}, GRID)
     assert moving.at is None and moving["at"].tolist() == [10, 11]
 
@@ -244,3 +247,25 @@ def test_a_checkpoint_of_another_sweep_is_refused_and_left(tmp_path):
         with pytest.raises(qg.FileFormatError, match=cause):
             quiet(**same, checkpoint=path)
         assert path.read_bytes() == text
+
+
+def test_a_checkpoint_knows_a_formulas_own_parameters(tmp_path):
+    def sweep(shift):
+        running = qg.Formula("x + s", parameters={"s": shift})
+        quiet(
+            lambda c: linear(running=running, cost=c), {"c": [99]}, GRID, checkpoint=tmp_path / "a"
+        )
+
+    sweep(3)
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        sweep(4)
+
+
+def test_a_points_warnings_are_in_its_message():
+    assert "too narrow" in quiet(LINEAR, {"c0": [100]}, qg.Grid.uniform(1, 1 / 8)).message[0]
+
+
+def test_a_map_has_the_first_parameter_across():
+    result = quiet(LINEAR, {"c0": [100, 80, 90], "g0": [0, 20]}, GRID)
+    (mesh,) = result.plot("threshold").axes[0].collections
+    assert (mesh.get_array() == result.threshold[[1, 2, 0]].T).all()

@@ -71,3 +71,8 @@ def test_a_bad_table_is_refused_at_once():
 )  # fmt: skip
 def test_latex_is_plain_ascii(text, latex):
     assert qg.Table({text: [text]}).to_latex().splitlines()[1::2] == [latex + r" \\"] * 2
+
+
+def test_no_text_in_a_csv_starts_a_spreadsheets_formula():
+    cells = ["=a", "+a", "-a", "@a", "\t=a"]
+    assert qg.Table({"a": cells}).to_csv().splitlines()[1:] == ["'" + cell for cell in cells]

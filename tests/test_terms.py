@@ -71,7 +71,7 @@ def test_vectorize_does_not_cut_to_integers():
     hinge, x = np.vectorize(lambda x: max(0, x + 3)), GRID.nodes
     for function in (hinge, lambda x: hinge(x), partial(hinge)):
         assert (sample(function, "running", x) == np.maximum(0, x + 3)).all()
-    spike = np.vectorize(lambda x: 0.5 if x == 1 else 0)
+    spike = np.vectorize(lambda x: 0.5 if x == 0.5 else 0)
     assert sample(spike, "running", x).sum() == 0.5
     assert sample(lambda x: np.where(x > 0, 1, 0), "running", x).sum() == 32
 
@@ -173,3 +173,14 @@ def test_other_grids_are_left_alone_or_refused():
     for lopsided in (np.arange(-4, 4, 1e-5), [-1, 0, 1.00001], np.arange(-4, 4.00005, 1e-4) + 1e-8):
         with pytest.raises(ValueError, match="no mirror image"):
             qg.Grid(lopsided).about(0)
+
+
+def test_a_grids_steps():
+    assert len(qg.Grid.uniform(0.07, 0.01)) == 15  # 0.07 / 0.01 is just above 7
+    assert qg.Grid.between(0, 1, 0.3).nodes == approx([0, 0.3, 0.6, 0.9, 1.2])
+    assert qg.Grid([0, 1, 4]).step == 3
+
+
+def test_a_function_cannot_write_to_the_callers_states():
+    x = np.array([1.0, 2.0])
+    assert sample(lambda x: np.add(x, 3, out=x), "f", x).tolist() == [4, 5] and x.tolist() == [1, 2]
