@@ -48,7 +48,7 @@ READINGS = {
     "abs(x - 1)": [r"\left|x-1\right|", r"\lvert x-1\rvert", "np.abs(x-1)", "math.fabs(x-1)"],
     "abs(2 * abs(x) * x - 1)": [r"\left|2\left|x\right|x-1\right|"],
     "max(x, 0)": ["np.maximum(x, 0)", r"\max\{x,0\}", r"\max\left\{0, x\right\}", "(x>0)*x",
-        "x(x ≥ 0)", r"x\mathbb{1}_{\{x>0\}}", "x 1_{x>0}", "x[0<x]", "np.where(x > 0, x, 0)",
+        "x(x ≥ 0)", r"x\mathbb{1}_{\{x>0\}}", "x 1_{x>0}", r"x\mathbb 1_{x>0}", "x[0<x]", "np.where(x > 0, x, 0)",
         r"x \mathbf{1}_{x \geq 0}", "x np.heaviside(x, 0.5)", r"\operatorname{max}(x, 0)"],
     "max(x, 0, -2 * x)": ["max(x, 0, -2x)", "max(x,0,-2x)", "-min(-x, 0, 2x, 9)"],
     "min(max(x, 0), 1)": ["np.clip(x, 0, 1)", "numpy.minimum(x^+, 1)"],

@@ -72,11 +72,13 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+_FONT = r"\\(?:math(?:rm|it|bf|bb|bbm|ds)|operatorname|text)"
 # LaTeX that changes only the look. Each pattern's group is kept, and the rest is blanked.
 _DECORATIONS = (
     r"^\s*(?:\$\$?|\\[(\[])(.*?)(?:\$\$?|\\[)\]])[\s.,;]*$",
     r"()(?:~|\\[,;:! ]|\\(?:q?quad|displaystyle|textstyle)(?![A-Za-z]))",
-    r"\\(?:math(?:rm|it|bf|bb|bbm|ds)|operatorname|text)\s*\{(\w+)\}",
+    rf"{_FONT}\s*\{{(\w+)\}}",
+    rf"{_FONT}\s+(\w)",
     r"()[.,;]\s*$",
 )
 
