@@ -50,6 +50,11 @@ def random_game(seed: int, symmetric: bool = True) -> Any:
     return qg.Game(f"{rng.uniform(-0.2, 0.2):.3f} - {pull} x", volatility, (first, second))
 
 
+def walled(game: Any) -> Any:
+    """The game between real ends where the grid's are, so that `refine` looks no farther."""
+    return replace(game, lower=-EXTENT, upper=EXTENT)
+
+
 def guesses(solution: qg.Solution) -> Iterator[qg.Solution]:
     """The solution itself, then threshold strategies on a lattice."""
     yield solution

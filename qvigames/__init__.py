@@ -10,12 +10,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import VERSION as __version__
-from .continuous.refinement import Refined, RefinementError, refine
+from .continuous.refined import Refined
+from .continuous.refinement import refine
+from .continuous.regions import RefinementError
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
-from .discrete.diagnosis import GridWarning
+from .discrete.discretize import discretize
 from .discrete.reports import Verification
-from .discrete.scheme import Scheme, discretize
+from .discrete.scheme import Scheme
 from .discrete.solution import PlayerSolution, Solution, Status
 from .files.archive import FileFormatError, load
 from .files.tables import Table
@@ -28,6 +30,7 @@ from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
 from .paper import theory
 from .paper.algorithm1 import algorithm_1
+from .search.doubts import GridWarning
 from .search.solve import solve
 from .studies.convergence import refinement_table
 from .studies.sweeps import Sweep, sweep

@@ -76,7 +76,7 @@ def test_refine_refuses_with_a_reason(name, reason):
 
 def test_refine_does_not_take_a_collapsed_region_for_a_solution():
     s = qg.solve(linear(cost=1e4), qg.Grid.uniform(4, 1 / 8), warn=False)
-    with pytest.raises(qg.RefinementError, match="never intervenes"):
+    with pytest.raises(qg.RefinementError, match="payoff is infinite"):
         qg.refine(s)
     guess = replace(s, players=solve_example("linear", 1 / 8).players)
     with pytest.raises(qg.RefinementError):

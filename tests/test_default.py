@@ -97,7 +97,9 @@ def test_the_chosen_grid_follows_the_games_scale(unit):
     assert marks(s) == approx(5 + unit * np.array(marks(LINEAR)), abs=s.grid.step)
 
 
-@pytest.mark.parametrize("name", ["cash", "forcing", "cubic_duel", "exchange_rate", "controller"])
+@pytest.mark.parametrize(
+    "name", ["cash", "no_forcing", "cubic_duel", "exchange_rate", "controller"]
+)
 def test_the_chosen_grid_agrees_with_the_catalogues(name):
     chosen = qg.solve(qg.catalogue.game(name), warn=False)
     assert chosen.success and marks(chosen) == approx(marks(solve_example(name)), abs=0.02)
@@ -166,7 +168,7 @@ def test_an_equilibrium_in_which_both_act_is_preferred_to_one_made_by_the_bounda
 
 
 def test_of_two_equilibria_the_one_with_single_thresholds_is_returned():
-    game, grid = bank.random_game(17, symmetric=False), qg.Grid.uniform(8, 1 / 64)
+    game, grid = bank.walled(bank.random_game(17, symmetric=False)), qg.Grid.uniform(8, 1 / 64)
     s = qg.solve(game, grid, differences="central")
     assert marks(s) == approx(marks(qg.refine(s)), abs=1 / 64)
 

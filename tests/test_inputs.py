@@ -27,7 +27,7 @@ GRID = qg.Grid.uniform(4, 1 / 8)
         ({"running": lambda x: x * 1j}, "not a real number"),
         ({"running": 1e200}, "too large"),
         ({"cost": -1}, "cost must not be negative"),
-        ({"cost": qg.Affine(1, -1)}, "cost must not be negative"),
+        ({"cost": qg.Affine(0, -1)}, "cost must not be negative"),
         ({"cost": lambda x, d: 2 + x}, "cost must not be negative, but is -2 at x = -4"),
         ({"cost": lambda d: d}, r"cost must be a function of \(x, size\)"),
         ({"gain": "log(3 - x)"}, "gain is NaN at x = 4"),

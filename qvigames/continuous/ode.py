@@ -1,26 +1,33 @@
 r"""Solves :math:`\frac12\sigma^2 V'' + \mu V' - \rho V + f = 0` on an interval, to rounding error.
 
-The interval is halved into panels until the coefficients are resolved by Chebyshev polynomials
-on each (so panels crowd towards a kink) and no solution grows by much across one. The panels are
-then joined by multiple shooting, which stays well conditioned however small the volatility.
+The interval is halved into panels until polynomials resolve the coefficients and the solutions on
+each, so that panels crowd towards kinks and boundary layers. Each panel is crossed by Radau
+collocation along the drift, which damps the fast solution however small the volatility is, even
+if it is zero. The panels are then joined by multiple shooting.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 
-from ..inputs import Floats, place
-from ..model.games import AnyGame, Player
-from ..model.roles import values as values_of
+from ..inputs import Bools, Floats, Ints, place
+from ..model.games import AnyGame
+from ..model.roles import Role
 
-DEGREE, MAX_PANELS, MAX_GROWTH = 16, 50_000, 3.0
+POINTS = 17  # on each panel
+MAX_PANELS = 50_000
+MAX_GROWTH = 3.0  # the log of the factor by which a resolved solution may change across a panel
+RESOLVED = 1e-14  # of a coefficient's size, times the share of its first panel that is left
+NARROWEST = 1e-12  # of its first panel
 
-_POINTS = chebyshev.chebpts2(DEGREE + 1)
-_FIT = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE))  # values -> coefficients
-_INTEGRATE = chebyshev.chebvander(_POINTS, DEGREE + 1) @ chebyshev.chebint(_FIT, lbnd=-1)
+_RADAU = np.sort(legendre.legroots(np.r_[np.zeros(POINTS - 1), -1.0, 1.0]))  # the last is 1
+_FIT = np.linalg.inv(chebyshev.chebvander(_RADAU, POINTS - 1))  # values -> coefficients
+_INTEGRATE = chebyshev.chebvander(_RADAU, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
+_LOBATTO = chebyshev.chebpts2(POINTS)
+_LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, POINTS - 1))[-2:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +40,11 @@ class Piecewise:
     edges: Floats
     series: Floats
 
-    def __call__(self, x: Any, derivative: int = 0) -> Floats:
+    def __call__(self, x: ArrayLike, derivative: int = 0) -> Floats:
         """The functions at x, along a first axis."""
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, self.edges.size - 2)
         left, right = self.edges[panel], self.edges[panel + 1]
-        local = (2 * np.asarray(x) - left - right) / (right - left)
+        local = ((np.asarray(x) - left) - (right - np.asarray(x))) / (right - left)
         return chebyshev.chebval(local, self.series[derivative][..., panel], tensor=False)
 
     def combined(self, weights: Floats) -> "Piecewise":
@@ -45,59 +52,113 @@ class Piecewise:
         return Piecewise(self.edges, np.einsum("dcfp,f->dcp", self.series, weights))
 
 
-def general_solution(game: AnyGame, player: Player, low: float, high: float) -> Piecewise:
-    """Three functions: the solution that is zero at both ends, and two solutions without f.
+def general_solution(
+    game: AnyGame, role: Role, breaks: Floats, given: tuple[int, int]
+) -> Piecewise:
+    """Three functions from ``breaks[0]`` to ``breaks[-1]``, of which every solution is made.
 
-    The second is 1 at `low` and 0 at `high`, and the third the other way round.
+    `given` says what is prescribed at each end: the value (0) or the slope (1). For the first
+    function both are zero. The other two solve the equation without f, and have 1 at one end.
     """
-    edges, (pull, decay, source) = _panels(game, player, low, high)
-    n, half = edges.size - 1, np.diff(edges)[:, None, None] / 2
-    once, offset = half * _INTEGRATE, half[:, 0] * (_POINTS + 1)
-    twice = once @ once
+    edges = _edges(game, role, breaks)
+    n = edges.size - 1
+    forward = game.mu((edges[1:] + edges[:-1]) / 2) >= 0
+    half = np.where(forward, 1, -1)[:, None] * np.diff(edges)[:, None] / 2
+    offset = half * (_RADAU + 1)
+    x = np.where(forward, edges[:-1], edges[1:])[:, None] + offset
+    diffusion, drift, running = _coefficients(game, role, np.clip(x, edges[0], edges[-1]))
+
     # On each panel the unknown is V'', for (V, V') = (1, 0) and (0, 1) without f, and (0, 0) with.
-    matrix = np.eye(DEGREE + 1) + pull[..., None] * once - decay[..., None] * twice
-    bend = np.linalg.solve(matrix, np.stack([decay, decay * offset - pull, -source], axis=-1))
-    local = np.stack([twice @ bend, once @ bend])
+    once = half[..., None] * _INTEGRATE
+    twice = once @ once
+    matrix = diffusion[..., None] * np.eye(POINTS) + drift[..., None] * once - role.rate * twice
+    sources = np.full(x.shape, role.rate), role.rate * offset - drift, -running
+    curvature = np.linalg.solve(matrix, np.stack(sources, axis=-1))
+    local = np.stack([twice @ curvature, once @ curvature])
     local[0, ..., 0] += 1
     local[0, ..., 1] += offset
     local[1, ..., 1] += 1
-    # The unknowns are now (V, V') at each edge; the rows are V(low), the joins, and V(high).
-    bands, sides = np.zeros((4, 2 * n + 2)), np.zeros((2 * n + 2, 3))
-    bands[1, 0] = bands[2, -2] = sides[0, 1] = sides[-1, 2] = 1
-    bands[0, 2:] = 1
-    for derivative, across in enumerate(local[:, :, -1]):
-        bands[2 + derivative, 0:-2:2], bands[1 + derivative, 1:-2:2] = -across[:, :2].T
-        sides[1 + derivative : -1 : 2, 0] = across[:, 2]
-    starts = solve_banded((2, 1), bands, sides)[:-2].reshape(n, 2, 3)
+
+    lengths = np.diff(breaks)[
+        np.minimum(np.searchsorted(breaks, edges, "right"), breaks.size - 1) - 1
+    ]
+    at_edges = _joined(local[:, :, -1], forward, lengths, given)
+    starts = np.where(forward[:, None, None], at_edges[:-1], at_edges[1:])
     weights = np.concatenate([starts, np.broadcast_to([1.0, 0, 0], (n, 1, 3))], axis=1)
-    return Piecewise(edges, (_FIT @ local @ weights).transpose(0, 2, 3, 1))
+    series = _FIT @ local @ weights
+    series[:, ~forward, 1::2] *= -1  # so that every series runs from left to right
+    return Piecewise(edges, series.transpose(0, 2, 3, 1))
 
 
-def _panels(game: AnyGame, player: Player, low: float, high: float) -> tuple[Floats, Floats]:
-    """The panels' edges, and (mu, rho, f) over sigma^2 / 2 at each panel's points."""
-    left, width = np.linspace(low, high, 5)[:-1], (high - low) / 4
-    lefts: list[Floats] = []
-    tables, size = [], None
+def _joined(across: Floats, forward: Bools, lengths: Floats, given: tuple[int, int]) -> Floats:
+    """(V, V') at each edge, for each of the three functions.
+
+    `across` holds (V, V') at the end of each panel, for its three starts. Slopes are multiplied by
+    the local `lengths`, so that all the unknowns are in units of payoff.
+    """
+    n, units = forward.size, np.stack([np.ones(lengths.size), lengths])
+    panel = np.arange(n)
+    start, end = panel + ~forward, panel + forward
+    bands, sides = np.zeros((5, 2 * n + 2)), np.zeros((2 * n + 2, 3))
+
+    def put(row: Ints | int, column: Ints | int, value: Floats | float) -> None:
+        bands[2 + np.subtract(row, column), column] = value
+
+    put(0, given[0], 1.0)
+    put(2 * n + 1, 2 * n + given[1], 1.0)
+    sides[0, 1], sides[-1, 2] = units[given[0], 0], units[given[1], -1]
+    for k in (0, 1):
+        row = 1 + 2 * panel + k
+        put(row, 2 * end + k, 1.0)
+        for j in (0, 1):
+            put(row, 2 * start + j, -across[k, :, j] * units[k, end] / units[j, start])
+        sides[row, 0] = across[k, :, 2] * units[k, end]
+    return solve_banded((2, 2), bands, sides).reshape(n + 1, 2, 3) / units.T[..., None]
+
+
+def _coefficients(game: AnyGame, role: Role, x: Floats) -> Floats:
+    return np.array([game.sigma(x) ** 2 / 2, game.mu(x), role.f(x)])
+
+
+def _edges(game: AnyGame, role: Role, breaks: Floats) -> Floats:
+    """Halve the panels between `breaks` until each can be crossed to rounding error."""
+    left, width = breaks[:-1], np.diff(breaks)
+    first_width, size, edges = width, None, [breaks[-1:]]
     while left.size:
-        x = left[:, None] + width * (_POINTS + 1) / 2
-        diffusion = values_of(game.volatility, "volatility", x) ** 2 / 2
-        if diffusion.min() == 0 or left.size + sum(part.size for part in lefts) > MAX_PANELS:
-            where = place(x.flat[np.argmin(diffusion)])
-            raise ValueError(f"the volatility is too small, or a function too rough, near {where}")
-        terms = (
-            values_of(game.drift, "drift", x),
-            player.rate,
-            values_of(player.running, "running", x),
-        )
-        table = np.array([term / diffusion for term in terms])
-        size = np.abs(table).max(axis=(1, 2))[:, None] if size is None else size
-        tail = np.abs(table @ _FIT[-2:].T).max(axis=-1)
-        resolved = (tail * width <= 1e-15 * size * (high - low)).all(axis=0)
-        growth = (np.abs(table[0]) + np.sqrt(table[1])).max(axis=-1) * width
-        done = resolved & (growth <= MAX_GROWTH) | (width < 1e-12 * (high - low))
-        lefts.append(left[done])
-        tables.append(table[:, done])
-        width /= 2
-        left = np.concatenate([left[~done], left[~done] + width])
-    order = np.argsort(left := np.concatenate(lefts))
-    return np.append(left[order], high), np.concatenate(tables, axis=1)[:, order]
+        if left.size + sum(part.size for part in edges) > MAX_PANELS:
+            raise ValueError(
+                f"the volatility is too small, or a term too rough, near {place(left[0])}"
+            )
+        x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])
+        table = _coefficients(game, role, x)
+        size = np.abs(table).max(axis=-1) if size is None else size
+        rounding = 8 * np.spacing(np.abs(x).max(axis=-1))
+        allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width
+        resolved = (np.abs(table @ _LAST_COEFFICIENTS.T).max(axis=-1) <= allowed).all(axis=0)
+        from_ends = np.minimum(left - breaks[0], breaks[-1] - left - width)
+        done = resolved & _is_short(table[0], table[1], role.rate, width, from_ends)
+        done |= width < np.maximum(NARROWEST * first_width, POINTS * rounding)
+        edges.append(left[done])
+        left = np.concatenate([left[~done], left[~done] + width[~done] / 2])
+        width, first_width = np.tile(width[~done] / 2, 2), np.tile(first_width[~done], 2)
+        size = np.tile(size[:, ~done], 2)
+    return np.sort(np.concatenate(edges))
+
+
+def _is_short(
+    diffusion: Floats, drift: Floats, rate: float, width: Floats, from_ends: Floats
+) -> Bools:
+    """Whether a polynomial can follow the solutions across each panel.
+
+    Of the two exponential rates, the slow one must be resolved. The fast one need not be where
+    its solution has died out: under a steady drift, and away from the interval's ends.
+    """
+    speed = np.abs(drift)
+    with np.errstate(all="ignore"):
+        sum_of_roots = speed + np.sqrt(speed**2 + 4 * diffusion * rate)
+        slow, fast = 2 * rate / sum_of_roots, sum_of_roots / (2 * diffusion)
+    is_even = diffusion.max(axis=-1) <= 4 * diffusion.min(axis=-1)
+    is_steady = np.ptp(drift, axis=-1) <= speed.min(axis=-1)
+    is_damped = is_steady & (from_ends >= 0.99 * width)
+    follows_fast = fast.max(axis=-1) * width <= MAX_GROWTH
+    return is_even & (slow.max(axis=-1) * width <= MAX_GROWTH) & (follows_fast | is_damped)

@@ -1,302 +1,211 @@
-r"""Off the grid: the continuous equilibrium in which each player has one threshold.
+r"""Off the grid: the continuous equilibrium that a solution on a grid stands for.
 
-Between the thresholds each payoff solves its ODE. With b and y a player's threshold and its
-target, and b', y' her opponent's, it matches :math:`V(b) = V(y) - c` and :math:`V(b') = V(y') + g`.
-What fixes b and y are smooth pasting, :math:`V'(b) = -\partial_b\, c(b, |y - b|)`, and the
-target's first-order condition, :math:`V'(y) = \partial_y\, c(b, |y - b|)`.
+The grid gives the shape: who acts on which intervals. What fixes each border b of a region, and
+its target y, are smooth pasting, :math:`V'(b) = -\partial_b\, c(b, |y - b|)`, and the target's
+first-order condition, :math:`V'(y) = \partial_y\, c(b, |y - b|)`. Either may instead rest on a
+real end of the state space, and a fixed target stays where it is.
 """
 
-import itertools
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..discrete.impulses import nearest_node
-from ..discrete.reports import Tabulated
-from ..discrete.response import runs
-from ..discrete.solution import PlayerSolution, Solution, as_solution, describe
-from ..inputs import Floats, place, reals
-from ..model.games import AnyGame, Player, SymmetricGame
-from ..model.grids import Grid
-from ..model.roles import values as values_of
+from ..discrete.solution import Solution, Status, as_solution
+from ..inputs import Floats
+from ..model.games import AnyGame, center_of
+from ..model.roles import DOWN, UP
 from ..model.slopes import marginal
+from ..model.survey import landmarks
 from ..search.solve import solve
-from .ode import Piecewise, general_solution
+from .inequalities import TOLERANCE, check, open_scheme
+from .payoffs import Domain, WaitingPayoff, waiting_payoff
+from .refined import Refined, RefinedPlayer, Strategies, marginal_cost
+from .regions import RefinementError, Region, regions_of
 
-TOLERANCE = 1e-9  # on the pasting conditions and the inequalities, relative to the payoff's size
-
-
-class RefinementError(ValueError):
-    """The solution is not an equilibrium with one threshold for each player."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RefinedPlayer:
-    """One player's continuous strategy and payoff. The functions take numbers or arrays.
-
-    Attributes
-    ----------
-    threshold, threshold_target : float
-    direction : int
-        1 if she pushes up, -1 if she pushes down.
-    """
-
-    player: Player
-    direction: int
-    threshold: float
-    threshold_target: float
-    inside: Piecewise
-    rivals: list["RefinedPlayer"]
-
-    def intervenes(self, x: Any) -> Any:
-        """Whether x is in her intervention region."""
-        return self.direction * (reals(x, "x") - self.threshold) <= 0
-
-    def target(self, x: Any) -> Any:
-        """The state that she moves to; x itself where she waits."""
-        target = reals(x, "x")
-        acts = self.intervenes(target)
-        target[acts] = self._best_target(target[acts])
-        return target[()]
-
-    def payoff(self, x: Any) -> Any:
-        """Her equilibrium payoff."""
-        x = reals(x, "x")
-        end, reward = x.copy(), np.zeros(x.shape)
-        for mover in (self, *self.rivals):
-            acts = mover.intervenes(x)
-            end[acts] = mover.target(x[acts])
-            term, sign = ("cost", -1) if mover is self else ("gain", 1)
-            size = np.abs(end - x)[acts]
-            reward[acts] = sign * values_of(getattr(self.player, term), term, x[acts], size)
-        return (self.inside(end) + reward)[()]
-
-    def __repr__(self) -> str:
-        return describe(self)
-
-    def _best_target(self, x: Floats) -> Floats:
-        """Scan the waiting interval, then bisect on the first-order condition."""
-        sign, cost = self.direction, self.player.cost
-        ends = self.inside.edges[::sign]
-        scan = np.linspace(ends[0], ends[-1], 257)[1:]
-        scan = np.union1d(scan, [self.threshold_target])[::sign]
-        values, best = self.inside(scan), np.zeros(x.size, dtype=np.intp)
-        for first in range(0, x.size, 4096):
-            block = x[first : first + 4096, None]
-            worth = values - values_of(cost, "cost", block, np.abs(scan - block))
-            best[first : first + 4096] = worth.argmax(axis=1)
-        near = np.r_[self.threshold, scan][np.maximum(best - 1, 0)]
-        far = scan[np.minimum(best + 2, scan.size - 1)]
-        for _ in range(48 if x.size else 0):
-            y = (near + far) / 2
-            rising = sign * self.inside(y, 1) > marginal(cost, "cost", x, np.abs(y - x), 0, 1)
-            near, far = np.where(rising, y, near), np.where(rising, far, y)
-        return (near + far) / 2
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Refined(Tabulated):
-    """A continuous equilibrium, checked over the span of `grid`.
-
-    ``threshold``, ``threshold_target``, ``target(x)`` and ``payoff(x)`` are those of
-    ``players[0]``. `residual` is the largest relative error left in the pasting conditions.
-    """
-
-    game: AnyGame
-    grid: Grid
-    players: tuple[RefinedPlayer, ...]
-    residual: float
-
-    threshold = property(lambda self: self.players[0].threshold)
-    threshold_target = property(lambda self: self.players[0].threshold_target)
-    target = property(lambda self: self.players[0].target)
-    payoff = property(lambda self: self.players[0].payoff)
-
-    def summary(self) -> list[tuple[str, str]]:
-        """The rows that are printed."""
-        rows = [(f"player {i}", describe(p, 9)) for i, p in enumerate(self.players, start=1)]
-        low, high = self.grid.nodes[[0, -1]]
-        return [*rows, ("checked", f"pasting conditions, and inequalities on [{low:g}, {high:g}]")]
+NEWTON_STEPS, HALVINGS = 25, 8
+NUDGE = 1e-6  # of the distance between the marks, for the Jacobian
+END_WEIGHT = 1e3  # so that a mark is taken to rest on an end only when it is very near
+ROUNDING = 1e-13  # conditions or steps this small are at rounding level
+SINGULAR = 1e-7  # below the Jacobian's own error: a direction along a family of equilibria
 
 
 def refine(solution: Solution) -> Refined:
-    """Solve the continuous free-boundary problem, starting from a solution on a grid.
+    """Solve the free-boundary problem on the whole state space, starting from `solution`.
 
-    The inequalities of the Verification Theorem are then checked over the grid's span. A single
-    controller's payoff keeps the grid's boundary slope at the end where she does not act.
+    The inequalities of the Verification Theorem are then checked, also far beyond the grid. If
+    the grid was too coarse or too narrow to start from, the game is first solved with none.
 
     Raises
     ------
     RefinementError
-        With the reason, where there is no equilibrium nearby with one threshold each.
+        With the reason, where there is no smooth equilibrium of the solution's shape.
     """
-    game = as_solution(solution).scheme().game
-    if solution.degeneracy:
-        raise RefinementError(f"cannot refine a degenerate solution. {solution.message}")
-    if not isinstance(solution.settings["impulses"], str):
-        raise RefinementError("cannot refine: the first-order conditions need impulses of any size")
-    for number, player in enumerate(solution.players, start=1):
-        _check_structure(solution, player, f"player {number}")
-    try:
-        refined = _paste(game, solution)
-    except RefinementError:
-        # Where the volatility is small, the grid's numerical diffusion can spoil the start.
-        if len(solution.grid) > 2048 or not solution.success:
-            raise
-        n = len(solution.grid)
-        fine = Grid(np.interp(np.arange(8 * n - 7) / 8, np.arange(n), solution.x))
-        slopes = solution.settings["boundary_slopes"]
-        again = solve(game, fine, boundary_slopes=slopes, initial=solution, max_iter=20, warn=False)
-        if not again.success or any(player.threshold is None for player in again.players):
-            raise
-        refined = _paste(game, again)
-    for number, own in enumerate(refined.players[: 1 if isinstance(game, SymmetricGame) else 2], 1):
-        _check_inequalities(refined, own, f"player {number}")
-    return refined
-
-
-def _check_structure(solution: Solution, player: PlayerSolution, who: str) -> None:
-    if player.threshold is None:
-        raise RefinementError(f"cannot refine: {who} never intervenes, so has no threshold")
-    landing = nearest_node(solution.x, player.threshold_target)
-    if any(other.intervenes[landing] for other in solution.players):
-        raise RefinementError(f"cannot refine: {who} forces the opponent from her threshold")
-    # A gap at the grid's far end is the boundary slope's doing, and does not count.
-    if (pieces := len(runs(player.intervenes))) > 1:
+    game = as_solution(solution).known_game()
+    if solution.status in (Status.DEGENERATE, Status.UNBOUNDED):
         raise RefinementError(
-            f"cannot refine: {who}'s region has {pieces} pieces, not one threshold, as happens "
-            "when her target jumps, or the running payoff has several troughs"
+            f"cannot refine a solution that is {solution.status}. {solution.message}"
         )
+    if not isinstance(impulses := solution.settings["impulses"], str):
+        raise RefinementError("cannot refine: the first-order conditions need impulses of any size")
+    regions = regions_of(game, solution)
+    try:
+        return _refined(game, solution, regions, impulses)
+    except RefinementError:
+        if (better := _better_start(game, solution, regions)) is None:
+            raise
+    return _refined(game, *better, impulses)
 
 
-def _paste(game: AnyGame, solution: Solution) -> Refined:
+def _better_start(
+    game: AnyGame, solution: Solution, regions: list[Region]
+) -> tuple[Solution, list[Region]] | None:
+    """The same equilibrium as solved with no grid, unless that has more regions."""
+    if not solution.success:
+        return None
+    marks = [(p.threshold, p.threshold_target) for p in solution.players]
+    guess = (
+        [None if b is None or y is None else (b, y) for b, y in marks] if len(marks) == 2 else None
+    )
+    try:
+        again = solve(game, guess=guess, warn=False)
+        found = regions_of(game, again)
+    except ValueError:
+        return None
+    before, after = (Counter((r.mover, r.direction) for r in own) for own in (regions, found))
+    is_alike = all(count <= max(before[key], 1) for key, count in after.items())
+    return (again, found) if again.success and is_alike else None
+
+
+def _refined(game: AnyGame, solution: Solution, regions: list[Region], impulses: str) -> Refined:
+    features = landmarks(game)
+    scheme = open_scheme(game, solution.grid, impulses)
+    for direction, tail, region in zip(
+        (DOWN, UP), scheme.tails, (regions[:1], regions[-1:]), strict=True
+    ):
+        is_guarded = any(np.isinf(r.high if direction == UP else r.low) for r in region)
+        if tail.undefined is not None and not is_guarded:
+            raise RefinementError(
+                f"cannot refine: the state can reach x = {tail.undefined:.4g}, where the game is "
+                "undefined. Say where its state space ends with lower= or upper="
+            )
+    marks = np.array([mark for region in regions for border in region.borders for mark in border])
+    domain = _domain(game, scheme.tails[0].reach, scheme.tails[1].reach, marks, features)
+    regions, residual = _paste(game, regions, domain, solution)
+    strategies = Strategies(game, regions, domain)
+    valid = check(strategies, scheme, features)
+    players = tuple(RefinedPlayer(strategies, i, valid) for i in range(len(game.roles)))
+    return Refined(game, solution.grid, players, residual)
+
+
+def _domain(game: AnyGame, low: float, high: float, marks: Floats, features: Floats) -> Domain:
+    """From `low` to `high`, and past any marks beyond them, with room for those to move."""
+    lowest, highest = game.state_space
+    if (farthest := marks.min(initial=low)) < low:
+        low = max(farthest / 2 if low > 0 < farthest else 2 * farthest - low, lowest)
+    if (farthest := marks.max(initial=high)) > high:
+        high = min(2 * farthest - high, highest)
+    return Domain.covering(game, low, high, features)
+
+
+def _paste(
+    game: AnyGame, regions: list[Region], domain: Domain, solution: Solution
+) -> tuple[list[Region], float]:
     """Solve the pasting conditions; a symmetric game has only player 1's to solve."""
-    free = 1 if isinstance(game, SymmetricGame) else len(game.players)
+    center = center_of(game)
+    own = [region for region in regions if center is None or region.mover == 0]
+    if not own:
+        return [], 0.0
+    # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
+    span = float(np.ptp(solution.x))
+    slopes = [(np.abs(player.payoff).max() or 1.0) / span for player in solution.players]
 
-    def players(marks: Floats, how_many: int) -> list[RefinedPlayer]:
-        if isinstance(game, SymmetricGame):
-            marks = np.r_[marks, 2 * game.center - marks]
-        return [_player(game, solution, marks.reshape(-1, 2), i) for i in range(how_many)]
+    def moved(marks: Floats) -> list[Region]:
+        pairs = zip(marks[::2].tolist(), marks[1::2].tolist(), strict=True)
+        return [region.with_borders([next(pairs) for _ in region.borders]) for region in own]
+
+    def whole(regions: list[Region]) -> list[Region]:
+        images = [] if center is None else [region.mirrored(center) for region in regions]
+        return sorted(regions + images, key=lambda region: region.low)
 
     def conditions(marks: Floats) -> Floats:
-        if not solution.x[0] <= marks.min() <= marks.max() <= solution.x[-1]:
-            raise RefinementError("cannot refine: a threshold or target lies off the grid")
-        errors = [_pasting_errors(own) for own in players(marks, free)]
-        return np.ravel(errors / typical_slopes[:, None])
+        trial, errors = moved(marks), []
+        movers = {region.mover for region in trial}
+        payoffs = {i: waiting_payoff(game, game.roles[i], whole(trial), domain) for i in movers}
+        for region, first in zip(trial, own, strict=True):
+            for border, (_, start) in zip(region.borders, first.borders, strict=True):
+                v, slope = payoffs[region.mover], slopes[region.mover]
+                errors += _errors(game, region, border, start, v, slope, span)
+        return np.array(errors)
 
-    start = np.ravel([[p.threshold, p.threshold_target] for p in solution.players[:free]])
-    # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
-    typical_slopes = np.array([np.abs(p.payoff).max() or 1.0 for p in solution.players[:free]])
-    typical_slopes /= np.ptp(solution.x)
-    marks, residual = _newton(conditions, start)
+    start = np.ravel([border for region in own for border in region.borders])
+    try:
+        marks, residual = _newton(conditions, start, game.state_space)
+    except np.linalg.LinAlgError:
+        marks, residual = start, np.inf
     if not residual <= TOLERANCE:
         raise RefinementError(
             "cannot refine: the pasting conditions have no solution near these thresholds and "
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
         )
-    both = players(marks, len(game.players))
-    for own, rival in itertools.permutations(both, 2):
-        own.rivals.append(rival)
-    return Refined(game, solution.grid, tuple(both), residual)
+    # A mark that rests on an end, or on a fixed target, is there exactly.
+    rests = [*game.state_space, *(target for role in game.roles for target in role.targets or ())]
+    for rest in rests:
+        marks[np.abs(marks - rest) < TOLERANCE * span / END_WEIGHT] = rest
+    return whole(moved(marks)), residual
 
 
-def _player(game: AnyGame, solution: Solution, marks: Floats, i: int) -> RefinedPlayer:
-    """Player i's payoff between the thresholds, from value matching at both."""
-    player, sign = game.players[i], solution.players[i].direction
-    (b, y), alone = marks[i], len(marks) == 1
-    far = solution.x[::sign][-1] if alone else marks[1 - i, 0]
-    low, high = (b, far)[::sign]
-    if not all(low < target < high for target in marks[:, 1]):
-        raise RefinementError("cannot refine: a threshold's target is outside the waiting region")
-    try:
-        basis = general_solution(game, player, low, high)
-    except ValueError as error:
-        raise RefinementError(f"cannot refine: {error}") from None
-    rows, values = [basis(b) - basis(y)], [-values_of(player.cost, "cost", b, abs(y - b))]
-    if alone:
-        rows.append(basis(far, 1))
-        values.append(solution.settings["boundary_slopes"][0][sign > 0])
-    else:
-        rows.append(basis(far) - basis(marks[1 - i, 1]))
-        values.append(values_of(player.gain, "gain", far, abs(far - marks[1 - i, 1])))
-    matrix = np.array(rows)
-    inside = basis.combined(np.r_[1, np.linalg.solve(matrix[:, 1:], values - matrix[:, 0])])
-    return RefinedPlayer(player, sign, float(b), float(y), inside, [])
+def _errors(
+    game: AnyGame,
+    region: Region,
+    border: tuple[float, float],
+    first_target: float,
+    v: WaitingPayoff,
+    slope: float,
+    span: float,
+) -> list[float]:
+    """The conditions on one border and on its target, in units of `slope` and of `span`.
+
+    At a real end, she would like to go farther but cannot: the lesser of that wish and the
+    distance to the end is then zero.
+    """
+    (b, y), sign, role = border, region.direction, game.roles[region.mover]
+    behind, ahead = game.state_space[::sign]
+    at_border, at_target = sign * v(np.array([b, y]), 1)
+    pasting = at_border + marginal(
+        role.costs[sign], "cost", b, abs(y - b), sign, -1, inward=b == behind
+    )
+    if b == (region.high if sign == UP else region.low):
+        pasting = min(pasting, slope * abs(b - behind) / span * END_WEIGHT)
+    if role.targets:
+        return [pasting / slope, (y - first_target) / span]
+    first_order = at_target - marginal_cost(role, np.array([b]), np.array([y]))[0]
+    return [pasting / slope, min(first_order / slope, abs(ahead - y) / span * END_WEIGHT)]
 
 
-def _pasting_errors(own: RefinedPlayer) -> Floats:
-    b, y, sign = own.threshold, own.threshold_target, own.direction
-    slopes = sign * own.inside(np.array([b, y]), 1)
-    wanted = [-marginal(own.player.cost, "cost", b, abs(y - b), sign, -1)]
-    wanted.append(marginal(own.player.cost, "cost", b, abs(y - b), 0, 1))
-    return slopes - wanted
-
-
-def _newton(conditions: Callable[[Floats], Floats], marks: Floats) -> tuple[Floats, float]:
+def _newton(
+    conditions: Callable[[Floats], Floats], marks: Floats, bounds: tuple[float, float]
+) -> tuple[Floats, float]:
     """Least-squares steps, so that a whole family of equilibria does no harm."""
     errors = conditions(marks)
-    for _ in range(25):
-        nudges = 1e-6 * np.ptp(marks) * np.eye(marks.size)
-        columns = [(conditions(marks + n) - conditions(marks - n)) / (2 * n.max()) for n in nudges]
-        step = np.linalg.lstsq(np.array(columns).T, -errors, rcond=1e-9)[0]
-        for fraction in 0.5 ** np.arange(1 if np.abs(errors).max() < 1e-12 else 8):
+    sizes = np.repeat(np.abs(np.diff(marks.reshape(-1, 2))), 2)
+    for _ in range(NEWTON_STEPS):
+        if np.abs(errors).max() < ROUNDING:
+            break
+        nudges = NUDGE * sizes * np.where(marks + NUDGE * sizes < bounds[1], 1, -1)
+        columns = [conditions(marks + nudge) - errors for nudge in np.diag(nudges)]
+        step = nudges * np.linalg.lstsq(np.array(columns).T, -errors, rcond=SINGULAR)[0]
+        for share in 0.5 ** np.arange(1 if np.abs(errors).max() < TOLERANCE else HALVINGS):
+            trial = np.clip(marks + share * step, *bounds)
             try:
-                trial = conditions(marks + fraction * step)
+                new_errors = conditions(trial)
             except ValueError:  # the step left the waiting region, or the functions' domain
                 continue
-            if np.linalg.norm(trial) < np.linalg.norm(errors):
-                marks, errors = marks + fraction * step, trial
+            if np.linalg.norm(new_errors) < np.linalg.norm(errors):
+                marks, errors = trial, new_errors
                 break
         else:
             break
-        if np.abs(step).max() < 1e-12 * np.ptp(marks):
+        if (np.abs(step) < ROUNDING * 10 * sizes).all():
             break
     return marks, float(np.abs(errors).max())
-
-
-def _check_inequalities(refined: Refined, own: RefinedPlayer, who: str) -> None:
-    """Her target is continuous, MV <= V wherever she may act, and waiting in her region loses."""
-    game, sign = refined.game, own.direction
-    low, high = refined.grid.nodes[[0, -1]]
-    edges = own.inside.edges
-    x = np.r_[np.linspace(low, high, 601), np.linspace(edges[0], edges[-1], 301), edges[::8]]
-    x = np.unique(x[(low <= x) & (x <= high)])[::sign]
-    region = np.append(x[own.intervenes(x)], own.threshold)
-    leaps = np.abs(np.diff(np.append(own.target(region[:-1]), own.threshold_target)))
-    if (leaps := leaps > np.ptp(edges) / 20 + 2 * np.abs(np.diff(region))).any():
-        raise RefinementError(
-            f"cannot refine: {who}'s best target jumps near {place(region[np.argmax(leaps)])}, as "
-            "when she forces the opponent, so the payoff cannot be smooth with one threshold"
-        )
-    v = own.payoff(x)
-    slack = TOLERANCE * np.abs(v).max()
-    start, end = np.triu_indices(x.size, 1)
-    allowed = np.ones(start.size, dtype=bool)
-    if isinstance(game, SymmetricGame):
-        allowed = x[start] < game.center
-    elif sign < 0 and own.rivals:
-        allowed = ~own.rivals[0].intervenes(x[start])
-    start, end = start[allowed], end[allowed]
-    excess = (
-        v[end] - values_of(own.player.cost, "cost", x[start], np.abs(x[end] - x[start])) - v[start]
-    )
-    if excess[k := int(np.argmax(excess))] > slack:
-        kind = "" if edges[0] < x[end[k]] < edges[-1] else " (chained impulses, or forcing)"
-        raise RefinementError(
-            f"cannot refine: MV <= V fails. At {place(x[start[k]])}, {who} gains {excess[k]:.3g} "
-            f"by pushing to {x[end[k]]:.6g}{kind}, so one threshold is not an equilibrium"
-        )
-    step = 1e-3 * (edges[-1] - edges[0])
-    x = x[own.intervenes(x + sign * step) & (low + step <= x) & (x <= high - step)]
-    below, v, above = own.payoff(x + step * np.array([[-1], [0], [1]]))
-    bend = values_of(game.volatility, "volatility", x) ** 2 / 2 / step**2
-    waiting = bend * (above - 2 * v + below) - own.player.rate * v
-    waiting += values_of(game.drift, "drift", x) * (above - below) / (2 * step)
-    waiting += values_of(own.player.running, "running", x)
-    if (pays := waiting > slack * (own.player.rate + 1e-3 * bend)).any():
-        raise RefinementError(
-            f"cannot refine: AV - rho V + f <= 0 fails. At {place(x[np.argmax(pays)])}, {who} "
-            "gains by waiting, so one threshold is not an equilibrium"
-        )

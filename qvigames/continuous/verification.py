@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from ..discrete.diagnosis import allowed_gap, degeneracy
 from ..discrete.evaluation import EndlessImpulses, evaluate
 from ..discrete.reports import Condition, Verification
 from ..discrete.response import runs
+from ..discrete.scheme import Profile, Scheme
 from ..discrete.side import Jumps, Side, noise
-from ..discrete.solution import PlayerSolution, Solution, as_solution
-from ..inputs import Floats, Ints, place
+from ..discrete.solution import PlayerSolution, Solution, Status, as_solution
+from ..discrete.verdict import allowed_gaps, degeneracy
+from ..inputs import Bools, Floats, Ints, place
+from ..search.doubts import effect_of_ends
+
+ROUNDING = 1e-9  # of the payoff: a residual this small is zero
 
 
 def verify(solution: Solution) -> Verification:
@@ -20,44 +24,57 @@ def verify(solution: Solution) -> Verification:
     * *smoothness*: her payoff has no kink outside her opponent's region.
     * *continuity*: her payoff has no jump.
     * *admissibility*: impulses do not follow each other without end.
+    * *whole line*: no payoff is infinite, and the grid's ends move none by more than 0.1%.
 
-    These are statements about one grid. A feature a few steps wide counts as a kink or a jump.
+    The first five are statements about one grid. A feature a few steps wide counts as a kink or
+    a jump.
     """
-    scheme = as_solution(solution).scheme()
+    scheme = as_solution(solution).scheme(tails=True)
     profile = solution.profile(scheme)
     pairs = zip(scheme.sides, solution.players, strict=False)
-    payoffs = [player.payoff[:: side.direction] for side, player in pairs]
+    payoffs = [player.extended().payoff[:: side.direction] for side, player in pairs]
     gaps = [player.nash_gap for player in solution.players]
-    residual, ties, kinks, jumps, endless = 0.0, [], [], [], False
+    residual, ties, kinks, jumps = 0.0, [], [], []
     for i, (side, v) in enumerate(zip(scheme.sides, payoffs, strict=True)):
         rival = scheme.rival(profile, i)
-        own = np.maximum(side.waiting(v) / side.rate, side.M(v) - v)
-        residual = max(residual, np.abs(np.where(rival.active, rival(v) - v, own)).max())
-        try:
-            exact = evaluate(side, side.jumps(profile[i], rival), v)
-            residual = max(residual, np.abs(exact - v).max())
-        except EndlessImpulses:
-            endless = True
+        residual = max(residual, _residual(side, profile[i], rival, v))
         switches = _switches(solution.players[i], side.direction)
-        ties += [side.x[a] for a, _ in switches] + _ties(side, profile[i], v)
-        kinks += _kinks(side, profile[i], rival, v, switches)
-        if len(solution.players) == 2:
-            jumps += _jumps(side, v, _switches(solution.players[1 - i], side.direction))
-    allowed, worst = allowed_gap(scheme, profile, payoffs), max(residual, *gaps)
-    tiny = worst <= 1e-9 * np.abs(payoffs[0]).max()
+        x, core = side.x[side.core], side.core
+        ties += [x[a] for a, _ in switches] + _ties(side, profile[i], v)
+        kinks += x[
+            _kinks(side.z[core], v[core], profile[i][core], rival.active[core], switches)
+        ].tolist()
+        if scheme.has_opponent:
+            jumps += x[_jumps(v[core], _switches(solution.players[1 - i], side.direction))].tolist()
+    allowed, worst = max(allowed_gaps(scheme, profile, payoffs)), max(residual, *gaps)
+    tiny = worst <= ROUNDING * scheme.sides[0].size(payoffs[0])
     size = "0, to rounding" if tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
-    found = degeneracy(scheme, profile, gaps)
+    found = degeneracy(scheme, profile, [max(residual, gap) for gap in gaps])
     return Verification((
         Condition("residual", bool(tiny or worst <= allowed), f"residual and Nash gap are {size}"),
         _condition("unique impulses", ties, "two targets tie", "each best impulse is unique"),
         _condition("smoothness", kinks, "a payoff has a kink", "no kink off the opponent's region"),
         _condition("continuity", jumps, "a payoff jumps", "no payoff jumps"),
-        Condition(
-            "admissibility",
-            not (found or endless),
-            found[1] if found else "every chain of impulses ends",
-        ),
+        Condition("admissibility", not found, found[1] if found else "every chain of impulses ends"),
+        _whole_line(solution, scheme, profile),
     ))  # fmt: skip
+
+
+def _residual(side: Side, strategy: Ints, rival: Jumps, v: Floats) -> float:
+    """In units of payoff, and with the distance from the strategies' exact payoff."""
+    own = np.maximum(side.gain_from_waiting(v) / side.rate, side.M(v) - v)
+    residual = np.abs(np.where(rival.active, rival(v) - v, own))
+    try:
+        exact = evaluate(side, side.jumps(strategy, rival), v)
+    except EndlessImpulses:
+        return np.inf
+    return side.largest(np.maximum(residual, np.abs(exact - v)), v)
+
+
+def _whole_line(solution: Solution, scheme: Scheme, profile: Profile) -> Condition:
+    is_unbounded = solution.status is Status.UNBOUNDED
+    fault = solution.message if is_unbounded else effect_of_ends(scheme, profile)
+    return Condition("whole line", not fault, fault or "the grid's ends do not shape the answer")
 
 
 def _condition(name: str, states: list[float], failure: str, success: str) -> Condition:
@@ -75,38 +92,41 @@ def _switches(player: PlayerSolution, direction: int) -> Ints:
 def _ties(side: Side, strategy: Ints, v: Floats) -> list[float]:
     """The ends and middles of her region from which a distant impulse is as good as the best."""
     found = []
-    for start, stop in runs(strategy > 0):
+    for start, stop in runs(strategy[side.core] != 0) + side.core.start:
         for row in {start, (start + stop) // 2, stop - 1}:
-            choices = np.arange(1, side.impulses.limit[row] + 1)
+            choices = side.impulses.choices(row)
             worth = side.impulses.worth(v, np.full(choices.size, row), choices)
-            best = choices[worth >= worth.max() - 16 * noise(v)]
-            if np.ptp(best) > 3 + 1e-4 * choices.size:
+            best = choices[worth >= worth.max() - 16 * noise(v[side.core])]
+            if np.ptp(best) > (0 if side.role.targets else 3 + 1e-4 * choices.size):
                 found.append(side.x[row])
     return found
 
 
-def _kinks(side: Side, strategy: Ints, rival: Jumps, v: Floats, switches: Ints) -> list[float]:
-    """Where a target's jump, or a border that does not paste, turns the slope abruptly."""
-    slope = np.diff(v) / np.diff(side.z)
-    turn = np.pad(np.abs(np.diff(slope)), 1)
+def _kinks(z: Floats, v: Floats, strategy: Ints, opponent_acts: Bools, switches: Ints) -> list[int]:
+    """The nodes where a target's jump, or a border that does not paste, turns the slope abruptly."""
+    slope = np.diff(v) / np.diff(z)
+    turn, least = np.pad(np.abs(np.diff(slope)), 1), 1e-6 * np.abs(slope).max()
     found = []
     for a, b in switches:
         outer = np.clip([a - 2, a - 1, b, b + 1], 0, slope.size - 1)
         before, across, after = np.abs(np.diff(slope[outer]))
-        if across > 3 * max(before, after) + 1e-6 * np.abs(slope).max():
-            found.append(side.x[a])
-    for row in np.flatnonzero(strategy > 0)[-1:]:
-        beyond = turn[row + 1 : row + 4][~rival.active[row + 1 : row + 4]]
-        if beyond.size and turn[row] > 8 * beyond.max() + 1e-6 * np.abs(slope).max():
-            found.append(side.x[row])
+        if across > 3 * max(before, after) + least:
+            found.append(a)
+    thresholds = (np.flatnonzero(strategy > 0)[-1:], 1), (np.flatnonzero(strategy < 0)[:1], -1)
+    for rows, way in thresholds:
+        for row in rows:
+            waiting = np.clip(row + way * np.arange(1, 4), 0, z.size - 1)
+            beyond = turn[waiting][~opponent_acts[waiting]]
+            if beyond.size and turn[row] > 8 * beyond.max() + least:
+                found.append(row)
     return found
 
 
-def _jumps(side: Side, v: Floats, opponent_switches: Ints) -> list[float]:
-    """A payoff can jump only where the opponent's target does."""
+def _jumps(v: Floats, opponent_switches: Ints) -> list[int]:
+    """The nodes where the payoff jumps, which it can only where the opponent's target does."""
     found, rise = [], np.abs(np.diff(v))
     for a, b in opponent_switches:
         nearby = np.median(np.r_[rise[max(a - 3, 0) : a], rise[b : b + 3]])
         if abs(v[b] - v[a]) > 3 * (b - a) * nearby + 1e-6 * np.ptp(v):
-            found.append(side.x[a])
+            found.append(a)
     return found

@@ -12,6 +12,8 @@ from ..inputs import Bools, Floats, Ints
 from .side import Jumps, Side
 
 MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border
+MAX_CORRECTIONS = 8
+ACCURACY = 256  # the error that may be left in a payoff, in roundings
 
 
 class EndlessImpulses(ValueError):
@@ -35,9 +37,10 @@ def evaluate(side: Side, jumps: Jumps, guess: Floats | None = None) -> Floats:
     """
     correct = _tridiagonal(side, jumps) or _sparse(side, jumps)
     v = np.zeros(side.z.size) if guess is None else guess
-    for _ in range(8):
-        v, change = correct(v)
-        if change * side.condition <= 256 * max(v.max(), -v.min()):
+    for _ in range(MAX_CORRECTIONS):
+        v, rows, change = correct(v)
+        scale = np.broadcast_to(side.scale(v), v.shape)[rows]
+        if (change * (side.condition / ACCURACY) <= scale).all():
             break
     return v
 
@@ -72,7 +75,8 @@ def follow_chains(jumps: Jumps) -> tuple[Ints, Floats]:
     raise EndlessImpulses(active[end])
 
 
-Corrector = Callable[[Floats], tuple[Floats, float]]
+# Takes v, and returns a better v, the rows that were solved for, and the size of their change.
+Corrector = Callable[[Floats], tuple[Floats, slice, Floats]]
 
 
 def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
@@ -89,27 +93,29 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
     coupled = borders[end[borders] < active.size]
     landings, jumping = end[coupled] - low, np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
-    echoes: list[Floats] = []  # how a unit change at each coupled border spreads
+    responses: list[Floats] = []  # how a unit change at each coupled border spreads
 
-    def correct(v: Floats) -> tuple[Floats, float]:
+    def correct(v: Floats) -> tuple[Floats, slice, Floats]:
         v = np.append(v, 0.0)
         v[jumping] = v[end] + total
-        columns = np.zeros((high - low, 1 if echoes else 1 + coupled.size), order="F")
+        columns = np.zeros((high - low, 1 if responses else 1 + coupled.size), order="F")
         np.multiply(side.waiting(v[:-1], slice(low, high)), scale, out=columns[:, 0])
-        if not echoes:
+        if not responses:
             columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
         solved = dgtsv(lower, np.ones(high - low), upper, columns, overwrite_d=1, overwrite_b=1)[3]
         change, *new = solved.T
-        echoes.extend(new)
-        if echoes:
-            feedback = np.eye(len(echoes)) - np.array([echo[landings] for echo in echoes]).T
-            for amount, echo in zip(
-                np.linalg.solve(feedback, change[landings]), echoes, strict=True
+        responses.extend(new)
+        if responses:
+            feedback = (
+                np.eye(len(responses)) - np.array([response[landings] for response in responses]).T
+            )
+            for amount, response in zip(
+                np.linalg.solve(feedback, change[landings]), responses, strict=True
             ):
-                change += amount * echo
+                change += amount * response
         v[low:high] += change
         v[jumping] = v[end] + total
-        return v[:-1], max(change.max(), -change.min())
+        return v[:-1], slice(low, high), np.abs(change)
 
     return correct
 
@@ -121,8 +127,8 @@ def _sparse(side: Side, jumps: Jumps) -> Corrector:
     scale = np.where(jumps.active, 1.0, 1 / side.rate)
     factors = splu(sparse.csc_array(sparse.diags_array(scale) @ policy_matrix(side, jumps)))
 
-    def correct(v: Floats) -> tuple[Floats, float]:
+    def correct(v: Floats) -> tuple[Floats, slice, Floats]:
         change = factors.solve(np.where(jumps.active, jumps(v) - v, side.waiting(v) * scale))
-        return v + change, np.abs(change).max()
+        return v + change, slice(None), np.abs(change)
 
     return correct

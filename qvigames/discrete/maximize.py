@@ -17,11 +17,14 @@ CACHE = 2**25  # entries kept between calls: 256 MB for each player
 
 
 def running_maximum(
-    v: Floats, z: Floats, reach: Ints, cost: Power, tie: float
+    v: Floats, z: Floats, reach: Ints, cost: Power, tie: float, origin: float = 0.0
 ) -> tuple[Floats, Ints]:
-    """For an affine cost, in O(n): every window spreads both ways from the innermost one."""
+    """For an affine cost, in O(n): every window spreads both ways from the innermost one.
+
+    Distances are measured from `origin`, and rounding is least near it.
+    """
     rows = reach.size
-    worth = v - cost.scale * (z - z[rows])
+    worth = v - cost.scale * (z - origin)
     above = np.maximum.accumulate(worth[rows:])
     last_record = np.maximum.accumulate((worth[rows:] >= above - tie) * np.arange(above.size))
     far = reach - rows

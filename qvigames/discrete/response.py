@@ -9,7 +9,13 @@ import numpy as np
 from ..inputs import Bools, Floats, Ints
 from .evaluation import EndlessImpulses, evaluate
 from .scheme import Profile, Scheme
-from .side import Jumps, Side, noise
+from .side import ROUNDING, Jumps, Side
+
+SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
+MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
+FULL_LEAPS = 8  # steps of Howard's iteration after which its leaps are halved
+USUAL_STEPS = 40  # of one best response, at the most
+MAX_WORK = 10**7  # nodes times steps, for one best response
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +31,8 @@ class Appraisal:
         Mv - v.
     waiting : ndarray
         (Lv + f) / rate, or Hv - v in the opponent's region.
-    ceiling : int or None
-        The highest node that impulses were allowed to reach, if they were restricted.
+    slack : float or ndarray
+        The rounding error in those two.
     """
 
     strategy: Ints
@@ -34,17 +40,16 @@ class Appraisal:
     best: Ints
     acting: Floats
     waiting: Floats
-    ceiling: int | None
+    slack: Floats | float
 
     @property
     def with_best_impulses(self) -> Ints:
         """The strategy's region, with the largest best impulse from each of its nodes."""
-        return self.best * (self.strategy > 0)
+        return self.best * (self.strategy != 0)
 
     def improvable(self) -> Bools:
         """Where some move beats the strategy by more than rounding error."""
-        slack = 4 * noise(self.payoff)
-        return (self.acting > slack) | ((self.strategy > 0) & (self.waiting > slack))
+        return (self.acting > self.slack) | ((self.strategy != 0) & (self.waiting > self.slack))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,30 +70,19 @@ class Response:
         return self.appraisal.payoff
 
 
-def appraise(
-    side: Side,
-    strategy: Ints,
-    rival: Jumps,
-    guess: Floats | None = None,
-    ceiling: int | None = None,
-) -> Appraisal:
-    """Evaluate `strategy` against the opponent's jumps, and price every single move.
-
-    With a `ceiling`, impulses that end above that node are priced out.
-    """
+def appraise(side: Side, strategy: Ints, rival: Jumps, guess: Floats | None = None) -> Appraisal:
+    """Evaluate `strategy` against the opponent's jumps, and price every single move."""
     if not side.priority:
         strategy = strategy * ~rival.active
     v = evaluate(side, side.jumps(strategy, rival), guess)
-    # The margin keeps Mv known just outside her region, where it locates the threshold.
-    floor = v - 0.05 * np.ptp(v) if side.impulses.form is None else None
-    landing = v if ceiling is None else np.where(np.arange(v.size) > ceiling, v.min(), v)
-    value, best = side.best_impulses(landing, floor)
-    acting, waiting = value - v, side.waiting(v) / side.rate
+    floor = v - MARGIN * np.ptp(v[side.core]) if side.is_slow else None
+    value, best = side.best_impulses(_landing(side, v, rival), floor)
+    acting, waiting = value - v, side.gain_from_waiting(v) / side.rate
     if side.priority:
-        np.copyto(waiting, rival(v) - v, where=rival.active)
+        np.copyto(waiting, rival(v) - v, where=rival.active & (waiting > -np.inf))
     else:
         acting[rival.active] = -np.inf
-    return Appraisal(strategy, v, best, acting, waiting, ceiling)
+    return Appraisal(strategy, v, best, acting, waiting, SLACK * side.scale(v))
 
 
 def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Iterator[Appraisal]:
@@ -107,12 +101,12 @@ def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Ite
     for step in range(iteration_limit(side)):
         if not (improvable := now.improvable()).any():
             return
-        release = improvable & (now.strategy > 0) & (now.waiting > now.acting)
+        release = improvable & (now.strategy != 0) & (now.waiting > now.acting)
         strategy = np.where(improvable, now.best, now.strategy)
         if leap and release.any():
-            release |= _retreat(side, now, release, 0.5 ** (step // 8)) & ~rival.active
+            release |= _retreat(side, now, release, 0.5 ** (step // FULL_LEAPS)) & ~rival.active
         strategy[release] = 0
-        yield (now := appraise(side, strategy, rival, now.payoff, now.ceiling))
+        yield (now := appraise(side, strategy, rival, now.payoff))
 
 
 def iteration_limit(side: Side) -> int:
@@ -120,22 +114,27 @@ def iteration_limit(side: Side) -> int:
     return 200 + 2 * side.z.size
 
 
-def best_response(side: Side, rival: Jumps, start: Appraisal) -> Response:
+def best_response(side: Side, rival: Jumps, start: Appraisal, enough: float = np.inf) -> Response:
     """The exact best response to the opponent's jumps, and its largest gain over `start`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
-    so on fine grids the work is capped, and past the cap the only bound given is infinity.
+    so on fine grids the work is capped, and past the cap the only bound given is infinity. A
+    response that is slow to come is also cut short once it gains `enough`.
     """
+
+    def gain(now: Appraisal) -> float:
+        return max(0.0, side.largest(now.payoff - start.payoff, start.payoff))
+
     now = start
     try:
-        for now in islice(howard(side, rival, start), 40 + 10**7 // side.z.size):  # noqa: B007
-            pass
+        steps = islice(howard(side, rival, start), USUAL_STEPS + MAX_WORK // side.z.size)
+        for step, now in enumerate(steps):
+            if step >= USUAL_STEPS and gain(now) > enough:
+                return Response(now, gain(now))
     except EndlessImpulses:
         return Response(now, np.inf)
-    if now.improvable().any():
-        return Response(now, np.inf)
-    return Response(now, max(0.0, float((now.payoff - start.payoff).max())))
+    return Response(now, np.inf if now.improvable().any() else gain(now))
 
 
 def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
@@ -150,12 +149,24 @@ def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
     return gaps
 
 
+def _landing(side: Side, v: Floats, rival: Jumps) -> Floats:
+    """What each node is worth as a target.
+
+    Ties go to the largest impulse, and with open ends there is none. So there, a tie in the
+    opponent's region goes to its border, by taking a rounding error off the nodes inside.
+    """
+    if not side.has_tails:
+        return v
+    inside = rival.active & np.roll(rival.active, 1)
+    return v - inside * (SLACK / 2 * side.scale(v))
+
+
 def _retreat(side: Side, now: Appraisal, release: Bools, strength: float) -> Bools:
     """The nodes over which the kink at a released node is paid off by the loss from waiting."""
     retreat = np.zeros_like(release)
-    for start, stop in runs(now.strategy > 0):
+    for start, stop in runs(now.strategy != 0):
         if release[run := slice(start, stop)].any():
-            kink = now.waiting[run] / np.diff(side.z[start : stop + 1])
+            kink = now.waiting[run] / side.steps[run]
             kink = np.where(release[run], strength * kink, np.minimum(kink, 0))
             for order in (slice(None), slice(None, None, -1)):
                 balance = np.cumsum(kink[order])

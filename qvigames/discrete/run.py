@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ..inputs import Floats, Ints
 from .scheme import Profile
 from .side import Side
 from .solution import Iteration, Status
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 class OutOfBudget(Exception):
@@ -22,7 +25,7 @@ class Run:
 
     max_iter: int
     time_limit: float | None = None
-    bar: Any = None
+    bar: "tqdm | None" = None
     history: list[Iteration] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
 
@@ -38,21 +41,25 @@ class Run:
         if self.time_limit and time.monotonic() - self.started > self.time_limit:
             raise OutOfBudget(f"the time limit of {self.time_limit:g} s")
 
+    def aside(self, max_iter: int) -> "Run":
+        """A run for some side work, with a history of its own but the same clock."""
+        return Run(max_iter, self.time_limit, started=self.started)
+
     def record(
         self, side: Side, strategy: Ints, diff: float, residual: float, gap: float = np.nan
     ) -> None:
         """Add an iteration to the history."""
-        marks = side.direction * np.array(side.marks(strategy)) if strategy.any() else [np.nan] * 2
+        marks, nodes = side.direction * np.array(side.marks(strategy)), side.z[side.core].size
         values = map(float, (diff, residual, gap, *marks))
-        self.history.append(Iteration._make([*values, side.z.size]))
+        self.history.append(Iteration._make([*values, nodes]))
         if self.bar is not None:
-            self.bar.set_postfix_str(f"{side.z.size:,} nodes, Diff {diff:.1e}", refresh=False)
+            self.bar.set_postfix_str(f"{nodes:,} nodes, Diff {diff:.1e}", refresh=False)
             self.bar.update()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Where a method stopped: for each side a strategy, a payoff and a Nash gap."""
+    """Where a method stopped: for each side a strategy, a payoff, a Nash gap and a best reply."""
 
     profile: Profile
     payoffs: list[Floats]
@@ -60,6 +67,13 @@ class Outcome:
     status: Status
     message: str
     period: int | None = None
+    degeneracy: str | None = None
+    replies: Profile | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether the strategies are an equilibrium, exactly or nearly."""
+        return self.status in (Status.CONVERGED, Status.APPROXIMATE)
 
 
 def relative_change(new: Floats, old: Floats, scale: float = 1.0) -> float:

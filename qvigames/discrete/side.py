@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs import Bools, Floats, Ints
-from ..model.games import Player
-from ..model.roles import values as values_of
+from ..model.roles import Role
 from ..model.terms import declared_form
-from .impulses import Impulses, interpolate
+from .generator import Generator
+from .impulses import Axis, Impulses, interpolate
 
 ROUNDING = 32 * float(np.finfo(float).eps)
 
@@ -48,9 +48,9 @@ class Jumps:
     def updated(self, rows: Ints, node: Ints, reward: Floats, weight: Floats | None) -> "Jumps":
         """These jumps, with those from `rows` put in their place."""
         weights = None
-        if weight is not None:
+        if weight is not None or self.weight is not None:
             weights = np.zeros(self.node.size) if self.weight is None else self.weight.copy()
-            weights[rows] = weight
+            weights[rows] = 0.0 if weight is None else weight
         new = Jumps(self.active.copy(), self.node.copy(), self.reward.copy(), weights)
         new.active[rows], new.node[rows], new.reward[rows] = True, node, reward
         return new
@@ -72,68 +72,73 @@ class Jumps:
 class Side:
     """The game on a grid as one player sees it.
 
-    Her own axis is ``z = direction * x``, in increasing order, so that she always pushes up. An
-    array passes from one player's side to the other's by being reversed.
+    Her own axis is ``z = direction * x``, in increasing order, so that she pushes up (a controller
+    may push down too). An array passes from one player's side to the other's by being reversed.
 
     Attributes
     ----------
     z, x : ndarray
         The nodes on her axis, and the states that they stand for.
-    down, up : ndarray
-        The scheme's rates: ``(Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i])
-        - discount v[i]``.
+    core : slice
+        The grid proper. With open ends, there are tails on both sides of it.
+    down, up, f : ndarray
+        As in `Generator`.
     rate : ndarray
         The diagonal of -L. Divided by it, a row of Lv + f is in units of payoff, as Mv - v is.
-    f : ndarray
-        The running payoff, with the Neumann slopes folded into its ends.
     priority : bool
         Whether she may act where her opponent would.
+    is_slow : bool
+        Whether M has to try every pair of nodes, as her cost is of no declared form.
+    barred : list of int
+        The absorbing nodes, at which she cannot act.
+    forced : dict
+        The compulsory nodes at which she must act, each with an impulse that she could take.
     """
 
     def __init__(
-        self,
-        player: Player,
-        direction: int,
-        impulses: Impulses,
-        drift: Floats,
-        volatility: Floats,
-        slopes: tuple[float, float],
-        priority: bool,
-        central: bool,
+        self, role: Role, axis: Axis, generator: Generator, impulses: Impulses, priority: bool
     ) -> None:
-        self.player, self.direction, self.impulses = player, direction, impulses
-        self.z, self.x, self.priority = impulses.z, impulses.x, priority
-        self.discount = player.rate
-        steps = np.pad(np.diff(self.z), 1, mode="edge")
-        below, above = steps[:-1], steps[1:]
-        with np.errstate(over="ignore", invalid="ignore"):
-            spread = volatility**2 / (below + above)
-            self.down = (spread + np.maximum(-drift, 0)) / below
-            self.up = (spread + np.maximum(drift, 0)) / above
-            if central:
-                lean = drift / (below + above)
-                down, up = spread / below - lean, spread / above + lean
-                monotone = np.minimum(down, up) >= 0
-                self.down[monotone], self.up[monotone] = down[monotone], up[monotone]
-        if not (self.down + self.up).max() < 1e14 * self.discount:
-            raise ValueError(
-                "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
-                "use a coarser grid, a larger discount, or a smaller volatility and drift"
-            )
-        self.f = values_of(player.running, "running", self.x).copy()
-        self.f[0] -= self.down[0] * below[0] * slopes[0]
-        self.f[-1] += self.up[-1] * above[-1] * slopes[1]
-        if not np.abs(self.f).max() < 1e150 * self.discount:
-            raise ValueError("running / discount is too large to compute with; rescale the payoffs")
-        self.down[0] = self.up[-1] = 0.0
+        self.role, self.impulses, self.priority = role, impulses, priority
+        self.z, self.x, self.direction, self.core = axis.z, axis.x, axis.direction, axis.core
+        self.down, self.up, self.f = generator
+        self.discount = role.rate
         self.rate = self.down + self.up + self.discount
         self.condition = min(float(self.rate.max()) / self.discount, float(self.z.size) ** 3)
+        self.has_tails = self.z[self.core].size < self.z.size
+        self.is_slow = not all(map(declared_form, role.costs.values()))
+        self.barred: list[int] = []
+        self.forced: dict[int, int] = {}
+        for row, inward in ((0, 1), (self.z.size - 1, -1)):
+            end = role.end(-inward * self.direction)
+            if end and end.kind == "absorbing":
+                self.barred.append(row)
+            elif end and end.kind == "compulsory" and inward * self.direction in role.costs:
+                self.forced[row] = inward
 
     @cached_property
     def L(self) -> sparse.csr_array:
         """The generator less the discount, as a tridiagonal matrix."""
         diagonals = [self.down[1:], -self.rate, self.up[:-1]]
         return sparse.diags_array(diagonals, offsets=[-1, 0, 1], format="csr")
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The distance from each node to the next; the last repeats the one before."""
+        return np.diff(self.z, append=2 * self.z[-1] - self.z[-2])
+
+    def size(self, v: Floats) -> float:
+        """The largest absolute value of v on the grid proper."""
+        return max(float(v[self.core].max()), -float(v[self.core].min()))
+
+    def scale(self, v: Floats) -> Floats | float:
+        """What a change in v is measured against: its size, or v itself far out in a tail."""
+        return np.maximum(np.abs(v), self.size(v) or 1.0) if self.has_tails else self.size(v)
+
+    def largest(self, change: Floats, v: Floats) -> float:
+        """The largest entry of a `change` in v, with those in the tails scaled down as v grows."""
+        if self.has_tails:
+            change = change * ((self.size(v) or 1.0) / self.scale(v))
+        return float(change.max())
 
     def waiting(self, v: Floats, rows: slice = slice(None)) -> Floats:
         """Lv + f, from differences of neighbours, which keeps its accuracy on fine grids.
@@ -148,6 +153,12 @@ class Side:
         result[1:] -= rise
         return result
 
+    def gain_from_waiting(self, v: Floats) -> Floats:
+        """Lv + f, or -inf where she may not wait."""
+        gain = self.waiting(v)
+        gain[list(self.forced)] = -np.inf
+        return gain
+
     def best_impulses(self, v: Floats, floor: Floats | None = None) -> tuple[Floats, Ints]:
         """Mv and the largest impulse that attains it; -inf and 0 where she has no impulse.
 
@@ -155,7 +166,8 @@ class Side:
         """
         value, choice = np.full(v.size, -np.inf), np.zeros(v.size, dtype=np.intp)
         rows = self.impulses.rows
-        value[:rows], choice[:rows] = self.impulses.best(v, noise(v), floor)
+        value[:rows], choice[:rows] = self.impulses.best(v, noise(v[self.core]), floor)
+        value[self.barred], choice[self.barred] = -np.inf, 0
         return value, choice
 
     def M(self, v: Floats) -> Floats:
@@ -164,31 +176,32 @@ class Side:
 
     def gain(self, rows: Ints, size: Floats) -> Floats:
         """What she receives when her opponent intervenes at `rows`."""
-        if form := declared_form(self.player.gain):
-            return form(None, size)
-        return values_of(self.player.gain, "gain", self.x[rows], size)
+        if form := declared_form(self.role.gain):
+            return np.asarray(form(self.x[0], size))
+        return self.role.g(self.x[rows], size)
 
     def jumps(self, strategy: Ints, rival: Jumps) -> Jumps:
         """Her own jumps and their costs, together with her opponent's."""
-        rows = np.flatnonzero((strategy > 0) & (self.priority | ~rival.active))
+        rows = np.flatnonzero((strategy != 0) & (self.priority | ~rival.active))
         size, node, weight = self.impulses.jump(rows, strategy[rows])
         return rival.updated(rows, node, -self.impulses.cost(rows, size), weight)
 
     def targets(self, strategy: Ints) -> Floats:
         """Where `strategy` sends each node, on her axis."""
-        target, rows = self.z.copy(), np.flatnonzero(strategy > 0)
+        target, rows = self.z.copy(), np.flatnonzero(strategy)
         target[rows] = self.impulses.target(rows, strategy[rows])
         return target
 
     def marks(self, strategy: Ints) -> tuple[float, float]:
-        """The threshold and its target, on her axis. If she never acts, it is just off the grid."""
+        """The threshold and its target, on her axis; NaN if she never pushes up."""
         if not (row := np.flatnonzero(strategy > 0)[-1:]).size:
-            return 2 * self.z[0] - self.z[1], self.z[self.z.size // 2]
+            return np.nan, np.nan
         return self.z[row[0]], self.impulses.target(row, strategy[row])[0]
 
     def strategy_to(self, target: Floats) -> Ints:
         """The strategy that comes nearest to sending each node to `target`."""
         strategy = np.zeros(self.z.size, dtype=np.intp)
-        rows = np.flatnonzero((target > self.z)[: self.impulses.rows])
+        moves = target > self.z if self.role.direction else target != self.z
+        rows = np.flatnonzero(moves[: self.impulses.rows])
         strategy[rows] = self.impulses.nearest(rows, target[rows])
         return strategy

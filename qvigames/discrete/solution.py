@@ -1,17 +1,21 @@
 """What `solve` returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..inputs import Bools, Floats, Ints
+from ..inputs import Bools, Floats, Ints, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
+from ..model.roles import DOWN, UP
+from .discretize import discretize
+from .impulses import nearest_node
 from .reports import Tabulated
-from .scheme import OPTIONS, Profile, Scheme, discretize
+from .scheme import Options, Profile, Scheme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +28,7 @@ class Status(StrEnum):
     APPROXIMATE = "approximate"
     CYCLING = "cycling"
     DEGENERATE = "degenerate"
+    UNBOUNDED = "unbounded"
     MAX_ITERATIONS = "max_iterations"
 
 
@@ -41,6 +46,49 @@ class Iteration(NamedTuple):
     nodes: int
 
 
+class Band(NamedTuple):
+    """The strategy of a controller who pushes both ways. None marks a way that she never takes."""
+
+    lower: float | None
+    lower_target: float | None
+    upper_target: float | None
+    upper: float | None
+
+
+Guess = tuple[tuple[float, float] | None, ...]  # each player's threshold and target, or None
+
+
+class Settings(Options):
+    """The keywords of `solve` that bear on its result."""
+
+    method: str
+    initial: Floats | None
+    guess: Guess | None
+    max_iter: int
+    time_limit: float | None
+    tol: float
+    scale: float
+    inner: str
+    warm_start: bool
+    scaling: float
+    slack: float
+    slack_decay: float
+    least_slack: float
+
+
+class Strategy(Protocol):
+    """What a player on the grid and a refined one have in common."""
+
+    @property
+    def direction(self) -> int: ...
+    @property
+    def threshold(self) -> float | None: ...
+    @property
+    def threshold_target(self) -> float | None: ...
+    @property
+    def band(self) -> Band | None: ...
+
+
 @dataclass(frozen=True, eq=False)
 class PlayerSolution:
     """One player's payoff and strategy over the nodes `x`, in increasing order.
@@ -51,9 +99,11 @@ class PlayerSolution:
     target : ndarray
         The state that she moves to; x itself where she waits.
     direction : int
-        1 if she pushes up, -1 if she pushes down.
+        1 if she pushes up, -1 if she pushes down, and 0 if she does both.
     nash_gap : float
         The most that she gains, from any state, by deviating alone.
+    tails : ndarray
+        With open ends, her x, payoff and target (in three rows) at the nodes beyond the grid.
     """
 
     x: Floats = field(repr=False)
@@ -61,6 +111,7 @@ class PlayerSolution:
     target: Floats = field(repr=False)
     direction: int
     nash_gap: float
+    tails: Floats = field(default_factory=lambda: np.empty((3, 0)), repr=False)
 
     @property
     def intervenes(self) -> Bools:
@@ -75,12 +126,31 @@ class PlayerSolution:
     @property
     def threshold(self) -> float | None:
         """The largest state at which she pushes up, or the smallest at which she pushes down."""
-        return self._at_threshold(self.x)
+        return self._first_push()[0]
 
     @property
     def threshold_target(self) -> float | None:
         """Where she sends the state from her threshold."""
-        return self._at_threshold(self.target)
+        return self._first_push()[1]
+
+    @property
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, if she may push both ways."""
+        return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
+
+    def extended(self) -> "PlayerSolution":
+        """The same over the grid and its tails."""
+        if not self.tails.size:
+            return self
+        place = int(np.searchsorted(self.tails[0], self.x[0]))
+        core = np.array([self.x, self.payoff, self.target])
+        x, payoff, target = np.hstack([self.tails[:, :place], core, self.tails[:, place:]])
+        return PlayerSolution(x, payoff, target, self.direction, self.nash_gap)
+
+    def payoff_at(self, x: ArrayLike) -> Floats:
+        """Her payoff, interpolated; beyond the grid it is NaN, unless the ends are open."""
+        whole = self.extended()
+        return np.interp(reals(x, "x"), whole.x, whole.payoff, np.nan, np.nan)
 
     def switches(self) -> Ints:
         """The pairs of neighbouring intervention nodes between which her target jumps.
@@ -94,17 +164,24 @@ class PlayerSolution:
         sudden = ((steps > 8) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
         return np.column_stack([rows[:-1], rows[1:]])[sudden]
 
-    def _at_threshold(self, values: Floats) -> float | None:
-        region = values[self.intervenes][:: self.direction]
-        return float(region[-1]) if region.size else None
+    def _first_push(self) -> tuple[float, float] | tuple[None, None]:
+        upward = self._push(UP)
+        return self._push(DOWN) if upward[0] is None else upward
+
+    def _push(self, direction: int) -> tuple[float, float] | tuple[None, None]:
+        """The threshold of her pushes in `direction`, and its target."""
+        rows = np.flatnonzero(direction * (self.target - self.x) > 0)[::direction]
+        return (
+            (float(self.x[rows[-1]]), float(self.target[rows[-1]])) if rows.size else (None, None)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Tabulated):
     """Strategies on a grid, their payoffs, and a certificate of how good they are.
 
-    ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold`` and ``threshold_target``
-    are those of ``players[0]``.
+    ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold``, ``threshold_target``,
+    ``band`` and ``payoff_at`` are those of ``players[0]``.
 
     Attributes
     ----------
@@ -127,6 +204,8 @@ class Solution(Tabulated):
         The game's name.
     version : str
         The version of qvigames that computed it.
+    family : bool
+        Whether it is one of a continuum of equilibria, shifts of one another.
     """
 
     game: AnyGame | None
@@ -135,20 +214,57 @@ class Solution(Tabulated):
     status: Status
     message: str
     history: tuple[Iteration, ...]
-    settings: dict[str, Any]
+    settings: Settings
     period: int | None
     degeneracy: str | None
     warnings: tuple[str, ...]
     name: str
     version: str
+    family: bool = False
 
-    x = property(lambda self: self.grid.nodes)
-    payoff = property(lambda self: self.players[0].payoff)
-    intervenes = property(lambda self: self.players[0].intervenes)
-    target = property(lambda self: self.players[0].target)
-    impulse = property(lambda self: self.players[0].impulse)
-    threshold = property(lambda self: self.players[0].threshold)
-    threshold_target = property(lambda self: self.players[0].threshold_target)
+    @property
+    def x(self) -> Floats:
+        """The grid's nodes."""
+        return self.grid.nodes
+
+    @property
+    def payoff(self) -> Floats:
+        """Player 1's payoff at each node."""
+        return self.players[0].payoff
+
+    @property
+    def intervenes(self) -> Bools:
+        """Her intervention region."""
+        return self.players[0].intervenes
+
+    @property
+    def target(self) -> Floats:
+        """The state that she moves to; x itself where she waits."""
+        return self.players[0].target
+
+    @property
+    def impulse(self) -> Floats:
+        """The size of her impulse, zero where she waits."""
+        return self.players[0].impulse
+
+    @property
+    def threshold(self) -> float | None:
+        """The border of her region; None if she never acts on the grid."""
+        return self.players[0].threshold
+
+    @property
+    def threshold_target(self) -> float | None:
+        """Where she sends the state from her threshold."""
+        return self.players[0].threshold_target
+
+    @property
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, for a controller who may push both ways."""
+        return self.players[0].band
+
+    def payoff_at(self, x: ArrayLike) -> Floats:
+        """Player 1's payoff, interpolated; beyond the grid it is NaN, unless the ends are open."""
+        return self.players[0].payoff_at(x)
 
     @property
     def method(self) -> str:
@@ -157,7 +273,7 @@ class Solution(Tabulated):
 
     @property
     def success(self) -> bool:
-        """Whether the strategies are an equilibrium on the grid, exactly or nearly."""
+        """Whether the strategies are an equilibrium, exactly or nearly."""
         return self.status in (Status.CONVERGED, Status.APPROXIMATE)
 
     @property
@@ -170,29 +286,59 @@ class Solution(Tabulated):
         """The most that a player gains, from any state, by deviating alone."""
         return max(player.nash_gap for player in self.players)
 
-    def scheme(self) -> Scheme:
-        """The discretization that was solved."""
+    @property
+    def has_open_ends(self) -> bool:
+        """Whether the game was solved on its whole state space, and not on the grid alone."""
+        return self.settings["ends"] == "open"
+
+    def known_game(self) -> AnyGame:
+        """The game, or an error if the solution was loaded without it."""
         if self.game is None or self.settings["impulses"] is None:
             raise ValueError(
                 "this solution was loaded without its game, which was made of Python functions, "
                 "so it cannot be re-solved, refined, verified or simulated"
             )
-        options = {name: self.settings[name] for name in OPTIONS}
-        return discretize(self.game, self.grid, **options)
+        return self.game
+
+    def scheme(self, tails: bool = False) -> Scheme:
+        """The discretization that was solved, on the nodes ``x``.
+
+        Open ends are stood in for by the slopes that the payoffs have there, unless `tails`.
+        """
+        game, settings = self.known_game(), self.settings
+        slopes, ends = settings["boundary_slopes"], settings["ends"]
+        if self.has_open_ends and not tails:
+            low, high = game.state_space
+            lower = game.lower if self.x[0] == low else None
+            game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
+            solved_for = self.players[: 1 if game.symmetric else None]
+            slopes, ends = tuple(map(_slopes_into_tails, solved_for)), "neumann"
+        return discretize(
+            game,
+            self.grid,
+            impulses=settings["impulses"],
+            boundary_slopes=slopes,
+            differences=settings["differences"],
+            ends=ends,
+        )
 
     def profile(self, scheme: Scheme) -> Profile:
-        """The strategies in the form that the sides of `scheme` take."""
-        return tuple(
-            side.strategy_to(side.direction * player.target[:: side.direction])
-            for side, player in zip(scheme.sides, self.players, strict=False)
-        )
+        """The strategies on the nodes of `scheme`, in the form that its sides take."""
+        strategies = []
+        for side, player in zip(scheme.sides, self.players, strict=False):
+            whole = player.extended()
+            node = nearest_node(whole.x, side.x)
+            target = np.where(whole.intervenes[node], whole.target[node], side.x)
+            strategies.append(side.strategy_to(side.direction * target))
+        return scheme.admissible(strategies)
 
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
         rows = [("game", self.name)] if self.name else []
-        rows += [("status", f"{self.status}: {self.message}"), ("grid", str(self.grid))]
+        grid = str(self.grid) + (", with open ends" if self.has_open_ends else "")
+        rows += [("status", f"{self.status}: {self.message}"), ("grid", grid)]
         for number, player in enumerate(self.players, start=1):
-            rows.append((f"player {number}", describe(player)))
+            rows.append((f"player {number}", describe(player.extended())))
         rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
         if self.game is None:
             rows.append(("note", "The game was made of Python functions: it cannot be re-solved."))
@@ -217,19 +363,25 @@ class Solution(Tabulated):
         return solution_table(self).to_csv(path)
 
 
-def as_solution(solution: Any) -> Solution:
+def as_solution(solution: object) -> Solution:
     """Refuse anything that is not a `Solution`."""
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must be the result of solve, not {type(solution).__name__}")
     return solution
 
 
-def describe(player: Any, digits: int = 7) -> str:
+def describe(player: Strategy, digits: int = 7) -> str:
     """A player's strategy in words."""
-    if player.threshold is None:
-        return "never intervenes"
-    b, y = (f"{mark + 0.0:.{digits}g}" for mark in (player.threshold, player.threshold_target))
-    return f"threshold {b}, from which she pushes {'up' if player.direction > 0 else 'down'} to {y}"
+    pushes = [(player.threshold, player.threshold_target)]
+    if band := player.band:
+        pushes = [(band.lower, band.lower_target), (band.upper, band.upper_target)]
+    parts = [
+        f"threshold {b + 0.0:.{digits}g}, from which she pushes "
+        f"{'up' if y > b else 'down'} to {y + 0.0:.{digits}g}"
+        for b, y in pushes
+        if b is not None and y is not None
+    ]
+    return "; ".join(parts) or "never intervenes"
 
 
 def describe_gap(gap: float, payoff: Floats) -> str:
@@ -239,3 +391,11 @@ def describe_gap(gap: float, payoff: Floats) -> str:
     if gap <= 1e-12 * (largest := np.abs(payoff).max()):
         return "0, to rounding"
     return f"{gap:.2g}" + (f" ({gap / largest:.1e} of the largest payoff)" if largest else "")
+
+
+def _slopes_into_tails(player: PlayerSolution) -> tuple[float, float]:
+    """The slopes of her payoff over the first step beyond each end of the grid."""
+    whole = player.extended()
+    slopes = np.pad(np.diff(whole.payoff) / np.diff(whole.x), 1)
+    first = int(np.searchsorted(whole.x, player.x[0]))
+    return float(slopes[first]), float(slopes[first + player.x.size])

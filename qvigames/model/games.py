@@ -368,11 +368,6 @@ def center_of(game: AnyGame) -> float | None:
     return game.center if isinstance(game, SymmetricGame) else None
 
 
-def directions(game: AnyGame) -> tuple[int, ...]:
-    """For each player, 1 if she pushes up and -1 if she pushes down."""
-    return tuple(role.direction for role in game.roles)
-
-
 def _checked_targets(targets: Sequence[float] | None) -> tuple[float, ...] | None:
     if targets is None:
         return None

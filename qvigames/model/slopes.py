@@ -1,10 +1,10 @@
 """Derivatives of costs and gains."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..inputs import Floats, sample
+from ..inputs import Floats
+from .roles import Term, values
 from .terms import declared_form
 
 _CENTRAL = np.arange(-3, 4), np.array([-1, 9, -45, 0, 45, -9, 1]) / 60
@@ -12,7 +12,13 @@ _FORWARD = np.arange(5), np.array([-25, 48, -36, 16, -3]) / 12
 
 
 def marginal(
-    term: Any, name: str, x: Any, size: Any, dx: float, dsize: float, inward: bool = False
+    term: Term,
+    name: str,
+    x: ArrayLike,
+    size: ArrayLike,
+    dx: float,
+    dsize: float,
+    inward: bool = False,
 ) -> Floats:
     """The derivative of ``term(x + t dx, size + t dsize)`` in t at zero.
 
@@ -25,5 +31,5 @@ def marginal(
     offsets, weights = _FORWARD if inward else _CENTRAL
     step = size / 512
     t = np.multiply.outer(step, offsets)
-    values = sample(term, name, x[..., None] + t * dx, size[..., None] + t * dsize)
-    return (values - values[..., :1]) @ weights / step
+    nearby = values(term, name, x[..., None] + t * dx, size[..., None] + t * dsize)
+    return (nearby - nearby[..., :1]) @ weights / step

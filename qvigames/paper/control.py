@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ..discrete.diagnosis import is_exact
 from ..discrete.evaluation import evaluate
 from ..discrete.response import appraise, howard, iteration_limit, nash_gaps
 from ..discrete.run import Outcome, OutOfBudget, Run, relative_change
 from ..discrete.scheme import Scheme
 from ..discrete.side import Jumps, Side, noise
 from ..discrete.solution import Status
+from ..discrete.verdict import is_exact
 from ..inputs import Floats, Ints
 
 Iterates = Iterator[tuple[Floats, Ints]]

@@ -2,25 +2,39 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .. import _version
-from ..discrete.diagnosis import GridWarning, degeneracy, grid_warnings
+from ..discrete.discretize import discretize
+from ..discrete.impulses import Sizes
 from ..discrete.run import Outcome, Run
-from ..discrete.scheme import Scheme, check_game, discretize
+from ..discrete.scheme import Options, Scheme, Slopes
 from ..discrete.side import Jumps
-from ..discrete.solution import PlayerSolution, Solution, Status
+from ..discrete.solution import Guess, Settings, Solution
+from ..discrete.verdict import judged
 from ..formulas.formula import Formula
-from ..inputs import Floats, count, finite, one_of, positive, sample
-from ..model.games import AnyGame, ControlProblem, Game
+from ..inputs import Floats, Ints, count, finite, one_of, positive, reals, sample
+from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
-from ..paper.algorithm1 import algorithm_1, solve_paper
+from ..paper.algorithm1 import solve_paper
 from ..paper.control import SOLVERS, solve_control
-from .autogrid import choose_grid
-from .default import solve_default
+from ..paper.relaxation import relaxation, relaxed_iterations
+from ..paper.stopping import check_supported, follow
+from .doubts import GridWarning
+from .plan import search
+from .results import solution_of
+from .whole_line import solve_whole_line
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+METHODS = ("default", "paper", "relaxation")
+MAX_ITER, MAX_ITER_ALONE = 5000, 100_000  # the inner solvers take many short steps
+
+Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
 
 
 def solve(
@@ -28,10 +42,12 @@ def solve(
     grid: Grid | None = None,
     *,
     method: str = "default",
-    impulses: Any = None,
-    boundary_slopes: Any = None,
-    differences: str = "upwind",
-    initial: Any = None,
+    impulses: str | Sizes | None = None,
+    boundary_slopes: ArrayLike | None = None,
+    differences: str | None = None,
+    ends: str | None = None,
+    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    guess: Sequence[Sequence[float] | None] | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
     tol: float = 1e-12,
@@ -39,30 +55,41 @@ def solve(
     inner: str = "fixed-point",
     warm_start: bool = True,
     scaling: float = 1.0,
+    slack: float = 1.0,
+    slack_decay: float = 0.8,
+    least_slack: float = 1e-8,
     progress: bool = False,
     warn: bool = True,
 ) -> Solution:
-    """Find a Nash equilibrium on a grid, and certify the result by an exact best response.
+    """Find a Nash equilibrium, and certify the result by an exact best response.
 
     Parameters
     ----------
     game : SymmetricGame, Game or ControlProblem
     grid : Grid, optional
-        By default one is chosen, and widened until it holds the thresholds and targets.
-    method : {"default", "paper"}
+        Without one, the default method solves the game on its whole state space, and chooses a
+        grid over where things happen.
+    method : {"default", "paper", "relaxation"}
         "paper" is Algorithm 1 for a symmetric game, and the `inner` solver by itself for a
-        control problem.
-    impulses, boundary_slopes, differences : optional
+        control problem. "relaxation" is the earlier scheme for general games.
+    impulses, boundary_slopes : optional
         As in `discretize`.
+    differences, ends : str, optional
+        As in `discretize`. They are "central" and "open" for the default method with no grid,
+        and otherwise the paper's "upwind" and "neumann".
     initial : array_like, float, str, callable or Solution, optional
         A first payoff, which induces the first strategy; for a `Game`, one for each player.
-        Algorithm 1 starts from zero by default. The default method needs none.
+        The default method needs none, and the others start from zero by default.
+    guess : sequence of (float, float) or None, optional
+        For each player, a threshold and its target (None if she never acts), which the default
+        method tries first. It selects among several equilibria.
     max_iter : int, optional
         The most iterations: by default 5,000, or 100,000 for a control problem.
     time_limit : float, optional
         Seconds after which the best strategies so far are certified and returned.
     tol, scale : float
-        Algorithm 1 stops once ``|change| / max(|v|, scale) < tol`` and the certificate holds.
+        Algorithm 1 and the relaxation scheme stop once ``|change| / max(|v|, scale) < tol`` and
+        the certificate holds.
     inner : {"fixed-point", "howard", "stopping", "penalty"}
         The paper's method solves control problems by Algorithm 2, Howard's policy iteration,
         iterated optimal stopping or penalized policy iteration.
@@ -71,6 +98,9 @@ def solve(
         empty intervention region. Algorithm 1 has the same iterates either way.
     scaling : float
         The inner solver's factor lambda on Mv - v.
+    slack, slack_decay, least_slack : float
+        The relaxation scheme's first slack, in units of payoff; the factor by which it shrinks
+        in each iteration; and its floor.
     progress : bool
         Whether to show a progress bar.
     warn : bool
@@ -81,52 +111,100 @@ def solve(
     Solution
     """
     check_game(game)
-    if one_of(method, "method", ("default", "paper")) == "paper" and isinstance(game, Game):
-        raise ValueError('method="paper" needs a SymmetricGame; use the default method')
-    control = isinstance(game, ControlProblem)
-    max_iter = (100_000 if control else 5000) if max_iter is None else count(max_iter, "max_iter")
-    settings: dict[str, Any] = {
-        "method": method,
-        "max_iter": max_iter,
-        "time_limit": None if time_limit is None else positive(time_limit, "time_limit"),
-        "tol": positive(tol, "tol"),
-        "scale": positive(scale, "scale"),
-        "inner": one_of(inner, "inner", SOLVERS),
-        "warm_start": bool(warm_start),
-        "scaling": positive(scaling, "scaling"),
-    }
-    run = Run(max_iter, time_limit)
-    chosen = choose_grid(game, impulses, run) if grid is None else grid
-    scheme = discretize(
-        game, chosen, impulses=impulses, boundary_slopes=boundary_slopes, differences=differences
+    _check_method(game, method)
+    is_whole = grid is None and method == "default"
+    if max_iter is None:
+        max_iter = MAX_ITER if len(game.roles) == 2 else MAX_ITER_ALONE
+    if not 0 < finite(slack_decay, "slack_decay") < 1:
+        raise ValueError(f"slack_decay must lie between 0 and 1, but is {slack_decay:g}")
+    settings = Settings(
+        method=method,
+        impulses=impulses,
+        boundary_slopes=cast(Slopes | None, boundary_slopes),  # `discretize` checks them
+        differences=("central" if is_whole else "upwind") if differences is None else differences,
+        ends=("open" if is_whole else "neumann") if ends is None else ends,
+        initial=None,
+        guess=_checked_guess(game, guess),
+        max_iter=count(max_iter, "max_iter"),
+        time_limit=None if time_limit is None else positive(time_limit, "time_limit"),
+        tol=positive(tol, "tol"),
+        scale=positive(scale, "scale"),
+        inner=one_of(inner, "inner", SOLVERS),
+        warm_start=bool(warm_start),
+        scaling=positive(scaling, "scaling"),
+        slack=positive(slack, "slack"),
+        slack_decay=float(slack_decay),
+        least_slack=positive(least_slack, "least_slack"),
     )
-    given = None if initial is None else _initial_payoffs(scheme, initial)
-    settings.update(scheme.options, initial=given)
-    start = (
-        []
-        if given is None
-        else [v[:: s.direction] for s, v in zip(scheme.sides, given, strict=True)]
-    )
-    with progress_bar(progress, "solving") as run.bar:
-        if method == "default":
-            profile = tuple(scheme.induced(v, i) for i, v in enumerate(start))
-            outcome = solve_default(scheme, run, profile or None)
-        elif control:
-            nobody = Jumps.none(len(scheme.grid))
-            iterates = SOLVERS[inner](scheme.sides[0], nobody, start[0] if start else None, scaling)
-            outcome = solve_control(scheme, run, iterates, scale)
+    with progress_bar(progress, "solving") as bar:
+        run = Run(settings["max_iter"], settings["time_limit"], bar)
+        if grid is None:
+            solution = solve_anywhere(game, settings, run, initial)
         else:
-            options = SOLVERS[inner], warm_start, scaling, run.check_time
-            iterates = algorithm_1(scheme, start[0] if start else None, *options)
-            outcome = solve_paper(scheme, run, iterates, tol, scale)
-    solution = _solution(scheme, outcome, run, settings, grid is None)
+            solution = solve_on(game, grid, settings, run, initial)
     for text in solution.warnings if warn else ():
         warnings.warn(text, GridWarning, stacklevel=2)
     return solution
 
 
+def solve_on(
+    game: AnyGame,
+    grid: Grid,
+    settings: Settings,
+    run: Run,
+    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    remark: str = "",
+) -> Solution:
+    """Run the method of `settings` on `grid`."""
+    scheme = discretize(game, grid, **_options(settings))
+    settings = {**settings, **scheme.options}
+    if initial is not None:
+        settings["initial"] = _initial_payoffs(scheme, initial)
+    outcome = judged(scheme, _run_method(scheme, settings, run))
+    return solution_of(scheme, outcome, run, settings, remark)
+
+
+def solve_anywhere(
+    game: AnyGame,
+    settings: Settings,
+    run: Run,
+    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+) -> Solution:
+    """Choose a grid by solving on the whole line; run the method there, unless that was it."""
+    options = _options(settings)
+    is_whole = settings["method"] == "default" and settings["ends"] == "open" and initial is None
+    if not is_whole:
+        options = Options(
+            impulses=settings["impulses"], boundary_slopes=None, differences="central", ends="open"
+        )
+    if settings["method"] == "paper" and game.symmetric and settings["impulses"] is None:
+        options["impulses"] = "short"
+    found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]))
+    remark = f"The grid was chosen automatically: {found.scheme.grid}."
+    if not is_whole:
+        return solve_on(game, found.scheme.grid, settings, run, initial, remark)
+    settings = {**settings, **found.scheme.options, "guess": guess_of(game, found.guess)}
+    return solution_of(found.scheme, found.outcome, found.run, settings, remark)
+
+
+def marks_of(game: AnyGame, guess: Guess | None) -> Floats | None:
+    """A guess as marks, each on its player's axis."""
+    if guess is None:
+        return None
+    marks = np.array([own or (np.nan, np.nan) for own in guess]) * [[1], [-1]][: len(guess)]
+    return marks[:1] if game.symmetric else marks
+
+
+def guess_of(game: AnyGame, marks: Floats | None) -> Guess | None:
+    """Marks as a guess, in states."""
+    if marks is None:
+        return None
+    states = marks * [[1], [-1]][: len(marks)] + 0.0
+    return tuple(None if np.isnan(b) else (b, y) for b, y in states.tolist())
+
+
 @contextlib.contextmanager
-def progress_bar(shown: bool, label: str, total: int | None = None) -> Iterator[Any]:
+def progress_bar(shown: bool, label: str, total: int | None = None) -> Iterator["tqdm | None"]:
     """A progress bar, or None. tqdm is loaded only if needed: it imports ipywidgets."""
     if not shown:
         yield None
@@ -137,63 +215,101 @@ def progress_bar(shown: bool, label: str, total: int | None = None) -> Iterator[
         yield bar
 
 
-def _initial_payoffs(scheme: Scheme, initial: Any) -> Floats:
-    """A row over the nodes for each side."""
-    sides = len(scheme.sides)
-    if isinstance(initial, Solution):
-        initial = [np.interp(scheme.x, initial.x, p.payoff) for p in initial.players[:sides]]
-    elif sides == 1 and not (isinstance(initial, np.ndarray) and initial.ndim == 2):
-        initial = [initial]
-    if not isinstance(initial, list | tuple | np.ndarray) or len(initial) != sides:
-        raise ValueError("initial must hold one payoff over the grid for each player solved for")
-    payoffs = []
-    for guess in initial:
-        if isinstance(guess, str):
-            guess = Formula(guess, parameters=scheme.game.parameters)
-        if not isinstance(guess, list | tuple | np.ndarray):
-            guess = sample(
-                guess if callable(guess) else finite(guess, "initial"), "initial", scheme.x
-            )
-        payoffs.append(scheme.vector(guess, "initial"))
-    return np.array(payoffs)
-
-
-def _solution(
-    scheme: Scheme, outcome: Outcome, run: Run, settings: dict[str, Any], chose_grid: bool
-) -> Solution:
-    players = []
-    for side, strategy, payoff, gap in zip(
-        scheme.sides, outcome.profile, outcome.payoffs, outcome.gaps, strict=True
-    ):
-        sign = side.direction
-        target = sign * side.targets(strategy)[::sign] + 0.0
-        players.append(PlayerSolution(scheme.x, payoff[::sign], target, sign, gap))
+def _run_method(scheme: Scheme, settings: Settings, run: Run) -> Outcome:
+    given, tol, scale = settings["initial"], settings["tol"], settings["scale"]
+    start = (
+        []
+        if given is None
+        else [v[:: s.direction] for s, v in zip(scheme.sides, given, strict=True)]
+    )
+    if settings["method"] == "default":
+        profile = tuple(_induced(scheme, v, i) for i, v in enumerate(start))
+        return search(scheme, run, marks_of(scheme.game, settings["guess"]), profile or None)
+    check_supported(scheme, f'method="{settings["method"]}"')
+    if settings["method"] == "relaxation":
+        slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]
+        iterates = relaxation(scheme, start, *slacks, run.check_time)
+        name = "The relaxation scheme"
+        return follow(scheme, run, iterates, name, tol, scale, relaxed_iterations(*slacks))
+    first, inner, scaling = (
+        start[0] if start else None,
+        SOLVERS[settings["inner"]],
+        settings["scaling"],
+    )
     if scheme.symmetric:
-        players.append(_mirror_image(players[0]))
-    status, message, kind = outcome.status, outcome.message, None
-    stopped_early = status is Status.MAX_ITERATIONS or outcome.period
-    if not stopped_early and (found := degeneracy(scheme, outcome.profile, outcome.gaps)):
-        status, (kind, message) = Status.DEGENERATE, found
-    if chose_grid:
-        message += f" The grid was chosen automatically: {scheme.grid}."
-    return Solution(
-        game=scheme.game,
-        grid=scheme.grid,
-        players=tuple(players),
-        status=status,
-        message=message,
-        history=tuple(run.history),
-        settings=settings,
-        period=outcome.period,
-        degeneracy=kind,
-        warnings=() if kind else tuple(grid_warnings(scheme, outcome.profile)),
-        name=scheme.game.name,
-        version=_version.VERSION,
+        return solve_paper(scheme, run, first, inner, settings["warm_start"], scaling, tol, scale)
+    return solve_control(
+        scheme, run, inner(scheme.sides[0], Jumps.none(scheme.x.size), first, scaling), scale
     )
 
 
-def _mirror_image(first: PlayerSolution) -> PlayerSolution:
-    x = first.x
-    # Interpolation maps a node to its mirror node exactly, whatever the center.
-    image = np.interp(first.target, x, x[::-1]) - np.maximum(first.target - x[-1], 0)
-    return PlayerSolution(x, first.payoff[::-1].copy(), image[::-1], -1, first.nash_gap)
+def _induced(scheme: Scheme, v: Floats, player: int) -> Ints:
+    """The strategy induced by a payoff on the grid. In a tail she does as she does next to it."""
+    side = scheme.sides[player]
+    if not side.has_tails:
+        return scheme.induced(v, player)
+    strategy = scheme.induced(np.interp(side.z, side.z[side.core], v), player)
+    node = np.clip(np.arange(strategy.size), side.core.start + 1, side.core.stop - 2)
+    return side.strategy_to(np.where(strategy[node], side.targets(strategy)[node], side.z))
+
+
+def _options(settings: Settings) -> Options:
+    return Options(
+        impulses=settings["impulses"],
+        boundary_slopes=settings["boundary_slopes"],
+        differences=settings["differences"],
+        ends=settings["ends"],
+    )
+
+
+def _check_method(game: AnyGame, method: str) -> None:
+    has_opponent = len(game.roles) == 2
+    if one_of(method, "method", METHODS) == "paper" and has_opponent and not game.symmetric:
+        raise ValueError('method="paper" needs a SymmetricGame; use the default method')
+    if method == "relaxation" and not has_opponent:
+        raise ValueError('method="relaxation" needs two players; use the default method')
+
+
+def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:
+    if guess is None:
+        return None
+    if len(game.roles) == 1:
+        raise ValueError("guess is for games; a control problem has one answer, and needs none")
+    form = "guess must hold (threshold, target) or None for each player, as in [(-2, 1), (2, -1)]"
+    if not isinstance(guess, Sequence | np.ndarray) or len(guess) not in (2, 2 - game.symmetric):
+        raise ValueError(form)
+    checked: list[tuple[float, float] | None] = []
+    for own, role in zip(guess, game.roles, strict=False):
+        if own is None:
+            checked.append(None)
+            continue
+        if (pair := reals(own, "guess")).shape != (2,):
+            raise ValueError(form)
+        threshold, target = pair.tolist()
+        if role.direction * (target - threshold) <= 0:
+            raise ValueError(f"guess: {role.name} cannot push from {threshold:g} to {target:g}")
+        checked.append((threshold, target))
+    return tuple(checked)
+
+
+def _initial_payoffs(scheme: Scheme, initial: Payoff | Sequence[Payoff] | Solution) -> Floats:
+    """A row over the grid for each side."""
+    sides, x = len(scheme.sides), scheme.grid.nodes
+    givens: object = initial
+    if isinstance(initial, Solution):
+        wholes = [player.extended() for player in initial.players[:sides]]
+        givens = [np.interp(x, whole.x, whole.payoff) for whole in wholes]
+    elif sides == 1 and not (isinstance(initial, np.ndarray) and initial.ndim == 2):
+        givens = [initial]
+    if not isinstance(givens, list | tuple | np.ndarray) or len(givens) != sides:
+        raise ValueError("initial must hold one payoff over the grid for each player solved for")
+    payoffs = []
+    for given in givens:
+        if isinstance(given, str):
+            given = Formula(given, parameters=scheme.game.parameters)
+        if callable(given) or not np.ndim(given):
+            given = sample(given if callable(given) else finite(given, "initial"), "initial", x)
+        if (payoff := reals(given, "initial")).shape != x.shape:
+            raise ValueError(f"initial has shape {payoff.shape}, but the grid's is {x.shape}")
+        payoffs.append(payoff)
+    return np.array(payoffs)

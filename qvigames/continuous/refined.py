@@ -1,0 +1,267 @@
+"""What `refine` returns."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..discrete.reports import Tabulated
+from ..discrete.solution import Band, describe
+from ..inputs import Bools, Floats, place, reals
+from ..model.games import AnyGame
+from ..model.grids import Grid
+from ..model.roles import DOWN, UP, Role
+from ..model.slopes import marginal
+from .payoffs import Domain, WaitingPayoff, waiting_payoff
+from .regions import RefinementError, Region
+
+SCAN = 257  # targets that are tried on each waiting interval, before the best is bisected
+BISECTIONS = 52
+BLOCK = 4096  # states whose targets are scanned at once
+
+
+@dataclass(frozen=True, eq=False)
+class Strategies:
+    """Both players' regions, and all that follows from them, at any states in the `domain`."""
+
+    game: AnyGame
+    regions: list[Region]
+    domain: Domain
+
+    @cached_property
+    def waiting(self) -> list[WaitingPayoff]:
+        """Each player's payoff where both wait."""
+        return [
+            waiting_payoff(self.game, role, self.regions, self.domain) for role in self.game.roles
+        ]
+
+    def intervenes(self, player: int, x: Floats) -> Bools:
+        """Whether each state is in one of her regions. She cannot act at an absorbing end."""
+        acts = np.zeros(x.shape, dtype=bool)
+        for region in self.regions:
+            acts |= region.holds(x) & (region.mover == player)
+        return acts & np.isnan(self._final_payoff(player, x))
+
+    def target(self, player: int, x: Floats) -> Floats:
+        """Where she sends each state."""
+        target, acts = x.copy(), self.intervenes(player, x)
+        for region in self.regions:
+            if (own := acts & region.holds(x)).any():
+                target[own] = self._best_target(region, x[own])
+        return target
+
+    def payoff(self, player: int, x: Floats) -> Floats:
+        """Her payoff from each state."""
+        roles = self.game.roles
+        end, reward = x.copy(), np.zeros(x.shape)
+        for i, mover in enumerate(roles):
+            acts = self.intervenes(i, x)
+            end[acts] = self.target(i, x[acts])
+            reward[acts] = roles[player].reward(x[acts], end[acts], mover)
+        value = self._final_payoff(player, end)
+        goes_on = np.isnan(value)
+        value[goes_on] = self.covering(end[goes_on]).waiting[player](end[goes_on])
+        return value + reward
+
+    def covering(self, x: Floats) -> "Strategies":
+        """The same on a domain that holds the states x."""
+        low, high = x.min(initial=self.domain.low), x.max(initial=self.domain.high)
+        if (low, high) == (self.domain.low, self.domain.high):
+            return self
+        return replace(self, domain=Domain.covering(self.game, low, high, self.domain.breaks))
+
+    def _final_payoff(self, player: int, x: Floats) -> Floats:
+        """Her payoff at the states that end the game; NaN at the others."""
+        role, payoff = self.game.roles[player], np.full(x.shape, np.nan)
+        for end in (role.lower, role.upper):
+            if end and end.kind == "absorbing":
+                payoff[x == end.at] = end.amount
+        return payoff
+
+    def _best_target(self, region: Region, x: Floats) -> Floats:
+        """Scan the waiting intervals ahead, then bisect on the first-order condition."""
+        role, v, sign = self.game.roles[region.mover], self.waiting[region.mover], region.direction
+        scan = np.array(role.targets) if role.targets else self._waiting_states(v, region)
+        scan = scan[sign * (scan - (region.high if sign == UP else region.low)) > 0]
+        if role.targets:
+            scan = scan[~np.any([other.holds(scan) for other in self.regions], axis=0)]
+        values, best = v(scan), np.zeros(x.size, dtype=np.intp)
+        for first in range(0, x.size, BLOCK):
+            block = x[first : first + BLOCK, None]
+            worth = values - role.c(block, np.abs(scan - block), sign)
+            best[first : first + BLOCK] = worth.argmax(axis=1)
+        if role.targets:
+            return scan[best]
+        low, high = scan[np.maximum(best - 1, 0)], scan[np.minimum(best + 1, scan.size - 1)]
+        for other in self.regions:  # the neighbour in the scan may be across a region
+            low = np.where((low <= other.high) & (other.high <= scan[best]), other.high, low)
+            high = np.where((scan[best] <= other.low) & (other.low <= high), other.low, high)
+        lowest, highest = low, high
+        for _ in range(BISECTIONS):
+            y = (low + high) / 2
+            rising = v(y, 1) > sign * marginal_cost(role, x, y)
+            low, high = np.where(rising, y, low), np.where(rising, high, y)
+        return np.where(low == lowest, low, np.where(high == highest, high, (low + high) / 2))
+
+    def _waiting_states(self, v: WaitingPayoff, region: Region) -> Floats:
+        parts = [np.array([y for _, y in region.borders])]
+        for piece in v.pieces:
+            low, high = np.clip(piece.edges[[0, -1]], self.domain.low, self.domain.high)
+            parts += [np.linspace(low, high, SCAN), np.clip(piece.edges, low, high)]
+        scan = np.unique(np.concatenate(parts))
+        return scan[
+            np.diff(scan, prepend=-np.inf) > 1e-9 * (np.abs(scan) + np.median(np.diff(scan)))
+        ]
+
+
+def marginal_cost(role: Role, x: Floats, target: Floats) -> Floats:
+    """What it would cost her to push from x one unit past `target`."""
+    direction = UP if (target > x).all() else DOWN
+    return marginal(role.costs[direction], role.prefix + "cost", x, np.abs(target - x), 0, 1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RefinedPlayer:
+    """One player's continuous strategy and payoff. The functions take numbers or arrays."""
+
+    strategies: Strategies
+    number: int
+    valid: tuple[float, float]
+
+    @property
+    def direction(self) -> int:
+        """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
+        return self.strategies.game.roles[self.number].direction
+
+    @property
+    def regions(self) -> list[tuple[float, float]]:
+        """The intervals of states in which she acts."""
+        lowest, highest = self.strategies.game.state_space
+        own = [region for region in self.strategies.regions if region.mover == self.number]
+        return [(max(region.low, lowest), min(region.high, highest)) for region in own]
+
+    @property
+    def threshold(self) -> float | None:
+        """The largest state at which she pushes up, or the smallest at which she pushes down."""
+        return (self._push(UP) or self._push(DOWN) or (None, None))[0]
+
+    @property
+    def threshold_target(self) -> float | None:
+        """Where she sends the state from her threshold."""
+        return (self._push(UP) or self._push(DOWN) or (None, None))[1]
+
+    @property
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, if she may push both ways."""
+        lower, lower_target = self._push(UP) or (None, None)
+        upper, upper_target = self._push(DOWN) or (None, None)
+        return None if self.direction else Band(lower, lower_target, upper_target, upper)
+
+    def intervenes(self, x: ArrayLike) -> Bools:
+        """Whether x is in her intervention region."""
+        return self.strategies.intervenes(self.number, self._states(x)).reshape(np.shape(x))[()]
+
+    def target(self, x: ArrayLike) -> Floats:
+        """The state that she moves to; x itself where she waits."""
+        return self.strategies.target(self.number, self._states(x)).reshape(np.shape(x))[()]
+
+    def payoff(self, x: ArrayLike) -> Floats:
+        """Her equilibrium payoff."""
+        return self.strategies.payoff(self.number, self._states(x)).reshape(np.shape(x))[()]
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+    def _push(self, direction: int) -> tuple[float, float] | None:
+        regions = self.strategies.regions[::direction]
+        own = [r for r in regions if (r.mover, r.direction) == (self.number, direction)]
+        if not own:
+            return None
+        threshold, target = own[-1].borders[::direction][-1]
+        return float(threshold), float(target)
+
+    def _states(self, x: ArrayLike) -> Floats:
+        states, (low, high) = reals(x, "x").ravel(), self.valid
+        if (outside := (states < low) | (states > high)).any():
+            lowest, highest = self.strategies.game.state_space
+            state = states[np.argmax(outside)]
+            reason = (
+                "the state space ends"
+                if not lowest <= state <= highest
+                else "the strategies change shape"
+            )
+            raise RefinementError(f"{place(state)} is outside [{low:g}, {high:g}], where {reason}")
+        return states
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Refined(Tabulated):
+    """A continuous equilibrium.
+
+    ``threshold``, ``threshold_target``, ``band``, ``target(x)`` and ``payoff(x)`` are those of
+    ``players[0]``.
+
+    Attributes
+    ----------
+    grid : Grid
+        That of the solution that was refined.
+    residual : float
+        The largest relative error left in the pasting conditions.
+    """
+
+    game: AnyGame
+    grid: Grid
+    players: tuple[RefinedPlayer, ...]
+    residual: float
+
+    @property
+    def valid(self) -> tuple[float, float]:
+        """The states for which it holds: all of them, unless impulses are chained far away."""
+        return self.players[0].valid
+
+    @property
+    def threshold(self) -> float | None:
+        """The border of player 1's region; None if she never acts."""
+        return self.players[0].threshold
+
+    @property
+    def threshold_target(self) -> float | None:
+        """Where she sends the state from her threshold."""
+        return self.players[0].threshold_target
+
+    @property
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, for a controller who may push both ways."""
+        return self.players[0].band
+
+    def target(self, x: ArrayLike) -> Floats:
+        """The state that player 1 moves to; x itself where she waits."""
+        return self.players[0].target(x)
+
+    def payoff(self, x: ArrayLike) -> Floats:
+        """Player 1's equilibrium payoff."""
+        return self.players[0].payoff(x)
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The rows that are printed."""
+        rows = []
+        for number, player in enumerate(self.players, start=1):
+            text = describe(player, 9)
+            borders = sum(
+                np.isfinite(player.regions).ravel()
+                & ~np.isin(player.regions, self.game.state_space).ravel()
+            )
+            if borders > (1 if player.direction else 2):
+                text += "; she acts on " + " and ".join(
+                    f"[{a:.6g}, {b:.6g}]" for a, b in player.regions
+                )
+            rows.append((f"player {number}", text))
+        low, high = self.valid
+        where = "the whole state space"
+        if (
+            low > max(self.game.state_space[0], 0 if low == 0 else -np.inf)
+            or high < self.game.state_space[1]
+        ):
+            where = f"[{low:.4g}, {high:.4g}]; farther out, a player chains or forces impulses"
+        return [*rows, ("checked", f"pasting conditions, and inequalities on {where}")]

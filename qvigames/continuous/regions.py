@@ -1,0 +1,127 @@
+"""The shape of an equilibrium off the grid: the intervals of states in which somebody acts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..discrete.impulses import nearest_node
+from ..discrete.response import runs
+from ..discrete.solution import Solution
+from ..inputs import Bools, Floats, Ints, place
+from ..model.games import AnyGame
+
+NOBODY = -1
+TRUSTED = 1e6  # in widths of the grid: farther out, a tail's own end may show
+
+
+class RefinementError(ValueError):
+    """The solution is not near a smooth equilibrium of thresholds, or is no equilibrium at all."""
+
+
+@dataclass(frozen=True)
+class Region:
+    """The states from `low` to `high`, which the player `mover` pushes in `direction`.
+
+    `low_target` and `high_target` are where she sends its two borders. A border is infinite, and
+    its target NaN, if the region runs to the end of the state space.
+    """
+
+    mover: int
+    direction: int
+    low: float
+    high: float
+    low_target: float
+    high_target: float
+
+    @property
+    def borders(self) -> list[tuple[float, float]]:
+        """Each finite border, with its target."""
+        both = (self.low, self.low_target), (self.high, self.high_target)
+        return [border for border in both if np.isfinite(border[0])]
+
+    def holds(self, x: Floats) -> Bools:
+        """Whether each state is in it."""
+        return (self.low <= x) & (x <= self.high)
+
+    def with_borders(self, borders: list[tuple[float, float]]) -> "Region":
+        """The same with other finite borders and targets."""
+        low, low_target = borders[0] if np.isfinite(self.low) else (self.low, np.nan)
+        high, high_target = borders[-1] if np.isfinite(self.high) else (self.high, np.nan)
+        return replace(self, low=low, high=high, low_target=low_target, high_target=high_target)
+
+    def mirrored(self, center: float) -> "Region":
+        """The opponent's region in a symmetric game."""
+        states = self.high, self.low, self.high_target, self.low_target
+        return Region(1 - self.mover, -self.direction, *(2 * center - x for x in states))
+
+
+def regions_of(game: AnyGame, solution: Solution) -> list[Region]:
+    """The regions of a solution on a grid, from the lowest up.
+
+    Raises
+    ------
+    RefinementError
+        If an impulse from the grid does not end where both wait.
+    """
+    players = [player.extended() for player in solution.players]
+    x, first, last = players[0].x, players[0], players[-1]
+    target = np.where(first.intervenes, first.target, last.target)
+    mover = np.where(first.intervenes, 0, np.where(last.intervenes, len(players) - 1, NOBODY))
+    landing = nearest_node(x, target)
+    chained = (mover != NOBODY) & (mover[landing] != NOBODY)
+    on_grid = (solution.x[0] <= x) & (x <= solution.x[-1])
+    if (rows := np.flatnonzero(chained & on_grid)).size:
+        row = rows[np.argmin(mover[rows])]
+        who, where = game.roles[mover[row]].name, place(x[row])
+        if mover[landing[row]] != mover[row]:
+            raise RefinementError(f"cannot refine: {who} forces the opponent's hand from {where}")
+        raise RefinementError(
+            f"cannot refine: {who} chains her impulses from {where}, which breaks her region "
+            "into pieces that do not paste smoothly"
+        )
+    kept = _readable(x, on_grid, chained)
+    x, target, mover = x[kept], target[kept], mover[kept]
+    found = [_region(game, x, target, mover, *run) for run in runs(mover != NOBODY)]
+    return found if solution.has_open_ends else _without_neumann_gaps(game, found)
+
+
+def _readable(x: Floats, on_grid: Bools, chained: Bools) -> Bools:
+    """The grid and its tails; but not a tail in which impulses are chained."""
+    low, high = x[on_grid][[0, -1]]
+    kept = np.abs(x - (low + high) / 2) < TRUSTED * (high - low)
+    for tail in (x < low, x > high):
+        if (chained & tail & kept).any():
+            kept &= ~tail
+    return kept
+
+
+def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, stop: int) -> Region:
+    directions = np.sign(target - x)[start:stop]
+    if np.ptp(directions):
+        raise RefinementError(
+            f"cannot refine: near {place(x[start + np.argmax(directions != directions[0])])}, pushes "
+            "up and down start side by side, with no waiting between them"
+        )
+    role = game.roles[mover[start]]
+    # Nobody acts at an absorbing end itself, though her region runs up to it.
+    lower, upper = (bool(end and end.kind == "absorbing") for end in (role.lower, role.upper))
+    at_lower = start == 0 or (lower and start == 1 and x[0] == game.state_space[0])
+    at_upper = stop == x.size or (upper and stop == x.size - 1 and x[-1] == game.state_space[1])
+    if stop - start == 1 and (at_lower and lower or at_upper and upper):
+        raise RefinementError(
+            f"cannot refine: {role.name} acts only an instant before the game would stop, which no "
+            "threshold does. A Compulsory end says that she acts there"
+        )
+    low = (-np.inf, np.nan) if at_lower else (x[start], target[start])
+    high = (np.inf, np.nan) if at_upper else (x[stop - 1], target[stop - 1])
+    return Region(int(mover[start]), int(directions[0]), low[0], high[0], low[1], high[1])
+
+
+def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:
+    """Behind her region a player may wait near the grid's end, because the end reflects."""
+    regions = list(regions)
+    if regions and regions[0].direction > 0 and not game.roles[0].lower:
+        regions[0] = replace(regions[0], low=-np.inf, low_target=np.nan)
+    if regions and regions[-1].direction < 0 and not game.roles[0].upper:
+        regions[-1] = replace(regions[-1], high=np.inf, high_target=np.nan)
+    return regions

@@ -1,0 +1,51 @@
+"""The relaxation scheme for general games, which the paper sets out to improve on.
+
+It is due to Aïd, Bernal, Mnif, Zabaljauregui and Zubelli. This is a reconstruction of it, made
+without their text, and its details may differ from theirs.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..discrete.scheme import Profile, Scheme
+from ..discrete.side import Jumps
+from ..inputs import Floats
+from .control import algorithm_2
+
+
+def relaxation(
+    scheme: Scheme,
+    initial: list[Floats] | None,
+    slack: float,
+    slack_decay: float,
+    least_slack: float,
+    interrupt: Callable[[], None],
+) -> Iterator[tuple[list[Floats], Profile]]:
+    """Yield the iterates (payoffs, strategies) of relaxed best responses, for k = 0, 1, 2, ...
+
+    A player's region is taken generously, as {Mv - v >= -slack} by her last payoff v. Her opponent
+    freezes Hv there, and solves the control problem on the other nodes. Then the slack shrinks.
+    `interrupt` is called at every inner step, and may raise.
+    """
+    payoffs = initial or [np.zeros(scheme.x.size) for _ in scheme.sides]
+    profile = list(scheme.idle())
+    while True:
+        yield list(payoffs), tuple(profile)
+        relaxed = []
+        for side, v in zip(scheme.sides, payoffs, strict=True):
+            value, impulse = side.best_impulses(v)
+            relaxed.append(impulse * (value - v >= -slack))
+        for i, side in enumerate(scheme.sides):
+            opponent = scheme.rival(tuple(relaxed), i)
+            half_step = opponent(payoffs[i])
+            for iterate in algorithm_2(side, Jumps.frozen(opponent.active, half_step), half_step):
+                interrupt()
+                payoffs[i], profile[i] = iterate
+        slack = max(slack_decay * slack, least_slack)
+
+
+def relaxed_iterations(slack: float, slack_decay: float, least_slack: float) -> int:
+    """How many iterations pass before the slack is at its least."""
+    return max(0, math.ceil(math.log(least_slack / slack) / math.log(slack_decay)))
