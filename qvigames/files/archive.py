@@ -4,23 +4,22 @@ import io
 import json
 import os
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, cast
 
 import numpy as np
 
-from ..discrete.solution import Iteration, PlayerSolution, Solution, Status
-from ..formulas.costs import Affine, Power
-from ..formulas.formula import Formula
-from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
+from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, Status
 from ..model.grids import MAX_NODES, as_grid
-from ..model.terms import VARIABLES
 from .atomic import AnyPath, atomic
 from .npz import Npz
+from .records import Record, game_from, record_of
 
-Record = dict[str, Any]  # as JSON holds it
-
-FORMAT = 1
-_KINDS = {kind.__name__: kind for kind in (SymmetricGame, Game, ControlProblem)}
+FORMAT = 2
+MAX_TAILS = 2**18  # nodes; far more than any solve makes
+# What format 1 did not record: its ends were all Neumann ones, and it had no relaxation scheme.
+_FORMAT_1_SETTINGS = {
+    "ends": "neumann", "guess": None, "slack": 1.0, "slack_decay": 0.8, "least_slack": 1e-8,
+}  # fmt: skip
 _PLAIN = ("message", "period", "degeneracy", "name", "version")
 
 
@@ -37,7 +36,7 @@ def save(solution: Solution, path: AnyPath) -> None:
 
 def to_bytes(solution: Solution) -> bytes:
     """The content of the file that `save` writes."""
-    settings = dict(solution.settings)
+    settings: Record = dict(solution.settings)
     initial = settings.pop("initial")
     game = solution.game
     if callable(settings["impulses"]):
@@ -47,11 +46,12 @@ def to_bytes(solution: Solution) -> bytes:
         "status": solution.status.value,
         "warnings": solution.warnings,
         "settings": settings,
-        "game": _game_record(game),
+        "game": record_of(game),
+        "family": solution.family,
     }
-    arrays: dict[str, Any] = {
+    arrays: Record = {
         name: np.array([getattr(player, name) for player in solution.players])
-        for name in ("payoff", "target", "direction", "nash_gap")
+        for name in ("payoff", "target", "direction", "nash_gap", "tails")
     }
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
@@ -107,65 +107,31 @@ def _solution(header: Record, archive: Npz) -> Solution:
     players = [len(payoffs)]
     targets = archive.numbers("target", players, nodes).astype(float)
     directions = archive.numbers("direction", players).tolist()
-    columns = payoffs, targets, directions, archive.numbers("nash_gap", players).tolist()
+    tails = np.empty((len(payoffs), 3, 0))
+    if header["format"] == 1:
+        header = header | {"family": False, "settings": _FORMAT_1_SETTINGS | header["settings"]}
+    else:
+        tails = archive.numbers("tails", players, [3], range(MAX_TAILS)).astype(float)
+    columns = payoffs, targets, directions, archive.numbers("nash_gap", players).tolist(), tails
     initial = archive.numbers("initial", (1, 2), nodes) if "initial" in archive else None
-    settings = header["settings"] | {"initial": initial}
-    settings["boundary_slopes"] = tuple(map(tuple, settings["boundary_slopes"]))
-    if isinstance(settings["impulses"], list):
-        settings["impulses"] = tuple(settings["impulses"])
+    settings = {name: _with_tuples(value) for name, value in header["settings"].items()}
+    settings["initial"] = initial
     history = archive.rows("history", len(Iteration._fields)).tolist()
     # Without its function of impulses, the game would be solved again as another one.
     repeatable = header["game"] and settings["impulses"] is not None
     return Solution(
-        game=_game(**header["game"]) if repeatable else None,
+        game=game_from(header["game"]) if repeatable else None,
         grid=grid,
         players=tuple(PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)),
         status=Status(header["status"]),
         history=tuple(Iteration._make([*row[:-1], int(row[-1])]) for row in history),
-        settings=settings,
+        settings=cast(Settings, settings),
         warnings=tuple(header["warnings"]),
+        family=bool(header["family"]),
         **{name: header[name] for name in _PLAIN},
     )
 
 
-def _game_record(game: AnyGame | None) -> Record | None:
-    def terms(owner: AnyGame | Player) -> Record:
-        return {
-            name: _term_record(getattr(owner, name)) for name in VARIABLES if hasattr(owner, name)
-        }
-
-    if game is None:
-        return None
-    own, players = terms(game), [terms(p) for p in game.players if isinstance(game, Game)]
-    if any(None in record.values() for record in (own, *players)):
-        return None
-    plain = ("name", "parameters", "center", "direction")
-    extra = {name: getattr(game, name) for name in plain if hasattr(game, name)}
-    kind = next(name for name, kind in _KINDS.items() if isinstance(game, kind))
-    return {"kind": kind, "terms": own, "players": players, **extra}
-
-
-def _term_record(term: object) -> object:
-    if isinstance(term, Formula):
-        return {"formula": term.text, "parameters": term.parameters}
-    if type(term) is Power or type(term) is Affine:  # a subclass may be another function
-        return {"power": [term.fixed, term.scale, term.exponent]}
-    return None if callable(term) else term
-
-
-def _game(kind: str, terms: Record, players: list[Record], **extra: Any) -> AnyGame:
-    def read(records: Record) -> Record:
-        return {name: _term(name, record) for name, record in records.items()}
-
-    if players:
-        extra["players"] = tuple(Player(**read(player)) for player in players)
-    return _KINDS[kind](**read(terms), **extra)
-
-
-def _term(name: str, record: Record | float) -> Formula | Power | float:
-    if not isinstance(record, dict):
-        return record
-    if "formula" in record:
-        return Formula(record["formula"], VARIABLES[name], record["parameters"])
-    fixed, scale, exponent = record["power"]
-    return Affine(fixed, scale) if exponent == 1 else Power(fixed, scale, exponent)
+def _with_tuples(value: object) -> object:
+    """JSON has lists only, and settings have tuples."""
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
