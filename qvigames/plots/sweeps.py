@@ -74,7 +74,7 @@ def _mark(ax: Axes, points: list[Floats], kind: str) -> None:
 def _label(quantity: str, at: float | None) -> str:
     if at is not None:
         quantity = quantity.replace("payoff", f"payoff at {place(at)}")
-    return quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2")
+    return quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2").replace("_", " ")
 
 
 def _axis(axis: Axis, parameter: tuple[str, list[object]]) -> Floats:

@@ -5,14 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from ..continuous.refined import Refined
 from ..files.tables import Table
+from ..inputs import positive
+from ..model.closed_forms import ClosedForm
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..search.solve import solve
 
 
 def refinement_table(
-    game: AnyGame, extent: float, steps: Iterable[float], exact: Any = None, **options: Any
+    game: AnyGame,
+    extent: float,
+    steps: Iterable[float],
+    exact: Refined | ClosedForm | None = None,
+    **options: Any,
 ) -> Table:
     """Solve a game on finer and finer grids.
 
@@ -20,6 +27,7 @@ def refinement_table(
     ----------
     game : SymmetricGame, Game or ControlProblem
     extent : float
+        The grids reach this far on each side, or to a real end of the state space.
     steps : iterable of float
     exact : Refined or ClosedForm, optional
         With it, a column gives the error max|v - V| / max|V| of player 1's payoff.
@@ -28,14 +36,16 @@ def refinement_table(
     """
     rows = []
     for step in steps:
-        solution = solve(game, Grid.uniform(extent, step), **options)
-        row = {
+        solution = solve(game, _grid(game, extent, step), **options)
+        row: dict[str, object] = {
             "step": float(step),
             "status": solution.status.value,
             "threshold": solution.threshold,
             "target": solution.threshold_target,
-            "Nash gap": solution.nash_gap,
         }
+        if band := solution.band:
+            row |= {"upper target": band.upper_target, "upper threshold": band.upper}
+        row["Nash gap"] = solution.nash_gap
         if exact is not None:
             truth = exact.payoff(solution.x)
             row["error"] = np.abs(solution.payoff - truth).max() / np.abs(truth).max()
@@ -43,3 +53,15 @@ def refinement_table(
     if not rows:
         raise ValueError("steps must hold at least one step")
     return Table.from_rows(rows, {"Nash gap": ".1e", "error": ".1e"})
+
+
+def _grid(game: AnyGame, extent: float, step: float) -> Grid:
+    low, high = game.state_space
+    if np.isinf(low) and np.isinf(high):
+        return Grid.uniform(extent, step)
+    if np.isinf(high):
+        return Grid.between(low, positive(extent, "extent"), step)
+    if np.isinf(low):
+        return Grid(-Grid.between(-high, positive(extent, "extent"), step).nodes[::-1])
+    cells = len(Grid.between(0, (high - low) / 2, step)) - 1  # on each side of the middle
+    return Grid(np.linspace(low, high, 2 * cells + 1))

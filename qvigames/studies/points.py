@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..continuous.refinement import refine
-from ..discrete.solution import Solution
+from ..discrete.solution import Solution, Strategy
 from ..files.checkpoint import Row
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
@@ -16,6 +16,7 @@ from ..search.solve import solve
 from .digests import digest
 
 Point = Mapping[str, object]
+NEAR = 2  # in widths of the grid: zero is the state of choice if it is this near its middle
 SUFFIXES = ("", "_2")  # of each player's results
 
 
@@ -64,7 +65,11 @@ class Job:
             return middle
         if (center := center_of(game)) is not None:
             return center
-        if x[0] <= 0 <= x[-1]:
+        # At an absorbing end the payoff is the same whatever the parameters are.
+        ends = game.roles[0].lower, game.roles[0].upper
+        stops_at_zero = any(end and (end.kind, end.at) == ("absorbing", 0) for end in ends)
+        is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
+        if is_near and not stops_at_zero and not np.isnan(solution.payoff_at(0)):
             return 0.0
         room = min(middle - x[0], x[-1] - middle)
         return round(middle, 1 - math.floor(math.log10(room)))
@@ -75,14 +80,20 @@ def failure(message: str) -> Row:
     return {"status": "failed", "message": message}
 
 
+def _marks(player: Strategy, suffix: str) -> Row:
+    """Her threshold and its target; for a band, the lower ones and the upper ones."""
+    if band := player.band:
+        lower = {"threshold": band.lower, "target": band.lower_target}
+        return {**lower, "upper_threshold": band.upper, "upper_target": band.upper_target}
+    return {f"threshold{suffix}": player.threshold, f"target{suffix}": player.threshold_target}
+
+
 def _grid_row(solution: Solution, at: float) -> Row:
     notes = [solution.message, *solution.warnings]
     row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
     for suffix, player in zip(SUFFIXES, solution.players, strict=False):
-        payoff = float(np.interp(at, solution.x, player.payoff, np.nan, np.nan))
-        row[f"threshold{suffix}"] = player.threshold
-        row[f"target{suffix}"] = player.threshold_target
-        row[f"payoff{suffix}"] = payoff
+        row |= _marks(player, suffix)
+        row[f"payoff{suffix}"] = payoff = float(player.payoff_at(at))
     if math.isnan(payoff):
         notes.append(f"There is no payoff at x = {at:g}, which is off the grid; set at= or grid=.")
     return row | {"message": " ".join(notes)}
@@ -96,9 +107,8 @@ def _refined_row(solution: Solution, at: float, message: str) -> Row:
     try:
         refined = refine(solution)
         for suffix, player in zip(SUFFIXES, refined.players, strict=False):
-            row[f"threshold{suffix}"] = player.threshold
-            row[f"target{suffix}"] = player.threshold_target
-            if refined.grid.nodes[0] <= at <= refined.grid.nodes[-1]:  # it is checked only there
+            row |= _marks(player, suffix)
+            if refined.valid[0] <= at <= refined.valid[1]:
                 row[f"payoff{suffix}"] = float(player.payoff(at))
     except ValueError as error:
         return {"message": f"{message} The values are the grid's: {error}"}

@@ -26,7 +26,8 @@ class Sweep:
     """The results of `sweep`, as arrays with one axis for each parameter.
 
     ``threshold``, ``target`` (from the threshold), ``payoff``, ``nash_gap``, ``status`` and
-    ``message`` are attributes. Player 2's results are ``result["threshold_2"]`` and so on. A point
+    ``message`` are attributes. Player 2's results are ``result["threshold_2"]`` and so on, and a
+    band's upper ones ``result["upper_threshold"]`` and ``result["upper_target"]``. A point
     that raised has the status "failed" and the error as its message; one that an interrupted sweep
     did not reach is "pending". A missing number is NaN. After ``refine=True``,
     ``result["refined"]`` says which points have the continuous solution's values.
@@ -104,10 +105,16 @@ class Sweep:
         """The same as CSV, written to `path` if given."""
         return self.table().to_csv(path)
 
-    def plot(self, quantities: Iterable[str] = NUMBERS[:3]) -> "Figure":
-        """Curves for one parameter, or maps for two, with unsuccessful points marked."""
+    def plot(self, quantities: Iterable[str] | None = None) -> "Figure":
+        """Curves for one parameter, or maps for two, with unsuccessful points marked.
+
+        By default they show the threshold, its target and the payoff; for a band, both thresholds.
+        """
         from ..plots.sweeps import sweep_figure
 
+        if quantities is None:
+            second = "upper_threshold" if "upper_threshold" in self.results else "target"
+            quantities = "threshold", second, "payoff"
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
 

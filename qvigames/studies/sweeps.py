@@ -55,7 +55,7 @@ def sweep(
     at : float, optional
         The state at which the payoff is reported; by default the middle of the grid. With no
         grid, the first point that is solved sets it for all: the game's center, or else zero if
-        its grid holds zero, or else a round number near the middle of its grid.
+        that is near its grid, or else a round number near the middle of its grid.
     refine : bool
         Whether to report the continuous solution's values, where `refine` finds one.
     checkpoint : str or path, optional
@@ -105,7 +105,7 @@ def _axes(
     for name, values in parameters.items():
         if not isinstance(name, str):
             raise TypeError(f"a parameter's name must be text, not {name!r}")
-        if name.removesuffix("_2") in (*NUMBERS, *TEXTS) or name in reserved:
+        if name.removesuffix("_2").removeprefix("upper_") in (*NUMBERS, *TEXTS) or name in reserved:
             raise ValueError(f"the parameter {name!r} has the name of a result; rename it")
         if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"the values of {name!r} must be a sequence, such as [1, 2]")
