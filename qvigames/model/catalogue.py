@@ -1,13 +1,13 @@
 """The named games, each with the grid and boundary slopes on which it is studied.
 
 The parameters of "linear" and "cash" are the paper's, and so is the cost of "root_cost". The rest
-are this project's own choices.
+are this project's own choices, also where the model is one from the literature.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..inputs import one_of
+from .ends import Absorbing, Compulsory, Reflecting
 from .games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from .grids import Grid
 
@@ -22,7 +22,12 @@ class Example:
 
 
 def _symmetric(
-    name: str, terms: str, extent: float, step: float = 0.01, slopes: Any = None, **values: float
+    name: str,
+    terms: str,
+    extent: float,
+    step: float = 0.01,
+    slopes: tuple[float, float] | None = None,
+    **values: float,
 ) -> Example:
     drift, running, cost, gain = terms.split("; ")
     game = SymmetricGame(drift, "sigma", "rho", running, cost, gain, parameters=values, name=name)
@@ -97,6 +102,48 @@ EXAMPLES: dict[str, Example] = {
     "controller": Example(ControlProblem(
         0, "sigma", "rho", "-x^2", "c0 + c1 d", name="One controller",
         parameters={"sigma": 1, "rho": 0.5, "c0": 2, "c1": 0.5}), Grid.uniform(8, 1 / 64)),
+    "double_well": _affine(
+        "Two peaks, three equilibria", "0; -0.1 ((x - 0.2)^2 - 2.89)^2 + 1.2x", 5, 1 / 64,
+        sigma=0.8, c0=4, c1=0),
+    "mirror_pair": _affine(
+        "Two peaks, no symmetric equilibrium", "0; -0.5 ((x - 0.5)^2 - 2.25)^2 + 0.9x", 4, 1 / 64,
+        sigma=0.5, rho=0.3, c0=6, c1=1),
+    "band": Example(ControlProblem(
+        "mu x", "sigma x", "rho", "-(x - 1.4)^2", ("c_up + 0.2d", "c_down + 0.4d"), "both",
+        parameters={"mu": 0.1, "sigma": 0.3, "rho": 0.06, "c_up": 0.5, "c_down": 0.7},
+        name="An exchange-rate band"), Grid.geometric(0.3, 4, 1025)),
+    "symmetric_band": Example(ControlProblem(
+        0, "sigma", "rho", "-x^2", "c0 + c1 d", "both", name="A symmetric band",
+        parameters={"sigma": 0.3, "rho": 0.02, "c0": 0.1, "c1": 1}), Grid.uniform(2, 1 / 128)),
+    "dividends": Example(ControlProblem(
+        "mu", "sigma", "rho", 0, "c0 - k d", "down", lower=Absorbing(0),
+        parameters={"mu": 0.5, "sigma": 0.3, "rho": 0.2, "c0": 0.05, "k": 0.8},
+        name="Dividends until ruin"), Grid.between(0, 2, 1 / 512)),
+    "queue": Example(ControlProblem(
+        "mu", "sigma", "rho", "-x", "c0 + c1 d", "down", lower=Reflecting(0),
+        parameters={"mu": 0.2, "sigma": 0.5, "rho": 0.1, "c0": 1, "c1": 0.2},
+        name="A queue that is cleared"), Grid.between(0, 2, 1 / 512)),
+    "stock": Example(ControlProblem(
+        "-demand", "sigma", "rho", "-0.05x", "c0 + c1 d", lower=Compulsory(0),
+        parameters={"demand": 0.2, "sigma": 0.05, "rho": 0.1, "c0": 3, "c1": 2},
+        name="A stock that must be refilled"), Grid.between(0, 4, 1 / 1024)),
+    "forest": Example(ControlProblem(
+        "k (1 - x)", "sigma sqrt(x)", "rho", 0, "c0 - p d", "down", lower=0, targets=[0],
+        parameters={"k": 0.1, "sigma": 0.05, "rho": 0.1, "c0": 0.15, "p": 3},
+        name="Forest rotation"), Grid.between(0, 0.5, 1 / 2048)),
+    "machine": Example(ControlProblem(
+        1, 0, "rho", "2 (1 + 0.05x - 0.003x^2)", "c0", "down", lower=0, targets=[0],
+        parameters={"rho": 0.1, "c0": 3}, name="Machine replacement"), Grid.between(0, 32, 1 / 32)),
+    "pollution": Example(Game("mu x", "sigma x", (
+        Player("rho", "sqrt(x)", "c_firm + 0.8d"),
+        Player("rho", "-x^2", "c_state + 0.3d"),
+    ), parameters={"mu": 0.02, "sigma": 0.2, "rho": 0.1, "c_firm": 0.5, "c_state": 0.6},
+        name="A firm and a government"), Grid.geometric(0.08, 1.2, 1025)),
+    "parabolic": Example(Game(0, "sigma", (
+        Player("rho", "(pi + x)(2.7 - x)", "c0", "g0"),
+        Player("rho", "(4.5 + x)(1 - x)", "c0", "g0"),
+    ), parameters={"sigma": 0.25, "rho": 0.03, "c0": 100, "g0": 30},
+        name="Parabolic payoffs"), Grid.uniform(6, 1 / 64)),
 }
 # fmt: on
 
