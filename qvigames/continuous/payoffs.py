@@ -20,29 +20,42 @@ from .regions import RefinementError, Region
 
 NO_EFFECT = -32.0  # the log of the weight at which an open end is cut off
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
+DOUBLINGS = 300  # of the panels, which is as far as a tail can go
+SLIVER = 1e-3
 VALUE, SLOPE = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """Payoffs are right from `low` to `high`. They are computed on the wider span of `breaks`."""
+    """Payoffs are right from `low` to `high`. They are computed on the wider span of `breaks`.
+
+    The breaks are even over `span`, where things happen, and twice as far apart at each step away.
+    """
 
     low: float
     high: float
+    span: Floats
     breaks: Floats
 
     @classmethod
-    def covering(cls, game: AnyGame, low: float, high: float, landmarks: Floats) -> "Domain":
-        """From `low` to `high`, with ever longer panels beyond for as far as that matters."""
-        breaks = [landmarks]
-        nodes = np.linspace(low, high, FIRST_PANELS + 1)
-        for direction in (DOWN, UP):
-            beyond = tail(game, nodes, direction, np.empty(0), NO_EFFECT)
-            breaks.append(beyond.nodes[direction * (beyond.nodes - beyond.reach) < 0][::2])
-            breaks.append(np.array([beyond.reach]))
-        ends = breaks[2][0], breaks[4][0]
-        every = np.unique(np.concatenate([nodes, *breaks]))
-        return cls(low, high, every[(ends[0] <= every) & (every <= ends[1])])
+    def covering(
+        cls, game: AnyGame, low: float, high: float, span: Floats, landmarks: Floats
+    ) -> "Domain":
+        """From `low` to `high`, and beyond for as far as that matters there."""
+        ladder = (span[1] - span[0]) * 2.0 ** np.arange(DOUBLINGS)
+        downward = span[0] - ladder
+        if low >= 0:
+            downward = np.append(
+                downward[downward > 0], span[span > 0][0] / 2.0 ** np.arange(DOUBLINGS)
+            )
+        every = np.unique(np.concatenate([downward, span, span[-1] + ladder, landmarks]))
+
+        def between(first: float, last: float) -> Floats:
+            return np.concatenate([[first], every[(first < every) & (every < last)], [last]])
+
+        nodes = _without_slivers(between(low, high))
+        first, last = (tail(game, nodes, way, np.empty(0), NO_EFFECT).reach for way in (DOWN, UP))
+        return cls(low, high, span, between(first, last))
 
 
 class Border(NamedTuple):
@@ -127,14 +140,19 @@ def _datum(game: AnyGame, role: Role, border: Border, side: int) -> tuple[int, f
 
 
 def _breaks(low: Border, high: Border, domain: Domain) -> Floats:
-    """The first panels of a waiting interval; none is a sliver."""
-    inner = np.linspace(max(low.x, domain.low), min(high.x, domain.high), FIRST_PANELS + 1)
-    every = np.union1d(inner, domain.breaks)
-    every = np.concatenate([[low.x], every[(low.x < every) & (every < high.x)], [high.x]])
-    steps = np.diff(every)
+    """The first panels of a waiting interval."""
+    every = domain.breaks
+    if low.mover is not None and high.mover is not None:
+        every = np.union1d(every, np.linspace(low.x, high.x, FIRST_PANELS + 1))
+    return _without_slivers(np.r_[low.x, every[(low.x < every) & (every < high.x)], high.x])
+
+
+def _without_slivers(breaks: Floats) -> Floats:
+    """Drop each break that ends a panel far narrower than its neighbours; the ends stay."""
+    steps = np.diff(breaks)
     neighbours = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    slivers = np.flatnonzero(steps < 1e-3 * neighbours)
-    return np.delete(every, np.clip(slivers + 1, 1, every.size - 2))
+    slivers = np.flatnonzero(steps < SLIVER * neighbours)
+    return np.delete(breaks, np.clip(slivers + 1, 1, breaks.size - 2))
 
 
 def _interval_of(pieces: list[Piecewise], x: Floats) -> Ints:

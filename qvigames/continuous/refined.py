@@ -69,7 +69,8 @@ class Strategies:
         low, high = x.min(initial=self.domain.low), x.max(initial=self.domain.high)
         if (low, high) == (self.domain.low, self.domain.high):
             return self
-        return replace(self, domain=Domain.covering(self.game, low, high, self.domain.breaks))
+        domain = Domain.covering(self.game, low, high, self.domain.span, self.domain.breaks)
+        return replace(self, domain=domain)
 
     def _final_payoff(self, player: int, x: Floats) -> Floats:
         """Her payoff at the states that end the game; NaN at the others."""

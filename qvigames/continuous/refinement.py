@@ -11,15 +11,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..discrete.scheme import Scheme
 from ..discrete.solution import Solution, Status, as_solution
 from ..inputs import Floats
 from ..model.games import AnyGame, center_of
 from ..model.roles import DOWN, UP
 from ..model.slopes import marginal
-from ..model.survey import landmarks
+from ..model.survey import bounds, landmarks
 from ..search.solve import solve
 from .inequalities import TOLERANCE, check, open_scheme
-from .payoffs import Domain, WaitingPayoff, waiting_payoff
+from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, waiting_payoff
 from .refined import Refined, RefinedPlayer, Strategies, marginal_cost
 from .regions import RefinementError, Region, regions_of
 
@@ -80,17 +81,11 @@ def _better_start(
 def _refined(game: AnyGame, solution: Solution, regions: list[Region], impulses: str) -> Refined:
     features = landmarks(game)
     scheme = open_scheme(game, solution.grid, impulses)
-    for direction, tail, region in zip(
-        (DOWN, UP), scheme.tails, (regions[:1], regions[-1:]), strict=True
-    ):
-        is_guarded = any(np.isinf(r.high if direction == UP else r.low) for r in region)
-        if tail.undefined is not None and not is_guarded:
-            raise RefinementError(
-                f"cannot refine: the state can reach x = {tail.undefined:.4g}, where the game is "
-                "undefined. Say where its state space ends with lower= or upper="
-            )
+    for direction, tail in zip((DOWN, UP), scheme.tails, strict=True):
+        if tail.undefined is not None:
+            regions = _guarding(regions, direction, tail.undefined)
     marks = np.array([mark for region in regions for border in region.borders for mark in border])
-    domain = _domain(game, scheme.tails[0].reach, scheme.tails[1].reach, marks, features)
+    domain = _domain(game, scheme, marks, features)
     regions, residual = _paste(game, regions, domain, solution)
     strategies = Strategies(game, regions, domain)
     valid = check(strategies, scheme, features)
@@ -98,14 +93,26 @@ def _refined(game: AnyGame, solution: Solution, regions: list[Region], impulses:
     return Refined(game, solution.grid, players, residual)
 
 
-def _domain(game: AnyGame, low: float, high: float, marks: Floats, features: Floats) -> Domain:
-    """From `low` to `high`, and past any marks beyond them, with room for those to move."""
-    lowest, highest = game.state_space
+def _guarding(regions: list[Region], direction: int, undefined: float) -> list[Region]:
+    """The regions, with the outermost keeping the state from where the game is `undefined`."""
+    outward = regions[::direction]
+    if not outward or outward[-1].direction == direction:
+        raise RefinementError(
+            f"cannot refine: the state can reach x = {undefined:.4g}, where the game is "
+            "undefined. Say where its state space ends with lower= or upper="
+        )
+    return [*outward[:-1], outward[-1].endless()][::direction]
+
+
+def _domain(game: AnyGame, scheme: Scheme, marks: Floats, features: Floats) -> Domain:
+    """As far as the diffusion reaches, and past any marks beyond, with room for them to move."""
+    (lowest, highest), (low, high) = game.state_space, (tail.reach for tail in scheme.tails)
     if (farthest := marks.min(initial=low)) < low:
-        low = max(farthest / 2 if low > 0 < farthest else 2 * farthest - low, lowest)
+        low = max(farthest / 2 if low > 0 <= farthest else 2 * farthest - low, lowest)
     if (farthest := marks.max(initial=high)) > high:
         high = min(2 * farthest - high, highest)
-    return Domain.covering(game, low, high, features)
+    span = np.linspace(scheme.grid.nodes[0], scheme.grid.nodes[-1], FIRST_PANELS + 1)
+    return Domain.covering(game, low, high, span, features)
 
 
 def _paste(
@@ -117,7 +124,7 @@ def _paste(
     if not own:
         return [], 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
-    span = float(np.ptp(solution.x))
+    span, ends = float(np.ptp(solution.x)), bounds(game)
     slopes = [(np.abs(player.payoff).max() or 1.0) / span for player in solution.players]
 
     def moved(marks: Floats) -> list[Region]:
@@ -135,12 +142,12 @@ def _paste(
         for region, first in zip(trial, own, strict=True):
             for border, (_, start) in zip(region.borders, first.borders, strict=True):
                 v, slope = payoffs[region.mover], slopes[region.mover]
-                errors += _errors(game, region, border, start, v, slope, span)
+                errors += _errors(game, region, border, start, v, slope, span, ends)
         return np.array(errors)
 
     start = np.ravel([border for region in own for border in region.borders])
     try:
-        marks, residual = _newton(conditions, start, game.state_space)
+        marks, residual = _newton(conditions, start, ends)
     except np.linalg.LinAlgError:
         marks, residual = start, np.inf
     if not residual <= TOLERANCE:
@@ -149,7 +156,7 @@ def _paste(
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
         )
     # A mark that rests on an end, or on a fixed target, is there exactly.
-    rests = [*game.state_space, *(target for role in game.roles for target in role.targets or ())]
+    rests = [*ends, *(target for role in game.roles for target in role.targets or ())]
     for rest in rests:
         marks[np.abs(marks - rest) < TOLERANCE * span / END_WEIGHT] = rest
     return whole(moved(marks)), residual
@@ -163,6 +170,7 @@ def _errors(
     v: WaitingPayoff,
     slope: float,
     span: float,
+    ends: tuple[float, float],
 ) -> list[float]:
     """The conditions on one border and on its target, in units of `slope` and of `span`.
 
@@ -170,7 +178,7 @@ def _errors(
     distance to the end is then zero.
     """
     (b, y), sign, role = border, region.direction, game.roles[region.mover]
-    behind, ahead = game.state_space[::sign]
+    behind, ahead = ends[::sign]
     at_border, at_target = sign * v(np.array([b, y]), 1)
     pasting = at_border + marginal(
         role.costs[sign], "cost", b, abs(y - b), sign, -1, inward=b == behind
@@ -184,7 +192,7 @@ def _errors(
 
 
 def _newton(
-    conditions: Callable[[Floats], Floats], marks: Floats, bounds: tuple[float, float]
+    conditions: Callable[[Floats], Floats], marks: Floats, ends: tuple[float, float]
 ) -> tuple[Floats, float]:
     """Least-squares steps, so that a whole family of equilibria does no harm."""
     errors = conditions(marks)
@@ -192,11 +200,11 @@ def _newton(
     for _ in range(NEWTON_STEPS):
         if np.abs(errors).max() < ROUNDING:
             break
-        nudges = NUDGE * sizes * np.where(marks + NUDGE * sizes < bounds[1], 1, -1)
+        nudges = NUDGE * sizes * np.where(marks + NUDGE * sizes < ends[1], 1, -1)
         columns = [conditions(marks + nudge) - errors for nudge in np.diag(nudges)]
         step = nudges * np.linalg.lstsq(np.array(columns).T, -errors, rcond=SINGULAR)[0]
         for share in 0.5 ** np.arange(1 if np.abs(errors).max() < TOLERANCE else HALVINGS):
-            trial = np.clip(marks + share * step, *bounds)
+            trial = np.clip(marks + share * step, *ends)
             try:
                 new_errors = conditions(trial)
             except ValueError:  # the step left the waiting region, or the functions' domain

@@ -49,6 +49,12 @@ class Region:
         high, high_target = borders[-1] if np.isfinite(self.high) else (self.high, np.nan)
         return replace(self, low=low, high=high, low_target=low_target, high_target=high_target)
 
+    def endless(self) -> "Region":
+        """The same, carried on behind her to the end of the state space."""
+        if self.direction > 0:
+            return replace(self, low=-np.inf, low_target=np.nan)
+        return replace(self, high=np.inf, high_target=np.nan)
+
     def mirrored(self, center: float) -> "Region":
         """The opponent's region in a symmetric game."""
         states = self.high, self.low, self.high_target, self.low_target
@@ -121,7 +127,7 @@ def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:
     """Behind her region a player may wait near the grid's end, because the end reflects."""
     regions = list(regions)
     if regions and regions[0].direction > 0 and not game.roles[0].lower:
-        regions[0] = replace(regions[0], low=-np.inf, low_target=np.nan)
+        regions[0] = regions[0].endless()
     if regions and regions[-1].direction < 0 and not game.roles[0].upper:
-        regions[-1] = replace(regions[-1], high=np.inf, high_target=np.nan)
+        regions[-1] = regions[-1].endless()
     return regions

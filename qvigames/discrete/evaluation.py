@@ -83,7 +83,7 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
     """Only the jumps from the borders of the waiting region disturb the tridiagonal matrix."""
     active = jumps.active
     edges = np.flatnonzero(active[1:] != active[:-1])
-    if jumps.weight is not None or edges.size > MAX_BORDERS:
+    if jumps.weight is not None or edges.size > MAX_BORDERS or (active[0] and not edges.size):
         return None
     end, total = follow_chains(jumps)
     borders = np.array(sorted(set((edges + active[edges + 1]).tolist())), dtype=np.intp)

@@ -27,6 +27,7 @@ FASTEST = 1e9  # a rate of diffusion, in discount rates, at which rounding takes
 # Each step is longer than the last by GROWTH / (the grid's nodes), kept within these limits, so
 # that a finer grid has finer tails. Where the weight is negligible, it rises to the last.
 GROWTH, LEAST_GROWTH, MOST_GROWTH, FAR_GROWTH = 20.0, 0.004, 0.1, 0.5
+LEAST_MARGIN = 0.05  # the log of the least growth of a payoff that a step is allowed
 UPWIND_SPLIT = 8  # upwind differences are of first order, so their steps are this much shorter
 
 _LADDER = np.geomspace(1, 1e60, 760) - 1  # distances at which the terms are scouted, in steps
@@ -134,13 +135,15 @@ def raise_undefined(game: AnyGame, x: float) -> None:
 class _Scout:
     """What the terms show along a ladder of states, as far as they can be computed with.
 
-    `chance` and `weight` are logarithms. Steps longer than `central` need upwind differences.
+    `chance` and `weight` are logarithms. Steps longer than `central` need upwind differences, and
+    over more than `longest` rungs a running payoff would outgrow the scheme's own discounting.
     `fails` says that the ladder was cut short because a term is undefined.
     """
 
     chance: Floats
     weight: Floats
     central: Floats
+    longest: Floats
     outgrows: tuple[int, ...]
     fails: bool
 
@@ -156,10 +159,12 @@ def _scout(game: AnyGame, x: Floats, grid: Floats) -> _Scout:
     n = x.size if usable.all() else int(np.argmin(usable))
     fails = bool(n < x.size and not np.isfinite(terms[:, n]).all())
     if n < 2:
-        return _Scout(np.zeros(1), np.zeros(1), np.full(1, np.inf), (0, 0), fails)
+        return _Scout(
+            np.zeros(1), np.zeros(1), np.full(1, np.inf), np.full(1, np.inf), (0, 0), fails
+        )
     x, drift, volatility, steps = x[:n], drift[:n], volatility[:n], steps[:n]
 
-    chances, weights, outgrows = [], [], []
+    chances, weights, outgrows, longest = [], [], [], np.full(n, np.inf)
     for role, payoff in zip(game.roles, running, strict=True):
         loss = _discounting(x, drift, volatility, role.rate)
         chance = np.append(0.0, -np.cumsum(loss))
@@ -170,11 +175,19 @@ def _scout(game: AnyGame, x: Floats, grid: Floats) -> _Scout:
         earned = weight[1:] + np.log(np.clip(loss, 1e-300, 1.0))
         diverges = earned[-1] > NEGLIGIBLE and earned[-1] >= earned[(n - 2) * 3 // 4] - 1e-3
         diverges &= size[-1] > 1e3 * typical
+        if not diverges:
+            # The closer its growth comes to the discounting, the less it may grow in a step.
+            growth = np.maximum(np.diff(weight - chance), 1e-9)
+            margin = np.maximum(1 - growth / np.maximum(loss, 1e-300), LEAST_MARGIN)
+            limit = np.where(weight[1:] < -1, margin / growth, np.inf)
+            longest[1:] = np.minimum(longest[1:], limit)
         chances.append(chance)
         weights.append(chance if diverges else weight)
         outgrows.append(int(np.sign(payoff[n - 1])) if diverges else 0)
     central = volatility**2 / np.maximum(drift, 1e-100)
-    return _Scout(np.max(chances, 0), np.max(weights, 0), central, (*outgrows, 0)[:2], fails)
+    return _Scout(
+        np.max(chances, 0), np.max(weights, 0), central, longest, (*outgrows, 0)[:2], fails
+    )
 
 
 def _prices(game: AnyGame, x: Floats, grid: Floats) -> list[Floats]:
@@ -222,6 +235,9 @@ def _spacing(
     spacing = step + np.minimum(growth * faster, FAR_GROWTH) * distance
     shorter = np.clip(scout.central, np.maximum(spacing / UPWIND_SPLIT, step), spacing)
     spacing = np.where(scout.weight > NEGLIGIBLE / 2, shorter, spacing)
+    spacing = np.minimum(
+        spacing, np.maximum(scout.longest * np.diff(distance, prepend=-step), step)
+    )
     for feature in features:
         nearby = np.abs(distance - feature) + feature / 100
         spacing = np.minimum(spacing, step + min(4 * growth, FAR_GROWTH) * nearby)

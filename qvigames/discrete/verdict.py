@@ -87,7 +87,7 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
     sizes = []
     for side, strategy, v in zip(scheme.sides, profile, payoffs, strict=True):
         sizes.append(min(side.size(v), np.ptp(v[side.core])))
-        for row in _threshold_rows(side, strategy):
+        for row in threshold_rows(side, strategy):
             step = max(step, side.steps[row])
             size = abs(side.impulses.jump(np.array([row]), strategy[[row]])[0][0])
             distance = max(distance, min(size, z[-1] - z[0]) if scheme.tails else size)
@@ -135,7 +135,7 @@ def _infinite_payoff(scheme: Scheme, outcome: Outcome) -> str | None:
     return None
 
 
-def _threshold_rows(side: Side, strategy: Ints) -> Ints:
+def threshold_rows(side: Side, strategy: Ints) -> Ints:
     """The last node from which she pushes up, and the first for down, if on the grid proper."""
     rows = np.append(np.flatnonzero(strategy > 0)[-1:], np.flatnonzero(strategy < 0)[:1])
     return rows[(side.core.start <= rows) & (rows < side.core.stop)]
@@ -160,7 +160,7 @@ def _free_split(scheme: Scheme, side: Side, strategy: Ints) -> float | None:
     """A threshold whose impulse costs no less than a million small ones."""
     if side.role.targets or not isinstance(scheme.impulses, str):
         return None
-    rows = _threshold_rows(side, strategy)
+    rows = threshold_rows(side, strategy)
     size = side.impulses.jump(rows, strategy[rows])[0]
     whole, piece = side.impulses.cost(rows, size), side.impulses.cost(rows, size / PIECES)
     free = PIECES * piece <= whole + 1e-5 * np.abs(whole)

@@ -47,9 +47,16 @@ def state_terms(game: AnyGame) -> list[Term]:
     return [game.drift, game.volatility, *(role.running for role in game.roles)]
 
 
+def first_undefined(game: AnyGame, x: Floats) -> float | None:
+    """Of the states x at which a function of the state fails, the nearest to their middle."""
+    finite = [np.isfinite(probe(term, x)) for term in state_terms(game) if varies(term)]
+    failing = np.flatnonzero(~np.all([np.ones(x.size), *finite], axis=0))
+    return float(x[failing[np.argmin(np.abs(failing - x.size / 2))]]) if failing.size else None
+
+
 def is_defined(game: AnyGame, x: Sequence[float]) -> bool:
     """Whether the drift, the volatility and the running payoffs are finite at all of x."""
-    return all(np.isfinite(probe(term, x)).all() for term in state_terms(game) if varies(term))
+    return first_undefined(game, np.array(x)) is None
 
 
 def is_positive(game: AnyGame) -> bool:
@@ -65,6 +72,12 @@ def is_positive(game: AnyGame) -> bool:
         return True
     at_zero, nearby = probe(game.volatility, [0.0, 1e-3])
     return bool(at_zero == 0 != nearby and probe(game.drift, [0.0])[0] >= 0)
+
+
+def bounds(game: AnyGame) -> tuple[float, float]:
+    """The least and the greatest state, with zero for a game that lives above it."""
+    low, high = game.state_space
+    return max(low, 0.0) if is_positive(game) else low, high
 
 
 def diffusion_length(game: AnyGame, x: float, direction: int = 0) -> float:

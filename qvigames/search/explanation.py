@@ -19,7 +19,7 @@ from .referee import NO_JUMP, Candidate, Referee
 
 TURNS = 24  # best responses that are followed
 BISECTIONS = 12
-ITERATIONS = 300  # of the search without the symmetry
+ITERATIONS = 150  # of the search without the symmetry
 NO_PROOF = (
     "That is no proof that there is none; qg.equilibria searches more widely, and "
     "qg.response_map draws the best responses."

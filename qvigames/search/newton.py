@@ -123,7 +123,9 @@ def best_responses(
         now = path[-1]
         profile = now.replies
         if damping < 1:
-            marks = np.where(np.isnan(marks), now.reply_marks, marks)
+            # Nothing lies between acting and never acting, or between a target and a runaway.
+            is_near = np.abs(now.reply_marks - marks) <= 2 * referee.scheme.grid.extent
+            marks = np.where(is_near, marks, now.reply_marks)
             marks = marks + damping * (now.reply_marks - marks)
             profile = moved(referee.scheme, now.replies, marks)
         if referee.is_done or (following := referee.certify(profile)) is None:

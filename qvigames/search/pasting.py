@@ -115,6 +115,8 @@ def _log_homogeneous(behind: Floats, ahead: Floats, rate: Floats) -> Floats:
 def _lattice(z: Floats, mirror: float, sides: int, size: int) -> Floats:
     """Marks spread evenly over the nodes, by multiples of four unrelated square roots."""
     first, second, up, down = np.outer(np.sqrt([2.0, 3.0, 5.0, 7.0]), np.arange(1.0, size + 1)) % 1
+    # The first is symmetric about the middle, so that a family is met at its central member.
+    first[0], second[0], up[0], down[0] = 0.4, 0.6, 0.7, 0.7
     if sides == 1:
         first, second = first / 2, 1 - first / 2
     low, high = np.interp(np.sort([first, second], axis=0), np.linspace(0, 1, z.size), z)

@@ -31,7 +31,7 @@ from .pasting import smooth_marks
 from .referee import Candidate, Referee, Standing
 
 PASTING_STARTS = (16, 256)  # a few are enough for most games
-MOST_ROOTS, MOST_DOUBTFUL = 6, 2  # that are certified, and that are settled though far off
+MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
 DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
 FEW_STEPS = 3  # where one best response should be enough, and the others only confirm it
 PAPER_STEPS = 100
@@ -71,16 +71,11 @@ def starts(referee: Referee) -> Iterator[Candidate | None]:
     scheme = referee.scheme
     # Both players act, each with one threshold at which her payoff pastes smoothly.
     for size in PASTING_STARTS:
-        roots = smooth_marks(scheme, size)[:MOST_ROOTS]
-        doubtful = []
-        for marks in roots:
+        for marks in smooth_marks(scheme, size)[:MOST_ROOTS]:
             smooth = referee.certify(threshold_strategies(scheme, marks))
             if smooth and smooth.is_near_its_replies:
                 yield smooth
-            elif smooth:
-                doubtful.append(smooth)
-    # The same, though somebody replies quite differently, as by forcing her opponent's hand.
-    yield from sorted(doubtful, key=lambda candidate: candidate.gap)[:MOST_DOUBTFUL]
+    # One player acts alone. If the other answers, this also leads to one forcing the other's hand.
     yield from lone_starts(referee)
     # Both push to the middle: for games that cannot paste, as with no fixed cost or fixed targets.
     middle = [np.quantile(side.z[side.core], (1 / 4, 1 / 2)) for side in scheme.sides]
@@ -146,7 +141,7 @@ def _last_resort(referee: Referee) -> None:
         paper = solve_paper(scheme, referee.run.aside(PAPER_STEPS), inner=policy_iteration)
         if last := referee.certify(paper.profile):
             best_responses(referee, last, 1, FEW_STEPS)
-    if (best := _best(referee)).is_near_its_replies:
+    if not np.isnan((best := _best(referee)).miss).any():
         best_neighbour(referee, differentiated(referee, best), thorough=True)
 
 

@@ -159,7 +159,8 @@ class Referee:
         responses = []
         for side, rival, start in zip(sides, rivals, own, strict=True):
             # In the tails, poor strategies can chain impulses over hundreds of nodes.
-            enough = MOST_GAP * side.size(start.payoff) if side.has_tails else np.inf
+            may_stop = side.has_tails and self.scheme.has_opponent
+            enough = MOST_GAP * side.size(start.payoff) if may_stop else np.inf
             responses.append(best_response(side, rival, start, enough))
         gaps = [response.gain for response in responses]
         self._record(own[0], rivals[0], max(gaps))

@@ -36,6 +36,10 @@ class Window:
         """Its width in that coordinate."""
         return float(self.chart(self.high) - self.chart(self.low))
 
+    def distance(self, x: Floats) -> Floats:
+        """How far each state is from its middle, in its widths."""
+        return np.abs(self.chart(x) - self.chart(self.low) - self.width / 2) / self.width
+
     def suits(self, other: "Window") -> bool:
         """Whether a grid on it is good enough to judge a game that `other` was drawn around."""
         low, high = self.chart(np.array([other.low, other.high]))
