@@ -18,7 +18,7 @@ from .continuous.verification import verify
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
 from .discrete.scheme import Scheme
-from .discrete.solution import PlayerSolution, Solution, Status
+from .discrete.solution import Band, PlayerSolution, Solution, Status
 from .files.archive import FileFormatError, load
 from .files.tables import Table
 from .formulas.costs import Affine, Power
@@ -33,6 +33,8 @@ from .paper.algorithm1 import algorithm_1
 from .search.doubts import GridWarning
 from .search.solve import solve
 from .studies.convergence import refinement_table
+from .studies.equilibria import Equilibria, equilibria
+from .studies.responses import ResponseMap, response_map
 from .studies.sweeps import Sweep, sweep
 
 if TYPE_CHECKING:
@@ -41,12 +43,12 @@ if TYPE_CHECKING:
     from .explorer.page import explore
 
 __all__ = [
-    "Absorbing", "Compulsory", "Reflecting",
-    "Affine", "ControlProblem", "FileFormatError", "Formula", "FormulaError", "Game", "Grid",
-    "GridWarning", "Player", "PlayerSolution", "Power", "Refined", "RefinementError", "Scheme",
-    "Simulation", "Solution", "Status", "Sweep", "SymmetricGame", "Table", "Verification",
-    "__version__", "algorithm_1", "catalogue", "closed_forms", "discretize", "explore", "interact",
-    "load", "plots", "refine", "refinement_table", "simulate", "solve", "sweep", "theory", "verify",
+    "Absorbing", "Affine", "Band", "Compulsory", "ControlProblem", "Equilibria", "FileFormatError",
+    "Formula", "FormulaError", "Game", "Grid", "GridWarning", "Player", "PlayerSolution", "Power",
+    "Refined", "RefinementError", "Reflecting", "ResponseMap", "Scheme", "Simulation", "Solution",
+    "Status", "Sweep", "SymmetricGame", "Table", "Verification", "__version__", "algorithm_1",
+    "catalogue", "closed_forms", "discretize", "equilibria", "explore", "interact", "load", "plots",
+    "refine", "refinement_table", "response_map", "simulate", "solve", "sweep", "theory", "verify",
 ]  # fmt: skip
 
 # These load matplotlib and ipywidgets, so they wait until they are asked for.

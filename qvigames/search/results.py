@@ -13,11 +13,14 @@ from .notes import FAMILY, is_in_family, notes
 
 
 def solution_of(
-    scheme: Scheme, outcome: Outcome, run: Run, settings: Settings, remark: str = ""
+    scheme: Scheme, outcome: Outcome, run: Run, settings: Settings, remark: str, explain: bool
 ) -> Solution:
-    """The solution, with all that there is to say of it. `remark` is added to its message."""
+    """The solution, with all that there is to say of it. `remark` is added to its message.
+
+    Only a search that has looked everywhere is asked to `explain` its failure.
+    """
     message = outcome.message
-    if outcome.status is Status.CYCLING and settings["method"] == "default":
+    if explain and outcome.status is Status.CYCLING and settings["method"] == "default":
         message = explanation(scheme, outcome, run)
     family = outcome.success and is_in_family(scheme, outcome.profile)
     sentences = [message, FAMILY if family else "", *notes(scheme, outcome), remark]

@@ -154,14 +154,15 @@ def solve_on(
     run: Run,
     initial: Payoff | Sequence[Payoff] | Solution | None = None,
     remark: str = "",
+    elsewhere: bool = True,
 ) -> Solution:
-    """Run the method of `settings` on `grid`."""
+    """Run the method of `settings` on `grid`. Unless `elsewhere`, it starts only from its guess."""
     scheme = discretize(game, grid, **_options(settings))
     settings = {**settings, **scheme.options}
     if initial is not None:
         settings["initial"] = _initial_payoffs(scheme, initial)
-    outcome = judged(scheme, _run_method(scheme, settings, run))
-    return solution_of(scheme, outcome, run, settings, remark)
+    outcome = judged(scheme, _run_method(scheme, settings, run, elsewhere))
+    return solution_of(scheme, outcome, run, settings, remark, elsewhere)
 
 
 def solve_anywhere(
@@ -169,6 +170,7 @@ def solve_anywhere(
     settings: Settings,
     run: Run,
     initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    elsewhere: bool = True,
 ) -> Solution:
     """Choose a grid by solving on the whole line; run the method there, unless that was it."""
     options = _options(settings)
@@ -179,12 +181,12 @@ def solve_anywhere(
         )
     if settings["method"] == "paper" and game.symmetric and settings["impulses"] is None:
         options["impulses"] = "short"
-    found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]))
+    found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]), elsewhere)
     remark = f"The grid was chosen automatically: {found.scheme.grid}."
     if not is_whole:
         return solve_on(game, found.scheme.grid, settings, run, initial, remark)
     settings = {**settings, **found.scheme.options, "guess": guess_of(game, found.guess)}
-    return solution_of(found.scheme, found.outcome, found.run, settings, remark)
+    return solution_of(found.scheme, found.outcome, found.run, settings, remark, elsewhere)
 
 
 def marks_of(game: AnyGame, guess: Guess | None) -> Floats | None:
@@ -215,7 +217,7 @@ def progress_bar(shown: bool, label: str, total: int | None = None) -> Iterator[
         yield bar
 
 
-def _run_method(scheme: Scheme, settings: Settings, run: Run) -> Outcome:
+def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -> Outcome:
     given, tol, scale = settings["initial"], settings["tol"], settings["scale"]
     start = (
         []
@@ -224,7 +226,9 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run) -> Outcome:
     )
     if settings["method"] == "default":
         profile = tuple(_induced(scheme, v, i) for i, v in enumerate(start))
-        return search(scheme, run, marks_of(scheme.game, settings["guess"]), profile or None)
+        return search(
+            scheme, run, marks_of(scheme.game, settings["guess"]), profile or None, elsewhere
+        )
     check_supported(scheme, f'method="{settings["method"]}"')
     if settings["method"] == "relaxation":
         slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]

@@ -1,0 +1,105 @@
+"""Pictures of several equilibria, and of the best-response map."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..discrete.response import runs
+from ..discrete.solution import Solution
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PLAYER_COLORS,
+    PURPLE,
+    SKY,
+    caption,
+    ink,
+    legend,
+    panels,
+)
+
+if TYPE_CHECKING:
+    from ..studies.equilibria import Equilibria
+    from ..studies.responses import ResponseMap
+
+OFFSET = 0.16  # of each player's line from the middle of a row
+DASHES = ("-", "--", "-.", ":")
+
+
+def equilibria_figure(found: "Equilibria") -> Figure:
+    """The strategies one above the other, and each player's payoffs together."""
+    solutions = [*found, *found.others]
+    if not solutions:
+        raise ValueError(f"there is nothing to plot. {found.note}")
+    labels = [f"{k}, a family" if s.family else str(k) for k, s in enumerate(found)]
+    labels += ["not refined"] * len(found.others)
+    players = len(solutions[0].players)
+    figure, (strategies, *payoffs) = panels(1, 1 + players, height=max(3.0, 0.5 * len(solutions)))
+    draw_strategies(strategies, solutions, labels)
+    x = np.linspace(*strategies.get_xlim(), 801)
+    for i, ax in enumerate(payoffs):
+        colors = (ink(ax), GREEN, PURPLE, ORANGE, SKY)
+        for k, (solution, label) in enumerate(zip(solutions, labels, strict=True)):
+            style = {"color": colors[k % len(colors)], "linestyle": DASHES[k % len(DASHES)]}
+            ax.plot(x, solution.players[i].payoff_at(x), label=label, **style)  # type: ignore[arg-type]
+        ax.set(xlabel="state $x$", ylabel=f"player {i + 1}'s payoff", xlim=x[[0, -1]])
+    legend(
+        payoffs[-1],
+        title="equilibrium",
+        title_fontsize=8,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+    )
+    figure.suptitle(caption(found.game), fontsize=10)
+    return figure
+
+
+def draw_strategies(ax: Axes, solutions: list[Solution], labels: list[str]) -> None:
+    """A row for each solution: the players' regions, and an arrow from each threshold."""
+    low, high = min(s.x[0] for s in solutions), max(s.x[-1] for s in solutions)
+    for row, solution in enumerate(solutions):
+        for i, player in enumerate(solution.players):
+            height = row + OFFSET * (2 * i + 1 - len(solution.players))
+            color, whole = PLAYER_COLORS[i], player.extended()
+            for start, stop in runs(whole.intervenes):
+                ends = np.clip(whole.x[[start, stop - 1]], low, high)
+                ax.plot(
+                    ends, [height] * 2, color=color, linewidth=5, alpha=0.35, solid_capstyle="butt"
+                )
+            band = player.band
+            pushes = (
+                [band[:2], band[:1:-1]] if band else [(player.threshold, player.threshold_target)]
+            )
+            for threshold, target in pushes:
+                if threshold is not None and target is not None:
+                    arrow = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
+                    ax.annotate("", (target, height), (threshold, height), arrowprops=arrow)
+    ax.set(xlabel="state $x$", xlim=(low, high), ylim=(len(solutions) - 0.5, -0.5))
+    ax.set_yticks(range(len(solutions)), labels, parse_math=False)
+    ax.set_title("regions, and pushes from the thresholds", fontsize=9)
+
+
+def response_figure(responses: "ResponseMap") -> Figure:
+    """Both curves of the best-response map, as dots, so that a jump shows as a gap."""
+    figure, axes = panels(1, 2, width=4.6, height=3.6)
+    curves = {"threshold": responses.thresholds, "target": responses.targets}
+    for ax, (name, rows) in zip(axes, curves.items(), strict=True):
+        ax.plot(*rows.T, "o", color=BLUE, markersize=3.5, label="best response")
+        middle = float(np.median(rows[:, 0])) if rows.size else 0.0
+        ax.axline(
+            (middle, middle), slope=1, color=GREY, linestyle="--", linewidth=0.8, label="no change"
+        )
+        ax.set(xlabel=f"player 1's {name}", ylabel=f"the {name} of her best response")
+        if rows.size:  # a reply that has run away would flatten the rest
+            room = np.ptp(rows[:, 0]) + 1e-9
+            shown = rows[np.abs(rows[:, 1] - middle) <= 2 * room]
+            ax.set_ylim(
+                shown.min(initial=middle) - room / 10, shown.max(initial=middle) + room / 10
+            )
+    legend(axes[0])
+    figure.suptitle(caption(responses.game), fontsize=10)
+    return figure

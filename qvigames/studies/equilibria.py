@@ -1,0 +1,301 @@
+"""All the equilibria of a game that a wide search can find.
+
+The pasting conditions are solved from thousands of starting points, without any symmetry. Each
+root that its best responses do not reject is solved for by the default method, from there and
+from nowhere else, and is then refined. Newton's method does not mind whether an equilibrium
+attracts best responses or repels them.
+"""
+
+import html
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+
+from ..continuous.refined import Refined
+from ..continuous.refinement import refine
+from ..continuous.regions import RefinementError
+from ..discrete.discretize import discretize
+from ..discrete.run import OutOfBudget, Run
+from ..discrete.scheme import Scheme
+from ..discrete.solution import Settings, Solution
+from ..files.tables import Table
+from ..inputs import Floats, positive
+from ..model.games import AnyGame, center_of, without_symmetry
+from ..model.grids import Grid
+from ..search.levels import coarse_copy
+from ..search.marks import threshold_strategies
+from ..search.newton import Estimate
+from ..search.notes import is_in_family
+from ..search.pasting import smooth_marks
+from ..search.plan import lone_starts, settle
+from ..search.referee import Candidate, Referee
+from ..search.solve import solve, solve_anywhere, solve_on
+from ..search.window import Window, features, first_window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STARTS = 2048  # of Newton's method on the pasting conditions
+CELLS = 384  # of the grid on which they are solved
+MOST_ROOTS = 200  # that are certified; only a family has more
+MOST_FAR = 4  # roots that are followed although the replies to them are far off
+ITERATIONS = 1000  # of certifying and settling them
+SAME = 1e-6  # of the grid's span: refined marks this close are one equilibrium
+SAME_ON_GRID = 0.02  # the same for marks on a grid
+TO_STATES = np.array([[1], [-1]])  # from each player's own axis
+NO_PROOF = "A search is not a proof: there may be others."
+
+Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact form of it
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Sequence[Solution]):
+    """A sequence of certified solutions, which `refine` takes. A family appears once.
+
+    Attributes
+    ----------
+    refined : tuple of Refined
+        Each of them off the grid.
+    others : tuple of Solution
+        Solutions that are certified on their grids, but that `refine` does not take: as a rule,
+        a player forces her opponent's hand in them.
+    note : str
+        What was found, and what that does not prove.
+    """
+
+    game: AnyGame
+    solutions: tuple[Solution, ...]
+    refined: tuple[Refined, ...]
+    others: tuple[Solution, ...]
+    note: str
+
+    @overload
+    def __getitem__(self, index: int) -> Solution: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[Solution, ...]: ...
+    def __getitem__(self, index: int | slice) -> Solution | tuple[Solution, ...]:
+        return self.solutions[index]
+
+    def __len__(self) -> int:
+        return len(self.solutions)
+
+    def __repr__(self) -> str:
+        return f"{self.table()!r}\n{self.note}" if self.solutions or self.others else self.note
+
+    def _repr_html_(self) -> str:
+        table = self.table()._repr_html_() if self.solutions or self.others else ""
+        return f'{table}<p class="tex2jax_ignore mathjax_ignore">{html.escape(self.note)}</p>'
+
+    def table(self) -> Table:
+        """A row for each: its kind, and each player's threshold and target, refined if it can be."""
+        rows = []
+        pairs: list[Pair] = [*zip(self, self.refined, strict=True), *((s, s) for s in self.others)]
+        for number, (solution, best) in enumerate(pairs):
+            row: dict[str, object] = {"number": number if best is not solution else None}
+            row["kind"] = self._kind(solution) + (", not refined" if best is solution else "")
+            for i, player in enumerate(best.players, start=1):
+                row[f"threshold {i}"], row[f"target {i}"] = (
+                    player.threshold,
+                    player.threshold_target,
+                )
+            rows.append(row)
+        return Table.from_rows(rows)
+
+    def plot(self) -> "Figure":
+        """Draw their strategies one above the other, and their payoffs together."""
+        from ..plots.equilibria import equilibria_figure
+
+        return equilibria_figure(self)
+
+    def _kind(self, solution: Solution) -> str:
+        if solution.family:
+            return "family"
+        if not self.game.symmetric:
+            return "isolated"
+        return "symmetric" if solution.known_game().symmetric else "not symmetric"
+
+
+def equilibria(
+    game: AnyGame, grid: Grid | None = None, *, time_limit: float | None = None
+) -> Equilibria:
+    """Search widely for the equilibria of a game, and return each once.
+
+    Parameters
+    ----------
+    game : SymmetricGame, Game or ControlProblem
+        An equilibrium of a symmetric game that is not itself symmetric has, as its ``game``,
+        ``game.without_symmetry()``.
+    grid : Grid, optional
+        By default each equilibrium is solved on the whole state space.
+    time_limit : float, optional
+        Seconds after which those found so far are returned.
+    """
+    clock = Run(ITERATIONS, None if time_limit is None else positive(time_limit, "time_limit"))
+    first = solve(game, grid, time_limit=time_limit, warn=False)
+    found, ending = _Found(), ""
+    found.add(first)
+    if game.symmetric and first.success and _lies_in_family(first):
+        found.add(_solved_near(without_symmetry(game), _marks(first), first, clock))
+    try:
+        for marks in _proposals(game, first, found, clock):
+            clock.check_time()
+            if not found.has(marks):
+                found.add(_solved_near(_game_for(game, marks, first), marks, first, clock))
+    except OutOfBudget as limit:
+        ending = f" The search was stopped by {limit}."
+    pairs = sorted(
+        found.smooth, key=lambda pair: (not pair[1].game.symmetric, *_marks(pair[1]).flat)
+    )
+    return Equilibria(
+        game=game,
+        solutions=tuple(solution for solution, _ in pairs),
+        refined=tuple(refined for _, refined in pairs),
+        others=tuple(found.others),
+        note=_note(found, first) + ending,
+    )
+
+
+@dataclass
+class _Found:
+    """The distinct equilibria so far."""
+
+    smooth: list[tuple[Solution, Refined]] = field(default_factory=list)
+    others: list[Solution] = field(default_factory=list)
+
+    def has(self, marks: Floats, refined: bool = False) -> bool:
+        """Whether these marks are those of one of them, or of another member of its family."""
+        known: list[Pair] = [
+            *self.smooth,
+            *([] if refined else [(other, other) for other in self.others]),
+        ]
+        for solution, best in known:
+            own = _marks(best)
+            if solution.family:
+                own = _shifted(own, marks, solution.grid.is_geometric)
+            tolerance = (SAME if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
+            if np.allclose(marks, own, rtol=0, atol=tolerance, equal_nan=True):
+                return True
+        return False
+
+    def add(self, solution: Solution) -> None:
+        """Keep `solution`, if it is a success and is new."""
+        if not solution.success:
+            return
+        marks, span = _marks(solution), np.ptp(solution.x)
+        with suppress(RefinementError):
+            exact = _marks(refined := refine(solution))
+            # On a grid that shapes the answer, refining leads somewhere else.
+            if solution.family or np.allclose(
+                exact, marks, 0, 4 * SAME_ON_GRID * span, equal_nan=True
+            ):
+                self._keep(solution, refined)
+                return
+        if not any(
+            np.allclose(marks, _marks(other), 0, SAME_ON_GRID * span, equal_nan=True)
+            for other in self.others
+        ):
+            self.others.append(solution)
+
+    def _keep(self, solution: Solution, refined: Refined) -> None:
+        if solution.family:  # it stands for any member that was found as a symmetric one
+            alone = _Found([(solution, refined)])
+            self.smooth = [
+                p for p in self.smooth if p[0].family or not alone.has(_marks(p[1]), True)
+            ]
+        if not self.has(_marks(refined), refined=True):
+            self.smooth.append((solution, refined))
+
+
+def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
+    """The marks, in states, of strategies that are close to an equilibrium on a coarse grid."""
+    if len(game.roles) == 1:
+        return
+    referee = Referee(_scouting_scheme(game, first), clock)
+    far: list[Candidate] = []
+    for root in smooth_marks(referee.scheme, STARTS)[:MOST_ROOTS]:
+        if found.has(marks := root.reshape(2, 2) * TO_STATES):
+            continue
+        if candidate := referee.certify(threshold_strategies(referee.scheme, root)):
+            if candidate.is_near_its_replies or candidate.is_close:
+                yield marks
+            else:
+                far.append(candidate)
+    far.sort(key=lambda candidate: candidate.gap)
+    for start in filter(None, [*far[:MOST_FAR], *lone_starts(referee)]):
+        rest = settle(Referee(referee.scheme, clock), Estimate(start), is_final=False)
+        if rest and rest.candidate.is_close:
+            yield rest.candidate.marks * TO_STATES
+
+
+def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
+    """The game without its symmetry, on the user's grid or over all its landmarks."""
+    general = without_symmetry(game)
+    if not first.has_open_ends:
+        return coarse_copy(discretize(general, first.grid))
+    window = first_window(game, features(game))
+    if first.success:
+        low, high = min(window.low, first.x[0]), max(window.high, first.x[-1])
+        window = Window(low, high, window.geometric and low > 0)
+    return discretize(general, window.grid(game, CELLS), differences="central", ends="open")
+
+
+def _game_for(game: AnyGame, marks: Floats, first: Solution) -> AnyGame:
+    """The game itself, unless it is symmetric and `marks` are not."""
+    if (center := center_of(game)) is None:
+        return game
+    tolerance = SAME_ON_GRID / 4 * np.ptp(first.x)
+    mirrored = np.allclose(marks[0], 2 * center - marks[1], 0, tolerance, equal_nan=True)
+    return game if mirrored else without_symmetry(game)
+
+
+def _lies_in_family(symmetric: Solution) -> bool:
+    general = without_symmetry(symmetric.known_game())
+    scheme = coarse_copy(discretize(general, symmetric.grid, ends=symmetric.settings["ends"]))
+    return is_in_family(scheme, symmetric.profile(scheme))
+
+
+def _solved_near(game: AnyGame, marks: Floats, first: Solution, clock: Run) -> Solution:
+    """Solve from `marks` and from nowhere else, in the way that `first` was solved."""
+    guess = tuple(None if np.isnan(b) else (b, y) for b, y in marks.tolist())
+    settings: Settings = {
+        **first.settings,
+        "impulses": None,
+        "boundary_slopes": None,
+        "guess": guess,
+    }
+    run = clock.aside(settings["max_iter"])
+    if first.has_open_ends:
+        return solve_anywhere(game, settings, run, elsewhere=False)
+    return solve_on(game, first.grid, settings, run, elsewhere=False)
+
+
+def _marks(solution: Solution | Refined) -> Floats:
+    """A row (threshold, target) for each player, in states; NaN if she never acts."""
+    return np.array([(p.threshold, p.threshold_target) for p in solution.players], dtype=float)
+
+
+def _shifted(own: Floats, marks: Floats, geometric: bool) -> Floats:
+    """The member of the family of `own` that is nearest to `marks`."""
+    return own * np.mean(marks / own) if geometric else own + np.mean(marks - own)
+
+
+def _note(found: _Found, first: Solution) -> str:
+    families = sum(solution.family for solution, _ in found.smooth)
+    isolated = len(found.smooth) - families
+    counts = [f"{isolated} equilibri{'um' if isolated == 1 else 'a'}"] * bool(
+        isolated or not families
+    )
+    counts += [f"{families} famil{'y' if families == 1 else 'ies'} of equilibria"] * bool(families)
+    sentences = [f"Found {' and '.join(counts)}."]
+    if families:
+        sentences.append("A family's members are shifts of the one that is shown.")
+    if found.others:
+        sentences.append(
+            f"Not counted, but in .others: {len(found.others)} that refine does not take."
+        )
+    if not (found.smooth or found.others or first.status == "cycling"):
+        sentences.append(first.message)
+    return " ".join([*sentences, NO_PROOF])
