@@ -1,53 +1,23 @@
-"""The default method on seeded banks of random games: ``python benchmarks/bank.py``.
+"""The default method on seeded banks of random games, on a given grid.
 
-A game counts as having a smooth threshold equilibrium if `refine` finds and checks one, starting
-either from the solver's answer or, independently of the solver, from a lattice of guesses.
+A game counts as having a smooth threshold equilibrium if `refine` finds and checks one between
+walls at the grid's ends, from the solver's answer or, independently of it, from a lattice.
 """
 
-import argparse
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from games import random_game
 from joblib import Parallel, delayed
 
 import qvigames as qg
 
+GAMES = 180
 STEP, EXTENT = 1 / 64, 8
-
-
-def random_player(rng: np.random.Generator, number: int, sign: int = 1) -> qg.Player:
-    """Linear, quadratic and quartic payoffs in turn, with affine, concave and convex costs."""
-
-    def draw(low: float, high: float) -> float:
-        return round(float(rng.uniform(low, high)), 3)
-
-    x = "x" if sign > 0 else "(-x)"
-    running = [
-        f"{draw(0, 3)} + {draw(0.5, 4)} {x}",
-        f"-{draw(0.3, 3)} ({x} - {draw(0, 1.5)})^2",
-        f"-{draw(0.1, 1)} ({x} - {draw(0, 0.8)})^4 + {draw(0, 1)} {x}",
-    ][number % 3]
-    fixed, slope = draw(5, 50), draw(0.3, 3)
-    scale, exponent = [(slope, 1), (2 * slope, draw(0.4, 0.9)), (slope / 4, draw(1.1, 1.6))][
-        number // 3 % 3
-    ]
-    gain = qg.Affine(round(fixed * draw(0, 0.3), 3), round(slope * draw(0, 0.6), 3))
-    return qg.Player(draw(0.05, 0.3), running, qg.Power(fixed, scale, exponent), gain)
-
-
-def random_game(seed: int, symmetric: bool = True) -> Any:
-    """Game number `seed`: Brownian or mean-reverting."""
-    rng = np.random.default_rng([seed, symmetric])
-    pull = round(rng.uniform(0.05, 0.5), 3) * (seed // 9 % 2)
-    volatility, first = round(rng.uniform(0.3, 1.5), 3), random_player(rng, seed)
-    if symmetric:
-        terms = first.discount, first.running, first.cost, first.gain
-        return qg.SymmetricGame(f"-{pull} x", volatility, *terms)
-    second = random_player(rng, int(rng.integers(9)), sign=-1)
-    return qg.Game(f"{rng.uniform(-0.2, 0.2):.3f} - {pull} x", volatility, (first, second))
 
 
 def walled(game: Any) -> Any:
@@ -57,6 +27,7 @@ def walled(game: Any) -> Any:
 
 def guesses(solution: qg.Solution) -> Iterator[qg.Solution]:
     """The solution itself, then threshold strategies on a lattice."""
+    solution = replace(solution, game=walled(solution.game), status=qg.Status.CYCLING)
     yield solution
     middles = (0,) if isinstance(solution.game, qg.SymmetricGame) else (0, -2, 2)
     for middle, width, reach in itertools.product(middles, (1.5, 3, 5), (0.1, 0.6)):
@@ -65,7 +36,7 @@ def guesses(solution: qg.Solution) -> Iterator[qg.Solution]:
             x, sign = player.x, player.direction
             acts = sign * (x - middle) <= -width
             players.append(replace(player, target=np.where(acts, middle + sign * reach * width, x)))
-        yield replace(solution, players=tuple(players), degeneracy=None, status=qg.Status.CYCLING)
+        yield replace(solution, players=tuple(players))
 
 
 def continuous_equilibrium(solution: qg.Solution) -> qg.Refined | None:
@@ -75,7 +46,8 @@ def continuous_equilibrium(solution: qg.Solution) -> qg.Refined | None:
             exact = qg.refine(guess)
         except qg.RefinementError:
             continue
-        if all(abs(player.threshold) < EXTENT - 0.25 for player in exact.players):
+        thresholds = [player.threshold for player in exact.players]
+        if all(b is not None and abs(b) < EXTENT - 0.25 for b in thresholds):
             return exact
     return None
 
@@ -97,12 +69,27 @@ def score(solution: qg.Solution, exact: qg.Refined | None) -> dict[str, Any]:
     }
 
 
+def kind_of_failure(solution: qg.Solution) -> tuple[str, str]:
+    """What a failure's message blames, and what a wider search finds."""
+    message = solution.message
+    cause = "no jump was seen"
+    if "reply jumps" in message:
+        cause = "a reply jumps " + ("to or from forcing" if "forces" in message else "otherwise")
+    found = qg.equilibria(solution.game, solution.grid)
+    every = [*found, *found.others]
+    if not every:
+        return cause, "none"
+    return cause, "one" if any(s.game == solution.game for s in every) else "only without symmetry"
+
+
 def trial(seed: int, symmetric: bool) -> dict[str, Any]:
     """Solve one game by every method that applies."""
     game, grid = random_game(seed, symmetric), qg.Grid.uniform(EXTENT, STEP)
     solution = qg.solve(game, grid, warn=False)
     exact = continuous_equilibrium(solution)
     result = {"seed": seed, "exists": exact is not None, "default": score(solution, exact)}
+    if solution.status == "cycling":
+        result["failure"] = kind_of_failure(solution)
     if exact:
         central = qg.solve(game, grid, differences="central", warn=False)
         result["default, central differences"] = score(central, exact)
@@ -112,10 +99,10 @@ def trial(seed: int, symmetric: bool) -> dict[str, Any]:
     return result
 
 
-def report(title: str, results: list[dict[str, Any]]) -> None:
+def table(title: str, results: list[dict[str, Any]]) -> None:
     """Print a Markdown table."""
     regular = [r for r in results if r["exists"]]
-    methods = [name for name in regular[0] if name not in ("seed", "exists")]
+    methods = [name for name in regular[0] if name not in ("seed", "exists", "failure")]
     print(f"\n{title}: {len(results)} games, {len(regular)} with a threshold equilibrium\n")
     print(f"| of those {len(regular)} | {' | '.join(methods)} |\n|---|{'---|' * len(methods)}")
     for label, summary in {
@@ -131,6 +118,10 @@ def report(title: str, results: list[dict[str, Any]]) -> None:
         print(f"| {label} | {' | '.join(cells)} |")
     others = [r["default"]["status"].value for r in results if not r["exists"]]
     print("\nThe default method on the rest:", {s: others.count(s) for s in sorted(set(others))})
+    for (cause, found), n in sorted(
+        Counter(r["failure"] for r in results if "failure" in r).items()
+    ):
+        print(f"Cycling, {cause}; equilibria found: {found}: {n}")
     if symmetric := "Algorithm 1" in methods:
         worse = [
             r["seed"]
@@ -144,11 +135,8 @@ def report(title: str, results: list[dict[str, Any]]) -> None:
                 seed=r["seed"], **r["default"]))  # fmt: skip
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--games", type=int, default=180, help="the size of each bank")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
-    seeds = range(options.first, options.first + options.games)
+def report(first: int = 0, games: int = GAMES) -> None:
+    """Print the tables of both banks."""
+    seeds = range(first, first + games)
     for name, symmetry in (("Symmetric", True), ("Not symmetric", False)):
-        report(name, Parallel(-1)(delayed(trial)(seed, symmetry) for seed in seeds))
+        table(name, Parallel(-1)(delayed(trial)(seed, symmetry) for seed in seeds))

@@ -1,8 +1,9 @@
 """The default method, on symmetric games, general games and control problems."""
 
-import bank
+import grid_bank
 import numpy as np
 import pytest
+from games import random_game
 from helpers import as_general, at_zero, linear, marks, solve_example
 from pytest import approx
 
@@ -63,7 +64,7 @@ def test_a_war_of_attrition_is_reported_as_cycling():
 
 @pytest.mark.parametrize("seed", range(0, 36, 2))
 def test_random_symmetric_games(seed):
-    result = bank.trial(seed, symmetric=True)
+    result = grid_bank.trial(seed, symmetric=True)
     ours = result["default"]
     assert ours["nash_gap"] <= result["Algorithm 1"]["nash_gap"] + 1e-9
     if result["exists"]:
@@ -73,7 +74,7 @@ def test_random_symmetric_games(seed):
 
 @pytest.mark.parametrize("seed", [81, 117, 153])
 def test_central_differences_remove_the_upwind_error_under_a_strong_drift(seed):
-    result = bank.trial(seed, symmetric=True)
+    result = grid_bank.trial(seed, symmetric=True)
     assert result["default, central differences"]["error"] < 0.5 < 1 < result["default"]["error"]
 
 
@@ -162,13 +163,13 @@ def test_both_regions_on_one_side_of_zero():
 
 
 def test_an_equilibrium_in_which_both_act_is_preferred_to_one_made_by_the_boundary():
-    s = qg.solve(bank.random_game(99, symmetric=False), qg.Grid.uniform(8, 1 / 64))
+    s = qg.solve(random_game(99, symmetric=False), qg.Grid.uniform(8, 1 / 64))
     assert s.status == "converged"
     assert [p.threshold for p in qg.refine(s).players] == approx([-1.928946, 5.446034], abs=1e-5)
 
 
 def test_of_two_equilibria_the_one_with_single_thresholds_is_returned():
-    game, grid = bank.walled(bank.random_game(17, symmetric=False)), qg.Grid.uniform(8, 1 / 64)
+    game, grid = grid_bank.walled(random_game(17, symmetric=False)), qg.Grid.uniform(8, 1 / 64)
     s = qg.solve(game, grid, differences="central")
     assert marks(s) == approx(marks(qg.refine(s)), abs=1 / 64)
 
