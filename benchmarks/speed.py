@@ -10,8 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import line_bank
 import numpy as np
 from baseline import Baseline
+from games import ordinary_game
 from scipy.linalg import solve_banded
 
 import qvigames as qg
@@ -108,6 +110,36 @@ def other_games() -> None:
     row("Simulating 20,000 paths", "seconds", f"{seconds(qg.simulate, solution, 0, 20_000):.1f} s")
 
 
+def no_grid() -> None:
+    """The bank of ordinary games with no grid, in units of the linear game on 1,025 nodes."""
+    grid, times, units = qg.Grid.uniform(4, 1 / 128), [], []
+    for seed in range(line_bank.GAMES):
+        times.append(seconds(qg.solve, ordinary_game(seed), warn=False, repeats=1))
+        units.append(seconds(qg.solve, LINEAR, grid, repeats=1))
+    unit = statistics.median(units)
+    for label, target, elapsed in (
+        ("median", 10, statistics.median(times)),
+        ("worst", 200, max(times)),
+    ):
+        measure = f"No grid, {label} of {len(times)} games, in solves of `linear` on 1,025 nodes"
+        row(measure, f"at most {target}", f"{elapsed / unit:.1f} ({elapsed:.2f} s)")
+
+
+def standard_models() -> None:
+    """A band, and the cost of a finer grid where the model has something new."""
+    band, grid = catalogue.game("symmetric_band"), qg.Grid.uniform(2, 1 / 128)
+    exact = qg.refine(solution := qg.solve(band, grid)).payoff(0)
+    error = abs(solution.payoff_at(0) / exact - 1)
+    measured = f"{1000 * seconds(qg.solve, band, grid):.0f} ms, V(0) within {error:.0e}"
+    row("`symmetric_band`, 513 nodes", "", measured)
+    for name in ("symmetric_band", "dividends", "forest"):
+        example = catalogue.example(name)
+        grids = [qg.Grid(np.linspace(*example.grid.nodes[[0, -1]], 2**p + 1)) for p in (14, 17, 20)]
+        times = [seconds(qg.solve, example.game, grid, repeats=3) for grid in grids]
+        ratios = ", ".join(f"{ratio:.1f}x" for ratio in np.divide(times[1:], times[:-1]))
+        row(f"`{name}`, 8x the nodes, from 16,385 to 1,048,577", "linear", ratios)
+
+
 def explorer() -> None:
     """From a slider's new value to the new picture's bytes."""
     slider = qg.explore(grid=qg.Grid.uniform(4, 1 / 128)).form.sliders["c0"]
@@ -117,5 +149,5 @@ def explorer() -> None:
 
 if __name__ == "__main__":
     print("| Measure | Target | Measured |\n|---|---|---|")
-    for benchmark in (memory, scaling, other_games, explorer):
+    for benchmark in (memory, scaling, other_games, no_grid, standard_models, explorer):
         benchmark()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from games import double_well
 from joblib import Parallel, delayed
+from judge import judge
 from roots import confirmed_roots
 
 import qvigames as qg
@@ -26,7 +27,8 @@ def trial(seed: int) -> dict[str, Any]:
     ]
     theirs = confirmed_roots(game)
     shared = sum(any(np.allclose(root, own, rtol=0, atol=1e-7) for own in ours) for root in theirs)
-    counts = {"confirmed": len(theirs), "shared": shared, "found": len(ours)}
+    wrong = sum(not judge(game, solution).is_right() for solution in found)
+    counts = {"wrong": wrong, "confirmed": len(theirs), "shared": shared, "found": len(ours)}
     return {"seed": seed, "seconds": seconds, "others": len(found.others), **counts}
 
 
@@ -45,8 +47,6 @@ def report(first: int = 0, games: int = GAMES) -> None:
     )
     print(f"The root search confirms {confirmed}, of which `equilibria` finds {shared}.")
     print(f"It finds {found - shared} more, and {others} that `refine` does not take.")
+    print(f"The judge rejects {sum(result['wrong'] for result in results)} of all that it finds.")
     print(f"Seconds a game: median {statistics.median(times):.1f}, at most {max(times):.1f}")
-    print(
-        "Seeds that differ:",
-        [r["seed"] for r in results if not r["confirmed"] == r["shared"] == r["found"]],
-    )
+    print("Seeds with a miss:", [r["seed"] for r in results if r["shared"] < r["confirmed"]])

@@ -147,7 +147,13 @@ def test_simulation_is_seeded_and_records_chains():
 
 def test_simulation_refuses_what_it_cannot_do():
     s = solve_example("linear")
-    for options, cause in [({"start": 9}, "start"), ({"paths": 0}, "paths"), ({"dt": 1e-9}, "dt")]:
+    for options, cause in [
+        ({"start": 9}, "start"),
+        ({"paths": 0}, "paths"),
+        ({"dt": 1e-9}, "dt"),
+        ({"paths": 10**9, "dt": 100}, "paths is limited"),
+        ({"keep": 10_000, "dt": 0.1}, "keep"),
+    ]:
         with pytest.raises(ValueError, match=cause):
             qg.simulate(s, **options)
     endless = solve_example(
@@ -156,3 +162,13 @@ def test_simulation_refuses_what_it_cannot_do():
     assert endless.nash_gap == np.inf
     with pytest.raises(ValueError, match="for ever"):
         qg.simulate(endless, -4, paths=2)
+
+
+def test_refine_refuses_a_threshold_below_which_waiting_pays():
+    game = linear(running="x + 3 + 1.5 exp(-2000 (x + 3.53)^2)")
+    with pytest.raises(qg.RefinementError, match=r"At x = -3.5\d+, player 1 gains by waiting"):
+        qg.refine(qg.solve(game, qg.Grid.uniform(4, 1 / 16), warn=False))
+
+
+def test_verify_takes_a_payoff_of_zero():
+    assert qg.verify(qg.solve(linear(running=0, gain=0), qg.Grid.uniform(4, 1 / 4), ends="open"))

@@ -244,3 +244,25 @@ def test_a_subclass_of_a_declared_cost_is_not_saved_as_one():
 
     saved = qg.solve(linear(running="x + 3", cost=Mine(100, 15)), GRID)
     assert qg.load(io.BytesIO(to_bytes(saved))).game is None
+
+
+def test_format_2_still_opens():
+    loaded = qg.load(ROOT / "tests/data/format_2.npz")
+    assert loaded.game.lower == qg.Absorbing(-4, (-200, "-k"))
+    assert loaded.game.players[1].targets == (-0.7,)
+    assert [*map(marks, loaded.players)] == [(-2.125, 0.625), (2.375, -0.7)]
+    assert loaded.has_open_ends and loaded.settings["guess"] == ((-2, 0.7), (2.4, -0.7))
+    again = qg.solve(loaded.game, loaded.grid, **loaded.settings)
+    assert again.payoff_at([0, 9]) == approx(loaded.payoff_at([0, 9]))
+
+
+def test_format_1_has_neumann_ends_and_saves_as_the_newest_format(tmp_path):
+    old = qg.load(ROOT / "tests/data/format_1.npz")
+    assert not old.has_open_ends and not old.family and qg.verify(old).passed
+    old.save(tmp_path / "new.npz")
+    assert qg.load(tmp_path / "new.npz").settings == old.settings
+
+
+def test_a_family_stays_one(tmp_path):
+    qg.solve(qg.catalogue.game("linear").without_symmetry(), GRID).save(tmp_path / "a.npz")
+    assert qg.load(tmp_path / "a.npz").family

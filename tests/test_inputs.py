@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import linear
 
@@ -82,6 +83,10 @@ def test_a_bad_grid(make, cause):
         {"impulses": "long"},
         {"impulses": [-1]},
         {"impulses": [0]},
+        {"ends": "closed"},
+        {"slack": 0},
+        {"slack_decay": 1},
+        {"guess": [1, 2]},
     ],
 )
 def test_a_bad_option_is_named(options):
@@ -114,3 +119,36 @@ def test_a_name_stays_text():
     solution = qg.solve(linear(name="<b>$\\oops$</b>"), GRID)
     assert "&lt;b&gt;" in solution._repr_html_() and "<b>" not in solution._repr_html_()
     assert "threshold -2.875" in repr(solution)
+
+
+def test_a_function_that_returns_too_many_sizes_is_refused_at_its_first_call():
+    calls = []
+
+    def sizes(x):
+        calls.append(x)
+        return np.arange(1, 10**6)
+
+    with pytest.raises(ValueError, match="nodes times sizes is limited"):
+        qg.solve(linear(), GRID, impulses=sizes)
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    ("running", "cause"),
+    [("x + y", "player 2's running: unknown name"), ("sqrt(x)", "player 2's running is NaN")],
+)
+def test_an_error_in_a_game_names_the_player(running, cause):
+    with pytest.raises(ValueError, match=cause):
+        qg.solve(qg.Game(0, 1, (qg.Player(1, 0, 1), qg.Player(1, running, 1))), GRID)
+
+
+def test_names_are_normalized_when_parameters_change():
+    game = linear(cost="c₀ + µ d", parameters={"c₀": 1, "µ": 2}).with_parameters(
+        **{"c₀": 3, "µ": 4}
+    )
+    assert game.cost.power == qg.Affine(3, 4)
+
+
+def test_a_series_serves_as_a_first_payoff():
+    s = qg.solve(linear(), qg.Grid.uniform(4, 1 / 16))
+    assert qg.solve(linear(), s.grid, initial=pd.Series(s.payoff), max_iter=1e4).iterations == 1

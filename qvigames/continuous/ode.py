@@ -52,12 +52,10 @@ class Piecewise:
         return Piecewise(self.edges, np.einsum("dcfp,f->dcp", self.series, weights))
 
 
-def general_solution(
-    game: AnyGame, role: Role, breaks: Floats, given: tuple[int, int]
-) -> Piecewise:
+def general_solution(game: AnyGame, role: Role, breaks: Floats, given: Floats) -> Piecewise:
     """Three functions from ``breaks[0]`` to ``breaks[-1]``, of which every solution is made.
 
-    `given` says what is prescribed at each end: the value (0) or the slope (1). For the first
+    A row (a, b) of `given` says what is prescribed at each end: aV + bV'. For the first
     function both are zero. The other two solve the equation without f, and have 1 at one end.
     """
     edges = _edges(game, role, breaks)
@@ -90,7 +88,7 @@ def general_solution(
     return Piecewise(edges, series.transpose(0, 2, 3, 1))
 
 
-def _joined(across: Floats, forward: Bools, lengths: Floats, given: tuple[int, int]) -> Floats:
+def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> Floats:
     """(V, V') at each edge, for each of the three functions.
 
     `across` holds (V, V') at the end of each panel, for its three starts. Slopes are multiplied by
@@ -104,9 +102,11 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: tuple[int, i
     def put(row: Ints | int, column: Ints | int, value: Floats | float) -> None:
         bands[2 + np.subtract(row, column), column] = value
 
-    put(0, given[0], 1.0)
-    put(2 * n + 1, 2 * n + given[1], 1.0)
-    sides[0, 1], sides[-1, 2] = units[given[0], 0], units[given[1], -1]
+    for last, row in ((0, 0), (-1, 2 * n + 1)):
+        weights = given[last] / units[:, last]
+        scale = np.abs(weights).max()
+        put(row, np.array([0, 1]) + (row - 1 if last else 0), weights / scale)
+        sides[row, 2 if last else 1] = 1 / scale
     for k in (0, 1):
         row = 1 + 2 * panel + k
         put(row, 2 * end + k, 1.0)

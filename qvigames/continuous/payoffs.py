@@ -22,7 +22,8 @@ NO_EFFECT = -32.0  # the log of the weight at which an open end is cut off
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
 DOUBLINGS = 300  # of the panels, which is as far as a tail can go
 SLIVER = 1e-3
-VALUE, SLOPE = 0, 1
+VALUE, SLOPE = (1.0, 0.0), (0.0, 1.0)  # as weights of V and V'
+NUDGE = 1e-6  # of the state, for the rate at which a running payoff grows
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +31,14 @@ class Domain:
     """Payoffs are right from `low` to `high`. They are computed on the wider span of `breaks`.
 
     The breaks are even over `span`, where things happen, and twice as far apart at each step away.
+    `too_short` says, for each end, that they could not go far enough for its condition to be idle.
     """
 
     low: float
     high: float
     span: Floats
     breaks: Floats
+    too_short: tuple[bool, bool]
 
     @classmethod
     def covering(
@@ -54,8 +57,9 @@ class Domain:
             return np.concatenate([[first], every[(first < every) & (every < last)], [last]])
 
         nodes = _without_slivers(between(low, high))
-        first, last = (tail(game, nodes, way, np.empty(0), NO_EFFECT).reach for way in (DOWN, UP))
-        return cls(low, high, span, between(first, last))
+        lower, upper = (tail(game, nodes, way, np.empty(0), NO_EFFECT) for way in (DOWN, UP))
+        breaks = between(lower.reach, upper.reach)
+        return cls(low, high, span, breaks, (lower.too_short, upper.too_short))
 
 
 class Border(NamedTuple):
@@ -107,11 +111,13 @@ def waiting_payoff(
     bases, data = [], []
     for low, high in intervals:
         (below, low_datum), (above, high_datum) = (
-            _datum(game, role, low, DOWN),
-            _datum(game, role, high, UP),
+            _datum(game, role, low, DOWN, domain),
+            _datum(game, role, high, UP, domain),
         )
         try:
-            bases.append(general_solution(game, role, _breaks(low, high, domain), (below, above)))
+            bases.append(
+                general_solution(game, role, _breaks(low, high, domain), np.array([below, above]))
+            )
         except ValueError as error:
             raise RefinementError(f"cannot refine: {error}") from None
         data += [low_datum, high_datum]
@@ -128,12 +134,19 @@ def waiting_payoff(
     )
 
 
-def _datum(game: AnyGame, role: Role, border: Border, side: int) -> tuple[int, float]:
-    """Whether the value or the slope is given at `border`, and what it is, but for V(target)."""
+def _datum(
+    game: AnyGame, role: Role, border: Border, side: int, domain: Domain
+) -> tuple[tuple[float, float], float]:
+    """What is given at `border`, as weights of V and V', and its value, but for V(target)."""
     if border.mover is not None:
         x, target = np.array([border.x]), np.array([border.target])
         return VALUE, float(role.reward(x, target, game.roles[border.mover])[0])
     end = role.end(side)
+    if domain.too_short[side == UP]:
+        # Out here the payoff grows at the same rate as the running payoff does.
+        near, far = role.f(border.x * np.array([1 - NUDGE, 1 + NUDGE]))
+        rate = (far - near) / (far + near) / (NUDGE * border.x) if near * far > 0 else 0.0
+        return (-rate, 1.0), 0.0
     if end is None or end.at != border.x:
         return SLOPE, 0.0
     return (VALUE, end.amount) if end.kind == "absorbing" else (SLOPE, -side * end.amount)

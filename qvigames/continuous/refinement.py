@@ -150,7 +150,8 @@ def _paste(
         marks, residual = _newton(conditions, start, ends)
     except np.linalg.LinAlgError:
         marks, residual = start, np.inf
-    if not residual <= TOLERANCE:
+    is_near = np.abs(marks - start) <= span + np.abs(start - solution.x.mean())
+    if not (residual <= TOLERANCE and is_near.all()):
         raise RefinementError(
             "cannot refine: the pasting conditions have no solution near these thresholds and "
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"

@@ -83,7 +83,8 @@ class Walk:
             before, flow = flow, self.flow()
             self.earned += taken / 2 * (before + flow)
             self.record(np.arange(min(self.keep, self.x.size)))
-            if (hit := np.flatnonzero((self.x <= self.low) | (self.x >= self.high))).size:
+            is_out = (self.x <= self.low) | (self.x >= self.high)
+            if (hit := np.flatnonzero(is_out & (self.death > self.t))).size:
                 self.push(hit)
                 flow[:, hit] = self.flow(hit)
             if not (alive := self.death - self.t > 1e-9 * dt).all():

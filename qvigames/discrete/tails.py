@@ -48,6 +48,8 @@ class Tail:
         For each player, the sign of her running payoff if it outgrows her discount; else 0.
     undefined : float or None
         A state within reach at which one of the game's terms fails, so that the tail stops short.
+    too_short : bool
+        Whether the weight is not yet negligible where numbers become too large to go on.
     """
 
     nodes: Floats
@@ -55,13 +57,14 @@ class Tail:
     horizon: float | None = None
     outgrows: tuple[int, ...] = (0, 0)
     undefined: float | None = None
+    too_short: bool = False
 
     def mirrored(self, center: float) -> "Tail":
         """The other tail of a symmetric game."""
         horizon = None if self.horizon is None else 2 * center - self.horizon
         undefined = None if self.undefined is None else 2 * center - self.undefined
         nodes, reach = 2 * center - self.nodes, 2 * center - self.reach
-        return Tail(nodes, reach, horizon, self.outgrows[::-1], undefined)
+        return Tail(nodes, reach, horizon, self.outgrows[::-1], undefined, self.too_short)
 
 
 def tail(
@@ -109,8 +112,9 @@ def tail(
     elif scout.chance[-1] > NEGLIGIBLE and scout.fails:
         undefined = float(state(distance[known.size]))
     outgrows = (0, 0) if closed and whole else scout.outgrows
+    too_short = bool(horizon is not None and scout.weight[-1] > negligible)
     farthest = nodes[-1] if horizon is None and reach == known.size - 1 else state(known[reach])
-    return Tail(nodes, float(farthest), horizon, outgrows, undefined)
+    return Tail(nodes, float(farthest), horizon, outgrows, undefined, too_short)
 
 
 def raise_undefined(game: AnyGame, x: float) -> None:

@@ -26,7 +26,7 @@ SIZES = 200  # of push that are tried, to see whether pushing far pays
 DEGENERACIES = {
     "one-sided": (
         "Infinite one-sided interventions: with no fixed cost, the push from {} can be split "
-        "without end, and shrinks with the grid's step. This is no equilibrium in impulses."
+        "without end, and shrinks with the grid's step. No strategy of impulses is best."
     ),
     "alternating": (
         "Infinite alternating interventions: sending the state back to {} costs no more than "

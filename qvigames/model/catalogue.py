@@ -126,7 +126,7 @@ EXAMPLES: dict[str, Example] = {
     "stock": Example(ControlProblem(
         "-demand", "sigma", "rho", "-0.05x", "c0 + c1 d", lower=Compulsory(0),
         parameters={"demand": 0.2, "sigma": 0.05, "rho": 0.1, "c0": 3, "c1": 2},
-        name="A stock that must be refilled"), Grid.between(0, 4, 1 / 1024)),
+        name="A stock that must be refilled"), Grid.between(0, 5, 1 / 1024)),
     "forest": Example(ControlProblem(
         "k (1 - x)", "sigma sqrt(x)", "rho", 0, "c0 - p d", "down", lower=0, targets=[0],
         parameters={"k": 0.1, "sigma": 0.05, "rho": 0.1, "c0": 0.15, "p": 3},

@@ -26,10 +26,13 @@ from ..model.survey import first_undefined
 from .plan import search
 from .window import Window, around, features, first_window
 
-TRIAL_CELLS, CELLS, MOST_CELLS = 256, 1024, 16_384
+TRIAL_CELLS, CELLS = 256, 1024  # a grid has up to twice as many, so that its step is round
+MOST_CELLS, MOST_SLOW_CELLS = 9984, 2560  # within 20,001 nodes; and if M tries every pair
 MOVES = 8  # of the window
 BUDGET = 400  # candidates on all the grids together; an ordinary game needs a few dozen
-AGREEMENT = 4e-3  # of the payoff's size, between a grid and the one four times coarser
+AGREEMENT = (
+    4e-3  # of the payoff's size, between a grid and the last, which was some four times coarser
+)
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
 SHORTEST_PUSH = 8  # in steps, for a push to count as resolved
 FAR = 16  # in widths of the first window: a threshold this far away stays in a tail, unless its target does
@@ -95,14 +98,15 @@ def solve_whole_line(
         disagreement = _disagreement(coarser, now)
         if disagreement <= AGREEMENT and _is_resolved(now):
             return now
-        if cells == MOST_CELLS or (coarser and spent > BUDGET):
+        most = MOST_SLOW_CELLS if any(side.is_slow for side in now.scheme.sides) else MOST_CELLS
+        if cells == most or (coarser and spent > BUDGET):
             return (
                 now
                 if disagreement <= UNRESOLVED
                 else _failed(now, Status.MAX_ITERATIONS, UNSETTLED)
             )
         window = wanted if cells == TRIAL_CELLS else window
-        cells, coarser = 4 * cells, now
+        cells, coarser = min(4 * cells, most), now
 
 
 def _attempt(

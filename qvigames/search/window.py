@@ -15,7 +15,7 @@ LENGTHS = 2  # diffusion lengths that are shown beyond the landmarks, or where n
 NEARBY = 3  # in spans of the marks: a landmark or a real end this near is shown too
 WIDEST = 12  # in spans of the marks: the same where nobody acts, and the most room left there
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a geometric window is widened
-BLOCK = 16  # a window is whole blocks of steps, so that its coarser copies are even too
+BLOCK = 8  # half a window is whole blocks of steps, so that its coarser copies are even too
 ZOOMS = 3  # each locates the landmarks a hundred times more closely
 
 
@@ -53,19 +53,15 @@ class Window:
         if self.geometric:
             return Grid.geometric(self.low, self.high, cells + 1)
         step = 2.0 ** math.floor(math.log2(self.width / cells))
-        if (center := center_of(game)) is not None:
-            half = BLOCK * math.ceil(self.width / step / BLOCK / 2)
-            if center + step * half < highest:
-                return Grid.uniform(step * half, step, center)
-            return Grid(np.linspace(lowest, highest, cells + 1))
-        steps = step * np.arange(BLOCK * math.ceil(self.width / step / BLOCK + 1 / BLOCK) + 1)
-        if self.high == highest:
-            nodes = highest - steps[::-1]
-        else:
-            nodes = steps + (lowest if self.low == lowest else step * math.floor(self.low / step))
-        if nodes[0] < lowest or nodes[-1] > highest:
+        half = BLOCK * math.ceil((self.width / 2 / step + 1) / BLOCK) * step
+        middle = center_of(game)
+        if middle is None:
+            middle = step * round((self.low + self.high) / 2 / step)
+            middle = lowest + half if self.low == lowest else middle
+            middle = highest - half if self.high == highest else middle
+        if middle - half < lowest or middle + half > highest:
             return Grid(np.linspace(self.low, self.high, cells + 1))
-        return Grid(nodes)
+        return Grid.uniform(half, step, middle)
 
 
 def features(game: AnyGame) -> Floats:

@@ -20,7 +20,7 @@ from ..continuous.regions import RefinementError
 from ..discrete.discretize import discretize
 from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
-from ..discrete.solution import Settings, Solution
+from ..discrete.solution import Settings, Solution, Strategy
 from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..model.games import AnyGame, center_of, without_symmetry
@@ -96,7 +96,8 @@ class Equilibria(Sequence[Solution]):
         for number, (solution, best) in enumerate(pairs):
             row: dict[str, object] = {"number": number if best is not solution else None}
             row["kind"] = self._kind(solution) + (", not refined" if best is solution else "")
-            for i, player in enumerate(best.players, start=1):
+            players: Sequence[Strategy] = best.players
+            for i, player in enumerate(players, start=1):
                 row[f"threshold {i}"], row[f"target {i}"] = (
                     player.threshold,
                     player.threshold_target,

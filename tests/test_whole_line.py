@@ -1,0 +1,254 @@
+"""With no grid, the answer is about the whole line. Truths are from explicit ODE solutions."""
+
+import math
+
+import line_bank
+import numpy as np
+import pytest
+from games import ordinary_game
+from helpers import linear, marks
+from judge import judge
+from pytest import approx
+
+import qvigames as qg
+from qvigames import ControlProblem, Game, Player, SymmetricGame
+
+DRIFTING = ControlProblem(-0.25, 0.25, 0.2, "-(x-1)^2", "0.05+0.7d", direction="down")
+GEOMETRIC = ControlProblem("-0.07x", "0.25x", 0.08, "2 sqrt(x)", "10+d")
+NOBODY_ACTS = SymmetricGame(0, 1, 0.1, "exp(-(x-1)^2)", 20)
+ONE_ACTS = Game(0, 1, (Player(0.2, "tanh(x)", 30), Player(0.1, "-(x+0.5)^2", "3+0.5d")))
+DUEL = [-2.092585234, 0.695951025, 2.359782479, -0.650454671]
+
+# The game, each player's threshold and target, a state, and each player's payoff there.
+TRUTHS = {
+    "drifting": (DRIFTING, [(2.5569181678, 2.3639141786)], 1, [-17.187499662]),
+    "geometric": (GEOMETRIC, [(8.749200436, 56.992989814)], 30, [99.586753708]),
+    "nobody acts": (NOBODY_ACTS, [(None, None)] * 2, 0, [2.5737316468] * 2),
+    "one acts": (
+        ONE_ACTS,
+        [(None, None), (2.6526822201, 1.0575226999)],
+        0,
+        [-0.53057751439, -59.790221364],
+    ),
+}
+
+
+def duel(origin, unit=1):
+    def player(rate, weight, peak, cost, gain):
+        def running(x):
+            return -weight * ((x - origin) / unit - peak) ** 2
+
+        return Player(rate, running, *(qg.Affine(a, b / unit) for a, b in (cost, gain)))
+
+    players = player(0.1, 1, 1, (10, 2), (0, 1)), player(0.15, 1.5, -0.5, (14, 1), (2, 0.5))
+    return Game(0, unit, players)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", TRUTHS)
+def test_the_answer_is_the_games_and_not_the_grids(name):
+    game, expected, x, values = TRUTHS[name]
+    s = qg.solve(game)
+    assert s.success and s.has_open_ends and (s.grid.is_uniform or s.grid.is_geometric)
+    assert [np.interp(x, s.x, p.payoff) for p in s.players] == approx(values, rel=2e-3)
+    assert qg.verify(s).passed
+    exact = qg.refine(s)
+    for player, own, value in zip(exact.players, expected, values, strict=True):
+        assert (*marks(player), player.payoff(x)) == approx((*own, value), abs=1e-8)
+    again = qg.solve(game, s.grid, **s.settings)
+    assert np.array_equal(again.payoff, s.payoff) and np.array_equal(again.target, s.target)
+    run = qg.simulate(s, x, paths=400 if name == "geometric" else 3000, seed=3)
+    assert (abs(run.means - values) < 3 * run.stderrs).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "grid"),
+    [
+        ("drifting", qg.Grid.between(0, 3, 1 / 128)),
+        ("geometric", qg.Grid.between(0, 80, 1 / 8)),
+        ("nobody acts", qg.Grid.uniform(3, 1 / 32)),
+        ("one acts", qg.Grid.uniform(2.5, 1 / 32)),
+    ],
+)
+def test_ends_that_shape_the_answer_are_told_and_can_be_opened(name, grid):
+    game, expected, x, values = TRUTHS[name]
+    with pytest.warns(qg.GridWarning, match=r"ends move .* by [\d.]+%"):
+        s = qg.solve(game, grid)
+    assert s.success and qg.verify(s).failed == ["whole line"]
+    exact = qg.refine(s)
+    for player, own, value in zip(exact.players, expected, values, strict=True):
+        assert (*marks(player), player.payoff(x)) == approx((*own, value), abs=1e-8)
+    opened = qg.solve(game, grid, ends="open", differences="central")
+    assert opened.grid == s.grid and not opened.warnings
+    assert [p.payoff_at(x) for p in opened.players] == approx(values, rel=1e-2)
+
+
+def test_the_warning_gives_the_size_of_the_error():
+    grid = qg.Grid.uniform(6, 1 / 32)
+    s, truth = qg.solve(NOBODY_ACTS, grid, warn=False), qg.refine(qg.solve(NOBODY_ACTS))
+    v = s.payoff
+    error = (abs(v - truth.payoff(s.x)) / np.maximum(v, v.mean())).max()
+    assert float(s.warnings[0].split(" by ")[1].split("%")[0]) == approx(100 * error, rel=0.05)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_player_who_never_acts_on_a_wide_grid_draws_no_warning():
+    assert qg.solve(NOBODY_ACTS, qg.Grid.uniform(30, 1 / 16)).threshold is None
+
+
+def test_a_far_peak_beyond_a_users_grid_is_noticed():
+    game = ControlProblem(0, 1, 0.1, "-min(x^2, 4) + 30 exp(-(x - 200)^2)", "1 + 0.1d")
+    near = qg.solve(game, qg.Grid.uniform(30, 1 / 8), warn=False)
+    assert near.threshold_target < 0 and "too narrow" in near.warnings[0]
+    assert qg.solve(game).threshold_target == approx(199.41, abs=0.01)
+    assert qg.refine(near).threshold_target == approx(199.4075, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("game", "words"),
+    [
+        (ControlProblem(0, 1, 0.1, "x", "1+2d"), "controller's payoff is infinite: pushing ever"),
+        (Game(0, 1, (Player(0.1, "x", "1+2d"), Player(0.1, "-tanh(x)", 30))), "Player 1's payoff"),
+        (
+            Game(0, 1, (Player(0.1, "tanh(x)", 30), Player(0.1, "-x", "1+2d"))),
+            "2's .* farther down",
+        ),
+        (ControlProblem("0.1x", "0.3x", 0.06, "-(x-1.4)^2", "0.5+0.2d"), "minus infinity.*both"),
+        (ControlProblem("0.1x", "0.2x", 0.05, "x", "1+50d"), "infinite: .* outgrows the discount"),
+        (ControlProblem(0, 1, 0.1, "-exp(x)", "1+d"), "outgrows the discount"),
+        (ControlProblem(0.5, 0.3, 0.2, 0, "(0.05-d)/1.2", direction="down"), "ever farther down"),
+        (ControlProblem(0, 1, 0.1, "x", "1+d^2"), "payoff is infinite"),
+        (ControlProblem(0, 1, 0.1, "x", "30+9.99d"), "payoff is infinite"),
+        (ControlProblem(0, 1, 0.1, "log(1 + max(x, 0))", 1), "payoff is infinite"),
+        (ControlProblem(0, 1, 0.1, "tanh(x)", 1), "no best target: her payoff is finite"),
+        (ControlProblem(0, 1, 0.1, "min(x, 0)", 1), "no best target"),
+        (qg.catalogue.game("forcing"), "pushing ever farther up pays"),
+    ],
+)
+def test_unbounded_games_say_who_and_why(game, words):
+    s = qg.solve(game)
+    assert (s.status, s.success) == ("unbounded", False)
+    assert "whole line" in qg.verify(s).failed
+    with pytest.raises(qg.RefinementError, match=words):
+        qg.refine(s)
+
+
+@pytest.mark.parametrize(
+    ("game", "x", "value"),
+    [
+        (ControlProblem(0, 1, 0.1, "x", "30+10.01d"), 2, 20),
+        (ControlProblem("0.045x", "0.2x", 0.05, "-x", "1+d"), 1, -1 / 0.005),
+        (ControlProblem("0.01x", "0.2x", 0.065, "-x^2", "1+d"), 1, -1 / 0.005),
+        (ControlProblem(0, 1, 0.6, "-exp(x)", "1+d"), 0, -1 / 0.1),
+    ],
+)
+def test_a_payoff_that_is_only_just_finite(game, x, value):
+    s = qg.solve(game)
+    assert s.success and s.threshold is None and s.payoff_at(x) == approx(value, rel=5e-3)
+    assert qg.refine(s).payoff(x) == approx(value, rel=1e-8)
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(1000, 1), (5000, 1), (-1300, 40), (0.002, 1e-4)])
+def test_a_game_is_found_wherever_it_lives(origin, unit):
+    s = qg.solve(duel(origin, unit))
+    found = (np.ravel([*map(marks, s.players)]) - origin) / unit
+    assert s.success and found == approx(DUEL, abs=0.01)
+
+
+def test_features_far_from_zero_are_found():
+    bump = qg.solve(ControlProblem(0, 1, 0.1, lambda x: math.exp(-((x - 5000) ** 2)), 1))
+    assert marks(bump) == approx(
+        5000 + np.array(marks(qg.solve(ControlProblem(0, 1, 0.1, "exp(-x^2)", 1)))), abs=0.01
+    )
+    scaled = qg.solve(ControlProblem("-0.07x", "0.25x", 0.08, "2 sqrt(x/100)", "10 + d/100"))
+    assert marks(qg.refine(scaled)) == approx((874.9200436, 5699.2989814), abs=1e-6)
+
+
+def test_a_region_that_ends_where_pushing_costs_too_much():
+    game = ControlProblem(0, 1, 0.1, "tanh(x)", "1 + 0.5d")
+    s = qg.solve(game)
+    exact = qg.refine(s)
+    ((low, high),) = exact.players[0].regions
+    assert -40 < low < -20 and high == exact.threshold and "she acts on" in repr(exact)
+    assert exact.target(low - 1) == low - 1 and exact.payoff(-1000) == approx(-10, abs=1e-9)
+    assert s.payoff_at([-5, 0, 50]) == approx(exact.payoff([-5, 0, 50]), rel=1e-3)
+    assert qg.refine(qg.solve(game, qg.Grid.uniform(8, 1 / 16), warn=False)).players[0].regions == [
+        (approx(low), approx(high))
+    ]
+
+
+def test_a_refined_solution_says_where_chains_begin():
+    exact = qg.refine(qg.solve(qg.catalogue.game("chained")))
+    assert exact.threshold == approx(-1.67, abs=0.005) and 3.6 < exact.valid[1] < 3.8
+    with pytest.raises(qg.RefinementError, match="outside .* change shape"):
+        exact.payoff(-5)
+
+
+def test_refine_checks_its_inequalities_beyond_the_grid():
+    s = qg.solve(
+        linear(running="x + 3 + 9 exp(-20 (x + 6)^2)"), qg.Grid.uniform(4, 1 / 16), warn=False
+    )
+    with pytest.raises(qg.RefinementError, match=r"At x = -6\.\d+, player 1 gains by waiting"):
+        qg.refine(s)
+
+
+def test_an_error_in_a_term_is_raised():
+    def table(x):
+        if np.max(x) > 12:
+            raise KeyError("off the table")
+        return -(x**2)
+
+    for running, cause in [(table, "off the table"), ("log(5 - x)", "running is .*upper=")]:
+        with pytest.raises(ValueError, match=cause):
+            qg.solve(ControlProblem(0, 1, 0.1, running, "1 + d"))
+    with pytest.raises(ValueError, match="running is NaN .*lower="):
+        qg.solve(ControlProblem(0, 1, 0.1, "log(x) - x", "1 + d", "down"))
+
+
+def test_a_player_may_keep_the_state_where_the_game_is_defined():
+    s = qg.solve(ControlProblem(-0.2, 0.5, 0.1, "log(x)", "1 + d"))
+    assert s.success and marks(s) == approx(marks(qg.refine(s)), rel=1e-3)
+
+
+def test_players_who_would_rather_push_the_other_way_are_told():
+    game = qg.catalogue.game("parabolic")
+    swapped = Game(0, 0.25, game.players[::-1], parameters=game.parameters)
+    assert "swap the players" in qg.solve(swapped, max_iter=20, warn=False).message
+    assert "swap" not in qg.solve(game).message
+    assert "swap" in qg.solve(SymmetricGame(0, 1, 0.1, "-tanh(x)", 30)).message
+
+
+def test_thresholds_that_drift_for_ever_are_no_success():
+    players = (
+        Player(0.132, "1.528 x", "1.219 + 0.523d"),
+        Player(0.196, "-2.199 x", "1.216 + 1.304d"),
+    )
+    assert not qg.solve(Game(0.281, 1.255, players), warn=False).success
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13])
+def test_ordinary_games_before_the_judge(seed):
+    result = line_bank.trial(seed, everything=False)
+    assert result["outcome"] in ("right within 1%", "unbounded") and not result["warned"]
+
+
+def test_the_judge_rejects_an_answer_that_the_ends_have_shaped():
+    assert not judge(
+        ONE_ACTS, qg.solve(ONE_ACTS, qg.Grid.uniform(3, 1 / 32), warn=False)
+    ).is_right()
+    runaway = ordinary_game(5)
+    assert not judge(runaway, qg.solve(runaway, qg.Grid.uniform(8, 1 / 8), warn=False)).is_right()
+
+
+def test_the_scheme_of_an_open_solution_acts_on_its_own_nodes():
+    s = qg.solve(qg.catalogue.game("controller"))
+    assert abs(s.scheme().residual(s.payoff)).max() < 1e-8
+    assert s.scheme(tails=True).x.size == s.players[0].extended().x.size > s.x.size
+
+
+def test_the_other_methods_keep_neumann_ends():
+    s = qg.solve(qg.catalogue.game("cash"), method="paper", inner="howard", max_iter=3)
+    assert (s.settings["ends"], s.settings["differences"]) == ("neumann", "upwind")
+    for method in ("paper", "relaxation"):
+        with pytest.raises(ValueError, match='ends="open" needs the default method'):
+            qg.solve(linear(), qg.Grid.uniform(4, 1), method=method, ends="open")
