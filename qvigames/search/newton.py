@@ -107,7 +107,7 @@ def best_neighbour(referee: Referee, rest: Estimate, thorough: bool) -> Estimate
         for marks in _neighbours(Estimate(centre, rest.jacobian), thorough):
             for near in _with_shapes(referee, centre, marks):
                 best = min(best, near, key=lambda candidate: candidate.rank)
-            if referee.is_done:
+            if referee.is_done or (best.is_close and not (thorough or centre.is_close)):
                 break
         if best is centre:
             break

@@ -30,7 +30,7 @@ from .newton import Estimate, best_neighbour, best_responses, differentiated, ne
 from .pasting import smooth_marks
 from .referee import Candidate, Referee, Standing
 
-PASTING_STARTS = (16, 256)  # a few are enough for most games
+PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
 MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
 DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
 FEW_STEPS = 3  # where one best response should be enough, and the others only confirm it
