@@ -5,6 +5,7 @@ import re
 import shutil
 import sys
 from pathlib import Path
+from urllib.parse import unquote
 
 import nbformat
 from jupyter_server_mathjax.app import STATIC_ASSETS_PATH
@@ -33,6 +34,11 @@ td, th { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
 """
 
 
+def anchor(heading: str) -> str:
+    """A heading's anchor as GitHub spells it, which is how the pages link to each other."""
+    return re.sub(r"[^\w-]", "", unquote(html.unescape(heading)).lower())
+
+
 def render(source: Path) -> tuple[str, str]:
     """The title and the HTML of a notebook or a Markdown page."""
     if source.suffix == ".md":
@@ -42,6 +48,7 @@ def render(source: Path) -> tuple[str, str]:
         notebook = nbformat.read(source, as_version=4)
     body = HTMLExporter(template_name="basic").from_notebook_node(notebook)[0]
     body = re.sub(r'(href="[^":]*)\.(?:ipynb|md)(?=["#])', r"\1.html", body)
+    body = re.sub(r'(<h\d id="|href="[^":#]*#)([^"]*)', lambda m: m[1] + anchor(m[2]), body)
     return notebook.cells[0].source.splitlines()[0].lstrip("# "), body
 
 
