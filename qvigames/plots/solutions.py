@@ -26,7 +26,10 @@ def overview(solution: Solution) -> Figure:
     draw_targets(targets, solution)
     draw_history(history, solution)
     payoff.set_title(solution.name, fontsize=10, parse_math=False)
-    history.set_title(f"{solution.status}, Nash gap {solution.nash_gap:.2g}", fontsize=10)
+    title = str(solution.status)
+    if solution.status not in ("degenerate", "unbounded"):  # whose gap is only the grid's
+        title += f", {_gap_name(solution)} {solution.nash_gap:.2g}"
+    history.set_title(title, fontsize=10)
     figure.suptitle(caption(solution.game), fontsize=10)
     return figure
 
@@ -58,6 +61,9 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
         if not both and player.intervenes.any():
             region = np.where(player.intervenes, player.payoff, np.nan)
             ax.plot(x, region, color=RED, linewidth=2.6, label="she intervenes")
+            _lone_points(ax, x, region, player.intervenes, RED)
+        for end in _absorbing_nodes(solution):  # where the payoff may jump, behind the frame
+            ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
     if ax.get_legend_handles_labels()[1]:
         legend(ax, loc="lower center" if both else "best")
@@ -68,7 +74,8 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
     x = solution.x
     ax.plot(x[[0, -1]], x[[0, -1]], color=GREY, linewidth=0.8, linestyle="--", label="no impulse")
     for i, player in enumerate(solution.players):
-        style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": f"player {i + 1}"}
+        label = f"player {i + 1}" if len(solution.players) == 2 else "her target"
+        style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": label}
         _broken_line(ax, x, player.target, player.intervenes, player.switches(), **style)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
     legend(ax, loc="upper center")
@@ -78,7 +85,7 @@ def draw_history(ax: Axes, solution: Solution) -> None:
     """Diff, the residual and, where it was computed, the Nash gap, at each iteration."""
     k = np.arange(1, solution.iterations + 1)
     series = ("diff", "Diff", BLUE, "-"), ("residual", "maxResQVIs", RED, "--")
-    for name, label, color, dashes in (*series, ("gap", "Nash gap", GREEN, ":")):
+    for name, label, color, dashes in (*series, ("gap", _gap_name(solution), GREEN, ":")):
         values = np.array([getattr(record, name) for record in solution.history])
         if np.isfinite(values).any():
             marker = "." if k.size < 40 else ""
@@ -105,13 +112,15 @@ def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
     ax.plot(path.times, path.states, color=ink(ax), linewidth=0.6)
     for i, threshold in enumerate(simulation.thresholds):
         color, pushes = PLAYER_COLORS[i], [p for p in path.pushes if p.player == i + 1]
-        if threshold is not None:
-            ax.axhline(threshold, color=color, linewidth=0.8, linestyle="--")
-        if pushes:
-            times, _, starts, targets = np.array(pushes).T
-            ax.vlines(times, starts, targets, color=color, linewidth=1.8, zorder=3)
-            marker = "^" if targets[0] > starts[0] else "v"
-            ax.plot(times, targets, marker, color=color, markersize=5, label=f"player {i + 1}")
+        for level in (band.lower, band.upper) if (band := simulation.band) else (threshold,):
+            if level is not None:
+                ax.axhline(level, color=color, linewidth=0.8, linestyle="--")
+        times, _, starts, targets = np.array(pushes).reshape(-1, 4).T
+        for way, marker, word in ((targets > starts, "^", "up"), (targets < starts, "v", "down")):
+            if way.any():
+                label = f"player {i + 1}" if len(simulation.payoffs) == 2 else f"push {word}"
+                ax.vlines(times[way], starts[way], targets[way], color=color, lw=1.8, zorder=3)
+                ax.plot(times[way], targets[way], marker, color=color, markersize=5, label=label)
     ax.set(xlabel="time $t$", ylabel="state $X_t$")
     ax.margins(x=0.01, y=0.2)
     if path.pushes:
@@ -150,6 +159,19 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
     legend(ax, loc="upper right")
 
 
+def _gap_name(solution: Solution) -> str:
+    return "Nash gap" if len(solution.players) == 2 else "optimality gap"
+
+
+def _absorbing_nodes(solution: Solution) -> list[int]:
+    """Those ends of the grid at which the game stops."""
+    if solution.game is None:
+        return []
+    role = solution.game.roles[0]
+    ends = (0, role.lower), (-1, role.upper)
+    return [i for i, end in ends if end and end.kind == "absorbing" and end.at == solution.x[i]]
+
+
 def _broken_line(
     ax: Axes, x: Floats, y: Floats, shown: Bools, jumps: np.ndarray, **style: object
 ) -> None:
@@ -158,10 +180,15 @@ def _broken_line(
     for a, b in jumps[:50]:
         ax.plot(x[[a, b]], y[[a, b]], "o:", color=color, markersize=3, linewidth=0.8)
         y[a + 1 : b] = np.nan
+    _lone_points(ax, x, y, shown, color)
+    ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)  # type: ignore[arg-type]
+
+
+def _lone_points(ax: Axes, x: Floats, y: Floats, shown: Bools, color: object) -> None:
+    """Dots where a line would not show: at single nodes, such as a compulsory end."""
     lone = [start for start, stop in runs(shown) if stop - start == 1]
     if lone:
-        ax.plot(x[lone], y[lone], ".", color=color)
-    ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)  # type: ignore[arg-type]
+        ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)
 
 
 def _logarithmic(ax: Axes) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,8 +15,10 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ..files.tables import Table
+from ..formulas.costs import number_text
 from ..formulas.formula import Formula
-from ..model.games import AnyGame, Game, SymmetricGame
+from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
+from ..model.roles import DOWN, UP, Term
 from ..model.terms import declared_form
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -30,6 +33,8 @@ _SYMBOLS = {
     "drift": r"\mu", "volatility": r"\sigma", "discount": r"\rho", "running": "f", "cost": "c",
     "gain": "g",
 }  # fmt: skip
+_UP_DOWN = r"_\uparrow", r"_\downarrow"
+CAPTION_WIDTH, MOST_TARGETS = 105, 5
 
 
 class NotebookFigure(Figure):
@@ -85,21 +90,66 @@ def legend(ax: Axes, **options: Any) -> None:
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
-    """A game's `terms` as mathematics. A function too long to show appears by name alone."""
+    """A game's `terms` as mathematics. A function too long to show appears by name alone.
 
-    def equations(owner: Any, index: str = "") -> list[str]:
-        present = [name for name in terms if hasattr(owner, name)]
-        return [f"${_SYMBOLS[n]}{index}{_value(n, getattr(owner, n))}$" for n in present]
+    The whole caption also tells the center, the direction, the targets and the ends.
+    """
+
+    def equations(owner: object, index: str = "") -> list[str]:
+        found = []
+        for name in (name for name in terms if hasattr(owner, name)):
+            term = getattr(owner, name)
+            indexed = (
+                zip(_UP_DOWN, term, strict=True) if isinstance(term, tuple) else [(index, term)]
+            )
+            found += [f"${_SYMBOLS[name]}{own}{_value(name, part)}$" for own, part in indexed]
+        return found
 
     lines = [equations(game)]
     if isinstance(game, Game):
         lines = [lines[0] + equations(game.players[0], "_1"), equations(game.players[1], "_2")]
+    if game and set(terms) >= _SYMBOLS.keys():
+        lines[-1] += _rules(game)
+    return "\n".join(row for line in lines for row in _wrapped(line))
+
+
+def _rules(game: AnyGame) -> list[str]:
+    """What a game has besides its terms."""
+    rules = []
     if isinstance(game, SymmetricGame) and game.center:
-        lines[0].append(f"center ${game.center:g}$")
-    return "\n".join(",  ".join(line) for line in lines)
+        rules.append(f"center ${game.center:g}$")
+    if isinstance(game, ControlProblem) and game.direction != "up":
+        rules.append("pushes down" if game.direction == "down" else "pushes both ways")
+    roles = game.roles if isinstance(game, Game) else game.roles[:1]
+    for role in (role for role in roles if role.targets):
+        targets = [f"${target:g}$" for target in role.targets or ()]
+        listed = ", ".join(targets) if len(targets) <= MOST_TARGETS else f"{len(targets)} states"
+        rules.append(f"{role.prefix}targets: {listed}")
+    for direction in (DOWN, UP):
+        ends = [end for role in roles if (end := role.end(direction))]
+        if ends:
+            rule = f"{ends[0].kind} end at ${ends[0].at:g}$"
+            if any(end.amount for end in ends):
+                amounts = ", ".join(f"${end.amount:g}$" for end in ends)
+                rule += f" ({'payoff' if ends[0].kind == 'absorbing' else 'price'} {amounts})"
+            rules.append(rule)
+    return rules
 
 
-def _value(name: str, term: Any) -> str:
+def _wrapped(parts: list[str]) -> list[str]:
+    """Join `parts` into rows of about `CAPTION_WIDTH` typeset symbols."""
+    rows = [""]
+    for part in parts:
+        longer = f"{rows[-1]},  {part}" if rows[-1] else part
+        symbols = re.sub(r"\\mathrm|\\,|[${}^_]", "", re.sub(r"\\(?!mathrm)[a-zA-Z]+", "x", longer))
+        if rows[-1] and len(symbols) > CAPTION_WIDTH:
+            rows.append(part)
+        else:
+            rows[-1] = longer
+    return rows
+
+
+def _value(name: str, term: Term) -> str:
     if form := declared_form(term) if name in ("cost", "gain") else None:
         term = Formula(form.text, ("x", "d"))
     if isinstance(term, Formula):
@@ -109,7 +159,7 @@ def _value(name: str, term: Any) -> str:
             return f" = {latex}"
     if callable(term):
         return r"(x, \delta)" if name in ("cost", "gain") else "(x)"
-    return f" = {term:.6g}"
+    return f" = {Formula(number_text(float(term))).latex}"
 
 
 def png(figure: Figure, dpi: float = 100) -> bytes:
