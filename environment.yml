@@ -8,7 +8,7 @@ dependencies:
   - numpy>=1.26
   - scipy>=1.12
   - matplotlib>=3.8
-  - ipywidgets>=8.1
+  - ipywidgets>=7.7
   - joblib>=1.4
   - tqdm>=4.66
   - ipykernel>=6.29

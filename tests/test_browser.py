@@ -1,17 +1,24 @@
 """The real pages, in the system's Chromium: JupyterLab, Voilà and the static site."""
 
 import contextlib
+import json
 import os
+import re
+import shlex
 import shutil
 import socket
 import subprocess
 import sys
 import time
 from pathlib import Path
+from urllib.parse import unquote
 
+import nbformat
 import pytest
 from helpers import ROOT
 from playwright.sync_api import expect, sync_playwright
+
+import qvigames as qg
 
 pytestmark = pytest.mark.browser
 expect.set_options(timeout=60_000)
@@ -25,7 +32,7 @@ def page():
         give_up("no Chromium found, so the browser tests were not run")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 1366, "height": 900})
+        page = browser.new_page(viewport={"width": 1366, "height": 768})
         page.route(lambda url: url.startswith("http") and "//127.0.0.1:" not in url, abort)
         yield page
         browser.close()
@@ -37,8 +44,9 @@ def abort(route):
 
 @contextlib.contextmanager
 def server(folder, *command):
-    """Run a Jupyter server on a free local port, with settings of its own."""
-    shutil.copy(ROOT / "notebooks/app.ipynb", folder)
+    """Run a Jupyter server on a copy of the pages, on a free local port, with its own settings."""
+    for name in ("notebooks", "docs"):
+        shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -56,54 +64,9 @@ def server(folder, *command):
             process.terminate()
 
 
-def screenshot(page, name):
-    if folder := os.environ.get("QVIGAMES_SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}.png")
-
-
-def use_the_explorer(page, name):
-    status, picture = page.get_by_text("Player 1: threshold"), page.locator("img.widget-image")
-    expect(status).to_contain_text("-2.828125")
-    expect(picture).to_be_visible()
-    screenshot(page, name)
-
-    handle = page.locator(".widget-slider", has_text="c0").locator(".noUi-handle")
-    handle.hover()
-    box = handle.bounding_box()
-    page.mouse.down()
-    page.mouse.move(box["x"] - 15, box["y"], steps=25)
-    page.mouse.up()
-    expect(status).not_to_contain_text("-2.828125")
-    shown = float(
-        page.locator(".widget-slider", has_text="c0").locator(".widget-readout").inner_text()
-    )
-    expect(page.locator("details pre")).to_contain_text(f"'c0': {shown}")  # the last move wins
-
-    entry = page.get_by_label("running f(x)")
-    entry.fill("1,5 x")
-    entry.press("Enter")
-    expect(page.get_by_role("alert").filter(has_text="^")).to_contain_text("decimals with a point")
-    expect(picture).to_be_visible()
-    screenshot(page, f"{name}_error")
-
-    entry.fill("1.5 x")
-    entry.press("Enter")
-    expect(status).to_be_visible()
-    expect(page.get_by_text("decimals with a point")).to_have_count(0)
-
-    page.get_by_role("button", name="Algorithm 1, step by step").click()
-    page.get_by_title("Play", exact=False).or_(page.locator(".widget-play button")).first.click()
-    expect(page.locator(".widget-slider", has_text="iterate")).not_to_have_text("iterate1")
-    screenshot(page, f"{name}_steps")
-
-
-def test_voila(page, tmp_path):
-    with server(tmp_path, "voila", "app.ipynb", "--Voila.ip=127.0.0.1") as url:
-        page.goto(url, timeout=90_000)
-        use_the_explorer(page, "voila")
-
-
-def test_jupyterlab(page, tmp_path):
+def lab(folder):
+    """JupyterLab as `make lab` starts it, but kept off the network."""
+    recipe = re.search(r"jupyter lab (.*?) \$\(if", (ROOT / "Makefile").read_text())[1]
     options = [
         "--ip=127.0.0.1",
         "--IdentityProvider.token=test",
@@ -113,18 +76,180 @@ def test_jupyterlab(page, tmp_path):
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.append("--allow-root")
-    with server(tmp_path, "jupyterlab", *options) as url:
-        page.goto(f"{url}/lab/tree/app.ipynb?token=test", timeout=90_000)
+    return server(folder, "jupyterlab", *shlex.split(recipe), *options)
+
+
+def screenshot(page, name):
+    if folder := os.environ.get("QVIGAMES_SCREENSHOTS"):
+        page.screenshot(path=Path(folder) / f"{name}.png")
+
+
+def enter(box, text):
+    box.fill(text)
+    box.press("Enter")
+
+
+def parameter(page, name):
+    """A slider's handle, and the box beside it."""
+    row = page.locator(".widget-hbox", has=page.get_by_text(name, exact=True))
+    return row.locator(".noUi-handle"), row.locator("input")
+
+
+def download(page, text):
+    with page.expect_download() as event:
+        page.get_by_role("link", name=text, exact=True).click()
+    return event.value
+
+
+def test_the_explorer_in_voila(page, tmp_path):
+    snippet, picture = page.locator("details pre"), page.locator("img.widget-image")
+    status = page.get_by_text("Player 1: threshold")
+    with server(tmp_path, "voila", "notebooks/app.ipynb", "--Voila.ip=127.0.0.1") as url:
+        page.goto(url, timeout=90_000)
+        expect(status).to_contain_text("Refined: -2.8237953")
+        expect(page).to_have_title("qvigames explorer")
+        assert picture.bounding_box()["width"] > 850
+        screenshot(page, "voila")
+
+        # A dragged value is round, and the last move wins.
+        handle, box = parameter(page, "c0")
+        handle.hover()
+        place = handle.bounding_box()
+        page.mouse.down()
+        page.mouse.move(place["x"] - 15, place["y"], steps=10)
+        page.mouse.up()
+        expect(status).not_to_contain_text("-2.8237953")
+        dragged = int(float(handle.get_attribute("aria-valuenow"))) + 1
+        expect(box).to_have_value(str(dragged))
+        expect(snippet).to_contain_text(f"'c0': {dragged}.0,")
+
+        # A typed value is neither rounded nor clamped.
+        for name, text in (("rho", "0.0375"), ("c0", "123.4"), ("sigma", "1")):
+            enter(parameter(page, name)[1], text)
+        typed = "'sigma': 1.0, 'rho': 0.0375, 'c0': 123.4,"
+        expect(snippet).to_contain_text(typed)
+
+        # A mistake takes the downloads away, and an unknown name can become a slider.
+        enter(page.get_by_label("running f(x)").first, "k x + 3")
+        expect(page.get_by_role("alert").filter(has_text="^")).to_contain_text("unknown name")
+        expect(page.get_by_role("link", name="result")).to_have_count(0)
+        screenshot(page, "voila_error")
+        page.get_by_role("button", name="Add a slider for k").click()
+        expect(snippet).to_contain_text("'k': 1.0")
+
+        result = download(page, "result").path()
+        assert qg.load(result).game.parameters["c0"] == 123.4
+        assert download(page, "figure").path().read_bytes().startswith(b"\x89PNG")
+
+        # The browser leaves a catalogue game's odd values alone, and the first game is kept.
+        menu = page.get_by_label("game", exact=True)
+        menu.select_option(label=qg.catalogue.game("hard_ou").name)
+        expect(status).to_contain_text("Refined: -5.2301347")
+        expect(snippet).to_contain_text("'c0': 70.35,")
+        menu.select_option(label="The linear game")
+        expect(snippet).to_contain_text(typed)
+
+        page.get_by_role("button", name="Undo my changes").click()
+        expect(status).to_contain_text("Refined: -2.8237953")
+        for content, outcome in ((b"text", "Not opened"), (result.read_bytes(), "k x + 3")):
+            with page.expect_file_chooser() as event:
+                page.get_by_role("button", name="Open a result").click()
+            event.value.set_files({"name": "mine.npz", "mimeType": "", "buffer": content})
+            expect(page.locator(".qg")).to_contain_text(outcome)
+
+        page.get_by_role("button", name="Algorithm 1, step by step").click()
+        expect(page.locator(".qg-answer b")).to_contain_text("Algorithm 1")
+        page.locator(".widget-play button").first.click()
+        expect(page.locator(".widget-slider", has_text="iterate")).not_to_have_text("iterate1")
+        screenshot(page, "voila_steps")
+
+
+SLOW_WIDGET = """
+import pathlib, time, qvigames as qg
+
+def draw(ax, a_rather_long_label):
+    while a_rather_long_label == 3 and not pathlib.Path("go").exists():
+        time.sleep(0.05)
+    if a_rather_long_label == 3:
+        raise ValueError("three is too many")
+
+qg.interact(draw, panels=1, a_rather_long_label=[1, 2, 3])
+"""
+
+
+def test_jupyterlab(page, tmp_path):
+    theme = tmp_path / ".JUPYTER_CONFIG_DIR/lab/user-settings/@jupyterlab/apputils-extension"
+    theme.mkdir(parents=True)
+    (theme / "themes.jupyterlab-settings").write_text(json.dumps({"theme": "JupyterLab Dark"}))
+    opening = "qg.explore(qg.catalogue.game('linear', rho=0.0375, c0=123.4))"
+    cells = list(map(nbformat.v4.new_code_cell, (SLOW_WIDGET, opening)))
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "own.ipynb")
+    with lab(tmp_path) as url:
+        # It opens on the index, saving leaves the .py alone, and the links reach the manual.
+        page.goto(f"{url}/?token=test", timeout=90_000)
         expect(page.get_by_text("| Idle")).to_be_visible()
-        page.get_by_text("qg.explore()").click()
+        page.locator(".jp-RenderedMarkdown p").first.click()
+        with page.expect_response(
+            lambda response: response.request.method == "PUT" and "index.ipynb" in response.url
+        ):
+            page.keyboard.press("Control+s")
+        twin = "notebooks/index.py"
+        assert (tmp_path / twin).read_bytes() == (ROOT / twin).read_bytes()
+        page.locator(".jp-WindowedPanel-outer").evaluate("panel => panel.scrollTo(0, 1e6)")
+        page.get_by_role("link", name="formulas", exact=True).click()
+        expect(page.get_by_text("Wherever a game takes a function")).to_be_visible()
+
+        page.goto(f"{url}/lab/tree/own.ipynb?reset")
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        page.get_by_text("pathlib.Path").click()
+        page.keyboard.press("Shift+Enter")
+        label = page.locator(".widget-label", has_text="a rather long label")
+        assert label.evaluate("label => label.scrollWidth <= label.clientWidth")
+
+        # While the kernel works there is a sign, and afterwards an error in the theme's colour.
+        sign = "answer => getComputedStyle(answer, '::after').visibility == 'visible'"
+        page.locator(".noUi-handle").press("ArrowRight")
+        page.wait_for_function(sign, arg=page.locator(".qg-answer").element_handle())
+        screenshot(page, "lab_busy")
+        (tmp_path / "go").touch()
+        expect(page.get_by_role("alert").filter(has_text="three")).to_have_css(
+            "color", re.compile(r"255, 255, 255")
+        )
+        assert not page.locator(".qg-answer").evaluate(sign)
+
+        # Showing the explorer changes no value: the next solve still has them all.
+        page.get_by_text("qg.explore(").click()
         page.keyboard.press("Control+Enter")
-        use_the_explorer(page, "lab")
+        enter(parameter(page, "g0")[1], "2")
+        values = "'rho': 0.0375, 'c0': 123.4, 'c1': 15.0, 'g0': 2.0"
+        expect(page.locator("details pre")).to_contain_text(values)
+        screenshot(page, "lab")
 
 
-def test_the_static_site(page, tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts/build_site.py", tmp_path], check=True)
-    page.goto((tmp_path / "index.html").as_uri())
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    subprocess.run([sys.executable, ROOT / "scripts/build_site.py", folder], check=True)
+    return folder
+
+
+def test_every_link_and_anchor_of_the_site_leads_somewhere(site):
+    pages = {path: path.read_text(encoding="utf-8") for path in site.glob("[dn]*/*.html")}
+    for path, text in pages.items():
+        for link, anchor in re.findall(r'(?:href|src)="([^":#?]*)(?:#([^"]*))?"', text):
+            target = (path.parent / unquote(link)).resolve() if link else path
+            assert target.exists() and (not anchor or f'id="{anchor}"' in pages[target]), (
+                path,
+                link,
+                anchor,
+            )
+
+
+def test_the_static_site(page, site):
+    page.goto((site / "index.html").as_uri())
     page.get_by_role("link", name="2. Table 1").click()
     expect(page.locator(".MathJax").first).to_be_visible()
-    assert page.locator("img").first.evaluate("image => image.naturalWidth") > 500
+    expect(page.get_by_text("An interactive figure")).to_have_count(0)  # it has a picture instead
+    assert page.locator("img").last.evaluate("image => image.naturalWidth") > 500
     screenshot(page, "site")

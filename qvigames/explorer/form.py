@@ -1,249 +1,299 @@
-"""The explorer's form: boxes and sliders that describe a game and a grid."""
+"""The explorer's form: the boxes, menus and sliders that show a `Draft`."""
 
-import math
-from collections.abc import Callable
-from typing import Any
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 import ipywidgets as widgets
 
-from ..formulas.costs import Power, number_text
-from ..formulas.formula import Formula, checked_parameters
-from ..inputs import positive
-from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
+from ..formulas.parameters import checked_parameters
+from ..formulas.vocabulary import FUNCTIONS
 from ..model.grids import Grid
-from ..model.terms import PLAYER_TERMS, read_term
-from .live import problem_html
+from .controls import Parameter, Row, choice, text_entry
+from .drafts import (
+    CONTROL,
+    ENDS,
+    GENERAL,
+    GRID_KEYS,
+    SYMMETRIC,
+    Draft,
+    grid_texts,
+    with_players_swapped,
+)
+from .markup import classed, dispose, show
+from .problems import OPTIONS
+from .reading import GRID_OPTIONS, Mistakes, read_number, sliders_in_use, with_second_player
+from .verdicts import in_page_words
 
-MAX_NODES = 20_001
-LABELS = {
-    "drift": "drift μ(x)", "volatility": "volatility σ(x)", "discount": "discount ρ",
-    "running": "running f(x)", "cost": "cost c(x, d)", "gain": "gain g(x, d)",
+KINDS = {"symmetric game": SYMMETRIC, "general game": GENERAL, "one controller": CONTROL}
+METHODS = {"default": "default", "the paper's": "paper", "relaxation": "relaxation"}
+TERMS = {
+    "discount": "discount ρ", "running": "running f(x)", "cost": "cost c(x, d)",
+    "gain": "gain g(x, d)",
 }  # fmt: skip
-ROW_STYLE = {"style": {"description_width": "92px"}, "layout": {"width": "auto"}}
-
-
-class Box(widgets.VBox):
-    """A line of text, with a place for its error right below."""
-
-    def __init__(
-        self, label: str, text: str, changed: Callable[[Any], None], hint: str = ""
-    ) -> None:
-        self.entry = widgets.Text(
-            text, description=label, placeholder=hint, continuous_update=False, **ROW_STYLE
-        )
-        self.first, self.error = text, widgets.HTML()
-        self.complain(None)
-        super().__init__([self.entry, self.error])
-        self.entry.observe(changed, "value")
-
-    def complain(self, error: object) -> None:
-        """Show an error, or none."""
-        self.error.value = "" if error is None else problem_html(error)
-        self.error.layout.display = "none" if error is None else None
-
-    def read(self, convert: Callable[[str], Any]) -> Any:
-        """Convert the text; a refusal is shown here, and raised again."""
-        try:
-            return convert(self.entry.value)
-        except (TypeError, ValueError) as error:
-            self.complain(error)
-            raise
-
-    def number(self, check: Callable[[float], Any] = float) -> Any:
-        """The text as a number, which may be written like 1/64."""
-        return self.read(lambda text: check(float(Formula(text, ())())))
+SIDES = ("lower", "upper")
+HELP = f"""
+<b>x</b> is the state, and <b>d</b> the size of a push.
+<details><summary>Help with formulas</summary><table>
+<tr><td>Products</td><td><code>15d</code>, <code>2(x + 1)</code>, <code>k x</code></td></tr>
+<tr><td>Powers</td><td><code>x^2</code>, <code>x**2</code>, <code>e^(2x)</code></td></tr>
+<tr><td>Kinks</td><td><code>|x|</code>, <code>(x - 1)^+</code>, <code>(x &gt; 0) x</code></td></tr>
+<tr><td>LaTeX</td><td><code>\\frac{{1}}{{2}} \\sigma x</code></td></tr>
+<tr><td>Functions</td><td>{", ".join(FUNCTIONS)}</td></tr></table>
+Any other name can become a slider. A player earns f per unit of time, pays c for her own push,
+and gains g from her opponent's. There x is the state before the push, and d is never negative.
+The manual has more, in docs/formulas.md.</details>"""
 
 
 class Form(widgets.VBox):
-    """The inputs for one kind of game. `changed` is called whenever one of them changes.
+    """The inputs for every kind of game. `changed` gets the key of each box that the user changes.
+
+    For a slider it gets "". A row that the game has no use for is hidden, and keeps its text.
 
     Attributes
     ----------
-    boxes : dict of str to Box
-        By term, such as "cost"; a `Game`'s are "cost 1" and "cost 2". The grid's are here too.
-    sliders : dict of str to FloatSlider
+    boxes : dict of str to Row
+        By the keys of `Draft.texts`, such as "cost", and "cost 2" for player 2.
+    sliders : dict of str to Parameter
     """
 
-    def __init__(self, game: AnyGame, grid: Grid, changed: Callable[[Any], None]) -> None:
-        self.original, self.original_grid, self.changed = game, grid, changed
-        self.sliders: dict[str, widgets.FloatSlider] = {}
-        self.boxes: dict[str, Box] = {}
-        self.functions: dict[str, Any] = {}  # Python functions, used while their boxes are empty
+    def __init__(self, draft: Draft, changed: Callable[[str], None]) -> None:
+        self.changed = changed
+        self.boxes: dict[str, Row] = {}
+        self.sliders: dict[str, Parameter] = {}
+        self._filling, self._spacing_in_use = False, "even"
         self.slider_panel = widgets.VBox()
-        for name, value in game.parameters.items():
-            self.set_slider(name, value)
-        rows: list[widgets.Widget] = [_heading("Parameters"), self.slider_panel]
-        self.new = Box("set or add", "", self._add_parameter, hint="k = 2")
-        rows += [self.new, _heading("Formulas (press Enter to apply)")]
-        owners: list[tuple[Any, str]] = [(game, "")]
-        if isinstance(game, Game):
-            owners += [(game.players[0], " 1"), (game.players[1], " 2")]
-        for owner, index in owners:
-            if index:
-                rows.append(_heading(f"Player{index} pushes {'up' if index == ' 1' else 'down'}"))
-            for name in (name for name in LABELS if hasattr(owner, name)):
-                text = self._text(name, index, getattr(owner, name))
-                hint = "a Python function" if name + index in self.functions else ""
-                rows.append(self._box(name + index, LABELS[name], text, hint))
-        self.spacing = widgets.Dropdown(
-            options=self._spacings(), description="spacing", **ROW_STYLE
+        self.new = Row(text_entry("set or add", "k = 2"))
+        self.new.entry.observe(self._set_parameter, "value")
+        self.headings = _heading("Player 1 pushes up"), _heading("Player 2 pushes down")
+        self.swap = widgets.Button(description="Swap the players", layout={"width": "auto"})
+        self.swap.on_click(self._swap)
+        self.ends = _folded("Ends and fixed targets", self._end_rows())
+        self.options = _folded("Options of solve", self._option_rows())
+        parameters = [_heading("Parameters"), self.slider_panel, self.new]
+        kind = self._menu("kind", "kind", list(KINDS.items()))
+        super().__init__(
+            [kind, *parameters, *self._term_rows(), self.ends, *self._grid_rows(), self.options]
         )
-        self.spacing.observe(changed, "value")
-        if isinstance(game, SymmetricGame):
-            ends = {"center": game.center, "extent": grid.extent}
-        else:
-            ends = {"from": grid.nodes[0], "to": grid.nodes[-1]}
-        rows += [_heading("Grid"), self.spacing]
-        for name, value in (ends | {"nodes": len(grid)}).items():
-            rows.append(self._box(name, name, f"{value:.12g}"))
-        super().__init__(rows)
+        self.spacing = self.boxes["spacing"].entry
+        self.load(draft)
 
-    def game(self) -> AnyGame:
-        """The game described. Every bad box shows its error, and the first is raised."""
+    def draft(self) -> Draft:
+        """What the form holds now."""
+        texts = {key: box.entry.value for key, box in self.boxes.items()}
         values = {name: slider.value for name, slider in self.sliders.items()}
-        terms, errors = {}, []
-        for key, box in self.boxes.items():
-            box.complain(None)
-            if key in self.functions and not box.entry.value.strip():
-                terms[key] = self.functions[key]
-            elif (name := key.split()[0]) in LABELS:
-                try:
-                    terms[key] = box.read(lambda text, n=name: read_term(n, text, values))  # type: ignore[misc]
-                except ValueError as error:
-                    errors.append(error)
-        if errors:
-            raise errors[0]
-        used = set().union(*(t.names for t in terms.values() if isinstance(t, Formula)))
-        parameters = {name: value for name, value in values.items() if name in used}
-        terms = {key: str(t) if isinstance(t, Formula) else t for key, t in terms.items()}
-        edited = any(self.boxes[key].entry.value != self.boxes[key].first for key in terms)
-        common: dict[str, Any] = {
-            "parameters": parameters,
-            "name": "" if edited else self.original.name,
+        return replace(self._opened, texts=texts, parameters=values)
+
+    def load(self, draft: Draft) -> None:
+        """Show another draft."""
+        for slider in self.sliders.values():
+            dispose(slider)
+        self.sliders = {}
+        self._fill(draft)
+        ends = [draft.texts[f"{side} kind"] != "open" for side in SIDES]
+        _unfold(self.ends, any(ends) or any(draft.texts[k] for k in ("targets", "targets 2")))
+        _unfold(self.options, any(draft.texts[name] for name in OPTIONS if name != "method"))
+
+    def show_grid(self, grid: Grid) -> None:
+        """Show the grid in use, unless it is the one that the boxes describe."""
+        if self.spacing.value in ("automatic", "as given"):
+            self._spacing_in_use = "geometric" if grid.is_geometric else "even"
+            self._write(grid_texts(grid))
+
+    def check(self) -> None:
+        """Clear the errors, and refuse a slider's box that holds no number."""
+        for row in (*self.boxes.values(), *(slider.row for slider in self.sliders.values())):
+            row.complain(None)
+        for slider in self.sliders.values():
+            if mistake := slider.mistake():
+                slider.row.complain(mistake)
+                raise Mistakes({"": mistake})
+
+    def blame(self, error: Exception, source: str | None) -> None:
+        """Show an error beside the box that it names, or else beside `source`, the last changed."""
+        errors: Mapping[str, object] = {_named(error, source): in_page_words(error)}
+        if isinstance(error, Mistakes):
+            errors = error.errors
+        for key, own in errors.items():
+            if key in self.boxes:
+                self.boxes[key].complain(own)
+                for section in (self.ends, self.options):
+                    if self.boxes[key] in section.children[0].children:
+                        _unfold(section, True)
+
+    def add_slider(self, name: str, value: float = 1.0) -> None:
+        """Set the parameter `name`, which gets a slider if it has none."""
+        self._fill(replace(self.draft(), parameters={**self.draft().parameters, name: value}))
+        self.changed("")
+
+    def _term_rows(self) -> list[widgets.Widget]:
+        return [
+            _heading("Formulas (Enter applies)"),
+            widgets.HTML(HELP),
+            self._box("drift", "drift μ(x)"),
+            self._box("volatility", "volatility σ(x)"),
+            self._box("center", "center"),
+            self._menu("direction", "direction", ["up", "down", "both"]),
+            self.headings[0],
+            *(self._box(key, label) for key, label in TERMS.items()),
+            self._box("cost down", "cost, down", "the same"),
+            self.headings[1],
+            *(self._box(f"{key} 2", label) for key, label in TERMS.items()),
+            self.swap,
+        ]
+
+    def _end_rows(self) -> list[Row]:
+        rows = []
+        for side in SIDES:
+            rows += [
+                self._menu(f"{side} kind", f"{side} end", ["open", "plain", *ENDS]),
+                self._box(side, "at x ="),
+                self._box(f"{side} amount", "payoff", "0"),
+                self._box(f"{side} amount 2", "player 2's", "the same"),
+            ]
+        hint = "any state; or 0, 1.5"
+        return [
+            *rows,
+            self._box("targets", "targets", hint),
+            self._box("targets 2", "player 2's", hint),
+        ]
+
+    def _grid_rows(self) -> list[widgets.Widget]:
+        return [
+            _heading("Grid and method"),
+            self._menu("spacing", "grid", ["automatic"]),
+            *(self._box(key, key) for key in GRID_KEYS),
+            self._menu("method", "method", list(METHODS.items())),
+        ]
+
+    def _option_rows(self) -> list[Row]:
+        hints = {
+            name: "default" if value is None else str(value) for name, value in OPTIONS.items()
         }
-        if isinstance(self.original, SymmetricGame):
-            return SymmetricGame(**terms, center=self.boxes["center"].number(), **common)
-        if isinstance(self.original, ControlProblem):
-            return ControlProblem(**terms, direction=self.original.direction, **common)
-        players = tuple(Player(*(terms[f"{name} {i}"] for name in PLAYER_TERMS)) for i in (1, 2))
-        return Game(terms["drift"], terms["volatility"], players, **common)
+        return [self._box(name, name, hints[name]) for name in OPTIONS if name != "method"]
 
-    def grid(self) -> Grid | None:
-        """The grid described; None if it is left to the solver."""
-        spacing = self.spacing.value
-        for name in self.boxes.keys() & {"extent", "from", "to", "nodes"}:
-            self.boxes[name].entry.disabled = spacing in ("automatic", "as given")
-        if spacing in ("automatic", "as given"):
-            return None if spacing == "automatic" else self.original_grid
-        nodes = self.boxes["nodes"].number(_node_count)
-        if isinstance(self.original, SymmetricGame):
-            extent = self.boxes["extent"].number(lambda value: positive(value, "extent"))
-            return Grid.uniform(extent, extent / (nodes // 2))
-        low = self.boxes["from"].number(lambda v: positive(v, "from") if spacing != "even" else v)
-        return self.boxes["to"].number(
-            lambda high: (
-                Grid.between(low, high, (high - low) / (nodes - 1))
-                if spacing == "even"
-                else Grid.geometric(low, high, nodes)
-            )
-        )
+    def _box(self, key: str, label: str, hint: str = "") -> Row:
+        formula = key not in OPTIONS and key not in GRID_KEYS
+        return self._add(key, Row(text_entry(label, hint), self.add_slider if formula else None))
 
-    def blame(self, error: Exception, source: Any) -> None:
-        """Show an error beside the box that it names, or else beside the one last changed."""
-        boxes = list(self.boxes.values())
-        if not any(box.error.value for box in boxes):
-            word = str(error).split(" ")[0]
-            named = [box for key, box in self.boxes.items() if key.split()[0] == word]
-            edited = [box for box in named or boxes if box.entry is source]
-            for box in (edited or named)[:1]:
-                box.complain(error)
+    def _menu(self, key: str, label: str, options: list[str] | list[tuple[str, str]]) -> Row:
+        return self._add(key, Row(choice(label, options)))
 
-    def set_slider(self, name: str, value: float) -> None:
-        """Make or replace the slider `name`, with a range around `value`."""
-        if old := self.sliders.get(name):
-            dispose(old)
-        reach = 3 * abs(value) or 1.5 * max([1, *(abs(s.value) for s in self.sliders.values())])
-        step = 10.0 ** math.floor(math.log10(reach / 100))
-        low = step if value > 0 else -reach
-        self.sliders[name] = slider = widgets.FloatSlider(
-            value,
-            min=low,
-            max=reach,
-            step=step,
-            description=name,
-            readout_format=".4g",
-            **ROW_STYLE,
-        )
-        slider.observe(self.changed, "value")
-        self.slider_panel.children = list(self.sliders.values())
+    def _add(self, key: str, row: Row) -> Row:
+        self.boxes[key] = row
+        row.entry.observe(lambda _: self._edited(key), "value")
+        return row
 
-    def _add_parameter(self, change: Any) -> None:
-        def convert(text: str) -> dict[str, float]:
-            name, equals, value = text.partition("=")
+    def _edited(self, key: str) -> None:
+        if self._filling:
+            return
+        draft = self.draft()
+        if key in GRID_KEYS and self.spacing.value in ("automatic", "as given"):
+            draft = replace(draft, texts={**draft.texts, "spacing": self._spacing_in_use})
+        if key == "kind" and draft.texts["kind"] == GENERAL:
+            draft = with_second_player(draft)
+        self._fill(draft)
+        self.changed(key)
+
+    def _swap(self, _: object) -> None:
+        self.load(with_players_swapped(self.draft()))
+        self.changed("kind")
+
+    def _set_parameter(self, _: object) -> None:
+        self.new.complain(None)
+        if not self.new.entry.value.strip():
+            return
+        name, equals, text = self.new.entry.value.partition("=")
+        try:
             if not equals:
                 raise ValueError("write a name and its value, as in k = 2")
-            return checked_parameters({name.strip(): float(Formula(value, ())())})
-
-        self.new.complain(None)
-        try:
-            added = self.new.read(convert) if change["new"].strip() else {}
-        except ValueError:
-            return
-        for name, value in added.items():
-            self.set_slider(name, value)
+            (setting,) = checked_parameters({name.strip(): read_number(text, name.strip())}).items()
+        except ValueError as error:
+            self.new.complain(error)
+        else:
             self.new.entry.value = ""
-            self.changed(change)
+            self.add_slider(*setting)
 
-    def _box(self, key: str, label: str, text: str, hint: str = "") -> Box:
-        self.boxes[key] = Box(label, text, self.changed, hint)
-        return self.boxes[key]
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Changes made in here are not the user's."""
+        self._filling = True
+        try:
+            yield
+        finally:
+            self._filling = False
 
-    def _text(self, name: str, index: str, term: Any) -> str:
-        """The text for a term's box. Bare numbers get names, and so sliders."""
+    def _write(self, texts: Mapping[str, str]) -> None:
+        with self._quietly():
+            for key, text in texts.items():
+                self.boxes[key].entry.value = text
 
-        def named(stem: str, value: float) -> str:
-            stem += index.replace(" ", "_")
-            while stem in self.sliders:
-                stem += "_"
-            self.set_slider(stem, value)
-            return stem
+    def _fill(self, draft: Draft) -> None:
+        self._opened = draft
+        spacings = ["automatic", "even"]
+        if draft.texts["kind"] != SYMMETRIC:
+            spacings.append("geometric")
+        if "spacing" in draft.held:
+            spacings.append("as given")
+        spacing = draft.texts["spacing"] if draft.texts["spacing"] in spacings else "even"
+        scale = max([1.0, *map(abs, draft.parameters.values())])
+        with self._quietly():
+            self.boxes["spacing"].entry.options = spacings
+            for name, value in draft.parameters.items():
+                if name not in self.sliders:
+                    self.sliders[name] = Parameter(name, value, scale, partial(self._edited, ""))
+                self.sliders[name].value = value
+        self._write({**draft.texts, "spacing": spacing})
+        self.slider_panel.children = list(self.sliders.values())
+        self._arrange(draft)
 
-        if isinstance(term, Formula):
-            for parameter in sorted(term.names & term.parameters.keys() - self.sliders.keys()):
-                self.set_slider(parameter, term.parameters[parameter])
-            return term.text
-        if isinstance(term, Power):
-            size = "d" if term.exponent == 1 else f"d^{number_text(term.exponent)}"
-            return f"{named(name[0] + '0', term.fixed)} + {named(name[0] + '1', term.scale)} {size}"
-        if callable(term):
-            self.functions[name + index] = term
-            return ""
-        stem = {"volatility": "sigma", "discount": "rho"}.get(name)
-        return named(stem, term) if stem else number_text(term)
+    def _arrange(self, draft: Draft) -> None:
+        """Show only the rows that the draft's game and grid use."""
+        texts, kind = draft.texts, draft.texts["kind"]
+        shown = {key: kind == GENERAL for key in self.boxes if key.endswith(" 2")} | {
+            "center": kind == SYMMETRIC,
+            "extent": kind == SYMMETRIC,
+            "from": kind != SYMMETRIC,
+            "to": kind != SYMMETRIC,
+            "gain": kind != CONTROL,
+            "direction": kind == CONTROL,
+            "cost down": kind == CONTROL and texts["direction"] == "both",
+        }
+        for side in SIDES:
+            amount = {"absorbing": "payoff", "reflecting": "price"}.get(texts[f"{side} kind"], "")
+            self.boxes[f"{side} amount"].entry.description = amount
+            shown[side] = texts[f"{side} kind"] != "open"
+            shown[f"{side} amount"] = bool(amount)
+            shown[f"{side} amount 2"] &= bool(amount)
+        for key, box in self.boxes.items():
+            show(box, shown.get(key, True))
+            box.entry.disabled = key in GRID_OPTIONS and texts["spacing"] == "automatic"
+        for widget in (*self.headings, self.swap):
+            show(widget, kind == GENERAL)
+        used = sliders_in_use(draft)
+        for name, slider in self.sliders.items():
+            classed(slider, "qg-unused", name not in used)
 
-    def _spacings(self) -> list[str]:
-        """The first is that of the original grid."""
-        grid, choices = self.original_grid, ["even", "automatic"]
-        if not isinstance(self.original, SymmetricGame):
-            choices.append("geometric")
-        if grid.is_uniform and 5 <= len(grid) <= MAX_NODES:
-            return choices
-        return list(dict.fromkeys(["geometric" if grid.is_geometric else "as given", *choices]))
 
-
-def dispose(widget: widgets.Widget) -> None:
-    """Close a widget and all that it holds, which ipywidgets would otherwise keep for ever."""
-    parts = (getattr(widget, name, None) for name in ("layout", "style"))
-    for part in (*getattr(widget, "children", ()), *filter(None, parts)):
-        dispose(part)
-    widget.close()
+def _named(error: Exception, source: str | None) -> str:
+    """The key of the box that an error's first words name; else `source`."""
+    words = re.match(r"(?:player (\d)'s )?(\w+)", str(error))
+    key = words[2] + (" 2" if words[1] == "2" else "") if words else ""
+    known = key.removesuffix(" 2") in (*TERMS, *OPTIONS, "drift", "volatility", "targets")
+    return key if known and not (source or "").startswith(key) else source or ""
 
 
 def _heading(text: str) -> widgets.HTML:
-    return widgets.HTML(f"<b>{text}</b>")
+    return widgets.HTML(f"<b>{text}</b>", layout={"margin": "6px 2px 0"})
 
 
-def _node_count(value: float) -> int:
-    if not 5 <= value <= MAX_NODES or value % 1:
-        raise ValueError(f"nodes must be a whole number from 5 to {MAX_NODES:,} in the explorer")
-    return int(value)
+def _folded(title: str, rows: list[Row]) -> widgets.Accordion:
+    section = widgets.Accordion([widgets.VBox(rows)], layout={"margin": "4px 2px"})
+    section.set_title(0, title)
+    return section
+
+
+def _unfold(section: widgets.Accordion, unfolded: bool) -> None:
+    section.selected_index = 0 if unfolded else None

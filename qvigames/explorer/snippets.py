@@ -1,60 +1,87 @@
 """Python source that reproduces a solution."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 
-from ..discrete.solution import Solution
-from ..formulas.costs import Power
+import numpy as np
+
+from ..discrete.solution import Status
+from ..formulas.costs import Affine, Power
 from ..formulas.formula import Formula
-from ..model.games import AnyGame, Game
+from ..model.games import AnyGame, Player
 from ..model.grids import Grid
-from ..model.terms import PLAYER_TERMS, VARIABLES
+from .answers import Answer
+
+INDENT = "    "
 
 
-def snippet(solution: Solution) -> str:
+def snippet(answer: Answer) -> str:
     """Source that defines ``game``, ``grid`` and ``solution``.
 
     A Python function cannot be written out, so it appears as a name for the reader to define.
     """
-    assert solution.game
-    options = "" if solution.method == "default" else f", method={solution.method!r}"
-    if solution.status == "max_iterations":
-        options += f", max_iter={max(solution.iterations, 1)}"
+    game, grid, options = answer.problem.game, answer.problem.grid, dict(answer.problem.options)
+    if answer.solution.status is Status.MAX_ITERATIONS:  # stop there again, on any machine
+        options.pop("time_limit", None)
+        options["max_iter"] = max(answer.solution.iterations, 1)
+    keywords = "".join(f", {name}={_source(value, name, game)}" for name, value in options.items())
+    arguments = "".join(f"{INDENT}{line},\n" for line in _arguments(game, game))
+    grid_source = "None  # solve chooses one" if grid is None else _grid(grid)
     return (
-        f"import qvigames as qg\n\ngame = {_game(solution.game)}\n"
-        f"grid = {_grid(solution.grid)}\nsolution = qg.solve(game, grid{options})\n"
+        f"import qvigames as qg\n\ngame = qg.{type(game).__name__}(\n{arguments})\n"
+        f"grid = {grid_source}\nsolution = qg.solve(game, grid{keywords})\n"
     )
 
 
-def _game(game: AnyGame) -> str:
-    lines = [_term(game, name) for name in VARIABLES if hasattr(game, name)]
-    if isinstance(game, Game):
-        players = ""
-        for i, player in enumerate(game.players, start=1):
-            terms = ", ".join(_term(player, name, f"_{i}") for name in PLAYER_TERMS)
-            players += f"        qg.Player({terms}),\n"
-        lines.append(f"players=(\n{players}    )")
-    for name in ("center", "direction", "parameters"):
-        if value := getattr(game, name, None):
-            lines.append(f"{name}={value!r}")
-    return f"qg.{type(game).__name__}(\n" + "".join(f"    {line},\n" for line in lines) + ")"
+def _arguments(owner: object, game: AnyGame, suffix: str = "") -> Iterator[str]:
+    """The keywords that make `owner`, a game or a part of one, leaving out the defaults."""
+    for field in sorted(fields(owner), key=lambda field: field.kw_only is True):  # type: ignore[arg-type]
+        value = getattr(owner, field.name)
+        if value != field.default and value != {}:
+            yield f"{field.name}={_source(value, field.name + suffix, game)}"
 
 
-def _term(owner: Any, name: str, suffix: str = "") -> str:
-    term = getattr(owner, name)
-    if isinstance(term, Power):
-        return f"{name}=qg.{term!r}"
-    if callable(term) and not isinstance(term, Formula):
-        return f"{name}=your_{name}{suffix}"
-    return f"{name}={term!r}"
+def _source(value: object, name: str, game: AnyGame) -> str:
+    """Source for `value`. A Python function is called after `name`."""
+    if isinstance(value, Formula):
+        own = sorted(value.names & value.parameters.keys() - game.parameters.keys())
+        values = {parameter: value.parameters[parameter] for parameter in own}
+        return (
+            f"qg.Formula({value.text!r}, {value.variables!r}, {values!r})"
+            if own
+            else repr(value.text)
+        )
+    if type(value) in (Power, Affine):
+        return f"qg.{value!r}"
+    if callable(value):
+        return f"your_{name}"
+    if is_dataclass(value):
+        suffix = name.removeprefix("players") if isinstance(value, Player) else ""
+        return f"qg.{type(value).__name__}({', '.join(_arguments(value, game, suffix))})"
+    if isinstance(value, tuple | list):
+        parts = [_source(part, f"{name}_{i}", game) for i, part in enumerate(value, start=1)]
+        if name == "players":
+            return "(\n" + "".join(f"{2 * INDENT}{part},\n" for part in parts) + f"{INDENT})"
+        return f"({', '.join(parts)}{',' * (len(parts) == 1)})"
+    if isinstance(value, np.ndarray):  # a payoff for each player solved for
+        return repr(value.tolist() if len(value) == 2 else value[0].tolist())
+    return repr(dict(value) if isinstance(value, Mapping) else value)
 
 
 def _grid(grid: Grid) -> str:
+    """The shortest call that gives these very nodes."""
     (low, high), size = grid.nodes[[0, -1]].tolist(), len(grid)
-    if grid.is_uniform:
-        step = float(f"{(high - low) / (size - 1):.15g}")
-        if low == -high and size % 2:
-            return f"qg.Grid.uniform(extent={high!r}, step={step!r})"
-        return f"qg.Grid.between({low!r}, {high!r}, step={step!r})"
+    calls: list[tuple[str, tuple[float, ...]]] = []
+    for digits in (12, 17) if grid.is_uniform else ():
+        step, extent, center = (
+            float(f"{number:.{digits}g}")
+            for number in ((high - low) / (size - 1), grid.extent, (low + high) / 2)
+        )
+        calls += [("uniform", (extent, step)), ("between", (low, high, step))]
+        calls.append(("uniform", (extent, step, center)))
     if grid.is_geometric:
-        return f"qg.Grid.geometric({low!r}, {high!r}, {size})"
-    return f"qg.Grid({grid.nodes.tolist()})"
+        calls.append(("geometric", (low, high, size)))
+    for maker, arguments in calls:
+        if getattr(Grid, maker)(*arguments) == grid:
+            return f"qg.Grid.{maker}{arguments}"
+    return f"qg.Grid({grid.nodes.tolist()}{', relative=True' * grid.relative})"
