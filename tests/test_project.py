@@ -56,8 +56,10 @@ def test_each_pair_is_in_sync_and_executed(source):
 def test_nbval_fails_when_the_solver_is_wrong(tmp_path):
     shutil.copytree(ROOT / "qvigames", tmp_path / "qvigames")
     shutil.copy(ROOT / "notebooks/index.ipynb", tmp_path)
-    side = tmp_path / "qvigames/discrete/side.py"
-    side.write_text(side.read_text().replace("volatility**2 /", "1.1 * volatility**2 /"))
+    source = tmp_path / "qvigames/discrete/generator.py"
+    right = source.read_text(encoding="utf-8")
+    assert "volatility**2 /" in right
+    source.write_text(right.replace("volatility**2 /", "1.1 * volatility**2 /"), encoding="utf-8")
     options = "--nbval", "--nbval-current-env", "index.ipynb"
     result = python("-m", "pytest", *options, cwd=tmp_path, check=False)
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout
