@@ -101,7 +101,7 @@ for s in runs:
 figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
 steps, as_printed = [1 / row[0] for row in printed], np.array([float(row[2]) for row in printed])
 left.loglog(steps, table["norm ratio, %"], "o-", label="computed, at the printed iterate")
-left.loglog(steps, as_printed, "x", color=plots.INK, markersize=9, label="printed, read as %")
+left.loglog(steps, as_printed, "x", color=plots.GREEN, markersize=9, label="printed, read as %")
 left.loglog([g.step for g in grids], 100 * np.array(errors), "s--", ms=3, label="left to run")
 left.set(xlabel="step $h$", ylabel="error, % of the largest payoff")
 plots.legend(left)
@@ -159,11 +159,16 @@ figure
 
 # %%
 def draw(left, right, nodes_per_unit, iterate):
-    grid = qg.Grid.uniform(4, 1 / nodes_per_unit)
-    s = qg.solve(game, grid, method="paper", max_iter=iterate, warn=False)
-    left.plot(s.x, exact.payoff(s.x), color=plots.SKY, linewidth=5, label="closed form")
-    plots.draw_payoff(left, s)
-    plots.draw_history(right, s)
+    scheme = qg.discretize(game, qg.Grid.uniform(4, 1 / nodes_per_unit))
+    payoffs = np.array([v for v, _ in islice(qg.algorithm_1(scheme), iterate + 1)])
+    V = exact.payoff(scheme.x)
+    left.plot(scheme.x, V, color=plots.SKY, linewidth=5, label="closed form")
+    left.plot(scheme.x, payoffs[-1], color=plots.RED, label=f"iterate {iterate}")
+    left.set(xlabel="state $x$", ylabel="payoff $v(x)$")
+    plots.legend(left)
+    right.semilogy(100 * abs(payoffs - V).max(axis=1) / V.max(), ".-", color=plots.BLUE)
+    right.set(xlabel="iteration", ylabel="error, % of the largest payoff")
+    right.set(xlim=(-1, 41), ylim=(0.1, 200))
 
 
 qg.interact(draw, nodes_per_unit=[1, 2, 4, 8, 16, 32, 64], iterate=range(1, 41))

@@ -97,7 +97,7 @@ for ax, step in zip(axes, (0.01, 0.004, 0.001), strict=True):
     near = abs(s.x - 6.285) < 0.04
     waits = near & ~s.players[1].intervenes
     ax.plot(s.x[near], s.payoff[near], ".", color=plots.BLUE, label="opponent acts")
-    ax.plot(s.x[waits], s.payoff[waits], "o", color=plots.INK, mfc="white", label="she waits")
+    ax.plot(s.x[waits], s.payoff[waits], "o", color=plots.RED, mfc="none", label="she waits")
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", title=f"$h = {step}$")
     print(f"h = {step}: {waits.sum()} waiting nodes; conditions that fail: {qg.verify(s).failed}")
 plots.legend(ax)

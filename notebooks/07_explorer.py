@@ -10,8 +10,9 @@
 # # 7. The explorer
 #
 # Pick a game, drag its sliders, or type [formulas](../docs/formulas.md) of your own and press Enter.
-# In a cost or gain, `d` is the size of the push. To get a slider for a new name, enter `k = 2` under
-# *set or add*. `make app` serves this widget alone.
+# `x` is the state and `d` the size of a push; any other name can become a slider. Until you run the
+# cell below, you see only its picture. `make app` serves the explorer alone, and
+# [the manual](../docs/explorer.md) describes each control.
 
 # %%
 import qvigames as qg
@@ -20,11 +21,8 @@ explorer = qg.explore()
 explorer
 
 # %% [markdown]
-# ![The explorer](../docs/explorer.png)
-#
 # *Both methods* sets Algorithm 1 beside the default method, and *Algorithm 1, step by step* plays its
-# iterates, so that you can watch it cycle. Each solve stops after a second and a half; for a hard
-# game, carry on in Python.
+# iterates, so that you can watch it cycle. *All equilibria* searches for others.
 #
 # ## Keeping the result
 #
@@ -34,16 +32,18 @@ explorer
 print(explorer.snippet)
 
 # %% [markdown]
-# The *Save* button, or `solution.save(path)`, writes one [file](../docs/files.md) with the results
-# and the game, which can then be refined or solved again.
+# The links above the picture download the result, a CSV table, the figure and the snippet. The result
+# is one [file](../docs/files.md) that also holds the game, so it can be refined or solved again.
+# *Open a result* brings it back, as does `qg.explore(path)`.
 
 # %%
 import tempfile
 
 with tempfile.TemporaryDirectory() as folder:
-    explorer.solution.save(f"{folder}/linear.npz")
+    explorer.save(f"{folder}/linear.npz")
     loaded = qg.load(f"{folder}/linear.npz")
 qg.refine(loaded)
 
 # %% [markdown]
-# `qg.explore(game)` opens on a game of your own.
+# `qg.explore(game)` opens on a game of your own, and `qg.explore(solution)` on a solution, with its
+# grid and its settings.

@@ -69,7 +69,9 @@ def execute(notebook: NotebookNode, folder: Path) -> None:
         if os.name == "posix":  # private sockets: the kernel warns of unencrypted TCP
             config.KernelManager.transport = "ipc"
             config.KernelManager.ip = f"{sockets}/kernel"
-        client = NotebookClient(notebook, config=config, timeout=600, record_timing=False)
+        client = NotebookClient(
+            notebook, config=config, timeout=600, record_timing=False, coalesce_streams=True
+        )
         client.execute(cwd=str(folder))
 
 
@@ -93,7 +95,9 @@ def update(path: Path) -> None:
     if fingerprint(edited_twin(path)) != fingerprint(notebook):
         raise SystemExit(f"{path.stem} was edited while it ran, and is unchanged. Run this again.")
     # Keep nothing that differs from run to run, or that is dead without its kernel.
-    notebook.metadata = nbformat.from_dict(METADATA | {"fingerprint": fingerprint(notebook)})
+    title = notebook.cells[0].source.partition("\n")[0].lstrip("# ")  # Voilà's, for the browser
+    own = {"fingerprint": fingerprint(notebook), "title": title}
+    notebook.metadata = nbformat.from_dict(METADATA | own)
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         for output in cell.get("outputs", ()):
