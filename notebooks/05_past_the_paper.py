@@ -45,9 +45,9 @@ figure
 # %% [markdown]
 # ## The default method
 #
-# A slope of $-1$ defeats iteration but is ideal for Newton's method. The default method reads each
-# best response's threshold and target to a fraction of a step, takes Newton steps on them, and then
-# tries the neighbouring strategies. It judges every candidate by its **Nash gap**,
+# A slope of $-1$ defeats iteration but is ideal for Newton's method. The default method starts where
+# the payoff pastes smoothly, reads each best response's threshold and target to a fraction of a step,
+# takes Newton steps on them, and then tries the neighbouring strategies. It judges every candidate by its **Nash gap**,
 #
 # $$
 # \max_x \Big\{ \sup_{\varphi} J(x; \varphi, \varphi_2) - J(x; \varphi_1, \varphi_2) \Big\},
@@ -133,4 +133,45 @@ figure
 
 # %% [markdown]
 # Each push carries the state across zero and towards the other player's threshold.
+#
+# ## The whole line
+#
+# A grid has ends, and the paper's Neumann condition reflects the state there. While both players act
+# inside the grid, the state never gets so far. But in the next game player 1 finds pushing too dear, and
+# nothing guards the lower end. The grid then acts for her, for free.
+
+# %%
+idle = qg.Game(0, 1, (qg.Player(0.2, "tanh(x)", 30), qg.Player(0.1, "-(x + 0.5)^2", "3 + 0.5d")))
+narrow = qg.solve(idle, qg.Grid.uniform(4, 1 / 64), warn=False)
+narrow
+
+# %% [markdown]
+# The Nash gap is zero, and the answer is wrong: it solves the grid's game. With no grid, `solve` adds
+# *tails* of ever longer steps, out to where nothing matters any more, and so solves the user's.
+
+# %% publish="5_whole_line"
+whole = qg.solve(idle)
+truth, x = qg.refine(whole).players[1], np.linspace(-6, 4, 201)
+
+figure, (ax,) = plots.panels(width=7)
+ax.plot(x, truth.payoff(x), color=plots.SKY, linewidth=5, label="refined")
+ax.plot(x, whole.players[1].payoff_at(x), color=plots.BLUE, label="no grid")
+ax.plot(narrow.x, narrow.players[1].payoff, "--", color=plots.RED, label="Neumann ends at ±4")
+ax.set(xlabel="state $x$", ylabel="player 2's payoff")
+plots.legend(ax)
+figure.suptitle(plots.caption(idle), fontsize=10)
+for name, s in (("Neumann ends", narrow), ("no grid", whole)):
+    second = s.players[1]
+    print(f"{name}: threshold {second.threshold:.2f}, payoff {second.payoff_at(0):.1f} at 0")
+figure
+
+# %% [markdown]
+# On the whole line a payoff may also be infinite, which no grid can show. Here a push of size $\delta$
+# earns $10\delta$ and costs $1 + 2\delta$.
+
+# %%
+runaway = qg.solve(qg.ControlProblem(0, 1, 0.1, running="x", cost="1 + 2d"))
+print(runaway.status, "-", runaway.message.split(". ")[0])
+
+# %% [markdown]
 # [The methods page](../docs/methods.md) gives the default method's record on random games.

@@ -82,6 +82,9 @@ figure
 #
 # ## Keeping the numbers, and using more cores
 #
+# With `refine=True` a sweep reports the continuous solution, so that its curves are smooth even on a
+# coarse grid, and with `checkpoint=` it can [resume](../docs/sweeps.md) after an interruption.
+#
 # A point that fails is recorded with its error, and the others are kept. `to_frame()` and `to_csv()`
 # give one row for each point.
 

@@ -58,7 +58,9 @@ qg.refine(solution)
 # %% publish="8_advantage"
 cubic = catalogue.example("cubic_duel")
 factors = np.linspace(0.8, 1.3, 11)
-result = qg.sweep(cubic.game, {"a": factors}, qg.Grid.uniform(2, 1 / 256), progress=False)
+result = qg.sweep(
+    cubic.game, {"a": factors}, qg.Grid.uniform(2, 1 / 256), refine=True, progress=False
+)
 
 figure, (ax,) = plots.panels(width=7.5, height=3.4)
 ax.fill_between(factors, result.threshold, result["threshold_2"], color="0.93", label="both wait")
@@ -73,7 +75,8 @@ figure
 
 # %% [markdown]
 # The whole waiting region slides as $a$ changes. The paper's linear game is the extreme case: entered
-# as a `Game`, it has a family of equilibria, shifts of one another, and `solve` returns one of them.
+# as a `Game`, it has a family of equilibria, shifts of one another, and `solve` returns one of them
+# and says so ([chapter 11](11_several_equilibria.ipynb)).
 #
 # ## An exchange rate
 #

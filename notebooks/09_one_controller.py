@@ -124,4 +124,5 @@ for cost in (2, 0.001):
 
 # %% [markdown]
 # `qg.solve(problem)` uses none of the four as it stands. It runs Howard's iteration from coarse grids
-# to fine, and lets the threshold move many nodes at once.
+# to fine, and lets the threshold move many nodes at once. [Chapter 12](12_models.ipynb) has controllers
+# who push both ways, or live on a half-line.

@@ -53,8 +53,11 @@ solution.plot()
 # | [8. Asymmetric games](08_asymmetric_games.ipynb) | What if the players differ? |
 # | [9. One controller](09_one_controller.ipynb) | Which solver is fastest for ordinary impulse control? |
 # | [10. The convergence theory](10_theory.ipynb) | Do the paper's assumptions and lemmas hold on real runs? |
+# | [11. Several equilibria](11_several_equilibria.ipynb) | Are there others, and why does a search fail? |
+# | [12. Models from the literature](12_models.ipynb) | Does it solve the bands, dividends and harvests that I know? |
 #
 # For look-up: [the API](../docs/api.md), [formulas](../docs/formulas.md),
+# [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),
 # [methods and their accuracy](../docs/methods.md), [performance](../docs/performance.md),
 # [files](../docs/files.md), [from the paper to the code](../docs/paper-map.md), and
 # [where our numbers differ from the printed ones](../docs/differences.md).

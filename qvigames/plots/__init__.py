@@ -1,5 +1,6 @@
 """Pictures of results. Importing this loads matplotlib."""
 
+from .equilibria import draw_strategies
 from .solutions import (
     draw_graph,
     draw_history,
@@ -16,5 +17,5 @@ from .style import BLUE, GREEN, GREY, INK, RED, SKY, caption, legend, panels, pu
 __all__ = [
     "BLUE", "GREEN", "GREY", "INK", "RED", "SKY",
     "caption", "draw_graph", "draw_history", "draw_path", "draw_payoff", "draw_residual",
-    "draw_targets", "gallery", "legend", "overview", "panels", "path_figure", "publish",
+    "draw_strategies", "draw_targets", "gallery", "legend", "overview", "panels", "path_figure", "publish",
 ]  # fmt: skip

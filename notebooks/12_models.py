@@ -1,0 +1,128 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: publish,tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: -kernelspec,-jupytext.text_representation
+# ---
+
+# %% [markdown]
+# # 12. Models from the literature
+#
+# A tool earns trust on the models that one already knows. These need four things that the paper's games
+# do not: ends to the state space, pushes both ways, pushes that pay, and fixed targets. **The models
+# are classic, and are named after authors who studied them; the parameters are ours.**
+#
+# Each is solved with no grid and refined off it. The picture shows the payoff and one simulated path.
+
+# %%
+import qvigames as qg
+from qvigames import plots
+
+
+def show(game, start):
+    solution = qg.solve(game)
+    exact = qg.refine(solution)
+    run = qg.simulate(exact, start, paths=1000, seed=1)
+    for player, mean, error in zip(exact.players, run.means, run.stderrs, strict=True):
+        print(f"{player}\npayoff {player.payoff(start):.6f}, simulated {mean:.2f} ± {error:.2f}")
+    figure, (left, right) = plots.panels(1, 2, width=5, height=2.7, width_ratios=(2, 3))
+    plots.draw_payoff(left, solution, both=len(solution.players) == 2)
+    plots.draw_path(right, run)
+    figure.suptitle(plots.caption(game), fontsize=10)
+    return figure
+
+
+# %% [markdown]
+# ## An exchange-rate band
+#
+# After Cadenillas and Zapatero. A central bank wants a geometric Brownian motion near 1.4, and may buy
+# or sell, at different costs. She waits inside a band, and from each edge pushes part of the way back.
+
+# %% publish="12_band"
+band = qg.ControlProblem(
+    "0.1x", "0.3x", 0.06, "-(x - 1.4)^2", cost=("0.5 + 0.2d", "0.7 + 0.4d"), direction="both"
+)
+show(band, start=1.4)
+
+# %% [markdown]
+# ## Dividends until ruin
+#
+# After Jeanblanc and Shiryaev. A firm's reserves drift up. A dividend of size $\delta$ pays
+# $0.8\delta$ after tax, less a fixed cost, so its *cost* is negative. At zero the firm is ruined.
+
+# %% publish="12_dividends"
+dividends = qg.ControlProblem(0.5, 0.3, 0.2, 0, "0.05 - 0.8d", "down", lower=qg.Absorbing(0))
+show(dividends, start=1)
+
+# %% [markdown]
+# ## A stock that must be refilled
+#
+# After the storage example of Miranda and Fackler's CompEcon toolbox. Demand runs a stock down, holding
+# it costs money, and when it is empty she must order.
+
+# %% publish="12_stock"
+stock = qg.ControlProblem(-0.2, 0.05, 0.1, "-0.05x", "3 + 2d", lower=qg.Compulsory(0))
+show(stock, start=1)
+
+# %% [markdown]
+# ## Forest rotation
+#
+# After the same toolbox's timber example. A stand grows towards 1, and can only be cut whole. The noise
+# vanishes at zero, so that end needs no condition.
+
+# %% publish="12_forest"
+forest = qg.ControlProblem(
+    "0.1 (1 - x)", "0.05 sqrt(x)", 0.1, 0, "0.15 - 3d", "down", lower=0, targets=[0]
+)
+show(forest, start=0)
+
+# %% [markdown]
+# ## A pollution game
+#
+# After Ferrari and Koch. A firm profits from its output and pays to expand it. A government suffers
+# from the pollution, and pays to cut it back.
+
+# %% publish="12_pollution"
+firm, government = qg.Player(0.1, "sqrt(x)", "0.5 + 0.8d"), qg.Player(0.1, "-x^2", "0.6 + 0.3d")
+show(qg.Game("0.02x", "0.2x", (firm, government)), start=0.3)
+
+# %% [markdown]
+# ## A parabolic game
+#
+# In the manner of Aïd, Bernal, Mnif, Zabaljauregui and Zubelli. Each player has a favourite state, and
+# receives 30 whenever her opponent pays 100 to push.
+
+# %% publish="12_parabolic"
+high = qg.Player(0.03, "(pi + x)(2.7 - x)", cost=100, gain=30)
+low = qg.Player(0.03, "(4.5 + x)(1 - x)", cost=100, gain=30)
+show(qg.Game(0, 0.25, (high, low)), start=0)
+
+# %% [markdown]
+# The catalogue has all of these, and also a [queue, a machine and a symmetric band](../docs/api.md#the-catalogue).
+#
+# ## What does a second player cost?
+#
+# Give the central bank's two jobs to two banks: one only buys, and the other only sells. They share her
+# aim, and split her running loss equally, but each pays for her own pushes. So their payoffs add up to
+# what she would get from their strategies.
+
+# %%
+buyer, seller = (qg.Player(0.06, "-(x - 1.4)^2 / 2", cost) for cost in band.cost)
+one, two = qg.solve(band), qg.solve(qg.Game(band.drift, band.volatility, (buyer, seller)))
+alone, together = qg.refine(one).payoff(1.4), sum(p.payoff(1.4) for p in qg.refine(two).players)
+print(f"one bank {alone:.3f}, two banks {together:.3f}: a loss {together / alone - 1:.0%} larger")
+
+# %% publish="12_second_player"
+figure, (left, right) = plots.panels(1, 2, width=4.8)
+plots.draw_strategies(left, [one, two], ["one bank", "two banks"])
+right.plot(two.x, one.payoff_at(two.x), label="one bank")
+right.plot(two.x, sum(player.payoff for player in two.players), "--", label="two banks, together")
+right.set(xlabel="state $x$", ylabel="payoff")
+plots.legend(right)
+figure
+
+# %% [markdown]
+# Each bank bears the whole cost of her push, and enjoys only half of its benefit. So both wait longer,
+# and the band is wider than one bank would choose. Each also pushes farther, past the other's target,
+# since a push back would be at the other's expense.
