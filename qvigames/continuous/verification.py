@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ..discrete.degeneracy import degeneracy
 from ..discrete.evaluation import EndlessImpulses, evaluate
 from ..discrete.reports import Condition, Verification
 from ..discrete.response import runs
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.side import Jumps, Side, noise
 from ..discrete.solution import PlayerSolution, Solution, Status, as_solution
-from ..discrete.verdict import allowed_gaps, degeneracy
+from ..discrete.verdict import allowed_gaps
 from ..inputs import Bools, Floats, Ints, place
 from ..search.doubts import effect_of_ends
 

@@ -198,6 +198,11 @@ class Side:
             return np.nan, np.nan
         return self.z[row[0]], self.impulses.target(row, strategy[row])[0]
 
+    def threshold_rows(self, strategy: Ints) -> Ints:
+        """The last node from which she pushes up, and the first for down, if on the grid proper."""
+        rows = np.append(np.flatnonzero(strategy > 0)[-1:], np.flatnonzero(strategy < 0)[:1])
+        return rows[(self.core.start <= rows) & (rows < self.core.stop)]
+
     def strategy_to(self, target: Floats) -> Ints:
         """The strategy that comes nearest to sending each node to `target`."""
         strategy = np.zeros(self.z.size, dtype=np.intp)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..discrete.degeneracy import degeneracy
 from ..discrete.discretize import discretize
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.verdict import degeneracy
 from ..inputs import Floats
 from ..model.grids import Grid
 from .marks import carried_over, moved

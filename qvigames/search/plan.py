@@ -16,11 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..discrete.degeneracy import degeneracy
 from ..discrete.response import nash_gaps
 from ..discrete.run import Outcome, OutOfBudget, Run
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.solution import Status
-from ..discrete.verdict import degeneracy
 from ..inputs import Floats
 from ..paper.algorithm1 import solve_paper
 from ..paper.control import policy_iteration

@@ -14,7 +14,8 @@ from ..discrete.run import Run, relative_change
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.side import Jumps
 from ..discrete.solution import Iteration
-from ..discrete.verdict import MOST_GAP, allowed_gaps, runs_away
+from ..discrete.unbounded import runs_away
+from ..discrete.verdict import MOST_GAP, allowed_gaps
 from ..inputs import Floats, Ints
 from .marks import interpolated_marks, steps_at
 

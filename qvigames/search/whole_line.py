@@ -17,7 +17,8 @@ from ..discrete.scheme import Options, Scheme
 from ..discrete.side import Side
 from ..discrete.solution import Status
 from ..discrete.tails import raise_undefined
-from ..discrete.verdict import guards, judged, threshold_rows
+from ..discrete.unbounded import guards
+from ..discrete.verdict import judged
 from ..inputs import Floats, Ints
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
@@ -176,7 +177,7 @@ def _is_resolved(attempt: Attempt) -> bool:
     """Whether each push from a threshold spans several steps, and so does each boundary layer."""
     scheme = attempt.scheme
     for side, strategy in zip(scheme.sides, attempt.outcome.profile, strict=True):
-        rows = threshold_rows(side, strategy)
+        rows = side.threshold_rows(strategy)
         is_listed = side.role.targets or not isinstance(scheme.impulses, str)
         if not is_listed and (np.abs(strategy[rows]) < SHORTEST_PUSH).any():
             return False
