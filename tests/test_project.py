@@ -61,7 +61,8 @@ def test_nbval_fails_when_the_solver_is_wrong(tmp_path):
     assert "volatility**2 /" in right
     source.write_text(right.replace("volatility**2 /", "1.1 * volatility**2 /"), encoding="utf-8")
     options = "--nbval", "--nbval-current-env", "index.ipynb"
-    result = python("-m", "pytest", *options, cwd=tmp_path, check=False)
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    result = python("-m", "pytest", *options, cwd=tmp_path, env=environment, check=False)
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout
 
 
