@@ -92,6 +92,8 @@ def test_a_slider_redraws_and_leaks_nothing(explorer):
     explorer.form.sliders["c0"].value = 50
     assert explorer.solution.threshold == -1.921875 and explorer.image.value != picture
     assert "-1.921875" in explorer.status.value
+    explorer.display.refine.click()
+    assert f"Refined: {qg.closed_forms.linear_game(c0=50).threshold:.8g}" in explorer.status.value
     before = census()
     explorer.menu.value = "cash"
     explorer.menu.value = "linear"

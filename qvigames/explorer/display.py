@@ -63,25 +63,30 @@ class Display(widgets.VBox):
         self.picks.layout.width = "260px"
         result = widgets.VBox([self.status, self.stepper, self.picks, image])
         self.downloads = widgets.HTML(layout={"margin": "6px 2px"})
-        bar = widgets.HBox([self.view, classed(self.downloads, "qg-result")])
+        self.refine = widgets.Button(description="Refine", layout={"width": "auto"})
+        self.refine.on_click(self._chosen)
+        bar = widgets.HBox([self.view, self.refine, classed(self.downloads, "qg-result")])
         bar.layout = {"flex_flow": "row wrap", "justify_content": "space-between"}
         super().__init__([bar, classed(result, "qg-result")])
         for control in (self.view, self.iterate):
             control.observe(self._chosen, "value")
         self.picks.observe(self._pick, "value")
 
-    def show(self, answer: Answer) -> None:
-        """Draw `answer` in the chosen view, or in the first if that does not suit it."""
+    def show(self, answer: Answer, refined: bool = True) -> None:
+        """Draw `answer` in the chosen view, or in the first if that does not suit it.
+
+        Unless it is to be `refined` now, a button offers that.
+        """
         self._showing = True
         try:
             view = self._settle_view(answer)
             self.answer = None  # until the picture is whole
             try:
-                self._show_view(answer, view)
+                self._show_view(answer, view, refined)
             except REFUSALS as error:
                 if view == SOLUTION:
                     raise
-                self._show_view(answer, SOLUTION)
+                self._show_view(answer, SOLUTION, refined)
                 refusal = problem_html(f'"{view}" cannot be shown: {in_page_words(error)}')
                 self.status.value += refusal
             self.answer = answer
@@ -101,10 +106,11 @@ class Display(widgets.VBox):
         self.view.options = [name for name, suits in offered.items() if suits]
         return view
 
-    def _show_view(self, answer: Answer, view: str) -> None:
+    def _show_view(self, answer: Answer, view: str, refined: bool) -> None:
         self.view.value = view
         show(self.stepper, view == STEPS)
         show(self.picks, False)
+        show(self.refine, view == SOLUTION and answer.solution.success and not refined)
         if view != STEPS:
             playing = "playing" if self.play.has_trait("playing") else "_playing"  # ipywidgets 7
             setattr(self.play, playing, False)
@@ -121,7 +127,7 @@ class Display(widgets.VBox):
             views.draw_iterate(canvas, answer, self.iterate.value)
         self.figure, self.image.value = canvas.figure, canvas.png()
         if view == SOLUTION:
-            self.status.value = verdict(answer.solution, answer.refined)
+            self.status.value = verdict(answer.solution, answer.refined if refined else None)
         else:
             compared = answer.both_methods if view == BOTH else [answer.by_the_paper]
             self.status.value = brief_verdicts(compared)

@@ -33,6 +33,7 @@ TERMS = {
     "discount": "discount ρ", "running": "running f(x)", "cost": "cost c(x, d)",
     "gain": "gain g(x, d)",
 }  # fmt: skip
+SLIDER = "slider"  # stands for any of them among the boxes' keys
 SIDES = ("lower", "upper")
 HELP = f"""
 <b>x</b> is the state, and <b>d</b> the size of a push.
@@ -50,7 +51,7 @@ The manual has more, in docs/formulas.md.</details>"""
 class Form(widgets.VBox):
     """The inputs for every kind of game. `changed` gets the key of each box that the user changes.
 
-    For a slider it gets "". A row that the game has no use for is hidden, and keeps its text.
+    For a slider it gets `SLIDER`. A row that the game has no use for is hidden, and keeps its text.
 
     Attributes
     ----------
@@ -109,7 +110,7 @@ class Form(widgets.VBox):
         for slider in self.sliders.values():
             if mistake := slider.mistake():
                 slider.row.complain(mistake)
-                raise Mistakes({"": mistake})
+                raise Mistakes({SLIDER: mistake})
 
     def blame(self, error: Exception, source: str | None) -> None:
         """Show an error beside the box that it names, or else beside `source`, the last changed."""
@@ -126,7 +127,7 @@ class Form(widgets.VBox):
     def add_slider(self, name: str, value: float = 1.0) -> None:
         """Set the parameter `name`, which gets a slider if it has none."""
         self._fill(replace(self.draft(), parameters={**self.draft().parameters, name: value}))
-        self.changed("")
+        self.changed(SLIDER)
 
     def _term_rows(self) -> list[widgets.Widget]:
         return [
@@ -243,7 +244,9 @@ class Form(widgets.VBox):
             self.boxes["spacing"].entry.options = spacings
             for name, value in draft.parameters.items():
                 if name not in self.sliders:
-                    self.sliders[name] = Parameter(name, value, scale, partial(self._edited, ""))
+                    self.sliders[name] = Parameter(
+                        name, value, scale, partial(self._edited, SLIDER)
+                    )
                 self.sliders[name].value = value
         self._write({**draft.texts, "spacing": spacing})
         self.slider_panel.children = list(self.sliders.values())

@@ -23,7 +23,7 @@ from .answers import Answer
 from .controls import choice
 from .display import Display
 from .drafts import Draft, draft_of, grid_texts
-from .form import Form
+from .form import SLIDER, Form
 from .keeping import Opener, download_links
 from .live import REFUSALS, Pictured
 from .markup import busy, classed, problem_html, style_sheet
@@ -150,7 +150,9 @@ class Explorer(Pictured):
             try:
                 self.form.check()
                 answer = sheet.answer if sheet.draft == sheet.answered else self._solve()
-                self.display.show(answer)
+                # A fixed grid is the choice for quick sliders, and refining would slow them.
+                sliding = source == SLIDER and answer.problem.grid is not None
+                self.display.show(answer, refined=not sliding)
                 self.form.show_grid(answer.solution.grid)
                 sheet.draft = sheet.answered = self.form.draft()
                 sheet.answer, self.refusal = answer, ""
