@@ -368,6 +368,8 @@ def test_all_the_equilibria_are_found_on_request_and_one_can_be_opened():
 
 
 def test_the_words_fit_the_case():
+    narrow = qg.explore(qg.catalogue.game("linear", c0=300), COARSE).status.value
+    assert "which may have shaped it" in narrow and "choose the automatic grid" in narrow
     degenerate = qg.explore("gain_above_cost").status.value
     assert "Degenerate" in degenerate and "gap" not in degenerate
     unbounded = qg.explore(qg.ControlProblem(0, 1, 0.1, "x", "1 + 2d")).status.value

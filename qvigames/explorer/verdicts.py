@@ -41,6 +41,8 @@ def headline(solution: Solution) -> str:
     alone = len(solution.players) == 1
     nearly = "very nearly " + ("optimal" if alone else "an equilibrium")
     where = "" if _is_whole(solution) else " on this grid"
+    if solution.success and solution.warnings:
+        where = " on this grid, which may have shaped it"
     match solution.status:
         case Status.CONVERGED:
             return f"{'The optimal strategy' if alone else 'An equilibrium'}{where}."

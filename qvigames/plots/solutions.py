@@ -92,7 +92,7 @@ def draw_history(ax: Axes, solution: Solution) -> None:
             ax.plot(k, np.maximum(values, FLOOR), marker + dashes, color=color, label=label)
     _logarithmic(ax)
     ax.set(xlabel="iteration", ylabel="size")
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     if solution.iterations:
         legend(ax, loc="best")
 
