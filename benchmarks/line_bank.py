@@ -6,7 +6,7 @@ from typing import Any
 
 from games import ordinary_game
 from joblib import Parallel, delayed
-from judge import Verdict, judge
+from judge import judge
 
 import qvigames as qg
 
@@ -26,12 +26,23 @@ def other_answers(game: Any) -> Iterator[tuple[qg.Solution, tuple[float, float] 
         yield qg.solve(game, grid, differences="central", max_iter=300, warn=False), span
         if len(game.players) == 2:
             grid = qg.Grid.uniform(extent, extent / 96)
-            yield qg.solve(game, grid, method="relaxation", max_iter=120, warn=False), span
+            yield qg.solve(game, grid, method="relaxation", time_limit=5, warn=False), span
 
 
-def is_equilibrium(verdict: Verdict) -> bool:
-    """Whether another method's answer is more than a rough epsilon-equilibrium."""
+def is_equilibrium(game: Any, solution: qg.Solution, span: tuple[float, float] | None) -> bool:
+    """Whether another method's answer passes the judge, with little to gain by deviating."""
+    if not solution.success:
+        return False
+    verdict = judge(game, solution, span)
     return verdict.is_right() and verdict.gain <= EQUILIBRIUM
+
+
+def is_inside(solution: qg.Solution, span: tuple[float, float] | None) -> bool:
+    """Whether its marks keep clear of its grid's ends, which could have put them there."""
+    marks = [
+        m for p in solution.players for m in (p.threshold, p.threshold_target) if m is not None
+    ]
+    return span is None or all(span[0] <= mark <= span[1] for mark in marks)
 
 
 def trial(seed: int, everything: bool = True) -> dict[str, Any]:
@@ -45,8 +56,11 @@ def trial(seed: int, everything: bool = True) -> dict[str, Any]:
         outcome = OUTCOMES[0] if verdict.is_right() else OUTCOMES[1]
         return result | {"outcome": outcome, "idle": idle, "verdict": verdict}
     answers = other_answers(game) if everything else ()
-    if any(other.success and is_equilibrium(judge(game, other, span)) for other, span in answers):
-        return result | {"outcome": "missed"}
+    for other, span in answers:
+        if is_equilibrium(game, other, span):
+            if is_inside(other, span):
+                return result | {"outcome": "missed"}
+            result["only near an end"] = True
     return result | {"outcome": OUTCOMES[3] if solution.status == "unbounded" else OUTCOMES[4]}
 
 
@@ -66,5 +80,7 @@ def report(first: int = 0, games: int = GAMES) -> None:
     print(f"Successes with a warning: {sum(r['warned'] for r in solved)}")
     print(f"Largest error of a payoff: {max(r['verdict'].error for r in solved):.2%}")
     print(f"Largest gain from deviating: {max(r['verdict'].gain for r in solved):.1e}")
+    near_ends = [result["seed"] for result in results if "only near an end" in result]
+    print("Failures with a near-equilibrium only towards the end of a wide grid:", near_ends)
     for outcome in OUTCOMES[1:3]:
         print(f"Seeds, {outcome}:", [r["seed"] for r in results if r["outcome"] == outcome])

@@ -27,6 +27,7 @@ GRID = qg.Grid.uniform(4, 1 / 8)
         ({"running": lambda x: None}, "running is None at x = -4"),
         ({"running": lambda x: x * 1j}, "not a real number"),
         ({"running": 1e200}, "too large"),
+        ({"cost": 1e308}, "cost is too large"),
         ({"cost": -1}, "cost must not be negative"),
         ({"cost": qg.Affine(0, -1)}, "cost must not be negative"),
         ({"cost": lambda x, d: 2 + x}, "cost must not be negative, but is -2 at x = -4"),
@@ -113,6 +114,11 @@ def test_warnings(method, extent, step, sign):
     with pytest.warns(qg.GridWarning, match=sign):
         solution = qg.solve(linear(), qg.Grid.uniform(extent, step), method=method)
     assert sign in repr(solution)
+
+
+def test_a_state_too_lively_for_any_grid_is_refused():
+    with pytest.raises(ValueError, match="too large beside the discount"):
+        qg.solve(linear(volatility=1e308))
 
 
 def test_a_name_stays_text():

@@ -127,7 +127,7 @@ def test_a_far_peak_beyond_a_users_grid_is_noticed():
 )
 def test_unbounded_games_say_who_and_why(game, words):
     s = qg.solve(game)
-    assert (s.status, s.success) == ("unbounded", False)
+    assert (s.status, s.success, s.nash_gap) == ("unbounded", False, np.inf)
     assert "whole line" in qg.verify(s).failed
     with pytest.raises(qg.RefinementError, match=words):
         qg.refine(s)
@@ -153,6 +153,22 @@ def test_a_game_is_found_wherever_it_lives(origin, unit):
     s = qg.solve(duel(origin, unit))
     found = (np.ravel([*map(marks, s.players)]) - origin) / unit
     assert s.success and found == approx(DUEL, abs=0.01)
+
+
+def test_given_sizes_on_the_whole_line():
+    assert "infinite" in qg.solve(ControlProblem(0, 1, 0.1, "x", "1 + 2d"), impulses=[1]).message
+    s = qg.solve(qg.catalogue.game("controller"), impulses=[0.5, 1.85])
+    assert s.success and marks(s) == approx(marks(qg.closed_forms.quadratic_control()), abs=0.01)
+
+
+def test_a_target_at_zero_on_the_positive_half_line():
+    s = qg.solve(ControlProblem("0.02 - 0.1x", "0.5 sqrt(x)", 0.1, "-x", "0.5 + 0.1d", "down"))
+    assert s.x[0] == s.threshold_target == qg.refine(s).threshold_target == 0
+
+
+def test_a_periodic_payoff_has_many_regions():
+    s = qg.solve(ControlProblem(0, 1, 0.1, "cos(x)", "0.5 + 0.3d"))
+    assert s.success and s.payoff_at(2 * np.pi) == approx(s.payoff_at(0), rel=1e-3)
 
 
 def test_features_far_from_zero_are_found():
@@ -247,8 +263,9 @@ def test_the_scheme_of_an_open_solution_acts_on_its_own_nodes():
 
 
 def test_the_other_methods_keep_neumann_ends():
-    s = qg.solve(qg.catalogue.game("cash"), method="paper", inner="howard", max_iter=3)
+    s = qg.solve(NOBODY_ACTS, method="paper")
     assert (s.settings["ends"], s.settings["differences"]) == ("neumann", "upwind")
+    assert s.payoff_at(0) == approx(2.5737316468, rel=1e-5) and not s.warnings
     for method in ("paper", "relaxation"):
         with pytest.raises(ValueError, match='ends="open" needs the default method'):
             qg.solve(linear(), qg.Grid.uniform(4, 1), method=method, ends="open")

@@ -14,6 +14,7 @@ from ..discrete.verdict import unboundedness
 from ..inputs import Bools, Floats, place
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
+from ..model.survey import bounds
 from ..search.referee import Referee
 from .refined import Strategies
 from .regions import TRUSTED, RefinementError
@@ -41,30 +42,23 @@ def check(strategies: Strategies, scheme: Scheme, landmarks: Floats) -> tuple[fl
     game, (low, high) = strategies.game, scheme.grid.nodes[[0, -1]]
     x = _sample(strategies, scheme, landmarks)
     on_grid = (low <= x) & (x <= high)
-    lowest, highest = game.state_space
-    valid = max(lowest, 0.0) if scheme.x[0] >= 0 else lowest, highest
-    for player in range(1 if game.symmetric else len(game.roles)):
+    first, last = -np.inf, np.inf  # the nearest states, on each side, at which the shape changes
+    players = range(1 if game.symmetric else len(game.roles))
+    for player in players:
         changes = _better_push(strategies, player, x, on_grid, scheme.impulses == "short")
         changes |= _jumping_target(strategies, player, x, on_grid)
-        first = x[changes & (x < low)].max(initial=-np.inf)
-        last = x[changes & (x > high)].min(initial=np.inf)
-        if changes.any():
-            inside = x[(first < x) & (x < last)]
-            valid = (
-                max(valid[0], inside[0] if np.isfinite(first) else first),
-                min(valid[1], inside[-1] if np.isfinite(last) else last),
-            )
-        _check_waiting(
-            strategies,
-            player,
-            x[(first < x) & (x < last)],
-            high - low,
-            on_grid[(first < x) & (x < last)],
-        )
+        first = x[changes & (x < low)].max(initial=first)
+        last = x[changes & (x > high)].min(initial=last)
     if (center := center_of(game)) is not None:
-        valid = max(valid[0], 2 * center - valid[1]), min(valid[1], 2 * center - valid[0])
-    _check_far_targets(strategies, scheme, valid)
-    return float(valid[0]), float(valid[1])
+        first, last = max(first, 2 * center - last), min(last, 2 * center - first)
+    kept = (first < x) & (x < last)
+    for player in players:
+        _check_waiting(strategies, player, x[kept], on_grid[kept])
+    lowest, highest = bounds(game) if low >= 0 else game.state_space
+    lowest = float(x[kept][0]) if np.isfinite(first) else lowest
+    highest = float(x[kept][-1]) if np.isfinite(last) else highest
+    _check_far_targets(strategies, scheme, (lowest, highest))
+    return lowest, highest
 
 
 def _sample(strategies: Strategies, scheme: Scheme, landmarks: Floats) -> Floats:
@@ -77,7 +71,7 @@ def _sample(strategies: Strategies, scheme: Scheme, landmarks: Floats) -> Floats
     landmarks = landmarks[(scheme.x[0] < landmarks) & (landmarks < scheme.x[-1])]
     x = np.unique(np.concatenate([np.linspace(low, high, SAMPLE), between, far, landmarks]))
     known = (strategies.domain.low <= x) & (x <= strategies.domain.high)
-    return x[np.any([known, *(region.holds(x) for region in strategies.regions)], axis=0)]
+    return x[known | strategies.is_pushed(x)]
 
 
 def _better_push(
@@ -88,9 +82,7 @@ def _better_push(
     y = np.array(role.targets or x)
     v = strategies.payoff(player, x)
     landing = strategies.payoff(player, y) if role.targets else v
-    may_act = ~np.isin(
-        x, [end.at for end in (role.lower, role.upper) if end and end.kind == "absorbing"]
-    )
+    may_act = np.isnan(strategies.final_payoff(player, x))
     if len(game.roles) == 2 and (player == 1 or game.symmetric):
         may_act &= ~strategies.intervenes(1 - player, x)
     size = np.abs(v[on_grid]).max()
@@ -105,13 +97,10 @@ def _better_push(
         scale = np.maximum(np.maximum(np.abs(v[start]), np.abs(landing[end])), size)
         excess[start, end] = np.where(gain > TOLERANCE * scale, gain, -np.inf)
     fails = excess.max(axis=1) > 0
-    is_pushed = np.any(
-        [np.zeros(x.size), *(region.holds(x) for region in strategies.regions)], axis=0
-    )
-    if (fatal := fails & (on_grid | ~is_pushed)).any():
+    if (fatal := fails & (on_grid | ~strategies.is_pushed(x))).any():
         start = np.flatnonzero(fatal)[np.argmax(excess[fatal].max(axis=1))]
         target = y[np.argmax(excess[start])]
-        lands_in_region = any(region.holds(target) for region in strategies.regions)
+        lands_in_region = strategies.is_pushed(target)
         kind = " (chained impulses, or forcing)" if lands_in_region else ""
         raise RefinementError(
             f"cannot refine: MV <= V fails. At {place(x[start])}, {role.name} gains "
@@ -136,15 +125,13 @@ def _jumping_target(strategies: Strategies, player: int, x: Floats, on_grid: Boo
     return jumps
 
 
-def _check_waiting(
-    strategies: Strategies, player: int, x: Floats, span: float, on_grid: Bools
-) -> None:
-    """Check AV - rho V + f <= 0 in her regions."""
-    game, role = strategies.game, strategies.game.roles[player]
-    size = np.abs(strategies.payoff(player, x[on_grid][::10])).max()
-    step = DIFFERENCE * np.minimum(
-        span + np.abs(x - x[on_grid].mean()), np.inf if x[0] < 0 else 100 * x
-    )
+def _check_waiting(strategies: Strategies, player: int, x: Floats, on_grid: Bools) -> None:
+    """Check AV - rho V + f <= 0 in her regions, by finite differences."""
+    game, role, near = strategies.game, strategies.game.roles[player], x[on_grid]
+    size = np.abs(strategies.payoff(player, near)).max()
+    step = DIFFERENCE * (np.ptp(near) + np.abs(x - near.mean()))
+    if x[0] >= 0:
+        step = np.minimum(step, x / 10)
     inside = np.zeros(x.size, dtype=bool)
     for region in strategies.regions:
         low, high = max(region.low, x[0]), min(region.high, x[-1])
@@ -152,14 +139,10 @@ def _check_waiting(
     x, step = x[inside], step[inside]
     below, v, above = (strategies.payoff(player, x + way * step) for way in (-1, 0, 1))
     diffusion, drift = game.sigma(x) ** 2 / 2 / step**2, game.mu(x) / (2 * step)
-    waiting = (
-        diffusion * (above - 2 * v + below) + drift * (above - below) - role.rate * v + role.f(x)
-    )
-    slack = (
-        TOLERANCE
-        * np.maximum(np.abs(v), size)
-        * (role.rate + DIFFERENCE * (diffusion + np.abs(drift)))
-    )
+    generator = diffusion * (above - 2 * v + below) + drift * (above - below)
+    waiting = generator - role.rate * v + role.f(x)
+    rate = role.rate + DIFFERENCE * (diffusion + np.abs(drift))  # at which errors in v count
+    slack = TOLERANCE * np.maximum(np.abs(v), size) * rate
     if (pays := waiting > slack).any():
         raise RefinementError(
             f"cannot refine: AV - rho V + f <= 0 fails. At {place(x[np.argmax(pays)])}, "
@@ -185,7 +168,7 @@ def _check_far_targets(strategies: Strategies, scheme: Scheme, valid: tuple[floa
     for side, reply in zip(scheme.sides, found.replies, strict=True):
         target = side.direction * side.targets(reply)[side.core]
         far = (target < strategies.domain.low) | (target > strategies.domain.high)
-        if far.any() and not any(region.holds(target[far][0]) for region in strategies.regions):
+        if far.any() and not strategies.is_pushed(target[far][0]):
             raise RefinementError(
                 f"cannot refine: MV <= V fails. At {place(side.x[side.core][far][0])}, "
                 f"{side.role.name} gains by pushing to about {target[far][0]:.3g}, far beyond the grid"

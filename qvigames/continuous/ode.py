@@ -102,11 +102,11 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
     def put(row: Ints | int, column: Ints | int, value: Floats | float) -> None:
         bands[2 + np.subtract(row, column), column] = value
 
-    for last, row in ((0, 0), (-1, 2 * n + 1)):
+    for last, line in ((0, 0), (-1, 2 * n + 1)):
         weights = given[last] / units[:, last]
         scale = np.abs(weights).max()
-        put(row, np.array([0, 1]) + (row - 1 if last else 0), weights / scale)
-        sides[row, 2 if last else 1] = 1 / scale
+        put(line, np.array([0, 1]) + (line - 1 if last else 0), weights / scale)
+        sides[line, 2 if last else 1] = 1 / scale
     for k in (0, 1):
         row = 1 + 2 * panel + k
         put(row, 2 * end + k, 1.0)

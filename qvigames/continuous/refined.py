@@ -13,6 +13,7 @@ from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.roles import DOWN, UP, Role
 from ..model.slopes import marginal
+from ..model.survey import bounds
 from .payoffs import Domain, WaitingPayoff, waiting_payoff
 from .regions import RefinementError, Region
 
@@ -36,12 +37,18 @@ class Strategies:
             waiting_payoff(self.game, role, self.regions, self.domain) for role in self.game.roles
         ]
 
+    def is_pushed(self, x: Floats) -> Bools:
+        """Whether each state is in anybody's region."""
+        return np.any(
+            [np.zeros(np.shape(x)), *(region.holds(x) for region in self.regions)], axis=0
+        )
+
     def intervenes(self, player: int, x: Floats) -> Bools:
         """Whether each state is in one of her regions. She cannot act at an absorbing end."""
         acts = np.zeros(x.shape, dtype=bool)
         for region in self.regions:
             acts |= region.holds(x) & (region.mover == player)
-        return acts & np.isnan(self._final_payoff(player, x))
+        return acts & np.isnan(self.final_payoff(player, x))
 
     def target(self, player: int, x: Floats) -> Floats:
         """Where she sends each state."""
@@ -59,7 +66,7 @@ class Strategies:
             acts = self.intervenes(i, x)
             end[acts] = self.target(i, x[acts])
             reward[acts] = roles[player].reward(x[acts], end[acts], mover)
-        value = self._final_payoff(player, end)
+        value = self.final_payoff(player, end)
         goes_on = np.isnan(value)
         value[goes_on] = self.covering(end[goes_on]).waiting[player](end[goes_on])
         return value + reward
@@ -72,7 +79,7 @@ class Strategies:
         domain = Domain.covering(self.game, low, high, self.domain.span, self.domain.breaks)
         return replace(self, domain=domain)
 
-    def _final_payoff(self, player: int, x: Floats) -> Floats:
+    def final_payoff(self, player: int, x: Floats) -> Floats:
         """Her payoff at the states that end the game; NaN at the others."""
         role, payoff = self.game.roles[player], np.full(x.shape, np.nan)
         for end in (role.lower, role.upper):
@@ -86,7 +93,7 @@ class Strategies:
         scan = np.array(role.targets) if role.targets else self._waiting_states(v, region)
         scan = scan[sign * (scan - (region.high if sign == UP else region.low)) > 0]
         if role.targets:
-            scan = scan[~np.any([other.holds(scan) for other in self.regions], axis=0)]
+            scan = scan[~self.is_pushed(scan)]
         values, best = v(scan), np.zeros(x.size, dtype=np.intp)
         for first in range(0, x.size, BLOCK):
             block = x[first : first + BLOCK, None]
@@ -249,20 +256,18 @@ class Refined(Tabulated):
         rows = []
         for number, player in enumerate(self.players, start=1):
             text = describe(player, 9)
-            borders = sum(
-                np.isfinite(player.regions).ravel()
-                & ~np.isin(player.regions, self.game.state_space).ravel()
-            )
-            if borders > (1 if player.direction else 2):
-                text += "; she acts on " + " and ".join(
-                    f"[{a:.6g}, {b:.6g}]" for a, b in player.regions
-                )
+            borders = [
+                b
+                for own in player.strategies.regions
+                if own.mover == number - 1
+                for b in own.borders
+            ]
+            if len(borders) > len(self.game.roles[number - 1].costs):
+                spans = (f"[{low:.6g}, {high:.6g}]" for low, high in player.regions)
+                text += f"; she acts on {' and '.join(spans)}"
             rows.append((f"player {number}", text))
         low, high = self.valid
         where = "the whole state space"
-        if (
-            low > max(self.game.state_space[0], 0 if low == 0 else -np.inf)
-            or high < self.game.state_space[1]
-        ):
+        if self.valid not in (self.game.state_space, bounds(self.game)):
             where = f"[{low:.4g}, {high:.4g}]; farther out, a player chains or forces impulses"
         return [*rows, ("checked", f"pasting conditions, and inequalities on {where}")]

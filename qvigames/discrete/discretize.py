@@ -81,7 +81,8 @@ def discretize(
     elif not is_open:
         slopes = tuple(_default_slopes(game, role, x) for role in roles)
     sides = []
-    for role, (left, right) in zip(roles, slopes or [(0.0, 0.0)] * len(roles), strict=True):
+    used = slopes if slopes and not is_open else [(0.0, 0.0)] * len(roles)
+    for role, (left, right) in zip(roles, used, strict=True):
         ways = [
             _one_way(game, role, Axis.of(x, core, way), impulses, is_open) for way in role.costs
         ]

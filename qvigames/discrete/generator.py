@@ -6,10 +6,9 @@ import numpy as np
 
 from ..inputs import Floats
 from ..model.roles import Role
-from .impulses import Axis
+from .impulses import LARGEST, Axis
 
 FASTEST = 1e14  # the largest rate, in discount rates, beside which the discount still counts
-LARGEST = 1e150  # of a payoff, so that its square does not overflow
 
 
 class Generator(NamedTuple):

@@ -20,6 +20,7 @@ from .maximize import BlockSearch, MonotoneSearch, running_maximum
 MAX_NODES_ANY_COST = 20_001
 MAX_TABLE = 10_000_000  # nodes times sizes, or nodes times fixed targets
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
+LARGEST = 1e150  # of a cost or a payoff, so that sums and products do not overflow
 VANISHING = 1e-9  # a size, in steps, that stands for the limit of zero
 
 Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
@@ -104,7 +105,12 @@ class OneWay(Impulses):
         rows = np.arange(self.axis.core.start, min(self.rows, self.axis.core.stop - 1))
         rows = rows[:1] if self.form else rows
         step = self.z[rows + 1] - self.z[rows]
-        if (paying := self.cost(rows, step) < 0).any():
+        smallest = self.cost(rows, step)
+        if smallest.max() > LARGEST:
+            raise ValueError(
+                f"{self.role.prefix}cost is too large to compute with; rescale the payoffs"
+            )
+        if (paying := smallest < 0).any():
             rows, cost = rows[paying], self.cost(rows[paying], VANISHING * step[paying])
             if cost.min() < 0:
                 raise ValueError(

@@ -124,7 +124,8 @@ def best_response(side: Side, rival: Jumps, start: Appraisal, enough: float = np
     """
 
     def gain(now: Appraisal) -> float:
-        return max(0.0, side.largest(now.payoff - start.payoff, start.payoff))
+        largest = side.largest(now.payoff - start.payoff, start.payoff)
+        return np.inf if np.isnan(largest) else max(0.0, largest)  # an overflow certifies nothing
 
     now = start
     try:

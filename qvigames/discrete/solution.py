@@ -337,7 +337,9 @@ class Solution(Tabulated):
         rows = [("game", self.name)] if self.name else []
         grid = str(self.grid) + (", with open ends" if self.has_open_ends else "")
         rows += [("status", f"{self.status}: {self.message}"), ("grid", grid)]
-        for number, player in enumerate(self.players, start=1):
+        # Unbounded strategies go as far as the tails do, which means nothing.
+        shown = () if self.status is Status.UNBOUNDED else self.players
+        for number, player in enumerate(shown, start=1):
             rows.append((f"player {number}", describe(player.extended())))
         rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
         if self.game is None:

@@ -5,7 +5,7 @@ import numpy as np
 from ..inputs import Ints
 from ..model.roles import DOWN, UP
 from .evaluation import EndlessImpulses, evaluate
-from .impulses import BothWays, NodeImpulses, nearest_node
+from .impulses import nearest_node
 from .run import Outcome
 from .scheme import Profile, Scheme
 from .side import Jumps, Side
@@ -39,8 +39,13 @@ def runs_away(scheme: Scheme, player: int, strategy: Ints) -> set[int]:
     if not scheme.tails:
         return set()
     side, (lower, upper) = scheme.sides[player], scheme.horizons
-    target = (side.direction * side.targets(strategy))[(lower <= side.x) & (side.x <= upper)]
-    return {way for way, past in ((UP, target > upper), (DOWN, target < lower)) if past.any()}
+    inside = (lower <= side.x) & (side.x <= upper)
+    x, target = side.x[inside], side.direction * side.targets(strategy)[inside]
+    # Past the last node inside, not the horizon itself: a given size may be less than a step.
+    leaves = {UP: target.max() > x.max(), DOWN: target.min() < x.min()}
+    return {
+        way for way, horizon in ((UP, upper), (DOWN, lower)) if leaves[way] and np.isfinite(horizon)
+    }
 
 
 def guards(scheme: Scheme, profile: Profile, direction: int) -> list[bool]:
@@ -78,7 +83,8 @@ def _pushing_ever_farther(
     who, way = side.role.name.capitalize(), WAYS[direction]
     reply = (outcome.replies or outcome.profile)[player]
     leaves = direction in runs_away(scheme, player, reply)
-    if _pays_without_bound(side, scheme.rival(outcome.profile, player), direction, horizon, leaves):
+    rival, any_size = scheme.rival(outcome.profile, player), isinstance(scheme.impulses, str)
+    if _pays_without_bound(side, rival, direction, horizon, leaves, any_size):
         reason = f"{who}'s payoff is infinite: pushing ever farther {way} pays more than it costs."
         if scheme.has_opponent:
             reason += " No equilibrium was found in which her opponent stops that."
@@ -92,7 +98,7 @@ def _pushing_ever_farther(
 
 
 def _pays_without_bound(
-    side: Side, rival: Jumps, direction: int, horizon: float, leaves: bool
+    side: Side, rival: Jumps, direction: int, horizon: float, leaves: bool, any_size: bool
 ) -> bool:
     """Whether pushes towards the `horizon` earn ever more, by what it is worth to wait there.
 
@@ -109,11 +115,12 @@ def _pays_without_bound(
     nodes = nearest_node(side.z, side.direction * (start + direction * distance))
     if leaves:
         far = nodes[[-1 - SIZES // 5, -1 - SIZES // 10, -1]]
-        profit = v[far] - side.role.c(start, np.abs(side.x[far] - start), direction)
+        sizes = np.abs(side.x[far] - start)
+        profit = v[far] - (side.role.c(start, sizes, direction) if any_size else 0.0)
         earlier, later = np.diff(profit)
         return bool(later > max(earlier / 2, 1e-9 * np.abs(profit).max()))
     last, before = nodes[-1], nodes[-1] - direction * side.direction
-    if rival.active[last] or not isinstance(side.impulses, NodeImpulses | BothWays):
+    if rival.active[last] or not any_size:
         return False
     step = abs(side.x[last] - side.x[before])
     sizes = distance[distance <= step]

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Floats
+from ..model.outlook import raise_undefined
 from ..model.roles import DOWN, UP
 from .degeneracy import degeneracy
 from .evaluation import evaluate
@@ -16,7 +17,6 @@ from .response import runs
 from .run import Outcome
 from .scheme import Profile, Scheme
 from .solution import Status
-from .tails import raise_undefined
 from .unbounded import endless_push, guards, infinite_flow
 
 EXACT = 1e-11  # of the largest payoff
@@ -29,11 +29,11 @@ def judged(scheme: Scheme, outcome: Outcome) -> Outcome:
         return outcome
     _check_defined(scheme, outcome.profile)
     if reason := infinite_flow(scheme, outcome):
-        return replace(outcome, status=Status.UNBOUNDED, message=reason)
+        return _unbounded(outcome, reason)
     if found := degeneracy(scheme, outcome.profile, outcome.gaps):
         return replace(outcome, status=Status.DEGENERATE, degeneracy=found[0], message=found[1])
     if reason := endless_push(scheme, outcome):
-        return replace(outcome, status=Status.UNBOUNDED, message=reason)
+        return _unbounded(outcome, reason)
     return outcome
 
 
@@ -79,6 +79,12 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
             distance = max(distance, min(size, z[-1] - z[0]) if scheme.tails else size)
     share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
     return [float(share * (size if scheme.tails else max(sizes))) for size in sizes]
+
+
+def _unbounded(outcome: Outcome, reason: str) -> Outcome:
+    """Its gaps were those of a game that the tails cut short, and bound nothing."""
+    gaps = [np.inf] * len(outcome.gaps)
+    return replace(outcome, status=Status.UNBOUNDED, message=reason, gaps=gaps)
 
 
 def _check_defined(scheme: Scheme, profile: Profile) -> None:

@@ -1,5 +1,6 @@
 """Where a game lives: what can be told from its terms, before anything is solved."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -88,7 +89,7 @@ def diffusion_length(game: AnyGame, x: float, direction: int = 0) -> float:
     """
     rate, drift = min(role.rate for role in game.roles), float(game.mu(x))
     speed = max(direction * drift, 0.0) if direction else abs(drift)
-    return float(np.abs(game.sigma(x)) / np.sqrt(2 * rate) + speed / rate)
+    return abs(float(game.sigma(x))) / math.sqrt(2 * rate) + speed / rate
 
 
 def landmarks(game: AnyGame, around: float = 0.0) -> Floats:

@@ -12,10 +12,10 @@ from .solutions import (
     overview,
     path_figure,
 )
-from .style import BLUE, GREEN, GREY, INK, RED, SKY, caption, legend, panels, publish
+from .style import BLUE, GREEN, GREY, INK, RED, SKY, caption, ink, legend, panels, publish
 
 __all__ = [
     "BLUE", "GREEN", "GREY", "INK", "RED", "SKY",
     "caption", "draw_graph", "draw_history", "draw_path", "draw_payoff", "draw_residual",
-    "draw_strategies", "draw_targets", "gallery", "legend", "overview", "panels", "path_figure", "publish",
+    "draw_strategies", "draw_targets", "gallery", "ink", "legend", "overview", "panels", "path_figure", "publish",
 ]  # fmt: skip

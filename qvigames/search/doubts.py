@@ -11,7 +11,7 @@ from ..discrete.response import appraise, best_response
 from ..discrete.run import Run
 from ..discrete.scheme import Options, Profile, Scheme
 from ..discrete.solution import Status
-from ..discrete.verdict import judged
+from ..discrete.verdict import unboundedness
 from ..inputs import Floats, place
 from ..model.grids import Grid
 from .marks import carried_over
@@ -86,11 +86,10 @@ def _measured_effect(scheme: Scheme, profile: Profile, of_replies: Shift) -> str
         # If a player never acts on the grid, she may do so beyond it, and must be looked for.
         start = carried_over(scheme, profile, opened)
         is_near = all_act or shift.share < NEAR
-        after = search(
-            opened, Run(ITERATIONS), initial=start if is_near else None, elsewhere=not is_near
-        )
-        if (verdict := judged(opened, after)).status is Status.UNBOUNDED:
-            reason = verdict.message.partition(". ")[0].rstrip(".")
+        initial = start if is_near else None
+        after = search(opened, Run(ITERATIONS), initial=initial, elsewhere=not is_near)
+        if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(opened, after)):
+            reason = reason.partition(". ")[0].rstrip(".")
             return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
         if before.success and after.success:
             shift, what = _shift(closed, before.payoffs, opened, after.payoffs), "a payoff"
@@ -115,9 +114,9 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
     """
     closed, n = scheme, len(scheme.grid) - 1
     if n > 2 * cells:
-        half = np.union1d(
-            np.linspace(0, n // 2, cells // 2).round(), 2 ** np.arange(np.log2(n / cells) - 1)
-        )
+        even = np.linspace(0, n // 2, cells // 2).round()
+        doubling = 2 ** np.arange(np.log2(n / cells) - 1)
+        half = np.union1d(even, doubling)
         nodes = scheme.x[np.union1d(half, n - half).astype(np.intp)]
         closed = discretize(scheme.game, Grid(nodes), **scheme.options)
     options: Options = {**scheme.options, "boundary_slopes": None, "ends": "open"}
@@ -139,15 +138,18 @@ def _best_payoffs(scheme: Scheme, profile: Profile) -> list[Floats]:
     return payoffs
 
 
+def relative_difference(v: Floats, other: Floats) -> Floats:
+    """|other - v| as a share of v; or where v is near zero, of its typical size."""
+    size = np.maximum(np.abs(v), np.abs(v).mean())
+    return np.abs(other - v) / np.where(size > 0, size, np.abs(other).max() or 1.0)
+
+
 def _shift(closed: Scheme, before: list[Floats], opened: Scheme, after: list[Floats]) -> Shift:
-    """Where a payoff is near zero, its change is measured against its typical size."""
     shifts = [Shift(0.0, 0.0)]
     for side, old, whole, new in zip(closed.sides, before, opened.sides, after, strict=True):
-        if np.isinf(old).any():
-            continue
-        size = np.maximum(np.abs(old), np.abs(old).mean()) + np.finfo(float).tiny
-        share = np.abs(new[whole.core] - old) / size
-        shifts.append(Shift(float(share.max()), float(side.x[np.argmax(share)])))
+        if np.isfinite(old).all():
+            share = relative_difference(old, new[whole.core])
+            shifts.append(Shift(float(share.max()), float(side.x[np.argmax(share)])))
     return max(shifts, key=lambda shift: shift.share)
 
 

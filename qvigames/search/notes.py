@@ -17,6 +17,7 @@ from .referee import Referee
 
 SHIFT = 5  # nodes, by which all strategies are moved to look for a family
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
+SAMPLE = 512  # states at which the running payoffs are compared
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
 FAMILY = (
     "It is one of a family of equilibria: shifting both players' thresholds and targets "
@@ -29,9 +30,8 @@ def is_in_family(scheme: Scheme, profile: Profile) -> bool:
 
     On a geometric grid, the shift is a change of scale.
     """
-    if len(scheme.sides) == 1 or not all(
-        own[s.core].any() for s, own in zip(scheme.sides, profile, strict=True)
-    ):
+    acts = [own[side.core].any() for side, own in zip(scheme.sides, profile, strict=True)]
+    if acts != [True, True]:
         return False
     if not (scheme.grid.is_uniform or scheme.grid.is_geometric):
         return False
@@ -52,7 +52,9 @@ def notes(scheme: Scheme, outcome: Outcome) -> list[str]:
     found = [_wrong_way(scheme) if scheme.has_opponent else _other_way(scheme, outcome)]
     for side, strategy in zip(scheme.sides, outcome.profile, strict=True):
         if outcome.success and strategy.any() and not strategy[side.core].any():
-            found.append(f"{side.role.name.capitalize()} acts only beyond the grid.")
+            found.append(
+                f"{side.role.name.capitalize()} acts only beyond the grid, where the nodes are far apart."
+            )
     return [note for note in found if note]
 
 
@@ -67,9 +69,8 @@ def _shifted(scheme: Scheme, player: int, strategy: Ints, nodes: int) -> Ints:
 
 def _wrong_way(scheme: Scheme) -> str | None:
     """A note if the player who pushes up is the one who likes the lower states."""
-    first, second = favourite_states(
-        scheme.game, x := scheme.grid.nodes[:: 1 + len(scheme.grid) // 512]
-    )
+    x = scheme.grid.nodes[:: 1 + len(scheme.grid) // SAMPLE]
+    first, second = favourite_states(scheme.game, x)
     if not first < second - np.diff(x).max():
         return None
     mend = "mirror the running payoff, to swap" if scheme.symmetric else "swap"
@@ -96,10 +97,8 @@ def _other_way(scheme: Scheme, outcome: Outcome) -> str | None:
         return None
     target = side.marks(outcome.profile[0])[1]
     x = side.direction * (target if core[0] <= target <= core[-1] else core[core.size // 2])
-    has, could = (
-        np.interp(side.direction * x, side.z, outcome.payoffs[0]),
-        np.interp(x, both.x, best.payoffs[0]),
-    )
+    has = np.interp(side.direction * x, side.z, outcome.payoffs[0])
+    could = np.interp(x, both.x, best.payoffs[0])
     if not (best.profile[0] * side.direction < 0).any() or could - has <= MUCH * abs(has):
         return None
     way = "down" if side.direction > 0 else "up"

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -13,16 +13,16 @@ from ..discrete.impulses import Sizes
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Options, Scheme, Slopes
 from ..discrete.side import Jumps
-from ..discrete.solution import Guess, Settings, Solution
+from ..discrete.solution import Settings, Solution
 from ..discrete.verdict import judged
-from ..formulas.formula import Formula
-from ..inputs import Floats, Ints, count, finite, one_of, positive, reals, sample
+from ..inputs import Floats, Ints, count, finite, one_of, positive
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
 from ..paper.algorithm1 import solve_paper
 from ..paper.control import SOLVERS, solve_control
 from ..paper.relaxation import relaxation, relaxed_iterations
 from ..paper.stopping import check_supported, follow
+from .arguments import Initial, check_method, checked_guess, guess_of, initial_payoffs, marks_of
 from .doubts import GridWarning
 from .plan import search
 from .results import solution_of
@@ -31,10 +31,8 @@ from .whole_line import solve_whole_line
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-METHODS = ("default", "paper", "relaxation")
+CHOSEN = "The grid was chosen automatically: {}."
 MAX_ITER, MAX_ITER_ALONE = 5000, 100_000  # the inner solvers take many short steps
-
-Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
 
 
 def solve(
@@ -46,7 +44,7 @@ def solve(
     boundary_slopes: ArrayLike | None = None,
     differences: str | None = None,
     ends: str | None = None,
-    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    initial: Initial | None = None,
     guess: Sequence[Sequence[float] | None] | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -111,7 +109,7 @@ def solve(
     Solution
     """
     check_game(game)
-    _check_method(game, method)
+    check_method(game, method)
     is_whole = grid is None and method == "default"
     if max_iter is None:
         max_iter = MAX_ITER if len(game.roles) == 2 else MAX_ITER_ALONE
@@ -124,7 +122,7 @@ def solve(
         differences=("central" if is_whole else "upwind") if differences is None else differences,
         ends=("open" if is_whole else "neumann") if ends is None else ends,
         initial=None,
-        guess=_checked_guess(game, guess),
+        guess=checked_guess(game, guess),
         max_iter=count(max_iter, "max_iter"),
         time_limit=None if time_limit is None else positive(time_limit, "time_limit"),
         tol=positive(tol, "tol"),
@@ -152,7 +150,7 @@ def solve_on(
     grid: Grid,
     settings: Settings,
     run: Run,
-    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    initial: Initial | None = None,
     remark: str = "",
     elsewhere: bool = True,
 ) -> Solution:
@@ -160,7 +158,7 @@ def solve_on(
     scheme = discretize(game, grid, **_options(settings))
     settings = {**settings, **scheme.options}
     if initial is not None:
-        settings["initial"] = _initial_payoffs(scheme, initial)
+        settings["initial"] = initial_payoffs(scheme, initial)
     outcome = judged(scheme, _run_method(scheme, settings, run, elsewhere))
     return solution_of(scheme, outcome, run, settings, remark, elsewhere)
 
@@ -169,40 +167,25 @@ def solve_anywhere(
     game: AnyGame,
     settings: Settings,
     run: Run,
-    initial: Payoff | Sequence[Payoff] | Solution | None = None,
+    initial: Initial | None = None,
     elsewhere: bool = True,
 ) -> Solution:
     """Choose a grid by solving on the whole line; run the method there, unless that was it."""
     options = _options(settings)
     is_whole = settings["method"] == "default" and settings["ends"] == "open" and initial is None
     if not is_whole:
-        options = Options(
-            impulses=settings["impulses"], boundary_slopes=None, differences="central", ends="open"
-        )
-    if settings["method"] == "paper" and game.symmetric and settings["impulses"] is None:
+        options |= {"differences": "central", "ends": "open"}
+    if game.symmetric and settings["ends"] == "neumann" and settings["impulses"] is None:
         options["impulses"] = "short"
     found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]), elsewhere)
-    remark = f"The grid was chosen automatically: {found.scheme.grid}."
-    if not is_whole:
-        return solve_on(game, found.scheme.grid, settings, run, initial, remark)
-    settings = {**settings, **found.scheme.options, "guess": guess_of(game, found.guess)}
-    return solution_of(found.scheme, found.outcome, found.run, settings, remark, elsewhere)
-
-
-def marks_of(game: AnyGame, guess: Guess | None) -> Floats | None:
-    """A guess as marks, each on its player's axis."""
-    if guess is None:
-        return None
-    marks = np.array([own or (np.nan, np.nan) for own in guess]) * [[1], [-1]][: len(guess)]
-    return marks[:1] if game.symmetric else marks
-
-
-def guess_of(game: AnyGame, marks: Floats | None) -> Guess | None:
-    """Marks as a guess, in states."""
-    if marks is None:
-        return None
-    states = marks * [[1], [-1]][: len(marks)] + 0.0
-    return tuple(None if np.isnan(b) else (b, y) for b, y in states.tolist())
+    if is_whole:
+        settings = {**settings, **found.scheme.options, "guess": guess_of(game, found.guess)}
+        remark = CHOSEN.format(found.scheme.grid)
+        return solution_of(found.scheme, found.outcome, found.run, settings, remark, elsewhere)
+    grid = found.neumann_grid()
+    if settings["ends"] == "neumann" and settings["boundary_slopes"] is None:
+        settings = {**settings, "boundary_slopes": found.slopes(grid)}
+    return solve_on(game, grid, settings, run, initial, CHOSEN.format(grid))
 
 
 @contextlib.contextmanager
@@ -264,56 +247,3 @@ def _options(settings: Settings) -> Options:
         differences=settings["differences"],
         ends=settings["ends"],
     )
-
-
-def _check_method(game: AnyGame, method: str) -> None:
-    has_opponent = len(game.roles) == 2
-    if one_of(method, "method", METHODS) == "paper" and has_opponent and not game.symmetric:
-        raise ValueError('method="paper" needs a SymmetricGame; use the default method')
-    if method == "relaxation" and not has_opponent:
-        raise ValueError('method="relaxation" needs two players; use the default method')
-
-
-def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:
-    if guess is None:
-        return None
-    if len(game.roles) == 1:
-        raise ValueError("guess is for games; a control problem has one answer, and needs none")
-    form = "guess must hold (threshold, target) or None for each player, as in [(-2, 1), (2, -1)]"
-    if not isinstance(guess, Sequence | np.ndarray) or len(guess) not in (2, 2 - game.symmetric):
-        raise ValueError(form)
-    checked: list[tuple[float, float] | None] = []
-    for own, role in zip(guess, game.roles, strict=False):
-        if own is None:
-            checked.append(None)
-            continue
-        if (pair := reals(own, "guess")).shape != (2,):
-            raise ValueError(form)
-        threshold, target = pair.tolist()
-        if role.direction * (target - threshold) <= 0:
-            raise ValueError(f"guess: {role.name} cannot push from {threshold:g} to {target:g}")
-        checked.append((threshold, target))
-    return tuple(checked)
-
-
-def _initial_payoffs(scheme: Scheme, initial: Payoff | Sequence[Payoff] | Solution) -> Floats:
-    """A row over the grid for each side."""
-    sides, x = len(scheme.sides), scheme.grid.nodes
-    givens: object = initial
-    if isinstance(initial, Solution):
-        wholes = [player.extended() for player in initial.players[:sides]]
-        givens = [np.interp(x, whole.x, whole.payoff) for whole in wholes]
-    elif sides == 1 and not (isinstance(initial, np.ndarray) and initial.ndim == 2):
-        givens = [initial]
-    if not isinstance(givens, list | tuple | np.ndarray) or len(givens) != sides:
-        raise ValueError("initial must hold one payoff over the grid for each player solved for")
-    payoffs = []
-    for given in givens:
-        if isinstance(given, str):
-            given = Formula(given, parameters=scheme.game.parameters)
-        if callable(given) or not np.ndim(given):
-            given = sample(given if callable(given) else finite(given, "initial"), "initial", x)
-        if (payoff := reals(given, "initial")).shape != x.shape:
-            raise ValueError(f"initial has shape {payoff.shape}, but the grid's is {x.shape}")
-        payoffs.append(payoff)
-    return np.array(payoffs)

@@ -13,33 +13,34 @@ import numpy as np
 from ..discrete.discretize import discretize
 from ..discrete.response import runs
 from ..discrete.run import Outcome, Run
-from ..discrete.scheme import Options, Scheme
+from ..discrete.scheme import Options, Scheme, Slopes
 from ..discrete.side import Side
 from ..discrete.solution import Status
-from ..discrete.tails import raise_undefined
 from ..discrete.unbounded import guards
 from ..discrete.verdict import judged
 from ..inputs import Floats, Ints
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
+from ..model.outlook import raise_undefined
 from ..model.roles import DOWN, UP
 from ..model.survey import first_undefined
+from .doubts import relative_difference
 from .plan import search
 from .window import Window, around, features, first_window
 
 TRIAL_CELLS, CELLS = 256, 1024  # a grid has up to twice as many, so that its step is round
 MOST_CELLS, MOST_SLOW_CELLS = 9984, 2560  # within 20,001 nodes; and if M tries every pair
+MOST_NEUMANN_NODES = 2100  # the other methods move a threshold by one node at a time
 MOVES = 8  # of the window
 BUDGET = 400  # candidates on all the grids together; an ordinary game needs a few dozen
-AGREEMENT = (
-    4e-3  # of the payoff's size, between a grid and the last, which was some four times coarser
-)
+FINER = 4  # each grid has this many times the cells of the last
+AGREEMENT = 4e-3  # of a payoff, between those two grids; the finer one's error is less
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
+BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
 SHORTEST_PUSH = 8  # in steps, for a push to count as resolved
-FAR = 16  # in widths of the first window: a threshold this far away stays in a tail, unless its target does
-FEW_REGIONS = 3
-THRESHOLD, TARGET = 0, 1
 LAYER = 4  # steps across the layer in which a payoff turns at a border that does not paste
+FAR = 16  # in widths of the first window: a lone threshold this far away is left in a tail
+FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
 
 DRIFTING = (
     "No equilibrium was found: wherever the grid is put, the thresholds drift out of it, as when "
@@ -66,60 +67,95 @@ class Attempt:
         pairs = zip(self.scheme.sides, self.outcome.profile, strict=True)
         return np.array([side.marks(strategy) for side, strategy in pairs])
 
+    def neumann_grid(self) -> Grid:
+        """Its grid for the other methods: fewer nodes, and out to any real end."""
+        nodes = self.scheme.grid.nodes
+        while nodes.size > MOST_NEUMANN_NODES and nodes.size % 4 == 1:
+            nodes = nodes[::2]
+        real = np.array(self.scheme.game.state_space)
+        ends = np.where(np.isfinite(real), real, nodes[[0, -1]])
+        if (ends != nodes[[0, -1]]).any():
+            nodes = np.linspace(ends[0], ends[1], nodes.size)
+        return Grid(nodes)
+
+    def slopes(self, grid: Grid) -> Slopes | None:
+        """The slopes of its payoffs over one step past each end of `grid`; None if it failed."""
+        if not self.outcome.success:
+            return None
+        ends, slopes = grid.nodes[[0, -1]], []
+        beyond = 2 * ends - grid.nodes[[1, -2]]
+        for side, payoff in zip(self.scheme.sides, self.outcome.payoffs, strict=True):
+            inner, outer = np.interp(side.direction * np.array([ends, beyond]), side.z, payoff)
+            left, right = ((outer - inner) / (beyond - ends)).tolist()
+            slopes.append((left, right))
+        return tuple(slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The next grid to try, and what has gone before: the moves, the work and the last attempt."""
+
+    window: Window
+    cells: int
+    guess: Floats | None
+    moves: int = 0
+    spent: int = 0
+    coarser: Attempt | None = None
+
 
 def solve_whole_line(
     game: AnyGame, options: Options, run: Run, guess: Floats | None = None, elsewhere: bool = True
 ) -> Attempt:
     """Choose a grid, and return the search on it. `guess` and `elsewhere` are as in `search`."""
     points = features(game)
-    window = first = first_window(game, points)
-    cells, moves, spent, coarser = TRIAL_CELLS, 0, 0, None
-    while True:
-        now = _attempt(game, window.grid(game, cells), options, guess, run, elsewhere)
-        outcome, spent = now.outcome, spent + len(now.run.history)
+    first = first_window(game, points)
+    stage: Stage | Attempt = Stage(first, TRIAL_CELLS, guess)
+    while isinstance(stage, Stage):
+        now = _attempt(game, stage, options, run, elsewhere)
+        stage = replace(stage, spent=stage.spent + len(now.run.history))
         wanted = _wanted_window(now, points, first) or first_window(game, points, pushes=False)
-        if outcome.status is Status.MAX_ITERATIONS:
-            return now
-        if not outcome.success:
-            # It gets one more trial, on a better window, and then one finer grid.
-            if cells > TRIAL_CELLS or spent > BUDGET:
-                return now
-            if moves or window.suits(wanted) or outcome.status is Status.UNBOUNDED:
-                cells, coarser = CELLS, None
-            else:
-                window, moves = wanted, 1
-            continue
-        if now.scheme.has_opponent:
-            guess = now.marks
-        if not window.suits(wanted):
-            if moves == MOVES or spent > BUDGET:
-                return _failed(now, Status.CYCLING, DRIFTING)
-            window, moves, cells, coarser = wanted, moves + 1, min(cells, CELLS), None
-            continue
-        disagreement = _disagreement(coarser, now)
-        if disagreement <= AGREEMENT and _is_resolved(now):
-            return now
-        most = MOST_SLOW_CELLS if any(side.is_slow for side in now.scheme.sides) else MOST_CELLS
-        if cells == most or (coarser and spent > BUDGET):
-            return (
-                now
-                if disagreement <= UNRESOLVED
-                else _failed(now, Status.MAX_ITERATIONS, UNSETTLED)
-            )
-        window = wanted if cells == TRIAL_CELLS else window
-        cells, coarser = min(4 * cells, most), now
+        stage = (_after_success if now.outcome.success else _after_failure)(stage, now, wanted)
+    return stage
 
 
-def _attempt(
-    game: AnyGame, grid: Grid, options: Options, guess: Floats | None, run: Run, elsewhere: bool
-) -> Attempt:
+def _attempt(game: AnyGame, stage: Stage, options: Options, run: Run, elsewhere: bool) -> Attempt:
+    grid = stage.window.grid(game, stage.cells)
     if (failing := first_undefined(game, grid.nodes)) is not None:
         raise_undefined(game, failing)
     scheme = discretize(game, grid, **options)
     own = replace(run.aside(run.max_iter), bar=run.bar)
-    return Attempt(
-        scheme, guess, own, judged(scheme, search(scheme, own, guess, elsewhere=elsewhere))
-    )
+    outcome = search(scheme, own, stage.guess, elsewhere=elsewhere)
+    return Attempt(scheme, stage.guess, own, judged(scheme, outcome))
+
+
+def _after_failure(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attempt:
+    """A failure gets one more trial, on a better window, and then one finer grid."""
+    status = now.outcome.status
+    if status is Status.MAX_ITERATIONS or stage.cells > TRIAL_CELLS or stage.spent > BUDGET:
+        return now
+    if stage.moves or stage.window.suits(wanted) or status is Status.UNBOUNDED:
+        return replace(stage, cells=CELLS, coarser=None)
+    return replace(stage, window=wanted, moves=1)
+
+
+def _after_success(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attempt:
+    """Move the grid until it holds the marks; then refine it until the payoffs have settled."""
+    if now.scheme.has_opponent:
+        stage = replace(stage, guess=now.marks)
+    is_spent = stage.spent > BUDGET
+    if not stage.window.suits(wanted):
+        if stage.moves == MOVES or is_spent:
+            return _failed(now, Status.CYCLING, DRIFTING)
+        cells = min(stage.cells, CELLS)
+        return replace(stage, window=wanted, cells=cells, moves=stage.moves + 1, coarser=None)
+    disagreement = _disagreement(stage.coarser, now)
+    if disagreement <= AGREEMENT and _is_resolved(now):
+        return now
+    most = MOST_SLOW_CELLS if any(side.is_slow for side in now.scheme.sides) else MOST_CELLS
+    if stage.cells == most or (stage.coarser and is_spent):
+        return now if disagreement <= UNRESOLVED else _failed(now, Status.MAX_ITERATIONS, UNSETTLED)
+    window = wanted if stage.cells == TRIAL_CELLS else stage.window
+    return replace(stage, window=window, cells=min(FINER * stage.cells, most), coarser=now)
 
 
 def _failed(attempt: Attempt, status: Status, message: str) -> Attempt:
@@ -135,8 +171,9 @@ def _wanted_window(attempt: Attempt, points: Floats, first: Window) -> Window | 
         targets = side.direction * side.targets(strategy)
         for row in _main_borders(side, strategy, first):
             pair = np.array([side.x[row], targets[row]])
-            is_far = first.distance(pair) > FAR
-            if low < pair.min() and pair.max() < high and is_far[THRESHOLD] <= is_far[TARGET]:
+            threshold_is_far, target_is_far = first.distance(pair) > FAR
+            has_run_away = pair.min() <= low or pair.max() >= high
+            if not has_run_away and (target_is_far or not threshold_is_far):
                 marks += pair.tolist()
     if not marks:
         return None
@@ -156,20 +193,14 @@ def _main_borders(side: Side, strategy: Ints, first: Window) -> Iterator[int]:
 
 
 def _disagreement(coarser: Attempt | None, finer: Attempt) -> float:
-    """How far apart their payoffs are, as a share of their size. A jump in a payoff is let off."""
+    """How far apart their payoffs are, as a share of their size."""
     if coarser is None or not coarser.outcome.success:
         return np.inf
     shares = []
-    for old, rough, side, payoff in zip(
-        coarser.scheme.sides,
-        coarser.outcome.payoffs,
-        finer.scheme.sides,
-        finer.outcome.payoffs,
-        strict=True,
-    ):
-        v = payoff[side.core]
-        error = np.abs(np.interp(side.z[side.core], old.z, rough) - v)
-        shares.append(np.quantile(error / (np.maximum(np.abs(v), np.abs(v).mean()) + 1e-300), 0.95))
+    for i, side in enumerate(finer.scheme.sides):
+        v = finer.outcome.payoffs[i][side.core]
+        rough = np.interp(side.z[side.core], coarser.scheme.sides[i].z, coarser.outcome.payoffs[i])
+        shares.append(np.quantile(relative_difference(v, rough), BULK))
     return float(max(shares))
 
 

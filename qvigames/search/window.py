@@ -9,12 +9,14 @@ from ..inputs import Floats
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
 from ..model.roles import DOWN, UP
-from ..model.survey import diffusion_length, is_defined, is_positive, landmarks, probe
+from ..model.survey import bounds, diffusion_length, is_defined, is_positive, landmarks, probe
 
 LENGTHS = 2  # diffusion lengths that are shown beyond the landmarks, or where nobody acts
 NEARBY = 3  # in spans of the marks: a landmark or a real end this near is shown too
 WIDEST = 12  # in spans of the marks: the same where nobody acts, and the most room left there
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a geometric window is widened
+LONGEST = 1e50  # diffusion length; the tails of a longer one would overflow
+NEAR_ZERO = 1e-5  # a landmark below this is zero itself, as the scan sees it
 BLOCK = 8  # half a window is whole blocks of steps, so that its coarser copies are even too
 ZOOMS = 3  # each locates the landmarks a hundred times more closely
 
@@ -49,7 +51,7 @@ class Window:
 
     def grid(self, game: AnyGame, cells: int) -> Grid:
         """A grid of `cells` to twice as many cells, on round numbers where the ends allow."""
-        lowest, highest = game.state_space
+        lowest, highest = bounds(game)
         if self.geometric:
             return Grid.geometric(self.low, self.high, cells + 1)
         step = 2.0 ** math.floor(math.log2(self.width / cells))
@@ -70,7 +72,7 @@ def features(game: AnyGame) -> Floats:
     positive, around = is_positive(game), 0.0
     for _ in range(ZOOMS):
         found = landmarks(game, around)
-        found = found[found > 1e-5] if positive else found
+        found = found[found > NEAR_ZERO] if positive else found
         if not found.size:
             break
         last, around = around, float(found[found.size // 2])
@@ -87,6 +89,8 @@ def first_window(game: AnyGame, points: Floats, pushes: bool = True) -> Window:
     targets = [target for role in game.roles for target in role.targets or ()]
     points = np.append(points, targets)
     length = min(filter(None, (diffusion_length(game, x) for x in points)), default=1.0)
+    if not length < LONGEST:
+        raise ValueError("volatility or drift is too large beside the discount; rescale the state")
     middle = float(np.median(points))
     room = LENGTHS * length + (_paying_distance(game, middle, length) if pushes else 0)
     return _window(game, points, np.empty(0), NEARBY * room, (room, room))
@@ -121,10 +125,8 @@ def _window(
         low /= math.exp(min(math.log1p(low_room / high * 2), WIDEST_RATIO))
         high *= math.exp(min(math.log1p(high_room / high), WIDEST_RATIO))
         return Window(max(low, lowest), min(high, highest), geometric=True)
-    low, high = (
-        max(low - low_room, 0.0 if is_positive(game) else lowest),
-        min(high + high_room, highest),
-    )
+    low = max(low - low_room, bounds(game)[0])
+    high = min(high + high_room, highest)
     if (center := center_of(game)) is not None:
         half = max(center - low, high - center)
         low, high = center - half, center + half

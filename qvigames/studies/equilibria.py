@@ -25,6 +25,7 @@ from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
+from ..search.arguments import DIRECTIONS
 from ..search.levels import coarse_copy
 from ..search.marks import threshold_strategies
 from ..search.newton import Estimate
@@ -45,7 +46,6 @@ MOST_FAR = 4  # roots that are followed although the replies to them are far off
 ITERATIONS = 1000  # of certifying and settling them
 SAME = 1e-6  # of the grid's span: refined marks this close are one equilibrium
 SAME_ON_GRID = 0.02  # the same for marks on a grid
-TO_STATES = np.array([[1], [-1]])  # from each player's own axis
 NO_PROOF = "A search is not a proof: there may be others."
 
 Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact form of it
@@ -217,7 +217,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
     referee = Referee(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []
     for root in smooth_marks(referee.scheme, STARTS)[:MOST_ROOTS]:
-        if found.has(marks := root.reshape(2, 2) * TO_STATES):
+        if found.has(marks := root.reshape(2, 2) * DIRECTIONS):
             continue
         if candidate := referee.certify(threshold_strategies(referee.scheme, root)):
             if candidate.is_near_its_replies or candidate.is_close:
@@ -228,7 +228,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
     for start in filter(None, [*far[:MOST_FAR], *lone_starts(referee)]):
         rest = settle(Referee(referee.scheme, clock), Estimate(start), is_final=False)
         if rest and rest.candidate.is_close:
-            yield rest.candidate.marks * TO_STATES
+            yield rest.candidate.marks * DIRECTIONS
 
 
 def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
