@@ -167,8 +167,14 @@ def test_a_target_at_zero_on_the_positive_half_line():
 
 
 def test_a_periodic_payoff_has_many_regions():
-    s = qg.solve(ControlProblem(0, 1, 0.1, "cos(x)", "0.5 + 0.3d"))
-    assert s.success and s.payoff_at(2 * np.pi) == approx(s.payoff_at(0), rel=1e-3)
+    game = ControlProblem(0, 1, 0.1, "cos(x)", "0.5 + 0.3d")
+    s, wide = qg.solve(game), qg.solve(game, qg.Grid.uniform(64, 1 / 32), warn=False)
+    assert s.success and s.payoff_at([0, 2 * np.pi]) == approx(wide.payoff_at(0), rel=1e-3)
+
+
+def test_the_long_steps_of_a_tail_do_not_fall_in_with_a_wave():
+    s = qg.solve(ControlProblem(0, 1, 0.1, "cos(x)", 8))
+    assert s.success and s.threshold is None and s.payoff_at(0) == approx(1 / 0.6, rel=1e-3)
 
 
 def test_features_far_from_zero_are_found():

@@ -7,6 +7,7 @@ import numpy as np
 from ..inputs import Floats
 from ..model.roles import Role
 from .impulses import LARGEST, Axis
+from .waves import running_on_tails
 
 FASTEST = 1e14  # the largest rate, in discount rates, beside which the discount still counts
 
@@ -51,7 +52,7 @@ def generator(
             "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
             "use a coarser grid, a larger discount, or a smaller volatility and drift"
         )
-    f = role.f(axis.x).copy()
+    f = running_on_tails(role, axis.x, axis.core)
     for row, way, outward, inward in ((0, -1, down, up), (-1, 1, up, down)):
         end, step = role.end(way * axis.direction), steps[row]
         if end is None or end.at != axis.x[row]:

@@ -15,6 +15,7 @@ from ..model.games import AnyGame
 from ..model.outlook import NEGLIGIBLE, Outlook, outlook
 from ..model.roles import DOWN
 from ..model.survey import is_defined, is_positive, probe
+from .waves import half_wave
 
 LENGTH = 1e9  # in widths of the grid: far enough for a push to show that it pays
 HORIZON = 1e7  # in widths of the grid: a target beyond this has run away
@@ -23,6 +24,8 @@ HORIZON = 1e7  # in widths of the grid: a target beyond this has run away
 # that a finer grid has finer tails. Where the weight is negligible, it rises to the last.
 GROWTH, LEAST_GROWTH, MOST_GROWTH, FAR_GROWTH = 20.0, 0.004, 0.1, 0.5
 UPWIND_SPLIT = 8  # upwind differences are of first order, so their steps are this much shorter
+WAVE_STEPS = 32  # across half a wave of a running payoff that oscillates
+WAVES = 2.0  # over the growth: the half waves that are so followed, more on a finer grid
 
 _LADDER = np.geomspace(1, 1e60, 760) - 1  # distances at which the terms are scouted, in steps
 _CLUSTER = np.sinh(np.linspace(-7, 7, 57)) / 1e3  # the same around a landmark, in its distance
@@ -87,14 +90,20 @@ def tail(
 
     ahead = outlook(game, state(distance), x)
     known = distance[: ahead.weight.size]
+    if known.size < 2 and ahead.fails:
+        return Tail(np.empty(0), edge, undefined=float(state(distance[1])))
     if known.size < 2:
-        return Tail(np.empty(0), edge, undefined=float(state(distance[1])) if ahead.fails else None)
+        return Tail(np.empty(0), edge, too_short=not (closed or to_zero))
     matters = np.flatnonzero(ahead.weight > negligible)
     reach = min(matters[-1] + 1 if matters.size else 0, known.size - 1)
     length = known[-1] if closed else min(known[-1], max(LENGTH * width, known[reach]))
     growth = np.clip(GROWTH / x.size, LEAST_GROWTH, MOST_GROWTH)
     spacing = _spacing(known, step, growth, ahead, features)
     nodes = state(_placed(known, spacing, length))
+    if np.isfinite(wave := min(half_wave(role, nodes) for role in game.roles)):
+        beyond = np.maximum(known - WAVES / growth * wave, 0)
+        spacing = np.minimum(spacing, max(wave / WAVE_STEPS, step) + FAR_GROWTH * beyond)
+        nodes = state(_placed(known, spacing, length))
 
     horizon: float | None = float(state(np.minimum(HORIZON * width, length / 2)))
     whole = known.size == distance.size
