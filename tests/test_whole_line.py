@@ -268,6 +268,13 @@ def test_the_scheme_of_an_open_solution_acts_on_its_own_nodes():
     assert s.scheme(tails=True).x.size == s.players[0].extended().x.size > s.x.size
 
 
+def test_given_sizes_are_not_taken_for_an_unguarded_line():
+    wide = qg.solve(linear(), qg.Grid.uniform(16, 1 / 8), impulses=[4, 4.4])
+    narrow = qg.solve(linear(), qg.Grid.uniform(4, 1 / 4), impulses=[4, 4.4], warn=False)
+    assert not wide.warnings
+    assert not narrow.intervenes[0] and "move a payoff by 4" in narrow.warnings[0]
+
+
 def test_the_other_methods_keep_neumann_ends():
     s = qg.solve(NOBODY_ACTS, method="paper")
     assert (s.settings["ends"], s.settings["differences"]) == ("neumann", "upwind")

@@ -78,12 +78,14 @@ def effect_of_ends(scheme: Scheme, profile: Profile) -> str | None:
 def _measured_effect(scheme: Scheme, profile: Profile, of_replies: Shift) -> str | None:
     """Solve with Neumann ends and with open ones, and compare; failing that, use `of_replies`."""
     shift, what = of_replies, "the payoff of a best response"
-    all_act = all(strategy.any() for strategy in profile)
-    if shift.share < BOUNDLESS or not (all_act and scheme.has_opponent):
+    all_act = all(strategy[0] > 0 for strategy in profile)  # and each right up to her own end
+    # Chains of given sizes can outlast a best response's steps, which also reads as no bound.
+    is_guarded = all_act and scheme.has_opponent and isinstance(scheme.impulses, str)
+    if shift.share < BOUNDLESS or not is_guarded:
         closed, opened = _copies(scheme, CAREFUL_CELLS)
         start = carried_over(scheme, profile, closed)
         before = search(closed, Run(ITERATIONS), initial=start, elsewhere=False)
-        # If a player never acts on the grid, she may do so beyond it, and must be looked for.
+        # A player who waits at her end of the grid may act beyond it, and must be looked for.
         start = carried_over(scheme, profile, opened)
         is_near = all_act or shift.share < NEAR
         initial = start if is_near else None
