@@ -179,6 +179,8 @@ def _errors(
     distance to the end is then zero.
     """
     (b, y), sign, role = border, region.direction, game.roles[region.mover]
+    if sign * (y - b) <= 0:
+        raise RefinementError("cannot refine: a push has shrunk to nothing")
     behind, ahead = ends[::sign]
     at_border, at_target = sign * v(np.array([b, y]), 1)
     pasting = at_border + marginal(
