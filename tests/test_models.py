@@ -216,3 +216,16 @@ def test_given_sizes_do_not_pass_a_real_end():
     game = control(running="x", cost=0.1, lower=0, upper=2)
     s = qg.solve(game, GRID, impulses=[0.75, 1.5])
     assert s.success and s.target.max() <= 2 and s.threshold == 1.25
+
+
+def test_a_drift_into_a_reflecting_end_is_paid_for():
+    game = ControlProblem(-1, 0.1, 0.1, 0, "1e3 + 2d", lower=Reflecting(0, price=1))
+    decay = np.roots([0.1**2 / 2, -1, -0.1]).min()  # V = exp(decay x) / decay
+    s = qg.solve(game, qg.Grid.between(0, 4, 1 / 16), ends="open")
+    assert s.payoff[0] == approx(1 / decay, rel=1e-2)
+
+
+def test_a_small_gain_from_the_other_direction_is_not_mentioned():
+    game = ControlProblem(-0.2, 0.3, 0.1, "-x^2", "1 + d")
+    one, both = qg.solve(game), qg.solve(replace(game, direction="both"))
+    assert both.payoff_at(0) > one.payoff_at(0) and "both" not in one.message

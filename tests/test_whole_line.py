@@ -282,3 +282,26 @@ def test_the_other_methods_keep_neumann_ends():
     for method in ("paper", "relaxation"):
         with pytest.raises(ValueError, match='ends="open" needs the default method'):
             qg.solve(linear(), qg.Grid.uniform(4, 1), method=method, ends="open")
+
+
+def test_a_symmetric_game_names_the_player_whose_payoff_is_infinite():
+    s = qg.solve(SymmetricGame(0, 1, 0.1, "exp(-x)", 5))
+    assert s.message.startswith("Player 1's payoff is infinite: as the state wanders down")
+
+
+def test_with_open_ends_a_symmetric_player_may_deviate_beyond_the_center():
+    grid = qg.Grid.uniform(4, 1)
+    closed, opened = (qg.discretize(linear(), grid, ends=ends) for ends in ("neumann", "open"))
+    assert closed.M(closed.x)[closed.x == 1] == -np.inf
+    assert np.isfinite(opened.M(opened.x)[opened.x == 1])
+
+
+def test_the_grid_is_refined_until_a_narrow_feature_is_resolved():
+    s = qg.solve(ControlProblem(0, 1, 0.1, "1e3 exp(-1e6 x^2) - |x - 5|", "1 + d"))
+    assert s.success and s.payoff_at(0) == approx(qg.refine(s).payoff(0), rel=1e-4)
+
+
+def test_refine_refuses_a_target_that_jumps_on_the_grid():
+    game = ControlProblem(0, 0.5, 0.1, "min(x, 0) + 0.6 exp(-(x - 8)^2)", "1 + 3 sqrt(d)")
+    with pytest.raises(qg.RefinementError, match="best target jumps"):
+        qg.refine(qg.solve(game, qg.Grid.between(-60, 12, 1 / 8), warn=False))
