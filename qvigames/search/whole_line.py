@@ -133,6 +133,8 @@ def _after_failure(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attemp
     status = now.outcome.status
     if status is Status.MAX_ITERATIONS or stage.cells > TRIAL_CELLS or stage.spent > BUDGET:
         return now
+    if stage.moves > 1:  # the window has been chasing the marks, and the step is not to blame
+        return now
     if stage.moves or stage.window.suits(wanted) or status is Status.UNBOUNDED:
         return replace(stage, cells=CELLS, coarser=None)
     return replace(stage, window=wanted, moves=1)
