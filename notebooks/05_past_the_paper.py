@@ -47,7 +47,8 @@ figure
 #
 # A slope of $-1$ defeats iteration but is ideal for Newton's method. The default method starts where
 # the payoff pastes smoothly, reads each best response's threshold and target to a fraction of a step,
-# takes Newton steps on them, and then tries the neighbouring strategies. It judges every candidate by its **Nash gap**,
+# takes Newton steps on them, and then tries the neighbouring strategies. It judges every candidate
+# by its **Nash gap**,
 #
 # $$
 # \max_x \Big\{ \sup_{\varphi} J(x; \varphi, \varphi_2) - J(x; \varphi_1, \varphi_2) \Big\},

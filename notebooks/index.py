@@ -58,6 +58,7 @@ solution.plot()
 #
 # For look-up: [the API](../docs/api.md), [formulas](../docs/formulas.md),
 # [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),
+# [the explorer](../docs/explorer.md),
 # [methods and their accuracy](../docs/methods.md), [performance](../docs/performance.md),
 # [files](../docs/files.md), [from the paper to the code](../docs/paper-map.md), and
 # [where our numbers differ from the printed ones](../docs/differences.md).
