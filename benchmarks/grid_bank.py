@@ -82,13 +82,13 @@ def kind_of_failure(solution: qg.Solution) -> tuple[str, str]:
     return cause, "one" if any(s.game == solution.game for s in every) else "only without symmetry"
 
 
-def trial(seed: int, symmetric: bool) -> dict[str, Any]:
-    """Solve one game by every method that applies."""
+def trial(seed: int, symmetric: bool, everything: bool = True) -> dict[str, Any]:
+    """Solve one game by every method that applies. After a failure, try `everything` else."""
     game, grid = random_game(seed, symmetric), qg.Grid.uniform(EXTENT, STEP)
     solution = qg.solve(game, grid, warn=False)
     exact = continuous_equilibrium(solution)
     result = {"seed": seed, "exists": exact is not None, "default": score(solution, exact)}
-    if solution.status == "cycling":
+    if solution.status == "cycling" and everything:
         result["failure"] = kind_of_failure(solution)
     if exact:
         central = qg.solve(game, grid, differences="central", warn=False)

@@ -64,7 +64,7 @@ def test_a_war_of_attrition_is_reported_as_cycling():
 
 @pytest.mark.parametrize("seed", range(0, 36, 2))
 def test_random_symmetric_games(seed):
-    result = grid_bank.trial(seed, symmetric=True)
+    result = grid_bank.trial(seed, symmetric=True, everything=False)
     ours = result["default"]
     assert ours["nash_gap"] <= result["Algorithm 1"]["nash_gap"] + 1e-9
     if result["exists"]:
@@ -74,7 +74,7 @@ def test_random_symmetric_games(seed):
 
 @pytest.mark.parametrize("seed", [81, 117, 153])
 def test_central_differences_remove_the_upwind_error_under_a_strong_drift(seed):
-    result = grid_bank.trial(seed, symmetric=True)
+    result = grid_bank.trial(seed, symmetric=True, everything=False)
     assert result["default, central differences"]["error"] < 0.5 < 1 < result["default"]["error"]
 
 

@@ -101,7 +101,8 @@ def test_stagnation_its_cure_and_the_spike():
 )
 def test_games_without_an_equilibrium(name, kind, values):
     for step, v0 in zip((1 / 4, 1 / 8, 1 / 16), values, strict=False):
-        s = solve_example(name, step, method="paper")
+        inner = "fixed-point" if step > 1 / 8 else "howard"  # the same iterates, much sooner
+        s = solve_example(name, step, method="paper", inner=inner)
         assert (s.status, s.degeneracy, s.success) == ("degenerate", kind, False)
         assert kind in s.message and at_zero(s) == approx(v0, abs=0.005)
         assert (s.impulse[s.intervenes] > 0).all()
