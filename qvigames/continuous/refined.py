@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..discrete.reports import Tabulated
-from ..discrete.solution import Band, describe
+from ..discrete.solution import Marks, Result, Strategy, describe
 from ..inputs import Bools, Floats, place, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
@@ -130,7 +129,7 @@ def marginal_cost(role: Role, x: Floats, target: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RefinedPlayer:
+class RefinedPlayer(Strategy):
     """One player's continuous strategy and payoff. The functions take numbers or arrays."""
 
     strategies: Strategies
@@ -149,23 +148,6 @@ class RefinedPlayer:
         own = [region for region in self.strategies.regions if region.mover == self.number]
         return [(max(region.low, lowest), min(region.high, highest)) for region in own]
 
-    @property
-    def threshold(self) -> float | None:
-        """The largest state at which she pushes up, or the smallest at which she pushes down."""
-        return (self._push(UP) or self._push(DOWN) or (None, None))[0]
-
-    @property
-    def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
-        return (self._push(UP) or self._push(DOWN) or (None, None))[1]
-
-    @property
-    def band(self) -> Band | None:
-        """Both thresholds and their targets, if she may push both ways."""
-        lower, lower_target = self._push(UP) or (None, None)
-        upper, upper_target = self._push(DOWN) or (None, None)
-        return None if self.direction else Band(lower, lower_target, upper_target, upper)
-
     def intervenes(self, x: ArrayLike) -> Bools:
         """Whether x is in her intervention region."""
         return self.strategies.intervenes(self.number, self._states(x)).reshape(np.shape(x))[()]
@@ -181,11 +163,11 @@ class RefinedPlayer:
     def __repr__(self) -> str:
         return describe(self)
 
-    def _push(self, direction: int) -> tuple[float, float] | None:
+    def _push(self, direction: int) -> Marks:
         regions = self.strategies.regions[::direction]
         own = [r for r in regions if (r.mover, r.direction) == (self.number, direction)]
         if not own:
-            return None
+            return None, None
         threshold, target = own[-1].borders[::direction][-1]
         return float(threshold), float(target)
 
@@ -204,7 +186,7 @@ class RefinedPlayer:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Refined(Tabulated):
+class Refined(Result):
     """A continuous equilibrium.
 
     ``threshold``, ``threshold_target``, ``band``, ``target(x)`` and ``payoff(x)`` are those of
@@ -227,21 +209,6 @@ class Refined(Tabulated):
     def valid(self) -> tuple[float, float]:
         """The states for which it holds: all of them, unless impulses are chained far away."""
         return self.players[0].valid
-
-    @property
-    def threshold(self) -> float | None:
-        """The border of player 1's region; None if she never acts."""
-        return self.players[0].threshold
-
-    @property
-    def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
-        return self.players[0].threshold_target
-
-    @property
-    def band(self) -> Band | None:
-        """Both thresholds and their targets, for a controller who may push both ways."""
-        return self.players[0].band
 
     def target(self, x: ArrayLike) -> Floats:
         """The state that player 1 moves to; x itself where she waits."""

@@ -1,9 +1,10 @@
 """What `solve` returns."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,6 +56,7 @@ class Band(NamedTuple):
     upper: float | None
 
 
+Marks = tuple[float, float] | tuple[None, None]  # a threshold and its target, if she has one
 Guess = tuple[tuple[float, float] | None, ...]  # each player's threshold and target, or None
 
 
@@ -76,21 +78,61 @@ class Settings(Options):
     least_slack: float
 
 
-class Strategy(Protocol):
-    """What a player on the grid and a refined one have in common."""
+class Strategy(ABC):
+    """A player's thresholds and their targets, on the grid or refined."""
+
+    if TYPE_CHECKING:  # a field of one subclass, and a property of the other
+
+        @property
+        def direction(self) -> int: ...
+
+    @abstractmethod
+    def _push(self, direction: int) -> Marks:
+        """The threshold of her pushes in `direction`, and its target."""
 
     @property
-    def direction(self) -> int: ...
+    def threshold(self) -> float | None:
+        """The largest state at which she pushes up, or the smallest at which she pushes down."""
+        return self._first_push()[0]
+
     @property
-    def threshold(self) -> float | None: ...
+    def threshold_target(self) -> float | None:
+        """Where she sends the state from her threshold."""
+        return self._first_push()[1]
+
     @property
-    def threshold_target(self) -> float | None: ...
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, if she may push both ways."""
+        return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
+
+    def _first_push(self) -> Marks:
+        upward = self._push(UP)
+        return self._push(DOWN) if upward[0] is None else upward
+
+
+class Result(Tabulated):
+    """What `solve` and `refine` return: the players' strategies, with player 1's at hand."""
+
+    players: tuple[Strategy, ...]
+
     @property
-    def band(self) -> Band | None: ...
+    def threshold(self) -> float | None:
+        """The border of player 1's region; None if she never acts."""
+        return self.players[0].threshold
+
+    @property
+    def threshold_target(self) -> float | None:
+        """Where she sends the state from her threshold."""
+        return self.players[0].threshold_target
+
+    @property
+    def band(self) -> Band | None:
+        """Both thresholds and their targets, for a controller who may push both ways."""
+        return self.players[0].band
 
 
 @dataclass(frozen=True, eq=False)
-class PlayerSolution:
+class PlayerSolution(Strategy):
     """One player's payoff and strategy over the nodes `x`, in increasing order.
 
     Attributes
@@ -123,21 +165,6 @@ class PlayerSolution:
         """The size of her impulse, zero where she waits."""
         return np.abs(self.target - self.x)
 
-    @property
-    def threshold(self) -> float | None:
-        """The largest state at which she pushes up, or the smallest at which she pushes down."""
-        return self._first_push()[0]
-
-    @property
-    def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
-        return self._first_push()[1]
-
-    @property
-    def band(self) -> Band | None:
-        """Both thresholds and their targets, if she may push both ways."""
-        return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
-
     def extended(self) -> "PlayerSolution":
         """The same over the grid and its tails."""
         if not self.tails.size:
@@ -164,12 +191,7 @@ class PlayerSolution:
         sudden = ((steps > 8) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
         return np.column_stack([rows[:-1], rows[1:]])[sudden]
 
-    def _first_push(self) -> tuple[float, float] | tuple[None, None]:
-        upward = self._push(UP)
-        return self._push(DOWN) if upward[0] is None else upward
-
-    def _push(self, direction: int) -> tuple[float, float] | tuple[None, None]:
-        """The threshold of her pushes in `direction`, and its target."""
+    def _push(self, direction: int) -> Marks:
         rows = np.flatnonzero(direction * (self.target - self.x) > 0)[::direction]
         return (
             (float(self.x[rows[-1]]), float(self.target[rows[-1]])) if rows.size else (None, None)
@@ -177,7 +199,7 @@ class PlayerSolution:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Solution(Tabulated):
+class Solution(Result):
     """Strategies on a grid, their payoffs, and a certificate of how good they are.
 
     ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold``, ``threshold_target``,
@@ -246,21 +268,6 @@ class Solution(Tabulated):
     def impulse(self) -> Floats:
         """The size of her impulse, zero where she waits."""
         return self.players[0].impulse
-
-    @property
-    def threshold(self) -> float | None:
-        """The border of her region; None if she never acts on the grid."""
-        return self.players[0].threshold
-
-    @property
-    def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
-        return self.players[0].threshold_target
-
-    @property
-    def band(self) -> Band | None:
-        """Both thresholds and their targets, for a controller who may push both ways."""
-        return self.players[0].band
 
     def payoff_at(self, x: ArrayLike) -> Floats:
         """Player 1's payoff, interpolated; beyond the grid it is NaN, unless the ends are open."""
