@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..discrete.scheme import Scheme
-from ..discrete.solution import Solution, Status, as_solution
+from ..discrete.solution import Solution, as_solution
 from ..inputs import Floats
 from ..model.games import AnyGame, center_of
 from ..model.roles import DOWN, UP
@@ -43,7 +43,7 @@ def refine(solution: Solution) -> Refined:
         With the reason, where there is no smooth equilibrium of the solution's shape.
     """
     game = as_solution(solution).known_game()
-    if solution.status in (Status.DEGENERATE, Status.UNBOUNDED):
+    if solution.status.is_infinite:
         raise RefinementError(
             f"cannot refine a solution that is {solution.status}. {solution.message}"
         )

@@ -32,6 +32,11 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     MAX_ITERATIONS = "max_iterations"
 
+    @property
+    def is_infinite(self) -> bool:
+        """Whether the impulses or a payoff have no end, so that the strategies are the grid's."""
+        return self in (Status.DEGENERATE, Status.UNBOUNDED)
+
 
 class Iteration(NamedTuple):
     """One iteration: the paper's Diff and maxResQVIs, and player 1's strategy on `nodes` nodes.

@@ -61,7 +61,7 @@ def headline(solution: Solution) -> str:
 def verdict(solution: Solution, refined: Refined | None = None) -> str:
     """The headline, the strategies, the gap, the grid, and any doubts."""
     lines = [f"<b>{headline(solution)}</b> {html.escape(in_page_words(solution.message))}"]
-    if _has_strategies(solution):
+    if not solution.status.is_infinite:
         for i, who in enumerate(_names(solution)):
             line = f"{who}: {describe(solution.players[i].extended())}."
             if refined and (own := refined.players[i]).threshold is not None:
@@ -78,7 +78,7 @@ def brief_verdicts(solutions: Sequence[Solution]) -> str:
     for solution in solutions:
         name, line = method_name(solution), f"<b>{headline(solution)}</b>"
         line = line if name in line else f"{name}: {line}"
-        if _has_strategies(solution):
+        if not solution.status.is_infinite:
             gap = describe_gap(solution.nash_gap, solution.payoff)
             line += f" In the end: {describe(solution.players[0])}; gap {gap}."
         lines.append(line)
@@ -103,11 +103,6 @@ def _gap(solution: Solution) -> str:
     if len(solution.players) == 1:
         return f"The most that she gains by any other strategy is {gap}."
     return f"The most that a player gains by deviating alone (the Nash gap) is {gap}."
-
-
-def _has_strategies(solution: Solution) -> bool:
-    """Where something is infinite, the strategies and their gap are only the grid's."""
-    return solution.status not in (Status.DEGENERATE, Status.UNBOUNDED)
 
 
 def _is_whole(solution: Solution) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import plots
 from ..continuous.simulation import sample_path
-from ..discrete.solution import Solution, Status
+from ..discrete.solution import Solution
 from ..inputs import Floats
 from ..plots.style import BLUE, GREY, RED, caption, ink, legend
 from .answers import Answer
@@ -37,7 +37,7 @@ def draw_solution(canvas: Canvas, solution: Solution) -> None:
     with suppress(ValueError):  # a payoff may be infinite
         plots.draw_residual(residual, solution.x, _residual(solution))
     plots.draw_history(history, solution)
-    if solution.status not in (Status.DEGENERATE, Status.UNBOUNDED):
+    if not solution.status.is_infinite:
         with suppress(ValueError):  # a path may leave the functions' domain
             plots.draw_path(path, sample_path(solution, steps=PATH_STEPS))
     for ax, lack in ((residual, "no residual"), (path, "no path to simulate")):

@@ -24,7 +24,6 @@ def solution_of(
         message = explanation(scheme, outcome, run)
     family = outcome.success and is_in_family(scheme, outcome.profile)
     sentences = [message, FAMILY if family else "", *notes(scheme, outcome), remark]
-    is_meaningless = outcome.status in (Status.DEGENERATE, Status.UNBOUNDED)
     return Solution(
         game=scheme.game,
         grid=scheme.grid,
@@ -35,7 +34,9 @@ def solution_of(
         settings=settings,
         period=outcome.period,
         degeneracy=outcome.degeneracy,
-        warnings=() if is_meaningless else tuple(grid_warnings(scheme, outcome.profile)),
+        warnings=()
+        if outcome.status.is_infinite
+        else tuple(grid_warnings(scheme, outcome.profile)),
         name=scheme.game.name,
         version=_version.VERSION,
         family=family,
