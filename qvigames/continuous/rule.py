@@ -9,8 +9,9 @@ from ..model.ends import Boundary
 from ..model.games import AnyGame
 from ..model.survey import is_positive
 from .refined import Refined
+from .regions import NOBODY
 
-NOBODY, ABSORBED = -1, -2  # in place of a mover
+ABSORBED = -2  # in place of a mover, like NOBODY
 STEPS_TO_DIFFUSE, STEPS_TO_DRIFT = 16**2, 40  # across the widest waiting interval, at least
 DRIFT_CHANGE, VARIANCE_CHANGE = 0.03, 0.005  # the most by which they may change in a step
 

@@ -32,8 +32,7 @@ def verify(solution: Solution) -> Verification:
     """
     scheme = as_solution(solution).scheme(tails=True)
     profile = solution.profile(scheme)
-    pairs = zip(scheme.sides, solution.players, strict=False)
-    payoffs = [player.extended().payoff[:: side.direction] for side, player in pairs]
+    payoffs = solution.side_payoffs(scheme)
     gaps = [player.nash_gap for player in solution.players]
     residual, ties, kinks, jumps = 0.0, [], [], []
     for i, (side, v) in enumerate(zip(scheme.sides, payoffs, strict=True)):

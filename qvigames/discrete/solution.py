@@ -344,6 +344,11 @@ class Solution(Result):
             strategies.append(side.strategy_to(side.direction * target))
         return scheme.admissible(strategies)
 
+    def side_payoffs(self, scheme: Scheme) -> list[Floats]:
+        """The payoffs, each on its side's axis, for ``scheme = self.scheme(tails=True)``."""
+        pairs = zip(scheme.sides, self.players, strict=False)
+        return [player.extended().payoff[:: side.direction] for side, player in pairs]
+
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
         rows = [("game", self.name)] if self.name else []

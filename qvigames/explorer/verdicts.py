@@ -113,7 +113,6 @@ def _is_whole(solution: Solution) -> bool:
 def _is_close(solution: Solution) -> bool:
     """Whether the gaps are as small as the default method asks of an approximate success."""
     scheme = solution.scheme(tails=True)
-    pairs = list(zip(scheme.sides, solution.players, strict=False))
-    payoffs = [player.extended().payoff[:: side.direction] for side, player in pairs]
-    allowed = allowed_gaps(scheme, solution.profile(scheme), payoffs)
-    return all(player.nash_gap <= most for (_, player), most in zip(pairs, allowed, strict=True))
+    allowed = allowed_gaps(scheme, solution.profile(scheme), solution.side_payoffs(scheme))
+    pairs = zip(solution.players, allowed, strict=False)
+    return all(player.nash_gap <= most for player, most in pairs)

@@ -81,7 +81,7 @@ def marks_of(game: AnyGame, guess: Guess | None) -> Floats | None:
     return marks[:1] if game.symmetric else marks
 
 
-def guess_of(game: AnyGame, marks: Floats | None) -> Guess | None:
+def guess_of(marks: Floats | None) -> Guess | None:
     """Marks as a guess, in states."""
     if marks is None:
         return None

@@ -179,7 +179,7 @@ def solve_anywhere(
         options["impulses"] = "short"
     found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]), elsewhere)
     if is_whole:
-        settings = {**settings, **found.scheme.options, "guess": guess_of(game, found.guess)}
+        settings = {**settings, **found.scheme.options, "guess": guess_of(found.guess)}
         remark = CHOSEN.format(found.scheme.grid)
         return solution_of(found.scheme, found.outcome, found.run, settings, remark, elsewhere)
     grid = found.neumann_grid()

@@ -25,7 +25,7 @@ from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
-from ..search.arguments import DIRECTIONS
+from ..search.arguments import DIRECTIONS, guess_of
 from ..search.levels import coarse_copy
 from ..search.marks import threshold_strategies
 from ..search.newton import Estimate
@@ -260,12 +260,11 @@ def _lies_in_family(symmetric: Solution) -> bool:
 
 def _solved_near(game: AnyGame, marks: Floats, first: Solution, clock: Run) -> Solution:
     """Solve from `marks` and from nowhere else, in the way that `first` was solved."""
-    guess = tuple(None if np.isnan(b) else (b, y) for b, y in marks.tolist())
     settings: Settings = {
         **first.settings,
         "impulses": None,
         "boundary_slopes": None,
-        "guess": guess,
+        "guess": guess_of(marks * DIRECTIONS),
     }
     run = clock.aside(settings["max_iter"])
     if first.has_open_ends:
