@@ -9,9 +9,10 @@ if it is zero. The panels are then joined by multiple shooting.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
+from scipy.special import roots_jacobi
 
 from ..inputs import Bools, Floats, Ints, place
 from ..model.games import AnyGame
@@ -23,7 +24,7 @@ MAX_GROWTH = 3.0  # the log of the factor by which a resolved solution may chang
 RESOLVED = 1e-14  # of a coefficient's size, times the share of its first panel that is left
 NARROWEST = 1e-12  # of its first panel
 
-_RADAU = np.sort(legendre.legroots(np.r_[np.zeros(POINTS - 1), -1.0, 1.0]))  # the last is 1
+_RADAU = np.append(roots_jacobi(POINTS - 1, 1, 0)[0], 1.0)
 _FIT = np.linalg.inv(chebyshev.chebvander(_RADAU, POINTS - 1))  # values -> coefficients
 _INTEGRATE = chebyshev.chebvander(_RADAU, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
 _LOBATTO = chebyshev.chebpts2(POINTS)
