@@ -120,3 +120,18 @@ def test_an_uneven_grid_and_given_sizes_approach_the_closed_form():
     assert uneven.success and marks(uneven) == approx(marks(exact), abs=0.005)
     sized = qg.solve(linear(), qg.Grid.uniform(4, 1 / 64), impulses=np.arange(3, 6, 0.0137))
     assert sized.success and marks(sized) == approx(marks(exact), abs=0.03)
+
+
+def test_every_array_of_a_scheme_is_in_the_order_of_x():
+    queue = qg.catalogue.example("queue")
+    s, scheme = qg.solve(queue.game, queue.grid), qg.discretize(queue.game, queue.grid)
+    v, acts = s.payoff, s.intervenes
+    assert abs(scheme.residual(v)).max() < 1e-8
+    assert scheme.f[1:-1] == approx(-scheme.x[1:-1])
+    assert (scheme.L @ v + scheme.f)[~acts] == approx(0, abs=1e-8)
+    assert scheme.M(v)[acts] == approx(v[acts]) and scheme.H(v) == approx(v)
+    assert np.array_equal(scheme.induced(v) != 0, acts)
+    duel = qg.catalogue.example("quadratic_duel")
+    second = qg.solve(duel.game, duel.grid).players[1]
+    induced = qg.discretize(duel.game, duel.grid).induced(second.payoff, player=1)
+    assert np.array_equal(induced[duel.grid.nodes > 0] != 0, second.intervenes[duel.grid.nodes > 0])

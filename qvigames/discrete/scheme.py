@@ -32,7 +32,8 @@ class Options(TypedDict):
 class Scheme:
     """The discrete system of quasi-variational inequalities. Made by `discretize`.
 
-    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper. A
+    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper. Their
+    arguments and results are all in the order of ``x``, whichever way she pushes. A
     symmetric game has one side, which serves both players. With open ends, the operators act on
     the nodes ``x``: those of ``grid``, which are ``x[core]``, and of its two `tails`.
     """
@@ -85,25 +86,27 @@ class Scheme:
     @property
     def L(self) -> sparse.csr_array:
         """The discretized generator less the discount."""
-        return self.sides[0].L
+        order = self._order(0)
+        return self.sides[0].L[order, order]
 
     @property
     def f(self) -> Floats:
         """The running payoff, with the Neumann slopes folded into its ends."""
-        return self.sides[0].f
+        return self.sides[0].f[self._order(0)]
 
     def M(self, v: ArrayLike) -> Floats:
         """The loss operator, max of v(x + d) - c(x, d) over d > 0; -inf where there is no d."""
-        return self.sides[0].M(self.vector(v))
+        order = self._order(0)
+        return self.sides[0].M(self.vector(v)[order])[order]
 
     def H(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
         """The gain operator v(x - d) + g(x, d), for the opponent's best d; v if she has none.
 
         `opponent` is player 2's payoff over ``x``. A symmetric game does not need it.
         """
-        v = self.vector(v)
+        v = self.vector(v)[self._order(0)]
         profile = [s.best_impulses(w)[1] for s, w in self._payoffs(v, opponent)]
-        return self.rival(tuple(profile), 0)(v)
+        return self.rival(tuple(profile), 0)(v)[self._order(0)]
 
     def induced(self, v: ArrayLike, player: int = 0) -> Ints:
         """The strategy induced by v: the largest best impulse, where Lv + f <= Mv - v.
@@ -111,19 +114,20 @@ class Scheme:
         In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
         the two are compared in the same units.
         """
-        return self._compare(self.sides[player], self.vector(v))[0]
+        order = self._order(player)
+        return self._compare(self.sides[player], self.vector(v)[order])[0][order]
 
     def residual(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
         """The pointwise residual: Hv - v in the opponent's region, else max(Lv + f, Mv - v).
 
         Its largest absolute value is the paper's maxResQVIs. `opponent` is as in `H`.
         """
-        v = self.vector(v)
+        v = self.vector(v)[self._order(0)]
         profile, residuals = zip(
             *(self._compare(side, w) for side, w in self._payoffs(v, opponent)), strict=True
         )
         rival = self.rival(profile, 0)
-        return np.where(rival.active, rival(v) - v, residuals[0])
+        return np.where(rival.active, rival(v) - v, residuals[0])[self._order(0)]
 
     def rival(self, profile: Profile, player: int) -> Jumps:
         """The opponent's jumps on `player`'s side, with the gains that they bring."""
@@ -165,6 +169,10 @@ class Scheme:
         if (values := reals(v, name)).shape != self.x.shape:
             raise ValueError(f"{name} has shape {values.shape}, but the grid's is {self.x.shape}")
         return values
+
+    def _order(self, player: int) -> slice:
+        """Takes an array from the order of ``x`` to her own axis, and back."""
+        return slice(None, None, self.sides[player].direction)
 
     def _compare(self, side: Side, v: Floats) -> tuple[Ints, Floats]:
         """The induced strategy, and max(Lv + f, Mv - v)."""

@@ -78,9 +78,8 @@ def draw_iterate(canvas: Canvas, answer: Answer, k: int) -> None:
 def _residual(solution: Solution) -> Floats:
     """The first player's residual over the grid."""
     scheme = solution.scheme(tails=True)
-    order = slice(None, None, scheme.sides[0].direction)
     first, last = (solution.players[i].extended().payoff for i in (0, -1))
-    return scheme.residual(first[order], last)[order][scheme.core]
+    return scheme.residual(first, last)[scheme.core]
 
 
 def _entitle(canvas: Canvas, solution: Solution) -> None:

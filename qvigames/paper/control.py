@@ -134,7 +134,7 @@ def solve_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) ->
     try:
         for new, strategy in iterates:
             run.check()
-            residual = np.abs(scheme.residual(new)).max()
+            residual = np.abs(scheme.residual(new[:: side.direction])).max()
             run.record(side, strategy, relative_change(new, v, scale), residual)
             v, profile = new, (strategy,)
     except OutOfBudget as stop:

@@ -233,9 +233,10 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
 def _induced(scheme: Scheme, v: Floats, player: int) -> Ints:
     """The strategy induced by a payoff on the grid. In a tail she does as she does next to it."""
     side = scheme.sides[player]
+    whole = np.interp(side.z, side.z[side.core], v)
+    strategy = scheme.induced(whole[:: side.direction], player)[:: side.direction]
     if not side.has_tails:
-        return scheme.induced(v, player)
-    strategy = scheme.induced(np.interp(side.z, side.z[side.core], v), player)
+        return strategy
     node = np.clip(np.arange(strategy.size), side.core.start + 1, side.core.stop - 2)
     return side.strategy_to(np.where(strategy[node], side.targets(strategy)[node], side.z))
 
