@@ -1,140 +1,266 @@
-"""An independent judge of whole-line answers: a dense best response on a much wider grid.
+"""An independent judge: the payoff of the returned strategies, and a dense best response to them.
 
-It shares no code with the package. It reads a game's terms as functions, and a solution as plain
-arrays; beyond those, each player is taken to do what she does at their ends.
+It shares no code with the package. It reads a game's terms as functions, and an answer through its
+public names. Each error is a share of the largest payoff between the start and home's surroundings.
 """
 
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from chain import Case, Chain, Endless, Payoff, Push, subdivided
 
-CELLS = 900  # over the solution's own span
-GROWTH, WIDTHS = 1.015, 300  # beyond it, steps grow by this factor, out to this many spans
-STEPS = 60  # of policy iteration; each can only raise the gain that is found
+import qvigames as qg
+
+TOLERANCE = 0.01
+FAR = 1e3  # in widths: the farthest start that is tried, beyond the answer's own grid
+PARTS = 16  # a payoff is computed on nodes this much finer than a best response
+SLACK = 1e-6  # in widths: how far short of a state `valid` may stop
+SMOOTH = 4  # steps: targets farther apart than this, from neighbouring nodes, are a jump
+
+Interval = tuple[float, float]
+
+
+class Rule(NamedTuple):
+    """A strategy: the `target` from each of the states x. Past the last she does as she does there."""
+
+    x: np.ndarray
+    target: np.ndarray
+
+    def pushes(self) -> list[Push]:
+        """The borders of her regions, with their targets."""
+        way = np.sign(self.target - self.x)
+        is_border = (np.diff(way, prepend=way[0]) != 0) | (np.diff(way, append=way[-1]) != 0)
+        return [(self.x[i], self.target[i]) for i in np.flatnonzero(is_border & (way != 0))]
+
+    def at(self, x: np.ndarray) -> np.ndarray:
+        """Her targets from any states. Between two of her own, she acts if she does at both."""
+        last = self.x.size - 1
+        left = np.clip(np.searchsorted(self.x, x, side="right") - 1, 0, last)
+        right = np.clip(np.searchsorted(self.x, x), 0, last)
+        way = np.sign(self.target - self.x)
+        nearest = np.where(x - self.x[left] < self.x[right] - x, left, right)
+        leap = np.abs(self.target[right] - self.target[left])
+        is_jump = leap > SMOOTH * (self.x[right] - self.x[left])
+        target = np.where(is_jump, self.target[nearest], np.interp(x, self.x, self.target))
+        return np.where((way[left] == way[right]) & (way[left] != 0), target, x)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What is claimed: for the `valid` starts, the players' `rules` are an equilibrium.
+
+    `payoffs` gives a row for each player, which may be NaN only off the `span` of its grid.
+    `marks` are the thresholds and targets, if `valid` is to be held against them.
+    """
+
+    rules: list[Rule]
+    valid: Interval
+    span: Interval
+    payoffs: Callable[[np.ndarray], np.ndarray] | None = None
+    marks: list[float] | None = None
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The worst of the players' errors, on the solution's span, as shares of their payoffs.
+    """The worst over players and starts.
 
-    `error` is that of the reported payoff, and `gain` what a best response adds to the true one.
-    `runs_away` says that a best response pushes to the far end of the judge's grid.
+    `error` is that of the stated payoff, at the start `error_at`. `gain` is what a best response
+    adds to the true payoff, at `gain_at`. `fault` is anything else that is wrong. `is_reticent`
+    says that no payoff is stated at some valid starts off the grid, which is no fault.
     """
 
-    error: float
-    gain: float
-    runs_away: bool
+    error: float = 0.0
+    gain: float = 0.0
+    error_at: float = np.nan
+    gain_at: float = np.nan
+    fault: str = ""
+    is_reticent: bool = False
 
-    def is_right(self, tolerance: float = 0.01) -> bool:
+    def is_right(self, tolerance: float = TOLERANCE) -> bool:
         """Whether the payoffs are right, and nobody gains by deviating."""
-        return max(self.error, self.gain) <= tolerance and not self.runs_away
+        return max(self.error, self.gain) <= tolerance and not self.fault
 
 
-def judge(game: Any, solution: Any, span: tuple[float, float] | None = None) -> Verdict:
-    """Judge `solution` of a `game` on the real line, with players who each push one way."""
-    low, high = span or solution.x[[0, -1]]
-    x = _wide_grid(solution, low, high)
-    inside = (low <= x) & (x <= high)
-    targets = [_targets(player, x) for player in solution.players]
-    errors, gains, runs_away = [], [], False
-    for i, (player, answer) in enumerate(zip(game.players, solution.players, strict=True)):
-        rival = targets[1 - i] if len(targets) == 2 else np.arange(x.size)
-        problem = Problem(game, player, x, answer.direction, rival, priority=i == 0)
-        v = problem.payoff(targets[i])
-        best, target = problem.best_response(targets[i], v)
-        size = np.abs(v[inside]).max()
-        reported = np.interp(x[inside], answer.x, answer.payoff)
-        errors.append(np.abs(reported - v[inside]).max() / size)
-        gains.append((best - v)[inside].max() / size)
-        far = (np.abs(x[target] - x[inside].mean()) > WIDTHS / 2 * (high - low)) & (
-            rival[target] == target
-        )
-        runs_away |= bool(far[inside].any())
-    return Verdict(
-        np.nan_to_num(max(errors), nan=np.inf), np.nan_to_num(max(gains), nan=np.inf), runs_away
+def judge(game: Any, solution: Any) -> Verdict:
+    """Judge the arrays of a `solution` on the real line, from the starts on its own grid."""
+    low, high = span = solution.x[0], solution.x[-1]
+    rules = [Rule(player.x, player.target) for player in solution.players]
+
+    def payoffs(x: np.ndarray) -> np.ndarray:
+        return np.array([np.interp(x, player.x, player.payoff) for player in solution.players])
+
+    return examine(
+        Case(game, (low + high) / 2, (high - low) / 2), Answer(rules, span, span, payoffs)
     )
 
 
-class Problem:
-    """One player's control problem against an opponent who sends node i to ``rival[i]``."""
+def judge_solution(case: Case, solution: Any) -> Verdict:
+    """Judge what `solve` returned, on its `valid` starts."""
+    valid = getattr(solution, "valid", case.space)
+    rules = [Rule(player.extended().x, player.extended().target) for player in solution.players]
 
-    def __init__(
-        self,
-        game: Any,
-        player: Any,
-        x: np.ndarray,
-        direction: int,
-        rival: np.ndarray,
-        priority: bool,
-    ) -> None:
-        self.x, self.rival, self.nodes = x, rival, np.arange(x.size)
-        self.f, self.gain = _on(player.running, x), _on(player.gain, x, np.abs(x[rival] - x))
-        size = direction * (x - x[:, None])
-        self.costs = np.where(size > 0, _on(player.cost, x[:, None], np.abs(size)), np.inf)
-        if not priority:
-            self.costs[rival != self.nodes] = np.inf
-        below, above = np.diff(x, prepend=2 * x[0] - x[1]), np.diff(x, append=2 * x[-1] - x[-2])
-        drift, variance = _on(game.drift, x), _on(game.volatility, x) ** 2
-        variance = np.maximum(variance, np.abs(drift) * np.maximum(below, above))  # stay monotone
-        down = (variance - drift * above) / (below * (below + above))
-        up = (variance + drift * below) / (above * (below + above))
-        down[0] = up[-1] = 0.0
-        self.rate = down + up + player.rate
-        self.moves = sparse.diags_array(
-            [down[1:] / self.rate[1:], up[:-1] / self.rate[:-1]], offsets=[-1, 1]
-        )
+    def payoffs(x: np.ndarray) -> np.ndarray:
+        with warnings.catch_warnings(action="ignore", category=qg.GridWarning):
+            return np.array([player.payoff_at(x) for player in solution.players])
 
-    def payoff(self, target: np.ndarray) -> np.ndarray:
-        """Her payoff if she sends node i to ``target[i]``."""
-        own = self.costs[self.nodes, target] < np.inf
-        end = np.where(own, target, self.rival)
-        waits = end == self.nodes
-        reward = np.where(own, -self.costs[self.nodes, target], self.gain)
-        jumps = sparse.csr_array((1.0 * ~waits, (self.nodes, end)), shape=(end.size, end.size))
-        matrix = sparse.eye_array(end.size) - jumps - sparse.diags_array(1.0 * waits) @ self.moves
-        return spsolve(matrix.tocsc(), np.where(waits, self.f / self.rate, reward))
-
-    def best_response(self, target: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Policy iteration from the strategy `target`, whose payoff is v."""
-        for _ in range(STEPS):
-            best = (v - self.costs).argmax(axis=1)
-            acting = v[best] - self.costs[self.nodes, best]
-            waiting = self.moves @ v + self.f / self.rate
-            waiting = np.where(self.rival == self.nodes, waiting, v[self.rival] + self.gain)
-            better = np.maximum(acting, waiting) > v + 1e-10 * (1 + np.abs(v))
-            if not better.any():
-                break
-            target = np.where(better, np.where(acting > waiting, best, self.nodes), target)
-            v = self.payoff(target)
-        return v, target
+    if _speaks_outside(case, solution, valid):
+        return Verdict(fault="outside `valid`, payoff_at does not give NaN and a warning")
+    span = solution.x[0], solution.x[-1]
+    return examine(case, Answer(rules, valid, span, payoffs, marks_of(solution)))
 
 
-def _on(term: Callable[..., Any] | float, *arguments: np.ndarray) -> np.ndarray:
-    return (term(*arguments) if callable(term) else term) + np.zeros(np.broadcast(*arguments).shape)
+def judge_refined(case: Case, refined: Any, solution: Any) -> Verdict:
+    """Judge what `refine` made of `solution`, on its `valid` starts."""
+    span = solution.x[0], solution.x[-1]
+    pairs = zip(refined.players, solution.players, strict=True)
+    rules = [_refined_rule(case, refined, exact, rough.extended()) for exact, rough in pairs]
+
+    def payoffs(x: np.ndarray) -> np.ndarray:
+        return np.array([_asked(player.payoff, x, span) for player in refined.players])
+
+    return examine(case, Answer(rules, refined.valid, span, payoffs, marks_of(refined)))
 
 
-def _wide_grid(solution: Any, low: float, high: float) -> np.ndarray:
-    """Even steps from `low` to `high`, and growing ones beyond, with the players' marks as nodes."""
-    step = (high - low) / CELLS
-    beyond = np.cumsum(
-        step * GROWTH ** np.arange(np.log(WIDTHS * CELLS * (GROWTH - 1)) / np.log(GROWTH))
-    )
-    x = np.concatenate([low - beyond[::-1], np.linspace(low, high, CELLS + 1), high + beyond])
-    for player in solution.players:
-        acts = player.target != player.x
-        borders = np.flatnonzero(acts & ~(np.r_[True, acts[:-1]] & np.r_[acts[1:], True]))
-        for mark in (*player.target[borders], *player.x[borders]):
-            x[np.abs(x - mark).argmin()] = mark
-    return x
+def marks_of(result: Any) -> list[float]:
+    """The thresholds and targets of a solution, refined or not."""
+    pushes = [p.band or (p.threshold, p.threshold_target) for p in result.players]
+    return [float(mark) for push in pushes for mark in push if mark is not None]
 
 
-def _targets(player: Any, x: np.ndarray) -> np.ndarray:
-    """The node to which she sends each of x. Between two nodes of hers, she acts if both do."""
-    acts = np.interp(x, player.x, 1.0 * (player.target != player.x)) > 1 - 1e-9
-    nearest = np.interp(x, player.x, np.arange(player.x.size)).round().astype(int)
-    node = np.interp(player.target[nearest], x, np.arange(x.size)).round().astype(int)
-    return np.where(acts, node, np.arange(x.size))
+def examine(case: Case, answer: Answer) -> Verdict:
+    """Hold an answer against the payoffs of its own rules, and against the best responses."""
+    x = case.nodes(push for rule in answer.rules for push in rule.pushes())
+    is_start = _within(x, answer.valid) & (case.is_near(x, FAR) | _within(x, answer.span))
+    is_start &= case.is_near(x, FAR**2) | (x == case.space[0]) | (x == case.space[1])
+    if not is_start.any():
+        return Verdict(fault="`valid` holds no start")
+    stated = np.full((len(answer.rules), x.size), np.nan)
+    if answer.payoffs:
+        stated[:, is_start] = answer.payoffs(x[is_start])
+    is_unstated = np.isnan(stated) & ~(bool(answer.payoffs) & _within(x, answer.span))
+
+    errors, gains = np.zeros(x.size), np.zeros(x.size)
+    try:
+        if answer.marks is not None and not _holds_play(case, answer, x):
+            return Verdict(fault="play leaves `valid`")
+        for number, rule in enumerate(answer.rules):
+            true = true_payoff(case, answer.rules, number, x)
+            error = _errors(case, x, stated[number], true)
+            errors = np.maximum(errors, np.where(is_unstated[number], 0, error))
+            chain = _chain(case, answer.rules, number, x)
+            gains = np.maximum(gains, _gains(chain, rule.at(x), true))
+    except Endless:
+        return Verdict(gain=np.inf, fault="impulses are exchanged for ever")
+
+    errors, gains = (np.where(is_start, np.nan_to_num(a, nan=np.inf), 0) for a in (errors, gains))
+    places = x[errors.argmax()], x[gains.argmax()]
+    is_reticent = bool(is_unstated[:, is_start].any())
+    return Verdict(*map(float, (errors.max(), gains.max(), *places)), is_reticent=is_reticent)
+
+
+def true_payoff(case: Case, rules: list[Rule], number: int, x: np.ndarray) -> Payoff:
+    """A player's payoff from the `rules` at the nodes x, computed on much finer ones."""
+    fine = subdivided(x, PARTS)
+    payoff = _chain(case, rules, number, fine).payoff(rules[number].at(fine))
+    return Payoff(payoff.differences[::PARTS], payoff.level)
+
+
+def sizes(case: Case, x: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """The largest of |v| within a width of home, or between there and each node."""
+    home = int(np.abs(x - case.home).argmin())
+    floor = np.abs(v[np.abs(x - case.home) <= case.width]).max()
+    size = np.maximum(np.abs(v), max(floor, np.finfo(float).tiny))
+    return np.r_[np.maximum.accumulate(size[:home][::-1])[::-1], np.maximum.accumulate(size[home:])]
+
+
+def _chain(case: Case, rules: list[Rule], number: int, x: np.ndarray) -> Chain:
+    return Chain(case, number, x, rules[1 - number].at(x) if len(rules) == 2 else x)
+
+
+def _errors(case: Case, x: np.ndarray, stated: np.ndarray, true: Payoff) -> np.ndarray:
+    """The error of a stated payoff; and of its differences, if the discount is small."""
+    errors = np.abs(stated - true.values) / sizes(case, x, true.values)
+    if not case.is_patient:
+        return errors
+    return np.maximum(errors, _error_of_differences(case, x, stated, true.differences))
+
+
+def _error_of_differences(case: Case, x: np.ndarray, v: np.ndarray, w: np.ndarray) -> np.ndarray:
+    """How far v is from w, once both are made to vanish at the stated node nearest home."""
+    origin = np.where(np.isnan(v), np.inf, np.abs(x - case.home)).argmin()
+    return np.abs((v - v[origin]) - (w - w[origin])) / sizes(case, x, w - w[origin])
+
+
+def _gains(chain: Chain, target: np.ndarray, true: Payoff) -> np.ndarray:
+    """What a best response adds to the payoff of `target`.
+
+    It must beat both the `true` payoff and that on its own nodes, so that neither's error counts.
+    """
+    case, x = chain.case, chain.x
+    own, (_, best) = chain.payoff(target), chain.best_response(target)
+    gains = (best.values - np.maximum(own.values, true.values)) / sizes(case, x, true.values)
+    if not case.is_patient:
+        return gains
+    moves = [_error_of_differences(case, x, best.differences, v.differences) for v in (own, true)]
+    return np.maximum(gains, np.minimum(*moves))
+
+
+def _holds_play(case: Case, answer: Answer, x: np.ndarray) -> bool:
+    """Whether `valid` holds the marks, and all that play reaches from between them."""
+    marks = answer.marks or [case.home]
+    moves, _, _ = _chain(case, answer.rules, 0, x).transitions(answer.rules[0].at(x))
+    reached = _within(x, (min(marks), max(marks)))
+    reached[np.abs(x - marks[0]).argmin()] = True
+    steps = (moves > SLACK).T.astype(float)
+    while not np.array_equal(reached, more := reached | (steps @ reached > 0)):
+        reached = more
+    low, high = answer.valid
+    return _within(
+        np.r_[marks, x[reached]], (low - SLACK * case.width, high + SLACK * case.width)
+    ).all()
+
+
+def _speaks_outside(case: Case, solution: Any, valid: Interval) -> bool:
+    """Whether `payoff_at` gives a number, or keeps silent, at some state outside `valid`."""
+    offsets = case.width * np.array([0.1, 10])
+    for state in (*(valid[0] - offsets), *(valid[1] + offsets)):
+        if case.space[0] < state < case.space[1] and abs(state - case.home) < FAR**2 * case.width:
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                payoff = solution.payoff_at(state)
+            if not (np.isnan(payoff) and any(w.category is qg.GridWarning for w in caught)):
+                return True
+    return False
+
+
+def _refined_rule(case: Case, refined: Any, exact: Any, rough: Any) -> Rule:
+    """Her refined strategy. Beyond it, the outermost region goes on with the `rough` targets."""
+    borders = np.array([b for region in exact.regions for b in region if np.isfinite(b)])
+    x = np.union1d(case.nodes(), np.r_[borders, marks_of(refined)])
+    span = refined.grid.nodes[[0, -1]]
+    is_asked = _within(x, refined.valid) & (case.is_near(x, FAR) | _within(x, span))
+    is_asked |= _within(x, refined.valid) & np.isin(x, borders)
+    target = np.full(x.size, np.nan)
+    target[is_asked] = _asked(exact.target, x[is_asked], span)
+    is_known = ~np.isnan(target)
+    carried = Rule(x[is_known], target[is_known]).at(x)
+    theirs = Rule(rough.x, rough.target).at(x)
+    is_same_way = (theirs - x) * (carried - x) > 0
+    return Rule(x, np.where(is_same_way & ~is_known, theirs, carried))
+
+
+def _asked(function: Callable[..., np.ndarray], x: np.ndarray, span: Interval) -> np.ndarray:
+    """A refined function at x. It may refuse the states on either side of the `span`, as NaN."""
+    values = np.full(x.size, np.nan)
+    values[_within(x, span)] = function(x[_within(x, span)])
+    for side in (x < span[0], x > span[1]):
+        with suppress(qg.RefinementError):
+            values[side] = function(x[side]) if side.any() else []
+    return values
+
+
+def _within(x: np.ndarray, interval: Interval) -> np.ndarray:
+    return (interval[0] <= x) & (x <= interval[1])
