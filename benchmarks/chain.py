@@ -156,7 +156,12 @@ class Chain:
         down = (np.maximum(variance, least) - drift * above) / (below * (below + above))
         up = (np.maximum(variance, least) + drift * below) / (above * (below + above))
 
-        ends = (case.game.lower, 0, 1, up, down), (case.game.upper, -1, -1, down, up)
+        lower, upper = case.game.lower, case.game.upper
+        if (
+            case.game.symmetric and number == 1
+        ):  # her price or payoff is player 1's at the other end
+            lower, upper = upper, lower
+        ends = (lower, 0, 1, up, down), (upper, -1, -1, down, up)
         for end, i, sign, inward, outward in ends:
             if not np.isfinite(running[i]):  # as a logarithm is at an edge
                 running[i] = running[i + sign]
@@ -235,8 +240,9 @@ class Chain:
 
     @property
     def _may_act(self) -> np.ndarray:
-        """Nobody acts at an absorbing end, nor player 2 where player 1 does."""
-        return ~self.is_absorbing & ((self.number == 0) | (self.rival == self.x))
+        """Nobody acts at an absorbing end; and only player 1 of a `Game` where her rival does."""
+        has_priority = self.number == 0 and not self.case.game.symmetric
+        return ~self.is_absorbing & (has_priority | (self.rival == self.x))
 
     @cached_property
     def _prices(self) -> tuple[np.ndarray, dict[int, np.ndarray]]:

@@ -238,7 +238,8 @@ def _speaks_outside(case: Case, solution: Any, valid: Interval) -> bool:
 
 def _refined_rule(case: Case, refined: Any, exact: Any, rough: Any) -> Rule:
     """Her refined strategy. Beyond it, the outermost region goes on with the `rough` targets."""
-    borders = np.array([b for region in exact.regions for b in region if np.isfinite(b)])
+    borders = np.ravel([*exact.regions, refined.valid])
+    borders = borders[np.abs(borders - case.home) < FAR**2 * case.width]
     x = np.union1d(case.nodes(), np.r_[borders, marks_of(refined)])
     span = refined.grid.nodes[[0, -1]]
     is_asked = _within(x, refined.valid) & (case.is_near(x, FAR) | _within(x, span))
