@@ -18,7 +18,7 @@ from .continuous.verification import verify
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
 from .discrete.scheme import Scheme
-from .discrete.solution import Band, PlayerSolution, Solution, Status
+from .discrete.solution import Band, GridWarning, PlayerSolution, Solution, Status
 from .files.archive import FileFormatError, load
 from .files.tables import Table
 from .formulas.costs import Affine, Power
@@ -30,7 +30,6 @@ from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
 from .paper import theory
 from .paper.algorithm1 import algorithm_1
-from .search.doubts import GridWarning
 from .search.solve import solve
 from .studies.convergence import refinement_table
 from .studies.equilibria import Equilibria, equilibria

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import ArrayLike
 from scipy.linalg import solve_banded
 from scipy.special import roots_jacobi
 
@@ -41,25 +40,30 @@ class Piecewise:
     edges: Floats
     series: Floats
 
-    def __call__(self, x: ArrayLike, derivative: int = 0) -> Floats:
+    def __call__(self, x: Floats | float, derivative: int = 0) -> Floats:
         """The functions at x, along a first axis."""
         panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, self.edges.size - 2)
         left, right = self.edges[panel], self.edges[panel + 1]
-        local = ((np.asarray(x) - left) - (right - np.asarray(x))) / (right - left)
-        return chebyshev.chebval(local, self.series[derivative][..., panel], tensor=False)
+        local = np.clip(((x - left) - (right - x)) / (right - left), -1, 1)
+        polynomials = np.cos(np.multiply.outer(np.arange(POINTS), np.arccos(local)))
+        series = np.moveaxis(self.series[derivative][..., panel], 0, -1 - np.ndim(x))
+        return np.sum(series * polynomials, axis=-1 - np.ndim(x))
 
     def combined(self, weights: Floats) -> "Piecewise":
         """The weighted sum of the functions."""
         return Piecewise(self.edges, np.einsum("dcfp,f->dcp", self.series, weights))
 
 
-def general_solution(game: AnyGame, role: Role, breaks: Floats, given: Floats) -> Piecewise:
-    """Three functions from ``breaks[0]`` to ``breaks[-1]``, of which every solution is made.
+def general_solution(
+    game: AnyGame, role: Role, breaks: Floats, given: Floats, span: Floats
+) -> Piecewise:
+    """Four functions from ``breaks[0]`` to ``breaks[-1]``, of which every solution is made.
 
     A row (a, b) of `given` says what is prescribed at each end: aV + bV'. For the first
-    function both are zero. The other two solve the equation without f, and have 1 at one end.
+    function both are zero. The next two solve the equation without f, and have 1 at one end.
+    The last is as the first, but with the discount rate for f. Things happen at the states `span`.
     """
-    edges = _edges(game, role, breaks)
+    edges = _edges(game, role, breaks, float(np.abs(role.f(span)).max()))
     n = edges.size - 1
     forward = game.mu((edges[1:] + edges[:-1]) / 2) >= 0
     half = np.where(forward, 1, -1)[:, None] * np.diff(edges)[:, None] / 2
@@ -74,6 +78,7 @@ def general_solution(game: AnyGame, role: Role, breaks: Floats, given: Floats) -
     sources = np.full(x.shape, role.rate), role.rate * offset - drift, -running
     curvature = np.linalg.solve(matrix, np.stack(sources, axis=-1))
     local = np.stack([twice @ curvature, once @ curvature])
+    local = np.concatenate([local, -local[..., :1]], axis=-1)
     local[0, ..., 0] += 1
     local[0, ..., 1] += offset
     local[1, ..., 1] += 1
@@ -83,22 +88,22 @@ def general_solution(game: AnyGame, role: Role, breaks: Floats, given: Floats) -
     ]
     at_edges = _joined(local[:, :, -1], forward, lengths, given)
     starts = np.where(forward[:, None, None], at_edges[:-1], at_edges[1:])
-    weights = np.concatenate([starts, np.broadcast_to([1.0, 0, 0], (n, 1, 3))], axis=1)
+    weights = np.concatenate([starts, np.broadcast_to(np.eye(4)[[0, 3]], (n, 2, 4))], axis=1)
     series = _FIT @ local @ weights
     series[:, ~forward, 1::2] *= -1  # so that every series runs from left to right
     return Piecewise(edges, series.transpose(0, 2, 3, 1))
 
 
 def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> Floats:
-    """(V, V') at each edge, for each of the three functions.
+    """(V, V') at each edge, for each of the four functions.
 
-    `across` holds (V, V') at the end of each panel, for its three starts. Slopes are multiplied by
+    `across` holds (V, V') at the end of each panel, for its four starts. Slopes are multiplied by
     the local `lengths`, so that all the unknowns are in units of payoff.
     """
     n, units = forward.size, np.stack([np.ones(lengths.size), lengths])
     panel = np.arange(n)
     start, end = panel + ~forward, panel + forward
-    bands, sides = np.zeros((5, 2 * n + 2)), np.zeros((2 * n + 2, 3))
+    bands, sides = np.zeros((5, 2 * n + 2)), np.zeros((2 * n + 2, 4))
 
     def put(row: Ints | int, column: Ints | int, value: Floats | float) -> None:
         bands[2 + np.subtract(row, column), column] = value
@@ -113,16 +118,16 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
         put(row, 2 * end + k, 1.0)
         for j in (0, 1):
             put(row, 2 * start + j, -across[k, :, j] * units[k, end] / units[j, start])
-        sides[row, 0] = across[k, :, 2] * units[k, end]
-    return solve_banded((2, 2), bands, sides).reshape(n + 1, 2, 3) / units.T[..., None]
+        sides[row, ::3] = across[k, :, 2:] * units[k, end, None]
+    return solve_banded((2, 2), bands, sides).reshape(n + 1, 2, 4) / units.T[..., None]
 
 
 def _coefficients(game: AnyGame, role: Role, x: Floats) -> Floats:
     return np.array([game.sigma(x) ** 2 / 2, game.mu(x), role.f(x)])
 
 
-def _edges(game: AnyGame, role: Role, breaks: Floats) -> Floats:
-    """Halve the panels between `breaks` until each can be crossed to rounding error."""
+def _edges(game: AnyGame, role: Role, breaks: Floats, running: float) -> Floats:
+    """Halve the panels until each can be crossed to rounding error; `running` is the size of f."""
     left, width = breaks[:-1], np.diff(breaks)
     first_width, size, edges = width, None, [breaks[-1:]]
     while left.size:
@@ -132,7 +137,9 @@ def _edges(game: AnyGame, role: Role, breaks: Floats) -> Floats:
             )
         x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])
         table = _coefficients(game, role, x)
-        size = np.abs(table).max(axis=-1) if size is None else size
+        size = (
+            np.maximum(np.abs(table).max(axis=-1), [[0], [0], [running]]) if size is None else size
+        )
         rounding = 8 * np.spacing(np.abs(x).max(axis=-1))
         allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width
         resolved = (np.abs(table @ _LAST_COEFFICIENTS.T).max(axis=-1) <= allowed).all(axis=0)

@@ -1,5 +1,6 @@
 """What `refine` returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,14 +11,16 @@ from ..discrete.solution import Marks, Result, Strategy, describe
 from ..inputs import Bools, Floats, place, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
-from ..model.roles import DOWN, UP, Role
+from ..model.roles import DOWN, UP, Role, probe
 from ..model.slopes import marginal
-from ..model.survey import bounds
+from ..model.terms import declared_form
 from .payoffs import Domain, WaitingPayoff, waiting_payoff
 from .regions import RefinementError, Region
 
 SCAN = 257  # targets that are tried on each waiting interval, before the best is bisected
-BISECTIONS = 52
+BISECTIONS, SECANTS = 4, 8
+TWINS = 1e-6  # in steps of that scan: states this near to each other are one
+AT_END = 1e-6  # of a push: a target this near to an end leaves no room for differences
 BLOCK = 4096  # states whose targets are scanned at once
 
 
@@ -32,9 +35,7 @@ class Strategies:
     @cached_property
     def waiting(self) -> list[WaitingPayoff]:
         """Each player's payoff where both wait."""
-        return [
-            waiting_payoff(self.game, role, self.regions, self.domain) for role in self.game.roles
-        ]
+        return [waiting_payoff(i, self.regions, self.domain) for i in range(len(self.game.roles))]
 
     def is_pushed(self, x: Floats) -> Bools:
         """Whether each state is in anybody's region."""
@@ -57,13 +58,19 @@ class Strategies:
                 target[own] = self._best_target(region, x[own])
         return target
 
-    def payoff(self, player: int, x: Floats) -> Floats:
-        """Her payoff from each state."""
+    def targets(self, x: Floats) -> Floats:
+        """The same for each player, in rows."""
+        return np.array([self.target(i, x) for i in range(len(self.game.roles))])
+
+    def payoff(self, player: int, x: Floats, targets: Floats | None = None) -> Floats:
+        """Her payoff from each state. The players' `targets` there may be given, if they are known."""
         roles = self.game.roles
         end, reward = x.copy(), np.zeros(x.shape)
-        for i, mover in enumerate(roles):
-            acts = self.intervenes(i, x)
-            end[acts] = self.target(i, x[acts])
+        for mover, target in zip(
+            roles, self.targets(x) if targets is None else targets, strict=True
+        ):
+            acts = target != x
+            end[acts] = target[acts]
             reward[acts] = roles[player].reward(x[acts], end[acts], mover)
         value = self.final_payoff(player, end)
         goes_on = np.isnan(value)
@@ -72,10 +79,10 @@ class Strategies:
 
     def covering(self, x: Floats) -> "Strategies":
         """The same on a domain that holds the states x."""
-        low, high = x.min(initial=self.domain.low), x.max(initial=self.domain.high)
-        if (low, high) == (self.domain.low, self.domain.high):
+        if self.domain.holds(x).all():
             return self
-        domain = Domain.covering(self.game, low, high, self.domain.span, self.domain.breaks)
+        low, high = x.min(initial=self.domain.low), x.max(initial=self.domain.high)
+        domain = Domain.covering(self.domain.diffusion, low, high, self.domain.span)
         return replace(self, domain=domain)
 
     def final_payoff(self, player: int, x: Floats) -> Floats:
@@ -89,14 +96,19 @@ class Strategies:
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the waiting intervals ahead, then bisect on the first-order condition."""
         role, v, sign = self.game.roles[region.mover], self.waiting[region.mover], region.direction
+        form = declared_form(role.costs[sign])
+        if form and not form.curvature and x.size > 1:  # one target serves the whole region
+            return np.full(x.size, self._best_target(region, x[[np.argmax(sign * x)]])[0])
         scan = np.array(role.targets) if role.targets else self._waiting_states(v, region)
         scan = scan[sign * (scan - (region.high if sign == UP else region.low)) > 0]
         if role.targets:
             scan = scan[~self.is_pushed(scan)]
-        values, best = v(scan), np.zeros(x.size, dtype=np.intp)
+        values, best = v.relative(scan), np.zeros(x.size, dtype=np.intp)
         for first in range(0, x.size, BLOCK):
             block = x[first : first + BLOCK, None]
-            worth = values - role.c(block, np.abs(scan - block), sign)
+            worth = values - np.nan_to_num(
+                probe(role.costs[sign], block, np.abs(scan - block)), nan=np.inf
+            )
             best[first : first + BLOCK] = worth.argmax(axis=1)
         if role.targets:
             return scan[best]
@@ -104,28 +116,51 @@ class Strategies:
         for other in self.regions:  # the neighbour in the scan may be across a region
             low = np.where((low <= other.high) & (other.high <= scan[best]), other.high, low)
             high = np.where((scan[best] <= other.low) & (other.low <= high), other.low, high)
-        lowest, highest = low, high
-        for _ in range(BISECTIONS):
-            y = (low + high) / 2
-            rising = v(y, 1) > sign * marginal_cost(role, x, y)
-            low, high = np.where(rising, y, low), np.where(rising, high, y)
-        return np.where(low == lowest, low, np.where(high == highest, high, (low + high) / 2))
+
+        def excess(y: Floats) -> Floats:
+            inside = np.clip(y, self.domain.low, self.domain.high)
+            return v.slope(inside) - sign * marginal_cost(
+                role, x, inside, self.domain.diffusion.bounds
+            )
+
+        return _root(excess, low, high, scan[best])
 
     def _waiting_states(self, v: WaitingPayoff, region: Region) -> Floats:
         parts = [np.array([y for _, y in region.borders])]
         for piece in v.pieces:
             low, high = np.clip(piece.edges[[0, -1]], self.domain.low, self.domain.high)
             parts += [np.linspace(low, high, SCAN), np.clip(piece.edges, low, high)]
-        scan = np.unique(np.concatenate(parts))
-        return scan[
-            np.diff(scan, prepend=-np.inf) > 1e-9 * (np.abs(scan) + np.median(np.diff(scan)))
-        ]
+        scan, exact = np.unique(np.concatenate(parts)), parts[0]
+        # Of states that differ by a rounding, a border's own target is the one to keep.
+        is_twin = np.diff(scan) <= TWINS * np.median(np.diff(scan))
+        return np.union1d(scan[~(np.append(is_twin, False) | np.append(False, is_twin))], exact)
 
 
-def marginal_cost(role: Role, x: Floats, target: Floats) -> Floats:
+def _root(excess: Callable[[Floats], Floats], low: Floats, high: Floats, best: Floats) -> Floats:
+    """Where `excess` falls through zero between `low` and `high`; if it does not, `best`."""
+    below, above = excess(low), excess(high)
+    is_inside = (below > 0) & (above < 0)
+    for step in range(BISECTIONS + SECANTS):
+        with np.errstate(all="ignore"):
+            share = np.where(is_inside & (step >= BISECTIONS), below / (below - above), 1 / 2)
+        y = low + share * (high - low)
+        value = excess(y)
+        rises = value > 0
+        low, below = np.where(rises, y, low), np.where(rises, value, below)
+        high, above = np.where(rises, high, y), np.where(rises, above, value)
+    return np.where(is_inside, y, best)
+
+
+def marginal_cost(role: Role, x: Floats, target: Floats, bounds: tuple[float, float]) -> Floats:
     """What it would cost her to push from x one unit past `target`."""
     direction = UP if (target > x).all() else DOWN
-    return marginal(role.costs[direction], role.prefix + "cost", x, np.abs(target - x), 0, 1)
+    cost, name, size = role.costs[direction], role.prefix + "cost", np.abs(target - x)
+    room = np.abs(bounds[direction > 0] - target)
+    slope, free = np.empty(x.shape), room > AT_END * size
+    slope[free] = marginal(cost, name, x[free], size[free], 0, 1, room=room[free])
+    # No push goes past the end of the state space, so there the shorter ones must tell.
+    slope[~free] = -marginal(cost, name, x[~free], size[~free], 0, -1, inward=True)
+    return slope
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -174,7 +209,7 @@ class RefinedPlayer(Strategy):
     def _states(self, x: ArrayLike) -> Floats:
         states, (low, high) = reals(x, "x").ravel(), self.valid
         if (outside := (states < low) | (states > high)).any():
-            lowest, highest = self.strategies.game.state_space
+            lowest, highest = self.strategies.domain.diffusion.bounds
             state = states[np.argmax(outside)]
             reason = (
                 "the state space ends"
@@ -207,7 +242,7 @@ class Refined(Result):
 
     @property
     def valid(self) -> tuple[float, float]:
-        """The states for which it holds: all of them, unless impulses are chained far away."""
+        """The starts for which it holds: all, unless far away a player would do something else."""
         return self.players[0].valid
 
     def target(self, x: ArrayLike) -> Floats:
@@ -235,6 +270,8 @@ class Refined(Result):
             rows.append((f"player {number}", text))
         low, high = self.valid
         where = "the whole state space"
-        if self.valid not in (self.game.state_space, bounds(self.game)):
-            where = f"[{low:.4g}, {high:.4g}]; farther out, a player chains or forces impulses"
+        if self.valid != self.players[0].strategies.domain.diffusion.bounds:
+            where = (
+                f"[{low:.4g}, {high:.4g}]; farther out, a player would rather wait, chain or force"
+            )
         return [*rows, ("checked", f"pasting conditions, and inequalities on {where}")]

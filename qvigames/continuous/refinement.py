@@ -11,23 +11,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..discrete.scheme import Scheme
 from ..discrete.solution import Solution, as_solution
 from ..inputs import Floats
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of
-from ..model.roles import DOWN, UP
+from ..model.roles import UP
 from ..model.slopes import marginal
-from ..model.survey import bounds, landmarks
 from ..search.solve import solve
-from .inequalities import TOLERANCE, check, open_scheme
-from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, waiting_payoff
+from .inequalities import TOLERANCE, check
+from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, is_left_at_once, waiting_payoff
 from .refined import Refined, RefinedPlayer, Strategies, marginal_cost
-from .regions import RefinementError, Region, regions_of
+from .regions import RefinementError, Region, Shape, shape_of
 
 NEWTON_STEPS, HALVINGS = 25, 8
 NUDGE = 1e-6  # of the distance between the marks, for the Jacobian
 END_WEIGHT = 1e3  # so that a mark is taken to rest on an end only when it is very near
 ROUNDING = 1e-13  # conditions or steps this small are at rounding level
+LEVEL = 1e3  # in ranges of a payoff: a larger level says nothing of its slope
+NEAR_END = 100  # a threshold within this share of its push from an end has no room behind it
 SINGULAR = 1e-7  # below the Jacobian's own error: a direction along a family of equilibria
 
 
@@ -49,18 +50,19 @@ def refine(solution: Solution) -> Refined:
         )
     if not isinstance(impulses := solution.settings["impulses"], str):
         raise RefinementError("cannot refine: the first-order conditions need impulses of any size")
-    regions = regions_of(game, solution)
+    diffusion = Diffusion(game)
+    shape = shape_of(diffusion, solution)
     try:
-        return _refined(game, solution, regions, impulses)
+        return _refined(diffusion, solution, shape, impulses)
     except RefinementError:
-        if (better := _better_start(game, solution, regions)) is None:
+        if (better := _better_start(diffusion, solution, shape)) is None:
             raise
-    return _refined(game, *better, impulses)
+    return _refined(diffusion, *better, impulses)
 
 
 def _better_start(
-    game: AnyGame, solution: Solution, regions: list[Region]
-) -> tuple[Solution, list[Region]] | None:
+    diffusion: Diffusion, solution: Solution, shape: Shape
+) -> tuple[Solution, Shape] | None:
     """The same equilibrium as solved with no grid, unless that has more regions."""
     if not solution.success:
         return None
@@ -69,50 +71,54 @@ def _better_start(
         [None if b is None or y is None else (b, y) for b, y in marks] if len(marks) == 2 else None
     )
     try:
-        again = solve(game, guess=guess, warn=False)
-        found = regions_of(game, again)
-    except ValueError:
+        again = solve(diffusion.game, guess=guess, warn=False)
+        found = shape_of(diffusion, again)
+    except ValueError:  # the first refusal then stands
         return None
-    before, after = (Counter((r.mover, r.direction) for r in own) for own in (regions, found))
+    before, after = (Counter((r.mover, r.direction) for r in own.regions) for own in (shape, found))
     is_alike = all(count <= max(before[key], 1) for key, count in after.items())
-    return (again, found) if again.success and is_alike else None
+    # What the first start had to hold, this one must too, as far as its own grid goes.
+    shown = np.clip(np.clip(shape.essential, *again.x[[0, -1]]), *again.valid)
+    essential = min(shown[0], found.essential[0]), max(shown[1], found.essential[1])
+    return (again, found._replace(essential=essential)) if again.success and is_alike else None
 
 
-def _refined(game: AnyGame, solution: Solution, regions: list[Region], impulses: str) -> Refined:
-    features = landmarks(game)
-    scheme = open_scheme(game, solution.grid, impulses)
-    for direction, tail in zip((DOWN, UP), scheme.tails, strict=True):
-        if tail.undefined is not None:
-            regions = _guarding(regions, direction, tail.undefined)
+def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: str) -> Refined:
+    game, regions = diffusion.game, shape.regions
+    for end in diffusion.ends:
+        if end.failure is not None:
+            regions = _guarding(regions, end.direction)
     marks = np.array([mark for region in regions for border in region.borders for mark in border])
-    domain = _domain(game, scheme, marks, features)
+    domain = _domain(diffusion, solution.x, marks)
     regions, residual = _paste(game, regions, domain, solution)
     strategies = Strategies(game, regions, domain)
-    valid = check(strategies, scheme, features)
+    valid = check(strategies, shape, solution.x, impulses)
     players = tuple(RefinedPlayer(strategies, i, valid) for i in range(len(game.roles)))
     return Refined(game, solution.grid, players, residual)
 
 
-def _guarding(regions: list[Region], direction: int, undefined: float) -> list[Region]:
-    """The regions, with the outermost keeping the state from where the game is `undefined`."""
+def _guarding(regions: list[Region], direction: int) -> list[Region]:
+    """The regions, with the outermost keeping the state from an end where the game fails."""
     outward = regions[::direction]
     if not outward or outward[-1].direction == direction:
-        raise RefinementError(
-            f"cannot refine: the state can reach x = {undefined:.4g}, where the game is "
-            "undefined. Say where its state space ends with lower= or upper="
-        )
+        return regions
     return [*outward[:-1], outward[-1].endless()][::direction]
 
 
-def _domain(game: AnyGame, scheme: Scheme, marks: Floats, features: Floats) -> Domain:
-    """As far as the diffusion reaches, and past any marks beyond, with room for them to move."""
-    (lowest, highest), (low, high) = game.state_space, (tail.reach for tail in scheme.tails)
-    if (farthest := marks.min(initial=low)) < low:
-        low = max(farthest / 2 if low > 0 <= farthest else 2 * farthest - low, lowest)
-    if (farthest := marks.max(initial=high)) > high:
-        high = min(2 * farthest - high, highest)
-    span = np.linspace(scheme.grid.nodes[0], scheme.grid.nodes[-1], FIRST_PANELS + 1)
-    return Domain.covering(game, low, high, span, features)
+def _domain(diffusion: Diffusion, nodes: Floats, marks: Floats) -> Domain:
+    """The span of the `nodes` and the `marks`, with room for those to move."""
+    x = np.clip(np.append(nodes[[0, -1]], marks), *diffusion.bounds)
+    room = np.ptp(x) / 2
+    # Towards a singular end, the room is a share of what is left.
+    low, high = (
+        edge + end.direction * min(room, abs(end.at - edge) * (1 - end.is_singular / FIRST_PANELS))
+        if abs(end.at - edge) > room or end.is_singular
+        else end.at
+        for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True)
+    )
+    shares = np.linspace(0, nodes.size - 1, FIRST_PANELS + 1)
+    span = np.clip(np.interp(shares, np.arange(nodes.size), nodes), *diffusion.bounds)
+    return Domain.covering(diffusion, low, high, span)
 
 
 def _paste(
@@ -124,10 +130,15 @@ def _paste(
     if not own:
         return [], 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
-    span, ends = float(np.ptp(solution.x)), bounds(game)
-    slopes = [(np.abs(player.payoff).max() or 1.0) / span for player in solution.players]
+    span, ends = float(np.ptp(solution.x)), domain.diffusion.bounds
+    sizes = [min(np.abs(p.payoff).max(), LEVEL * np.ptp(p.payoff)) for p in solution.players]
+    slopes = [(size or 1.0) / span for size in sizes]
+
+    rests = [*ends, *(target for role in game.roles for target in role.targets or ())]
 
     def moved(marks: Floats) -> list[Region]:
+        for rest in rests:  # a mark that rests on an end, or on a fixed target, is there exactly
+            marks = np.where(np.abs(marks - rest) < TOLERANCE * span / END_WEIGHT, rest, marks)
         pairs = zip(marks[::2].tolist(), marks[1::2].tolist(), strict=True)
         return [region.with_borders([next(pairs) for _ in region.borders]) for region in own]
 
@@ -138,11 +149,11 @@ def _paste(
     def conditions(marks: Floats) -> Floats:
         trial, errors = moved(marks), []
         movers = {region.mover for region in trial}
-        payoffs = {i: waiting_payoff(game, game.roles[i], whole(trial), domain) for i in movers}
+        payoffs = {i: waiting_payoff(i, whole(trial), domain) for i in movers}
         for region, first in zip(trial, own, strict=True):
             for border, (_, start) in zip(region.borders, first.borders, strict=True):
                 v, slope = payoffs[region.mover], slopes[region.mover]
-                errors += _errors(game, region, border, start, v, slope, span, ends)
+                errors += _errors(domain, region, border, start, v, slope, span)
         return np.array(errors)
 
     start = np.ravel([border for region in own for border in region.borders])
@@ -156,41 +167,52 @@ def _paste(
             "cannot refine: the pasting conditions have no solution near these thresholds and "
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
         )
-    # A mark that rests on an end, or on a fixed target, is there exactly.
-    rests = [*ends, *(target for role in game.roles for target in role.targets or ())]
-    for rest in rests:
-        marks[np.abs(marks - rest) < TOLERANCE * span / END_WEIGHT] = rest
     return whole(moved(marks)), residual
 
 
 def _errors(
-    game: AnyGame,
+    domain: Domain,
     region: Region,
     border: tuple[float, float],
     first_target: float,
     v: WaitingPayoff,
     slope: float,
     span: float,
-    ends: tuple[float, float],
 ) -> list[float]:
     """The conditions on one border and on its target, in units of `slope` and of `span`.
 
     At a real end, she would like to go farther but cannot: the lesser of that wish and the
     distance to the end is then zero.
     """
+    game = domain.diffusion.game
     (b, y), sign, role = border, region.direction, game.roles[region.mover]
     if sign * (y - b) <= 0:
         raise RefinementError("cannot refine: a push has shrunk to nothing")
-    behind, ahead = ends[::sign]
-    at_border, at_target = sign * v(np.array([b, y]), 1)
+    behind, ahead = domain.diffusion.bounds[::sign]
+    inside = np.clip(border, domain.low, domain.high)
+    at_border, at_target = sign * v.slope(inside)
     pasting = at_border + marginal(
-        role.costs[sign], "cost", b, abs(y - b), sign, -1, inward=b == behind
+        role.costs[sign],
+        "cost",
+        b,
+        abs(y - b),
+        sign,
+        -1,
+        inward=abs(b - behind) < abs(y - b) / NEAR_END,
     )
-    if b == (region.high if sign == UP else region.low):
+    is_threshold = b == (region.high if sign == UP else region.low)
+    if is_left_at_once(game, b, sign if is_threshold else -sign):
+        # The state never comes to such a border, so the payoff need only be continuous there.
+        pasting = (
+            float(role.c(b, abs(y - b), sign)) - np.diff(v.relative(np.array(border)))[0]
+        ) / span
+    if is_threshold:
         pasting = min(pasting, slope * abs(b - behind) / span * END_WEIGHT)
     if role.targets:
         return [pasting / slope, (y - first_target) / span]
-    first_order = at_target - marginal_cost(role, np.array([b]), np.array([y]))[0]
+    first_order = (
+        at_target - marginal_cost(role, np.array([b]), inside[1:], domain.diffusion.bounds)[0]
+    )
     return [pasting / slope, min(first_order / slope, abs(ahead - y) / span * END_WEIGHT)]
 
 

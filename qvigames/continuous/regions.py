@@ -1,17 +1,20 @@
 """The shape of an equilibrium off the grid: the intervals of states in which somebody acts."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..discrete.impulses import nearest_node
-from ..discrete.response import runs
+from ..discrete.response import interval_around, runs
 from ..discrete.solution import Solution
+from ..discrete.tails import tail
 from ..inputs import Bools, Floats, Ints, place
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
+from ..model.roles import DOWN, UP
 
 NOBODY = -1
-TRUSTED = 1e6  # in widths of the grid: farther out, a tail's own end may show
 
 
 class RefinementError(ValueError):
@@ -61,22 +64,43 @@ class Region:
         return Region(1 - self.mover, -self.direction, *(2 * center - x for x in states))
 
 
-def regions_of(game: AnyGame, solution: Solution) -> list[Region]:
-    """The regions of a solution on a grid, from the lowest up.
+class Shape(NamedTuple):
+    """The `regions` of a solution, from the lowest up, as they are between the `limits`.
+
+    Beyond those the outermost go on for ever. The result must hold at the `essential` states.
+    """
+
+    regions: list[Region]
+    essential: tuple[float, float]
+    limits: tuple[float, float]
+
+
+def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
+    """The shape of a solution on a grid.
 
     Raises
     ------
     RefinementError
-        If an impulse from the grid does not end where both wait.
+        If an impulse from an essential state does not end where both wait. With Neumann ends all
+        the nodes are essential, and with open ones those between the thresholds.
     """
-    players = [player.extended() for player in solution.players]
+    game, players = diffusion.game, [player.extended() for player in solution.players]
     x, first, last = players[0].x, players[0], players[-1]
     target = np.where(first.intervenes, first.target, last.target)
     mover = np.where(first.intervenes, 0, np.where(last.intervenes, len(players) - 1, NOBODY))
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
-    on_grid = (solution.x[0] <= x) & (x <= solution.x[-1])
-    if (rows := np.flatnonzero(chained & on_grid)).size:
+    essential, valid = solution.x[[0, -1]], (-np.inf, np.inf)
+    if solution.has_open_ends and solution.success:
+        marks = [
+            mark
+            for own in solution.players
+            for mark in own.band or (own.threshold, own.threshold_target)
+        ]
+        essential = np.array([mark for mark in marks if mark is not None] or essential)
+        valid = solution.valid
+    low, high = float(essential.min()), float(essential.max())
+    if (rows := np.flatnonzero(chained & (low <= x) & (x <= high))).size:
         row = rows[np.argmin(mover[rows])]
         who, where = game.roles[mover[row]].name, place(x[row])
         if mover[landing[row]] != mover[row]:
@@ -85,20 +109,22 @@ def regions_of(game: AnyGame, solution: Solution) -> list[Region]:
             f"cannot refine: {who} chains her impulses from {where}, which breaks her region "
             "into pieces that do not paste smoothly"
         )
-    kept = _readable(x, on_grid, chained)
+    is_trusted = np.ones(x.size, dtype=bool)
+    for way in (DOWN, UP) if solution.has_open_ends else ():
+        own = tail(diffusion, solution.x, way)
+        is_trusted &= (own.trusted is None) or way * x <= way * own.trusted
+    is_simple = ~chained & (valid[0] <= x) & (x <= valid[1])
+    for way, edge in ((DOWN, low), (UP, high)):
+        # Just short of a chain she may wait, on an interval that the chain's first kink makes.
+        is_behind = way * (x - edge) > 0
+        if (is_behind & is_trusted & ~is_simple).any() and mover[nearest_node(x, edge)] != NOBODY:
+            is_simple &= ~is_behind | (mover != NOBODY)
+    limits = interval_around(x, is_simple | ~is_trusted, (low, high))
+    kept = is_trusted & (limits[0] <= x) & (x <= limits[1])
     x, target, mover = x[kept], target[kept], mover[kept]
     found = [_region(game, x, target, mover, *run) for run in runs(mover != NOBODY)]
-    return found if solution.has_open_ends else _without_neumann_gaps(game, found)
-
-
-def _readable(x: Floats, on_grid: Bools, chained: Bools) -> Bools:
-    """The grid and its tails; but not a tail in which impulses are chained."""
-    low, high = x[on_grid][[0, -1]]
-    kept = np.abs(x - (low + high) / 2) < TRUSTED * (high - low)
-    for tail in (x < low, x > high):
-        if (chained & tail & kept).any():
-            kept &= ~tail
-    return kept
+    regions = found if solution.has_open_ends else _without_neumann_gaps(game, found)
+    return Shape(regions, (low, high), limits)
 
 
 def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, stop: int) -> Region:

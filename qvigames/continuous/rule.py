@@ -5,9 +5,9 @@ import numpy as np
 from ..discrete.impulses import nearest_node
 from ..discrete.solution import Solution, as_solution
 from ..inputs import Floats, Ints, finite
+from ..model.diffusion import Diffusion
 from ..model.ends import Boundary
 from ..model.games import AnyGame
-from ..model.survey import is_positive
 from .refined import Refined
 from .regions import NOBODY
 
@@ -100,7 +100,7 @@ class Rule:
             self.domain[row] = edge
         elif end:
             self.walls.append((side, end.at, prices))
-        elif side < 0 <= edge and is_positive(self.game):
+        elif side < 0 <= edge and Diffusion(self.game).bounds[0] == 0:
             self.domain[row] = min(edge, np.finfo(float).tiny)
             self.walls.append((side, self.domain[row], prices))
 

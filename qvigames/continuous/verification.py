@@ -1,9 +1,11 @@
 """The Verification Theorem's conditions (paper, section 1.2), as far as a grid shows them."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..discrete.degeneracy import degeneracy
-from ..discrete.evaluation import EndlessImpulses, evaluate
+from ..discrete.evaluation import EndlessImpulses, evaluate, relative_payoff
 from ..discrete.reports import Condition, Verification
 from ..discrete.response import runs
 from ..discrete.scheme import Profile, Scheme
@@ -34,13 +36,17 @@ def verify(solution: Solution) -> Verification:
     profile = solution.profile(scheme)
     payoffs = solution.side_payoffs(scheme)
     gaps = [player.nash_gap for player in solution.players]
+    low, high = np.nan_to_num(solution.valid, nan=solution.x[0], neginf=-np.inf, posinf=np.inf)
+    span = max(low, solution.x[0]), min(high, solution.x[-1])
     residual, ties, kinks, jumps = 0.0, [], [], []
     for i, (side, v) in enumerate(zip(scheme.sides, payoffs, strict=True)):
         rival = scheme.rival(profile, i)
-        residual = max(residual, _residual(side, profile[i], rival, v))
+        residual = max(residual, _residual(side, profile[i], rival, v, side.within(span)))
         switches = _switches(solution.players[i], side.direction)
         x, core = side.x[side.core], side.core
-        ties += [x[a] for a, _ in switches] + _ties(side, profile[i], v)
+        ties += [x[a] for a, _ in switches] + _ties(
+            side, profile[i], _differences(side, profile[i], rival, v)
+        )
         kinks += x[
             _kinks(side.z[core], v[core], profile[i][core], rival.active[core], switches)
         ].tolist()
@@ -49,9 +55,11 @@ def verify(solution: Solution) -> Verification:
     allowed, worst = max(allowed_gaps(scheme, profile, payoffs)), max(residual, *gaps)
     tiny = worst <= ROUNDING * scheme.sides[0].size(payoffs[0])
     size = "0, to rounding" if tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
+    is_solved = bool(solution.success and (tiny or worst <= allowed))
+    size += "" if solution.success else f"; but the solve ended as {solution.status}"
     found = degeneracy(scheme, profile, [max(residual, gap) for gap in gaps])
     return Verification((
-        Condition("residual", bool(tiny or worst <= allowed), f"residual and Nash gap are {size}"),
+        Condition("residual", is_solved, f"residual and Nash gap are {size}"),
         _condition("unique impulses", ties, "two targets tie", "each best impulse is unique"),
         _condition("smoothness", kinks, "a payoff has a kink", "no kink off the opponent's region"),
         _condition("continuity", jumps, "a payoff jumps", "no payoff jumps"),
@@ -60,7 +68,7 @@ def verify(solution: Solution) -> Verification:
     ))  # fmt: skip
 
 
-def _residual(side: Side, strategy: Ints, rival: Jumps, v: Floats) -> float:
+def _residual(side: Side, strategy: Ints, rival: Jumps, v: Floats, rows: slice) -> float:
     """In units of payoff, and with the distance from the strategies' exact payoff."""
     own = np.maximum(side.gain_from_waiting(v) / side.rate, side.M(v) - v)
     residual = np.abs(np.where(rival.active, rival(v) - v, own))
@@ -68,12 +76,21 @@ def _residual(side: Side, strategy: Ints, rival: Jumps, v: Floats) -> float:
         exact = evaluate(side, side.jumps(strategy, rival), v)
     except EndlessImpulses:
         return np.inf
-    return side.largest(np.maximum(residual, np.abs(exact - v)), v)
+    return float(side.scaled(np.maximum(residual, np.abs(exact - v)), v)[rows].max())
+
+
+def _differences(side: Side, strategy: Ints, rival: Jumps, v: Floats) -> Floats:
+    """v; but for a patient player less its level, beside which every target would tie."""
+    with suppress(EndlessImpulses):  # the other conditions fail then
+        return relative_payoff(side, side.jumps(strategy, rival), v)[1] if side.is_patient else v
+    return v
 
 
 def _whole_line(solution: Solution, scheme: Scheme, profile: Profile) -> Condition:
-    is_unbounded = solution.status is Status.UNBOUNDED
-    fault = solution.message if is_unbounded else effect_of_ends(scheme, profile)
+    is_failure = (
+        solution.status is Status.UNBOUNDED or solution.has_open_ends and not solution.success
+    )
+    fault = solution.message if is_failure else effect_of_ends(scheme, profile)
     return Condition("whole line", not fault, fault or "the grid's ends do not shape the answer")
 
 

@@ -1,17 +1,21 @@
 """From a game and a grid to a `Scheme`."""
 
+from collections.abc import Sequence
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, one_of, place, reals
+from ..inputs import Floats, Ints, one_of, place, reals
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
+from ..model.passage import passage
 from ..model.roles import DOWN, UP, Role
 from ..model.slopes import marginal
-from ..model.survey import landmarks
 from .generator import generator
 from .impulses import Axis, BothWays, ListedImpulses, NodeImpulses, OneWay, Sizes
-from .scheme import Scheme, Slopes
+from .scheme import Options, Scheme, Slopes
 from .side import Side
 from .tails import Tail, tail
 
@@ -48,27 +52,54 @@ def discretize(
         that the state is reflected; or tails of further nodes, across the whole state space.
     """
     check_game(game)
+    options = Options(
+        impulses=impulses,
+        boundary_slopes=cast(Slopes | None, boundary_slopes),  # they are checked below
+        differences=differences,
+        ends=ends,
+    )
+    return scheme_on(Diffusion(game), grid, options)
+
+
+def on_grid(scheme: Scheme, grid: Grid) -> Scheme:
+    """The same discretization on another grid."""
+    return scheme_on(scheme.diffusion, grid, scheme.options)
+
+
+def with_tails(scheme: Scheme, tails: Sequence[Tail]) -> Scheme:
+    """The same discretization with other tails."""
+    return scheme_on(scheme.diffusion, scheme.grid, scheme.options, tails)
+
+
+def scheme_on(
+    diffusion: Diffusion, grid: Grid, options: Options, tails: Sequence[Tail] = (), pieces: int = 0
+) -> Scheme:
+    """What `discretize` does, with what is known of the diffusion and maybe with given `tails`.
+
+    With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
+    """
+    game, differences = diffusion.game, options["differences"]
     central = one_of(differences, "differences", ("upwind", "central")) == "central"
-    is_open = one_of(ends, "ends", ("neumann", "open")) == "open"
-    center = center_of(game)
+    is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
+    center, boundary_slopes = center_of(game), options["boundary_slopes"]
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
     grid = _in_state_space(game, grid, is_open)
     roles = game.roles[:1] if game.symmetric else game.roles
-    impulses = _checked_impulses(game, impulses, is_open)
+    impulses = _checked_impulses(game, options["impulses"], is_open)
 
     x, core = grid.nodes, slice(0, len(grid))
     drift, volatility = game.mu(x), game.sigma(x)
     if volatility.max() <= 0 > volatility.min():
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
-    tails: tuple[Tail, ...] = ()
     if is_open:
-        features = landmarks(game)
-        upper = tail(game, x, UP, features)
-        lower = tail(game, x, DOWN, features) if center is None else upper.mirrored(center)
+        any_size = isinstance(impulses, str)
+        upper = tails[1] if tails else tail(diffusion, x, UP, any_size)
+        if center is None:
+            lower = tails[0] if tails else tail(diffusion, x, DOWN, any_size)
+        else:
+            lower = upper.mirrored(center, x[0])
         tails = lower, upper
         x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
-        if game.symmetric and upper.horizon is None:
-            x[0] = game.state_space[0]  # its mirror image may be off by a rounding
         core = slice(lower.nodes.size, lower.nodes.size + len(grid))
         drift, volatility = game.mu(x), game.sigma(x)
     if game.symmetric:
@@ -80,18 +111,35 @@ def discretize(
         slopes = _checked_slopes(boundary_slopes, len(roles))
     elif not is_open:
         slopes = tuple(_default_slopes(game, role, x) for role in roles)
-    sides = []
+    sides, failing = [], [own.end.direction for own in tails if own.is_failing]
     used = slopes if slopes and not is_open else [(0.0, 0.0)] * len(roles)
-    for role, (left, right) in zip(roles, used, strict=True):
+    for i, (role, (left, right)) in enumerate(zip(roles, used, strict=True)):
         ways = [
             _one_way(game, role, Axis.of(x, core, way), impulses, is_open) for way in role.costs
         ]
         axis, sign = ways[0].axis, ways[0].axis.direction
         own_slopes = (left, right) if sign == UP else (-right, -left)
-        rates = generator(role, axis, sign * drift[::sign], volatility[::sign], own_slopes, central)
+        rows = [_tail_rows(own, i, axis) for own in tails]
+        rows += [_core_rows(game, role, axis, pieces)] if pieces else []
+        along = sign * drift[::sign], volatility[::sign]
+        rates = generator(role, axis, *along, own_slopes, central, rows)
         moves = ways[0] if len(ways) == 1 else BothWays(*ways)
-        sides.append(Side(role, axis, rates, moves, priority=len(roles) == 2 and sign == UP))
-    return Scheme(game, grid, tuple(sides), impulses, slopes, differences, tails)
+        sides.append(Side(role, axis, rates, moves, len(roles) == 2 and sign == UP, failing))
+    return Scheme(game, grid, tuple(sides), impulses, slopes, differences, diffusion, tuple(tails))
+
+
+def _tail_rows(tail: Tail, player: int, axis: Axis) -> tuple[Ints, Floats]:
+    """Where the inner nodes of `tail` are on `axis`, and her rows there."""
+    steps, table = np.arange(tail.inner.size), tail.rows[player].table
+    if tail.end.direction == axis.direction:
+        return axis.core.stop + steps, table
+    return axis.core.start - 1 - steps, table[[1, 0, 2]]
+
+
+def _core_rows(game: AnyGame, role: Role, axis: Axis, pieces: int) -> tuple[Ints, Floats]:
+    """The same for the grid's own nodes."""
+    nodes = np.arange(axis.x.size)[max(axis.core.start - 1, 0) : axis.core.stop + 1]
+    return nodes[1:-1], passage(game, role, axis.x[nodes], pieces).rows(role.rate)
 
 
 def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
@@ -146,7 +194,11 @@ def _one_way(game: AnyGame, role: Role, axis: Axis, impulses: str | Sizes, is_op
 
 def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice) -> None:
     mismatch = np.abs(values + values[::-1] if parity == "odd" else values - values[::-1])
-    wrong = mismatch > 1e-9 * np.maximum(np.abs(values), np.abs(values[core]).max())
+    # Next to an end, the rounding of a mirrored node can be much of its distance from that end.
+    rounding = (
+        np.abs(np.gradient(values) / np.gradient(x)) * 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
+    )
+    wrong = mismatch > 1e-9 * np.maximum(np.abs(values), np.abs(values[core]).max()) + rounding
     if wrong.any():
         i = int(np.argmax(wrong[core]) + core.start if wrong[core].any() else np.argmax(wrong))
         raise ValueError(

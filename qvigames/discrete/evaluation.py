@@ -9,7 +9,8 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from ..inputs import Bools, Floats, Ints
-from .side import Jumps, Side
+from .generator import LOST_DISCOUNT
+from .side import ROUNDING, Jumps, Side
 
 MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border
 MAX_CORRECTIONS = 8
@@ -27,22 +28,33 @@ class EndlessImpulses(ValueError):
 def evaluate(side: Side, jumps: Jumps, guess: Floats | None = None) -> Floats:
     """Solve ``v = jumps(v)`` where someone intervenes, and ``Lv + f = 0`` elsewhere.
 
-    The condition number grows as 1/h^2, so the system is solved for corrections to `guess`
-    until the last one is too small to carry an error.
-
     Raises
     ------
     EndlessImpulses
         If some chain of impulses never reaches a node where both players wait.
     """
+    level, relative = relative_payoff(side, jumps, guess)
+    return relative + level if level else relative
+
+
+def relative_payoff(side: Side, jumps: Jumps, guess: Floats | None = None) -> tuple[float, Floats]:
+    """The same payoff as a level, and the differences from it.
+
+    The condition number grows as 1/h^2, so the system is solved for corrections to `guess`
+    until the last one is too small to carry an error. The level is zero unless she is patient.
+    It is then her payoff at the middle node, and an unknown of its own, as in the problem of the
+    long-run average: the differences keep their digits however small the discount is.
+    """
     correct = _tridiagonal(side, jumps) or _sparse(side, jumps)
     v = np.zeros(side.z.size) if guess is None else guess
+    if side.is_patient and jumps.node.max() < v.size:
+        return _with_level(side, correct, v)
     for _ in range(MAX_CORRECTIONS):
-        v, rows, change = correct(v)
+        v, rows, change = correct(v, 0.0)
         scale = np.broadcast_to(side.scale(v), v.shape)[rows]
         if (change * (side.condition / ACCURACY) <= scale).all():
             break
-    return v
+    return 0.0, v
 
 
 def policy_matrix(side: Side, jumps: Jumps) -> sparse.csr_array:
@@ -75,8 +87,29 @@ def follow_chains(jumps: Jumps) -> tuple[Ints, Floats]:
     raise EndlessImpulses(active[end])
 
 
-# Takes v, and returns a better v, the rows that were solved for, and the size of their change.
-Corrector = Callable[[Floats], tuple[Floats, slice, Floats]]
+# Takes v and its level. Returns a better v, the rows that were solved for, and their change.
+Corrector = Callable[[Floats, float], tuple[Floats, slice, Floats]]
+
+
+def _with_level(side: Side, correct: Corrector, guess: Floats) -> tuple[float, Floats]:
+    middle = (side.core.start + side.core.stop) // 2
+    level, v = float(guess[middle]), guess - guess[middle]
+    # How the corrections respond to the level: a constant, but for the errors of their matrix.
+    first = correct(v, level)[0]
+    trial = abs(level) + side.size(first) or 1.0
+    response = (first - correct(v, level + trial)[0]) / trial
+    for _ in range(MAX_CORRECTIONS):
+        last, v = v, correct(v, level)[0]
+        rise = v[middle] / response[middle]
+        level, v = level + rise, v - rise * response
+        if (np.abs(v - last) <= ROUNDING * side.scale(v)).all():
+            break
+    return level, v
+
+
+def _diagonal(side: Side) -> float:
+    """That of the scaled matrix: 1, or a little more where the discount would be rounded away."""
+    return 1 + ROUNDING / 8 * side.is_patient
 
 
 def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
@@ -95,14 +128,17 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
     end, total = end[jumping], total[jumping]
     responses: list[Floats] = []  # how a unit change at each coupled border spreads
 
-    def correct(v: Floats) -> tuple[Floats, slice, Floats]:
+    def correct(v: Floats, level: float) -> tuple[Floats, slice, Floats]:
         v = np.append(v, 0.0)
         v[jumping] = v[end] + total
         columns = np.zeros((high - low, 1 if responses else 1 + coupled.size), order="F")
-        np.multiply(side.waiting(v[:-1], slice(low, high)), scale, out=columns[:, 0])
+        np.multiply(side.waiting(v[:-1], slice(low, high), level), scale, out=columns[:, 0])
         if not responses:
             columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
-        solved = dgtsv(lower, np.ones(high - low), upper, columns, overwrite_d=1, overwrite_b=1)[3]
+        diagonal = np.full(high - low, _diagonal(side))
+        *_, solved, info = dgtsv(lower, diagonal, upper, columns, overwrite_d=1, overwrite_b=1)
+        if info:
+            raise np.linalg.LinAlgError(LOST_DISCOUNT)
         change, *new = solved.T
         responses.extend(new)
         if responses:
@@ -125,10 +161,17 @@ def _sparse(side: Side, jumps: Jumps) -> Corrector:
     if (trapped := np.isinf(steps_to(jumps.matrix(), settled))).any():
         raise EndlessImpulses(trapped)
     scale = np.where(jumps.active, 1.0, 1 / side.rate)
-    factors = splu(sparse.csc_array(sparse.diags_array(scale) @ policy_matrix(side, jumps)))
+    matrix = sparse.diags_array(scale) @ policy_matrix(side, jumps)
+    try:
+        factors = splu(
+            sparse.csc_array(matrix + sparse.diags_array((_diagonal(side) - 1) * ~jumps.active))
+        )
+    except RuntimeError:
+        raise np.linalg.LinAlgError(LOST_DISCOUNT) from None
 
-    def correct(v: Floats) -> tuple[Floats, slice, Floats]:
-        change = factors.solve(np.where(jumps.active, jumps(v) - v, side.waiting(v) * scale))
+    def correct(v: Floats, level: float) -> tuple[Floats, slice, Floats]:
+        waiting = side.waiting(v, level=level) * scale
+        change = factors.solve(np.where(jumps.active, jumps(v) - v, waiting))
         return v + change, slice(None), np.abs(change)
 
     return correct

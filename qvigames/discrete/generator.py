@@ -1,15 +1,19 @@
 """The finite differences of the diffusion, and the conditions at the ends of the nodes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats
+from ..inputs import Floats, Ints
 from ..model.roles import Role
 from .impulses import LARGEST, Axis
-from .waves import running_on_tails
 
-FASTEST = 1e14  # the largest rate, in discount rates, beside which the discount still counts
+FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
+LOST_DISCOUNT = (
+    "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
+    "use a coarser grid, a larger discount, or a smaller volatility and drift"
+)
 
 
 class Generator(NamedTuple):
@@ -30,11 +34,13 @@ def generator(
     volatility: Floats,
     slopes: tuple[float, float],
     central: bool,
+    exact: Sequence[tuple[Ints, Floats]] = (),
 ) -> Generator:
     """Discretize the diffusion along `axis`; `drift` and `slopes` are measured along it too.
 
     The differences are upwind, or `central` wherever that keeps the scheme monotone. A real end
     of the state space sets its own condition, and any other has a Neumann condition, `slopes`.
+    The nodes in `exact` get the rates down and up and the running payoff that come with them.
     """
     steps = np.diff(axis.z)
     below, above = np.append(steps[0], steps), np.append(steps, steps[-1])
@@ -48,11 +54,8 @@ def generator(
             monotone = np.minimum(central_down, central_up) >= 0
             down[monotone], up[monotone] = central_down[monotone], central_up[monotone]
     if not (down + up)[axis.core].max() < FASTEST * role.rate:
-        raise ValueError(
-            "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
-            "use a coarser grid, a larger discount, or a smaller volatility and drift"
-        )
-    f = running_on_tails(role, axis.x, axis.core)
+        raise ValueError(LOST_DISCOUNT)
+    f = role.f(axis.x).copy()
     for row, way, outward, inward in ((0, -1, down, up), (-1, 1, up, down)):
         end, step = role.end(way * axis.direction), steps[row]
         if end is None or end.at != axis.x[row]:
@@ -65,6 +68,8 @@ def generator(
             inward[row] = (diffusion + max(-way * drift[row], 0)) / step
             f[row] -= end.amount * (diffusion + max(way * drift[row], 0))
         outward[row] = 0.0
+    for nodes, table in exact:
+        down[nodes], up[nodes], f[nodes] = table
     if not np.abs(f).max() < LARGEST * role.rate:
         raise ValueError("running / discount is too large to compute with; rescale the payoffs")
     return Generator(down, up, f)

@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Floats, Ints, place, reals
-from ..model.roles import Role
+from ..model.roles import Role, probe
 from ..model.terms import declared_form
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
+from .tails import VANISHING
 
 MAX_NODES_ANY_COST = 20_001
 MAX_TABLE = 10_000_000  # nodes times sizes, or nodes times fixed targets
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
 LARGEST = 1e150  # of a cost or a payoff, so that sums and products do not overflow
-VANISHING = 1e-9  # a size, in steps, that stands for the limit of zero
 
 Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
 Jump = tuple[Floats, Ints, Floats | None]  # size, the node at or below the end, the next's weight
@@ -93,31 +93,38 @@ class OneWay(Impulses):
         self.axis, self.role, self.rows = axis, role, rows
         self.x, self.z = axis.x, axis.z
         self.form = declared_form(role.costs[axis.direction])
-        self._check_small_impulses()
 
     def cost(self, rows: Ints, size: Floats) -> Floats:
         if self.form:
             return np.asarray(self.form(self.x[0], size))
-        return self.role.c(self.x[rows], size, self.axis.direction)
+        try:
+            return self.role.c(self.x[rows], size, self.axis.direction)
+        except ValueError:
+            # Along the tails a cost may overflow, or fail at their very end. Nobody pushes so far.
+            cost = probe(self.role.costs[self.axis.direction], self.x[rows], size)
+            left = self.z[-1] - self.z[rows] - size
+            low, high = self.z[self.axis.core][[0, -1]]
+            is_far = (self.z[rows] < low) | (self.z[rows] + size > high + VANISHING * size)
+            if not (np.isfinite(cost) | is_far & ((cost > 0) | (left <= VANISHING * size))).all():
+                raise
+            return np.where(np.isfinite(cost), cost, LARGEST)
 
-    def _check_small_impulses(self) -> None:
-        """An impulse may pay, but not one so small that it could be repeated without end."""
-        rows = np.arange(self.axis.core.start, min(self.rows, self.axis.core.stop - 1))
-        rows = rows[:1] if self.form else rows
-        step = self.z[rows + 1] - self.z[rows]
-        smallest = self.cost(rows, step)
-        if smallest.max() > LARGEST:
+    def check_cost(self, rows: Ints, size: Floats) -> None:
+        """Refuse the smallest impulses, from `rows`, if their cost is too large to compute with."""
+        if self.cost(rows, size).max(initial=0) > LARGEST:
             raise ValueError(
                 f"{self.role.prefix}cost is too large to compute with; rescale the payoffs"
             )
-        if (paying := smallest < 0).any():
-            rows, cost = rows[paying], self.cost(rows[paying], VANISHING * step[paying])
-            if cost.min() < 0:
-                raise ValueError(
-                    f"{self.role.prefix}cost must not be negative, but is {cost.min():.6g} at "
-                    f"{place(self.x[rows[np.argmin(cost)]])} for a vanishing size; "
-                    "an impulse that pays needs a positive fixed cost"
-                )
+
+    def check_vanishing(self, x: Floats, size: Floats) -> None:
+        """An impulse may pay, but not one so small that it could be repeated without end."""
+        cost = self.role.c(x, size, self.axis.direction)
+        if cost.min(initial=0) < 0:
+            raise ValueError(
+                f"{self.role.prefix}cost must not be negative, but is {cost.min():.6g} at "
+                f"{place(x[np.argmin(cost)])} for a vanishing size; "
+                "an impulse that pays needs a positive fixed cost"
+            )
 
 
 class NodeImpulses(OneWay):
@@ -128,6 +135,11 @@ class NodeImpulses(OneWay):
         z, row = axis.z, np.arange(rows)
         self.reach = z.size - 2 - row if short else np.full(rows, z.size - 1)
         self.limit = self.reach - row
+        own = row[axis.core.start : axis.core.stop - 1][: 1 if self.form else None]
+        step = z[own + 1] - z[own]
+        self.check_cost(own, step)
+        paying = self.cost(own, step) < 0
+        self.check_vanishing(self.x[own[paying]], VANISHING * step[paying])
         self.search: MonotoneSearch | BlockSearch | None = None
         if not self.form and (nodes := z[axis.core].size) > MAX_NODES_ANY_COST:
             raise ValueError(
@@ -175,6 +187,8 @@ class ListedImpulses(OneWay):
         self.sizes, self.ends = np.nan_to_num(sizes), np.where(allowed, ends, axis.z[0])
         self.costs = np.full(allowed.shape, np.inf)
         self.costs[allowed] = self.cost(np.nonzero(allowed)[0], sizes[allowed])
+        own = np.flatnonzero(allowed[axis.core, 0]) + axis.core.start
+        self.check_cost(own, sizes[own, 0])
         position = np.interp(self.ends, axis.z, np.arange(axis.z.size))
         on_node = np.abs(position - position.round()) < 1e-9
         position = np.where(on_node, position.round(), position)
@@ -208,7 +222,14 @@ class ListedImpulses(OneWay):
         ends = np.append(targets, np.nan).take(
             first[:, None] + np.arange(targets.size), mode="clip"
         )
-        return cls(axis, role, ends - z[:, None], ends)
+        impulses = cls(axis, role, ends - z[:, None], ends)
+        # A push vanishes only next to a target, and one that ends the game cannot be repeated.
+        end = role.end(axis.direction)
+        is_exit = bool(end and end.kind == "absorbing") & (targets == axis.z[-1])
+        near = targets[(targets > z[0]) & ~is_exit]
+        size = VANISHING * (near - z[np.searchsorted(z, near) - 1])
+        impulses.check_vanishing(axis.direction * (near - size), size)
+        return impulses
 
     def jump(self, rows: Ints, choice: Ints) -> Jump:
         entry = rows, choice - 1

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..inputs import Bools, Floats, Ints
-from .evaluation import EndlessImpulses, evaluate
+from .evaluation import EndlessImpulses, relative_payoff
 from .scheme import Profile, Scheme
 from .side import ROUNDING, Jumps, Side
 
@@ -74,15 +74,17 @@ def appraise(side: Side, strategy: Ints, rival: Jumps, guess: Floats | None = No
     """Evaluate `strategy` against the opponent's jumps, and price every single move."""
     if not side.priority:
         strategy = strategy * ~rival.active
-    v = evaluate(side, side.jumps(strategy, rival), guess)
+    level, v = relative_payoff(side, side.jumps(strategy, rival), guess)
     floor = v - MARGIN * np.ptp(v[side.core]) if side.is_slow else None
     value, best = side.best_impulses(_landing(side, v, rival), floor)
-    acting, waiting = value - v, side.gain_from_waiting(v) / side.rate
+    acting, waiting = value - v, side.gain_from_waiting(v, level) / side.rate
     if side.priority:
         np.copyto(waiting, rival(v) - v, where=rival.active & (waiting > -np.inf))
     else:
         acting[rival.active] = -np.inf
-    return Appraisal(strategy, v, best, acting, waiting, SLACK * side.scale(v))
+    return Appraisal(
+        strategy, v + level if level else v, best, acting, waiting, SLACK * side.scale(v)
+    )
 
 
 def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Iterator[Appraisal]:
@@ -114,8 +116,10 @@ def iteration_limit(side: Side) -> int:
     return 200 + 2 * side.z.size
 
 
-def best_response(side: Side, rival: Jumps, start: Appraisal, enough: float = np.inf) -> Response:
-    """The exact best response to the opponent's jumps, and its largest gain over `start`.
+def best_response(
+    side: Side, rival: Jumps, start: Appraisal, enough: float = np.inf, rows: slice = slice(None)
+) -> Response:
+    """The exact best response to the opponent's jumps, and its largest gain over `start` on `rows`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
@@ -124,7 +128,7 @@ def best_response(side: Side, rival: Jumps, start: Appraisal, enough: float = np
     """
 
     def gain(now: Appraisal) -> float:
-        largest = side.largest(now.payoff - start.payoff, start.payoff)
+        largest = float(side.scaled(now.payoff - start.payoff, start.payoff)[rows].max())
         return np.inf if np.isnan(largest) else max(0.0, largest)  # an overflow certifies nothing
 
     now = start
@@ -179,3 +183,11 @@ def runs(where: Bools) -> Ints:
     """The (start, stop) of each run of true entries."""
     padded = np.concatenate([[False], where, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def interval_around(x: Floats, holds: Bools, inner: tuple[float, float]) -> tuple[float, float]:
+    """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
+    below, above = np.flatnonzero(~holds & (x < inner[0])), np.flatnonzero(~holds & (x > inner[1]))
+    low = float(x[below[-1] + 1]) if below.size else -np.inf
+    high = float(x[above[0] - 1]) if above.size else np.inf
+    return low, high

@@ -59,7 +59,10 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Where a method stopped: for each side a strategy, a payoff, a Nash gap and a best reply."""
+    """Where a method stopped: for each side a strategy, a payoff, a Nash gap and a best reply.
+
+    The gaps hold for the starts in `valid`, and the payoffs have been checked on those in `known`.
+    """
 
     profile: Profile
     payoffs: list[Floats]
@@ -69,6 +72,8 @@ class Outcome:
     period: int | None = None
     degeneracy: str | None = None
     replies: Profile | None = None
+    valid: tuple[float, float] = (-np.inf, np.inf)
+    known: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def success(self) -> bool:

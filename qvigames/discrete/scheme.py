@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..inputs import Floats, Ints, reals
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from .impulses import Sizes, reversed_landing
@@ -28,6 +29,9 @@ class Options(TypedDict):
     ends: str
 
 
+OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
+
+
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """The discrete system of quasi-variational inequalities. Made by `discretize`.
@@ -44,6 +48,7 @@ class Scheme:
     impulses: str | Sizes
     boundary_slopes: Slopes | None
     differences: str
+    diffusion: Diffusion = field(repr=False)
     tails: tuple[Tail, ...] = field(default=(), repr=False)
 
     @property
@@ -80,7 +85,12 @@ class Scheme:
     @property
     def horizons(self) -> tuple[float, float]:
         """The states below and above which a target has run away; infinite if none can."""
-        lower, upper = [tail.horizon for tail in self.tails] or (None, None)
+        return (self.tails[0].horizon, self.tails[1].horizon) if self.tails else (-np.inf, np.inf)
+
+    @property
+    def trusted(self) -> tuple[float, float]:
+        """The states between which the tails' truncation should not show."""
+        lower, upper = [tail.trusted for tail in self.tails] or (None, None)
         return -np.inf if lower is None else lower, np.inf if upper is None else upper
 
     @property
@@ -139,6 +149,26 @@ class Scheme:
         size, node, weight = self.sides[player - 1].impulses.jump(rows, strategy[rows])
         rows, (node, weight) = n - 1 - rows, reversed_landing(node, weight, n)
         return Jumps.none(n).updated(rows, node, side.gain(rows, size), weight)
+
+    def reached(self, profile: Profile) -> tuple[float, float]:
+        """The lowest and the highest node to which play gets, from between the thresholds."""
+        side, rival = self.sides[0], self.rival(profile, 0)
+        jumps, core = side.jumps(profile[0], rival), np.arange(self.x.size)[side.core]
+        acts, waits = np.flatnonzero(jumps.active), core[~jumps.active[core]]
+        central = waits[np.argsort(np.abs(waits - core.mean()))[:1]] if waits.size else core
+        rows = np.concatenate(
+            [side.threshold_rows(profile[0]), core[rival.active[core]][:1], central]
+        )
+        span = None
+        while span != (span := (rows.min(), rows.max())):
+            landings = jumps.node[span[0] : span[1] + 1]
+            low, high = min(span[0], landings.min()), max(span[1], landings.max())
+            # From a node where both wait, the state diffuses as far as the next where one acts.
+            rows = np.array(
+                [acts[acts <= low].max(initial=0), acts[acts >= high].min(initial=self.x.size - 1)]
+            )
+        low, high = np.sort(side.x[rows]).tolist()
+        return low, high
 
     def idle(self) -> Profile:
         """The strategies of players who act only where they must."""

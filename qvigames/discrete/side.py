@@ -1,5 +1,6 @@
 """One player's discrete operators L, f and M (paper, section 2.6)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,9 +11,10 @@ from ..inputs import Bools, Floats, Ints
 from ..model.roles import Role
 from ..model.terms import declared_form
 from .generator import Generator
-from .impulses import Axis, Impulses, interpolate
+from .impulses import LARGEST, Axis, Impulses, interpolate
 
 ROUNDING = 32 * float(np.finfo(float).eps)
+PATIENT = 1e-3  # the share of a payoff that is discounted while the state crosses the grid
 
 
 def noise(v: Floats) -> float:
@@ -87,16 +89,25 @@ class Side:
         The diagonal of -L. Divided by it, a row of Lv + f is in units of payoff, as Mv - v is.
     priority : bool
         Whether she may act where her opponent would.
+    is_patient : bool
+        Whether her discount is so small that her payoff is nearly constant.
     is_slow : bool
         Whether M has to try every pair of nodes, as her cost is of no declared form.
     barred : list of int
         The absorbing nodes, at which she cannot act.
     forced : dict
         The compulsory nodes at which she must act, each with an impulse that she could take.
+        The last node is one in a `failing` direction, past which the game is undefined.
     """
 
     def __init__(
-        self, role: Role, axis: Axis, generator: Generator, impulses: Impulses, priority: bool
+        self,
+        role: Role,
+        axis: Axis,
+        generator: Generator,
+        impulses: Impulses,
+        priority: bool,
+        failing: Sequence[int] = (),
     ) -> None:
         self.role, self.impulses, self.priority = role, impulses, priority
         self.z, self.x, self.direction, self.core = axis.z, axis.x, axis.direction, axis.core
@@ -105,6 +116,8 @@ class Side:
         self.rate = self.down + self.up + self.discount
         self.condition = min(float(self.rate.max()) / self.discount, float(self.z.size) ** 3)
         self.has_tails = self.z[self.core].size < self.z.size
+        rates = self.rate[self.core]
+        self.is_patient = self.discount * rates.size**2 < PATIENT * rates[rates.size // 2]
         self.is_slow = not all(map(declared_form, role.costs.values()))
         self.barred: list[int] = []
         self.forced: dict[int, int] = {}
@@ -112,7 +125,11 @@ class Side:
             end = role.end(-inward * self.direction)
             if end and end.kind == "absorbing":
                 self.barred.append(row)
-            elif end and end.kind == "compulsory" and inward * self.direction in role.costs:
+            elif (
+                inward * self.direction in role.costs
+                and (end and end.kind == "compulsory" or -inward * self.direction in failing)
+                and inward in impulses.choices(row)
+            ):
                 self.forced[row] = inward
 
     @cached_property
@@ -134,39 +151,48 @@ class Side:
         """What a change in v is measured against: its size, or v itself far out in a tail."""
         return np.maximum(np.abs(v), self.size(v) or 1.0) if self.has_tails else self.size(v)
 
-    def largest(self, change: Floats, v: Floats) -> float:
-        """The largest entry of a `change` in v, with those in the tails scaled down as v grows."""
-        if self.has_tails:
-            change = change * ((self.size(v) or 1.0) / self.scale(v))
-        return float(change.max())
+    def scaled(self, change: Floats, v: Floats) -> Floats:
+        """A `change` in v, with its entries in the tails scaled down as v grows."""
+        return change * ((self.size(v) or 1.0) / self.scale(v)) if self.has_tails else change
 
-    def waiting(self, v: Floats, rows: slice = slice(None)) -> Floats:
-        """Lv + f, from differences of neighbours, which keeps its accuracy on fine grids.
+    def within(self, states: tuple[float, float]) -> slice:
+        """Her nodes from the lower of `states` to the higher."""
+        first, last = np.sort(self.direction * np.array(states))
+        return slice(np.searchsorted(self.z, first), np.searchsorted(self.z, last, side="right"))
+
+    def waiting(self, v: Floats, rows: slice = slice(None), level: float = 0.0) -> Floats:
+        """L(level + v) + f, from differences of neighbours, which keeps its accuracy on fine grids.
 
         With `rows`, on those alone; the first and last are then right only at the grid's ends.
         """
         v = v[rows]
         rise = v[1:] - v[:-1]
         result = self.f[rows] - self.discount * v
+        if level:
+            result -= self.discount * level
         result[:-1] += self.up[rows][:-1] * rise
         rise *= self.down[rows][1:]
         result[1:] -= rise
         return result
 
-    def gain_from_waiting(self, v: Floats) -> Floats:
-        """Lv + f, or -inf where she may not wait."""
-        gain = self.waiting(v)
+    def gain_from_waiting(self, v: Floats, level: float = 0.0) -> Floats:
+        """L(level + v) + f, or -inf where she may not wait."""
+        gain = self.waiting(v, level=level)
         gain[list(self.forced)] = -np.inf
         return gain
 
-    def best_impulses(self, v: Floats, floor: Floats | None = None) -> tuple[Floats, Ints]:
+    def best_impulses(
+        self, v: Floats, floor: Floats | None = None, targets: Bools | None = None
+    ) -> tuple[Floats, Ints]:
         """Mv and the largest impulse that attains it; -inf and 0 where she has no impulse.
 
-        Rows where Mv is certainly below `floor` may also come back as -inf.
+        Rows where Mv is certainly below `floor` may also come back as -inf. With `targets`, an
+        impulse that ends at any other node is worth next to that.
         """
         value, choice = np.full(v.size, -np.inf), np.zeros(v.size, dtype=np.intp)
         rows = self.impulses.rows
-        value[:rows], choice[:rows] = self.impulses.best(v, noise(v[self.core]), floor)
+        worth = v if targets is None else np.where(targets, v, -LARGEST)
+        value[:rows], choice[:rows] = self.impulses.best(worth, noise(v[self.core]), floor)
         value[self.barred], choice[self.barred] = -np.inf, 0
         return value, choice
 

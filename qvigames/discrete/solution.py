@@ -1,5 +1,6 @@
 """What `solve` returns."""
 
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -9,17 +10,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Bools, Floats, Ints, reals
+from ..inputs import Bools, Floats, Ints, place, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.roles import DOWN, UP
-from .discretize import discretize
+from .discretize import discretize, with_tails
 from .impulses import nearest_node
 from .reports import Tabulated
 from .scheme import Options, Profile, Scheme
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class GridWarning(UserWarning):
+    """The grid or the set of impulses, and not the game, may have shaped a solution."""
 
 
 class Status(StrEnum):
@@ -151,6 +156,8 @@ class PlayerSolution(Strategy):
         The most that she gains, from any state, by deviating alone.
     tails : ndarray
         With open ends, her x, payoff and target (in three rows) at the nodes beyond the grid.
+    known : (float, float)
+        The states on which her payoff has been checked.
     """
 
     x: Floats = field(repr=False)
@@ -159,6 +166,7 @@ class PlayerSolution(Strategy):
     direction: int
     nash_gap: float
     tails: Floats = field(default_factory=lambda: np.empty((3, 0)), repr=False)
+    known: tuple[float, float] = field(default=(-np.inf, np.inf), repr=False)
 
     @property
     def intervenes(self) -> Bools:
@@ -174,15 +182,25 @@ class PlayerSolution(Strategy):
         """The same over the grid and its tails."""
         if not self.tails.size:
             return self
-        place = int(np.searchsorted(self.tails[0], self.x[0]))
+        below = int(np.searchsorted(self.tails[0], self.x[0]))
         core = np.array([self.x, self.payoff, self.target])
-        x, payoff, target = np.hstack([self.tails[:, :place], core, self.tails[:, place:]])
-        return PlayerSolution(x, payoff, target, self.direction, self.nash_gap)
+        x, payoff, target = np.hstack([self.tails[:, :below], core, self.tails[:, below:]])
+        return PlayerSolution(x, payoff, target, self.direction, self.nash_gap, known=self.known)
 
     def payoff_at(self, x: ArrayLike) -> Floats:
-        """Her payoff, interpolated; beyond the grid it is NaN, unless the ends are open."""
-        whole = self.extended()
-        return np.interp(reals(x, "x"), whole.x, whole.payoff, np.nan, np.nan)
+        """Her payoff, interpolated. It is NaN beyond the nodes, and where it is not `known`."""
+        whole, states = self.extended(), reals(x, "x")
+        first = int(np.searchsorted(whole.x, self.x[0]))
+        payoff = interpolated(states, whole.x, whole.payoff, slice(first, first + self.x.size))
+        low, high = self.known
+        if (unknown := ~((low <= states) & (states <= high) | np.isnan(payoff))).any():
+            warnings.warn(
+                f"The payoff is given as NaN at {place(states[unknown][0])}: this solution is "
+                f"known to hold only for starts in [{low:.4g}, {high:.4g}].",
+                GridWarning,
+                stacklevel=2,
+            )
+        return np.where(unknown, np.nan, payoff)[()]
 
     def switches(self) -> Ints:
         """The pairs of neighbouring intervention nodes between which her target jumps.
@@ -233,6 +251,9 @@ class Solution(Result):
         The version of qvigames that computed it.
     family : bool
         Whether it is one of a continuum of equilibria, shifts of one another.
+    valid : (float, float)
+        The starts for which the payoffs, the strategies and the Nash gap hold. From these a
+        deviation may go anywhere. With Neumann ends, and after a failure, it is the grid's span.
     """
 
     game: AnyGame | None
@@ -248,6 +269,7 @@ class Solution(Result):
     name: str
     version: str
     family: bool = False
+    valid: tuple[float, float] = (-np.inf, np.inf)
 
     @property
     def x(self) -> Floats:
@@ -275,7 +297,7 @@ class Solution(Result):
         return self.players[0].impulse
 
     def payoff_at(self, x: ArrayLike) -> Floats:
-        """Player 1's payoff, interpolated; beyond the grid it is NaN, unless the ends are open."""
+        """Player 1's payoff, interpolated. It is NaN beyond the nodes, and outside `valid`."""
         return self.players[0].payoff_at(x)
 
     @property
@@ -295,7 +317,7 @@ class Solution(Result):
 
     @property
     def nash_gap(self) -> float:
-        """The most that a player gains, from any state, by deviating alone."""
+        """The most that a player gains, from any `valid` start, by deviating alone."""
         return max(player.nash_gap for player in self.players)
 
     @property
@@ -325,7 +347,7 @@ class Solution(Result):
             game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
             solved_for = self.players[: 1 if game.symmetric else None]
             slopes, ends = tuple(map(_slopes_into_tails, solved_for)), "neumann"
-        return discretize(
+        scheme = discretize(
             game,
             self.grid,
             impulses=settings["impulses"],
@@ -333,6 +355,13 @@ class Solution(Result):
             differences=settings["differences"],
             ends=ends,
         )
+        if not scheme.tails:
+            return scheme
+        # The solver may have added nodes, and an earlier version placed them otherwise.
+        beyond = self.players[0].tails[0]
+        nodes = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
+        pairs = zip(scheme.tails, nodes, strict=True)
+        return with_tails(scheme, [replace(tail, nodes=own) for tail, own in pairs])
 
     def profile(self, scheme: Scheme) -> Profile:
         """The strategies on the nodes of `scheme`, in the form that its sides take."""
@@ -387,6 +416,22 @@ def as_solution(solution: object) -> Solution:
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must be the result of solve, not {type(solution).__name__}")
     return solution
+
+
+def interpolated(x: Floats, nodes: Floats, values: Floats, core: slice) -> Floats:
+    """Linear interpolation on the `core` of the nodes, and cubic on the long steps of the tails."""
+    result = np.array(np.interp(x, nodes, values, np.nan, np.nan))
+    low, high = nodes[core][[0, -1]]
+    if (is_far := ((x < low) | (x > high)) & ~np.isnan(result)).any():
+        far = x[is_far]
+        rows = np.clip(np.searchsorted(nodes, far) - 2, 0, nodes.size - 4) + np.arange(4)[:, None]
+        near = nodes[rows]
+        result[is_far] = sum(
+            values[rows[j]]
+            * np.prod([(far - near[k]) / (near[j] - near[k]) for k in range(4) if k != j], axis=0)
+            for j in range(4)
+        )
+    return result
 
 
 def describe(player: Strategy, digits: int = 7) -> str:

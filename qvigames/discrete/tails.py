@@ -1,161 +1,250 @@
 """Open ends: nodes that carry a grid on, in ever longer steps, across the whole state space.
 
-A tail has two jobs. The state may diffuse into it, so its steps grow slowly for as long as what is
-earned there has a weight that is not negligible (see `Outlook`). And a player may push into it, so
-it goes on in long steps to a billion times the grid's width. Whatever condition holds at its far
-end then has no effect on the grid.
+Between them the state moves by the diffusion's own passages, and not by finite differences, so a
+payoff is right at the nodes however far apart they are. Their spacing only limits where a player
+can act, and where she can push to. The last has the condition that leaves out the rising solution.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..inputs import Floats
-from ..model.games import AnyGame
-from ..model.outlook import NEGLIGIBLE, Outlook, outlook
-from ..model.roles import DOWN
-from ..model.survey import is_defined, is_positive, probe
-from .waves import half_wave
+from ..model.diffusion import LARGEST, Diffusion, End
+from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
+from ..model.roles import Role, probe
 
-LENGTH = 1e9  # in widths of the grid: far enough for a push to show that it pays
-HORIZON = 1e7  # in widths of the grid: a target beyond this has run away
+LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
+GROWTH = 0.2  # a step, as a share of the distance from the grid, a landmark or an end
+E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
+MARGIN = 25  # nodes, over which the truncation point may make itself felt
+VANISHING = 1e-9  # a size, in steps, that stands for the limit of zero
+_RUNGS = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
 
-# Each step is longer than the last by GROWTH / (the grid's nodes), kept within these limits, so
-# that a finer grid has finer tails. Where the weight is negligible, it rises to the last.
-GROWTH, LEAST_GROWTH, MOST_GROWTH, FAR_GROWTH = 20.0, 0.004, 0.1, 0.5
-UPWIND_SPLIT = 8  # upwind differences are of first order, so their steps are this much shorter
-WAVE_STEPS = 32  # across half a wave of a running payoff that oscillates
-WAVES = 2.0  # over the growth: the half waves that are so followed, more on a finer grid
 
-_LADDER = np.geomspace(1, 1e60, 760) - 1  # distances at which the terms are scouted, in steps
-_CLUSTER = np.sinh(np.linspace(-7, 7, 57)) / 1e3  # the same around a landmark, in its distance
+class Rows(NamedTuple):
+    """For one player: the rates towards the grid and away, and her running payoff, in a `table`.
+
+    `infinite` is the sign of a running payoff that outgrows her discount out there, and else 0.
+    `log_chances` are those of getting to each node from the grid, discounted.
+    """
+
+    table: Floats
+    infinite: int
+    log_chances: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Tail:
-    """The nodes beyond one end of a grid, in outward order, and what lies out there.
+    """The `nodes` beyond the `edge` of a grid, in outward order, towards an `end`.
 
     Attributes
     ----------
-    reach : float
-        The state beyond which the diffusion no longer matters.
-    horizon : float or None
-        A target beyond this state has run away. None if the state space ends first.
-    outgrows : tuple of int
-        For each player, the sign of her running payoff if it outgrows her discount; else 0.
-    undefined : float or None
-        A state within reach at which one of the game's terms fails, so that the tail stops short.
-    too_short : bool
-        Whether the weight is not yet negligible where numbers become too large to go on.
+    origin : float or None
+        The state from which the last nodes are spaced in ratios; None if they are spaced evenly.
+    cut, trusted : float or None
+        A nearer truncation point, and the state up to which neither should show. None if the
+        tail is not truncated.
+    failure : float or None
+        The state beyond the nodes at which one of the game's terms fails, if that stopped them.
     """
 
+    diffusion: Diffusion
+    edge: float
     nodes: Floats
-    reach: float
-    horizon: float | None = None
-    outgrows: tuple[int, ...] = (0, 0)
-    undefined: float | None = None
-    too_short: bool = False
+    end: End
+    origin: float | None = None
+    cut: float | None = None
+    trusted: float | None = None
+    failure: float | None = None
 
-    def mirrored(self, center: float) -> "Tail":
-        """The other tail of a symmetric game."""
-        horizon = None if self.horizon is None else 2 * center - self.horizon
-        undefined = None if self.undefined is None else 2 * center - self.undefined
-        nodes, reach = 2 * center - self.nodes, 2 * center - self.reach
-        return Tail(nodes, reach, horizon, self.outgrows[::-1], undefined, self.too_short)
+    @property
+    def is_closed(self) -> bool:
+        """Whether its last node is an end of the state space."""
+        return bool(np.append(self.edge, self.nodes)[-1] == self.end.at)
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether the state can get to an end past which the game is undefined."""
+        if self.failure is None or self.failure != self.end.failure:
+            return False
+        last = np.append(self.edge, self.inner)[-1]
+        return not self.end.is_singular or self.diffusion.is_attainable(self.end, last)
+
+    @property
+    def horizon(self) -> float:
+        """A target beyond this state has run away. Infinite if none can."""
+        if self.is_closed and self.failure is not None and self.nodes.size > 1:
+            return float(self.nodes[-2])
+        return self.end.direction * math.inf if self.is_closed or self.cut is None else self.cut
+
+    @property
+    def inner(self) -> Floats:
+        """The nodes, but for an end of the state space, which has a condition of its own."""
+        return self.nodes[: self.nodes.size - self.is_closed]
+
+    @cached_property
+    def rows(self) -> list[Rows]:
+        """For each player who is solved for, the rows of the `inner` nodes."""
+        game = self.diffusion.game
+        return [self._rows(role) for role in game.roles[: 1 if game.symmetric else None]]
+
+    def step_at(self, x: float, last_step: float) -> tuple[float, int]:
+        """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
+        if self.origin is None:
+            return last_step, 0
+        return (self.origin - x, -1) if self.origin == self.end.at else (x - self.origin, 1)
+
+    def mirrored(self, center: float, edge: float) -> "Tail":
+        """The other tail of a symmetric game, from the other `edge` of the grid."""
+        end = self.diffusion.end(edge, -self.end.direction)
+
+        def image(x: float | None) -> float | None:
+            return None if x is None else end.at if x == self.end.at else 2 * center - x
+
+        nodes = np.where(self.nodes == self.end.at, end.at, 2 * center - self.nodes)
+        states = map(image, (self.origin, self.cut, self.trusted, self.failure))
+        return Tail(self.diffusion, edge, nodes, end, *states)
+
+    def split(self, cells: Floats, pieces: int) -> "Tail":
+        """With each cell cut into `pieces` if `cells` holds for its outer node."""
+        x = np.append(self.edge, self.nodes)
+        added = x[:-1][cells, None] + np.diff(x)[cells, None] * np.arange(1, pieces) / pieces
+        nodes = np.setdiff1d(np.append(self.nodes, added), self.edge)
+        return replace(self, nodes=nodes[:: self.end.direction])
+
+    def shortened(self) -> "Tail":
+        """With the truncation point moved to `cut`."""
+        if self.cut is None:
+            return self
+        kept = (self.end.direction * (self.nodes - self.cut) <= 0) | (self.nodes == self.end.at)
+        return replace(self, nodes=self.nodes[kept])
+
+    def _rows(self, role: Role) -> Rows:
+        if not self.inner.size:
+            return Rows(np.empty((3, 0)), 0, self.inner)
+        diffusion, last = self.diffusion, float(self.inner[-1])
+        # From a compulsory end the state is pushed, so it has to be able to get there.
+        is_pushed = (own := role.end(self.end.direction)) and own.kind == "compulsory"
+        is_linked = self.is_closed and (
+            not self.end.is_singular or is_pushed and diffusion.is_attainable(self.end, last)
+        )
+        x = np.append(self.edge, self.nodes if is_linked else self.inner)
+        cells, infinite = passage(diffusion.game, role, x), 0
+        chances = log_chances(cells)[1 : 1 + self.inner.size]
+        if not is_linked:
+            far = diffusion.condition(role, self.end, last, *self.step_at(last, x[-1] - x[-2]))
+            killing = 1 / max(far.length, LEAST_NOISE * abs(x[-1] - x[-2]))
+            beyond = np.tile(
+                np.array([0.0, killing, killing * far.value])[:, None, None], (1, 2, 1)
+            )
+            cells, infinite = Passage(*np.concatenate([cells, beyond], axis=2)), far.infinite
+        return Rows(cells.rows(role.rate), infinite, chances)
 
 
-def tail(
-    game: AnyGame, x: Floats, direction: int, landmarks: Floats, negligible: float = NEGLIGIBLE
-) -> Tail:
-    """The tail that continues the nodes x in `direction`, in short steps near the `landmarks`."""
-    inner, edge = x[::direction][-2:]
-    step, width = abs(edge - inner), x[-1] - x[0]
-    end = game.state_space[direction > 0]
-    to_zero = bool(direction == DOWN and edge >= 0 and end <= 0 and is_positive(game))
-    end = 0.0 if to_zero else end
-    if direction * (end - edge) <= 1.5 * step and (not to_zero or is_defined(game, [end])):
-        return _short_tail(game, edge, end, to_zero)
-    first = edge + direction * step if not to_zero else max(edge - step, edge / 2)
+def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:
+    """The tail that continues the nodes x in `direction`, for pushes of `any_size` or not."""
+    inner, edge = x[::direction][-2:].tolist()
+    step, middle = abs(edge - inner), float(x[0] + x[-1]) / 2
+    end = diffusion.end(edge, direction)
+    room = abs(end.at - edge)
+    nearest = max(room / LENGTH, end.least_distance) if end.is_singular else step
+    if room <= 1.5 * nearest:
+        nodes = np.array([end.at] * (end.is_state and room > 0))
+        return Tail(diffusion, edge, nodes, end, failure=end.failure)
 
-    def state(distance: Floats) -> Floats:
-        """Towards zero, equal ratios of distance are equal ratios of the state."""
-        return first / (1 + distance / first) if to_zero else first + direction * distance
+    length = LENGTH * float(x[-1] - x[0])
+    is_ended = room < length
+    last = end.at - direction * nearest * end.is_singular if is_ended else edge + direction * length
+    # Steps are short near the grid, the landmarks and the end, and grow with the distance from them.
+    targets = [target for role in diffusion.game.roles for target in role.targets or ()]
+    marks = np.append(diffusion.landmarks, targets)
+    marks = marks[(direction * (marks - edge) > 0) & (direction * (last - marks) > 0)]
+    anchors = np.concatenate([[edge], marks, [end.at] * is_ended])
+    shortest = np.maximum(step, GROWTH * np.abs(anchors - edge) / 100)
+    shortest[-1] *= not (is_ended and end.is_singular)
+    states = _ladder(edge, last, anchors, shortest)
+    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], marks), states, middle, any_size)
+    usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
+    is_whole = usable == states.size
+    failure = end.failure if is_ended else None
+    if not is_whole:
+        failure = float(states[usable]) if np.isnan(sizes[:, usable]).any() else None
+    if usable < 2:
+        return Tail(diffusion, edge, np.empty(0), end, failure=failure)
 
-    features = direction * (landmarks - first)
-    features = features[features > 0] if not to_zero else np.empty(0)
-    distance = np.union1d(step * _LADDER, np.outer(features, 1 + _CLUSTER[_CLUSTER > -1]))
-    distance = distance[np.diff(direction * state(distance), prepend=-np.inf) > 0]
-    if closed := bool(np.isfinite(end) and not to_zero):
-        distance = np.append(distance[distance < abs(end - first)], abs(end - first))
+    states, sizes = states[:usable], sizes[:, :usable]
+    between = (states[1:] + states[:-1]) / 2
+    spacing = (shortest + GROWTH * np.abs(between[:, None] - anchors)).min(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        growth = np.nan_to_num(np.diff(np.log(sizes)), posinf=0.0).max(axis=0)
+    count = np.append(
+        0, np.cumsum(np.maximum(np.abs(np.diff(states)) / spacing, growth / E_FOLD_STEP))
+    )
+    total = float(np.interp(E_FOLDS, np.append(0, np.cumsum(growth)), count))
+    is_ended = is_ended and is_whole and total == count[-1]
+    nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
+    if step < abs(nodes[0] - edge) * 2 < 4 * step < room:
+        nodes[0] = edge + direction * step if nodes.size > 1 else nodes[0]
+    for target in set(targets) & set(marks.tolist()):
+        nodes[np.argmin(np.abs(nodes[:-1] - target))] = target
+    nodes = np.unique(nodes)[::direction]
+    if is_ended and not end.is_singular:
+        return Tail(diffusion, edge, np.append(nodes[:-1], end.at), end, failure=failure)
 
-    ahead = outlook(game, state(distance), x)
-    known = distance[: ahead.weight.size]
-    if known.size < 2 and ahead.fails:
-        return Tail(np.empty(0), edge, undefined=float(state(distance[1])))
-    if known.size < 2:
-        return Tail(np.empty(0), edge, too_short=not (closed or to_zero))
-    matters = np.flatnonzero(ahead.weight > negligible)
-    reach = min(matters[-1] + 1 if matters.size else 0, known.size - 1)
-    length = known[-1] if closed else min(known[-1], max(LENGTH * width, known[reach]))
-    growth = np.clip(GROWTH / x.size, LEAST_GROWTH, MOST_GROWTH)
-    spacing = _spacing(known, step, growth, ahead, features)
-    nodes = state(_placed(known, spacing, length))
-    if np.isfinite(wave := min(half_wave(role, nodes) for role in game.roles)):
-        beyond = np.maximum(known - WAVES / growth * wave, 0)
-        spacing = np.minimum(spacing, max(wave / WAVE_STEPS, step) + FAR_GROWTH * beyond)
-        nodes = state(_placed(known, spacing, length))
-
-    horizon: float | None = float(state(np.minimum(HORIZON * width, length / 2)))
-    whole = known.size == distance.size
-    if closed and whole:
-        nodes[-1], horizon = end, None
-    elif to_zero and is_defined(game, [0.0]):
-        nodes, horizon = np.append(nodes, 0.0), None
-    undefined = None
-    if ahead.chance[-1] > NEGLIGIBLE and to_zero and _crosses_zero(game, nodes[-1]):
-        undefined = -step
-    elif ahead.chance[-1] > NEGLIGIBLE and ahead.fails:
-        undefined = float(state(distance[known.size]))
-    outgrows = (0, 0) if closed and whole else ahead.outgrows
-    too_short = bool(horizon is not None and ahead.weight[-1] > negligible)
-    farthest = nodes[-1] if horizon is None and reach == known.size - 1 else state(known[reach])
-    return Tail(nodes, float(farthest), horizon, outgrows, undefined, too_short)
+    margin = min(MARGIN, nodes.size // 4)
+    cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
+    is_even = abs(nodes[-1] - np.append(edge, nodes)[-2]) < abs(nodes[-1] - middle) / 100
+    behind = diffusion.ends[direction < 0]
+    origin = (
+        end.at if is_ended else None if is_even else behind.at if behind.is_noiseless else middle
+    )
+    nodes = np.append(nodes, [end.at] * (is_ended and end.is_state))
+    return Tail(diffusion, edge, nodes, end, origin, cut, trusted, failure)
 
 
-def _spacing(
-    distance: Floats, step: float, growth: float, ahead: Outlook, features: Floats
+def _ladder(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
+    """States from `edge` to `last`, which crowd towards each anchor."""
+    distances = abs(last - edge) * _RUNGS
+    parts = [np.array([edge, last])]
+    for anchor, step in zip(anchors, shortest, strict=True):
+        own = distances[distances > step / 4]
+        parts += [anchor - own, anchor + own]
+    states = np.unique(np.concatenate(parts))
+    states = states[(min(edge, last) <= states) & (states <= max(edge, last))]
+    return states if edge < last else states[::-1]
+
+
+def _sizes(
+    diffusion: Diffusion, near: Floats, states: Floats, middle: float, any_size: bool
 ) -> Floats:
-    """The step that is wanted at each distance."""
-    # The error of a step is its weight times its growth squared; this keeps their sum small.
-    faster = np.exp(-np.clip(ahead.weight, NEGLIGIBLE, 0) / 3)
-    spacing = step + np.minimum(growth * faster, FAR_GROWTH) * distance
-    shorter = np.clip(ahead.central, np.maximum(spacing / UPWIND_SPLIT, step), spacing)
-    spacing = np.where(ahead.weight > NEGLIGIBLE / 2, shorter, spacing)
-    rungs = np.diff(distance, prepend=-step)
-    spacing = np.minimum(spacing, np.maximum(ahead.longest * rungs, step))
-    for feature in features:
-        nearby = np.abs(distance - feature) + feature / 100
-        spacing = np.minimum(spacing, step + min(4 * growth, FAR_GROWTH) * nearby)
-    return spacing
+    """For each term, in rows, its largest size at the states `near` and along `states` so far.
 
-
-def _placed(distance: Floats, spacing: Floats, length: float) -> Floats:
-    """Distances from 0 to `length`, about `spacing` apart."""
-    density = 1 / spacing
-    count = np.append(0.0, np.cumsum(np.diff(distance) * (density[1:] + density[:-1]) / 2))
-    total = float(np.interp(length, distance, count))
-    return np.interp(np.linspace(0, total, int(np.ceil(total)) + 1), count, distance)
-
-
-def _short_tail(game: AnyGame, edge: float, end: float, at_zero: bool) -> Tail:
-    """The grid ends at the end of the state space, or a step from it."""
-    crosses = at_zero and _crosses_zero(game, 0.0)
-    return Tail(np.array([end] if end != edge else []), end, undefined=-1e-3 if crosses else None)
-
-
-def _crosses_zero(game: AnyGame, nearest: float) -> bool:
-    """Whether a state that ought to stay positive has no end at zero, and nothing to stop it."""
-    if game.state_space[0] == 0:
-        return False
-    volatility, drift = probe(game.volatility, [nearest, 1.0]), probe(game.drift, [nearest])
-    return bool(abs(volatility[0]) > 1e-3 * abs(volatility[1]) or drift[0] < -1e-9)
+    Among the terms are the costs and gains of the pushes between `middle` and each state. A term
+    is NaN from where it fails, as a cost does where a vanishing push would pay.
+    """
+    x = np.append(near, states)
+    rows, roles = [*diffusion.terms(x)], diffusion.game.roles
+    for i, role in enumerate(roles if any_size else ()):
+        for way, cost in role.costs.items():
+            ends = np.array([x, np.full(x.size, middle)])
+            if role.targets:
+                ends[1] = max(role.targets, key=lambda target: way * target)
+            else:
+                ends = np.sort(ends, axis=0)[::way]
+            size = way * (ends[1] - ends[0])
+            allowed = size > 0
+            for term in [cost, roles[i - 1].gain][: len(roles)]:
+                rows.append(np.zeros(x.size))
+                rows[-1][allowed] = probe(term, ends[0, allowed], size[allowed])
+            if not role.targets:
+                least = VANISHING * np.minimum.accumulate(np.abs(np.gradient(states)))
+                inside = states[1:-1]
+                pays = probe(cost, inside, least[1:-1]) < 0
+                rows.append(np.r_[np.zeros(near.size + 1), np.where(pays, np.nan, 0), 0])
+    sizes = np.abs(rows)
+    floor = np.fmax.reduce(sizes[:, : near.size], axis=1, keepdims=True, initial=0.0)
+    return np.maximum.accumulate(np.maximum(sizes[:, near.size :], floor), axis=1)

@@ -8,32 +8,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inputs import Floats
-from ..model.outlook import raise_undefined
-from ..model.roles import DOWN, UP
+from ..inputs import Floats, place
+from ..model.games import AnyGame
 from .degeneracy import degeneracy
 from .evaluation import evaluate
 from .response import runs
 from .run import Outcome
 from .scheme import Profile, Scheme
 from .solution import Status
-from .unbounded import endless_push, guards, infinite_flow
+from .unbounded import endless_push, infinite_flow, profitable_push_back
 
 EXACT = 1e-11  # of the largest payoff
 GAP_FACTOR, LEAST_GAP, MOST_GAP = 100, 1e-6, 1e-2  # see `allowed_gaps`
+USUAL_PUSHES = 100  # before the future is discounted away; the factor above allows for these
+NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
 
 
 def judged(scheme: Scheme, outcome: Outcome) -> Outcome:
     """`outcome`, with the status "degenerate" or "unbounded" where one of them is the truth."""
     if outcome.status is Status.MAX_ITERATIONS or outcome.period:
         return outcome
-    _check_defined(scheme, outcome.profile)
-    if reason := infinite_flow(scheme, outcome):
+    check_defined(scheme, outcome.profile)
+    forcing = None if outcome.success else profitable_push_back(scheme)
+    if reason := infinite_flow(scheme, outcome) or forcing:
         return _unbounded(outcome, reason)
     if found := degeneracy(scheme, outcome.profile, outcome.gaps):
+        if found[0] == "alternating" and (reason := profitable_push_back(scheme)):
+            return _unbounded(outcome, reason)
         return replace(outcome, status=Status.DEGENERATE, degeneracy=found[0], message=found[1])
     if reason := endless_push(scheme, outcome):
-        return _unbounded(outcome, reason)
+        return _unbounded(outcome, profitable_push_back(scheme) or reason)
     return outcome
 
 
@@ -63,6 +67,7 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
     waiting interval, or a threshold's impulse if that is larger, the bound is ``100 (h/d)^2`` of
     the payoff's size, kept between 1e-6 and 1e-2. The size is the lesser of the payoff's largest
     absolute value and its range: her own with open ends, and else the larger of the two players'.
+    A patient player suffers the loss at push after push, so her range counts that many times.
     """
     first = scheme.sides[0]
     z, waits = first.z[first.core], profile[0] == 0
@@ -72,7 +77,9 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
     step, distance = 0.0, (z[stops - 1] - z[starts]).max(initial=z[1] - z[0])
     sizes = []
     for side, strategy, v in zip(scheme.sides, profile, payoffs, strict=True):
-        sizes.append(min(side.size(v), np.ptp(v[side.core])))
+        rate = np.median(side.rate[side.core]) / (stops - starts).max(initial=1) ** 2
+        pushes = rate / side.discount / USUAL_PUSHES if side.is_patient else 1.0
+        sizes.append(min(side.size(v), np.ptp(v[side.core]) * max(pushes, 1.0)))
         for row in side.threshold_rows(strategy):
             step = max(step, side.steps[row])
             size = abs(side.impulses.jump(np.array([row]), strategy[[row]])[0][0])
@@ -87,13 +94,44 @@ def _unbounded(outcome: Outcome, reason: str) -> Outcome:
     return replace(outcome, status=Status.UNBOUNDED, message=reason, gaps=gaps)
 
 
-def _check_defined(scheme: Scheme, profile: Profile) -> None:
+def check_defined(scheme: Scheme, profile: Profile) -> None:
     """Raise the error of a term that fails where the state can go.
 
-    A game that makes sense only for positive states is let off if a player keeps them so.
+    If it is a function of the state, a player may keep the state away, by acting up to there.
     """
-    for direction, tail in zip((DOWN, UP), scheme.tails, strict=False):
-        if tail.undefined is not None:
-            kept_positive = tail.undefined < 0 <= scheme.x[0] and direction == DOWN
-            if not (kept_positive and any(guards(scheme, profile, direction))):
-                raise_undefined(scheme.game, tail.undefined)
+    if all(tail.failure is None for tail in scheme.tails):
+        return
+    first = scheme.sides[0]
+    acts = first.jumps(profile[0], scheme.rival(profile, 0)).active[:: first.direction]
+    for tail in scheme.tails:
+        way = tail.end.direction
+        if tail.failure is None:
+            continue
+        if tail.failure == tail.end.failure:
+            # She has to act at the last node, so it is the nodes short of it that tell.
+            near = way * scheme.x >= way * (
+                scheme.x[::way][-2] if tail.trusted is None else tail.trusted
+            )
+            if acts[near].all() or not tail.is_failing:
+                continue
+        if max(np.append(0.0, rows.log_chances)[-1] for rows in tail.rows) > NEGLIGIBLE:
+            _raise_failure(scheme.game, tail.failure, tail.edge)
+
+
+def _raise_failure(game: AnyGame, x: float, other: float) -> None:
+    """Raise the error of the term that fails at x, or for a push between x and `other`."""
+    advice = "If the state never goes there, say where it ends with lower= or upper=."
+    size = abs(x - other)
+    try:
+        game.mu(x), game.sigma(x), [role.f(x) for role in game.roles]
+        for role in game.roles:
+            for direction in role.costs:
+                if (cost := role.c(x, 1e-12 * size, direction)) < 0:
+                    raise ValueError(
+                        f"{role.prefix}cost must not be negative, but is {cost:g} at {place(x)} "
+                        "for a vanishing size"
+                    )
+            role.g(x, size)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{error}. The state can get there. {advice}") from error
+    raise ValueError(f"a cost or gain fails for a long impulse to or from {place(x)}. {advice}")

@@ -1,6 +1,7 @@
 """A player's part in a game: the one form in which the solvers meet every kind of game."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,26 @@ def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
     """A game's term on arrays of states and sizes. Errors call it `name`."""
     assert not isinstance(term, str), "a game reads its formulas when it is made"
     return sample(term, name, *arguments)
+
+
+def probe(term: Term, *arguments: ArrayLike) -> Floats:
+    """A term's values, with NaN where it fails: far states may lie outside its domain."""
+    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
+    with np.errstate(all="ignore"):
+        if callable(term) and getattr(term, "elementwise", False):
+            return np.asarray(term(*arrays), dtype=float)
+        with suppress(TypeError, ValueError):
+            return values(term, "a term", *arrays)
+        assert callable(term), "a number does not fail"
+        with suppress(Exception):
+            result = np.asarray(term(*(a.copy() for a in arrays)))
+            if result.shape == arrays[0].shape:
+                return result.astype(float, casting="same_kind")
+        result = np.full(arrays[0].size, np.nan)
+        for i, point in enumerate(zip(*(a.ravel().tolist() for a in arrays), strict=True)):
+            with suppress(Exception):
+                result[i] = np.asarray(term(*point)).astype(float, casting="same_kind")
+        return result.reshape(arrays[0].shape)
 
 
 @dataclass(frozen=True, eq=False)

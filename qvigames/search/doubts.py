@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..discrete.discretize import discretize
+from ..discrete.discretize import on_grid, scheme_on
 from ..discrete.evaluation import EndlessImpulses
 from ..discrete.impulses import NodeImpulses
 from ..discrete.response import appraise, best_response
 from ..discrete.run import Run
 from ..discrete.scheme import Options, Profile, Scheme
 from ..discrete.solution import Status
-from ..discrete.verdict import unboundedness
+from ..discrete.verdict import check_defined, unboundedness
 from ..inputs import Floats, place
 from ..model.grids import Grid
 from .marks import carried_over
@@ -23,10 +23,6 @@ QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which that 
 NEAR = 0.05  # if they move it by less, the answer without them is looked for close by
 BOUNDLESS = 1e3  # a shift of so many payoffs is one that only the tails' length limits
 ITERATIONS = 40  # of each search on such a copy
-
-
-class GridWarning(UserWarning):
-    """The grid or the set of impulses, and not the game, may have shaped a solution."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +65,8 @@ def effect_of_ends(scheme: Scheme, profile: Profile) -> str | None:
     try:
         shift = _shift_of_replies(scheme, profile, *_copies(scheme, QUICK_CELLS))
         effect = _measured_effect(scheme, profile, shift) if shift.share > SUSPICION else None
-    except (TypeError, ValueError):  # the game is undefined beyond the grid
-        return None
+    except (TypeError, ValueError) as error:
+        return f"It could not be checked whether the grid's ends shape the answer: beyond them, {error}"
     advice = 'Widen it, give ends="open", or give no grid.'
     return effect and f"The grid is too narrow: {effect}. {advice}"
 
@@ -105,7 +101,8 @@ def _measured_effect(scheme: Scheme, profile: Profile, of_replies: Shift) -> str
 def _shift_of_replies(scheme: Scheme, profile: Profile, closed: Scheme, opened: Scheme) -> Shift:
     """How far opening the ends moves the payoffs of the best responses to `profile`."""
     before = _best_payoffs(closed, carried_over(scheme, profile, closed))
-    after = _best_payoffs(opened, carried_over(scheme, profile, opened))
+    check_defined(opened, whole := carried_over(scheme, profile, opened))
+    after = _best_payoffs(opened, whole)
     return _shift(closed, before, opened, after)
 
 
@@ -120,9 +117,9 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
         doubling = 2 ** np.arange(np.log2(n / cells) - 1)
         half = np.union1d(even, doubling)
         nodes = scheme.x[np.union1d(half, n - half).astype(np.intp)]
-        closed = discretize(scheme.game, Grid(nodes), **scheme.options)
+        closed = on_grid(scheme, Grid(nodes))
     options: Options = {**scheme.options, "boundary_slopes": None, "ends": "open"}
-    return closed, discretize(scheme.game, closed.grid, **options)
+    return closed, scheme_on(scheme.diffusion, closed.grid, options)
 
 
 def _best_payoffs(scheme: Scheme, profile: Profile) -> list[Floats]:
@@ -149,7 +146,7 @@ def relative_difference(v: Floats, other: Floats) -> Floats:
 def _shift(closed: Scheme, before: list[Floats], opened: Scheme, after: list[Floats]) -> Shift:
     shifts = [Shift(0.0, 0.0)]
     for side, old, whole, new in zip(closed.sides, before, opened.sides, after, strict=True):
-        if np.isfinite(old).all():
+        if np.isfinite(old).all():  # else her gap is infinite already, whatever the ends
             share = relative_difference(old, new[whole.core])
             shifts.append(Shift(float(share.max()), float(side.x[np.argmax(share)])))
     return max(shifts, key=lambda shift: shift.share)

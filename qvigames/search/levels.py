@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discrete.degeneracy import degeneracy
-from ..discrete.discretize import discretize
+from ..discrete.discretize import on_grid
 from ..discrete.scheme import Profile, Scheme
 from ..inputs import Floats
 from ..model.grids import Grid
@@ -33,7 +33,7 @@ def coarse_to_fine(scheme: Scheme) -> list[Scheme]:
     levels = [scheme]
     while (nodes := len(levels[0].grid)) > COARSEST:
         grid = levels[0].grid.coarsened(min(REFINEMENT, round((nodes - 1) / COARSE_CELLS)))
-        levels.insert(0, discretize(scheme.game, grid, **scheme.options))
+        levels.insert(0, on_grid(scheme, grid))
     return levels
 
 
@@ -46,7 +46,7 @@ def coarse_copy(scheme: Scheme) -> Scheme:
     nodes = np.interp(index, np.arange(len(grid)), grid.nodes)
     if grid.is_geometric:
         nodes = np.geomspace(nodes[0], nodes[-1], nodes.size)
-    return discretize(scheme.game, Grid(nodes), **scheme.options)
+    return on_grid(scheme, Grid(nodes))
 
 
 def carried(referee: Referee, found: Estimate, fine: Scheme) -> Start:

@@ -13,6 +13,11 @@ from ..discrete.side import Side
 from ..inputs import Floats, Ints
 
 
+def marks_of(scheme: Scheme, profile: Profile) -> Floats:
+    """A row (threshold, target) for each side."""
+    return np.array([side.marks(own) for side, own in zip(scheme.sides, profile, strict=True)])
+
+
 def moved(scheme: Scheme, shape: Profile, marks: Floats) -> Profile:
     """The strategies `shape`, with their marks moved to `marks`."""
     pairs = zip(scheme.sides, shape, marks.reshape(-1, 2), strict=True)
@@ -34,12 +39,24 @@ def steps_at(scheme: Scheme, marks: Floats) -> Floats:
     return np.concatenate(steps)
 
 
-def carried_over(coarse: Scheme, profile: Profile, fine: Scheme) -> Profile:
-    """Strategies on other nodes: each takes the target of the nearest node of `coarse`."""
+def carried_over(coarse: Scheme, profile: Profile, fine: Scheme, smoothly: bool = False) -> Profile:
+    """Strategies on other nodes: each takes the target of the nearest node of `coarse`.
+
+    If `smoothly`, a node between two from which she pushes takes a target between theirs,
+    unless the target jumps there.
+    """
     strategies = []
     for old, strategy, side in zip(coarse.sides, profile, fine.sides, strict=True):
         node = np.interp(side.z, old.z, np.arange(old.z.size)).round().astype(np.intp)
         targets = np.where(strategy[node], old.targets(strategy)[node], side.z)
+        if smoothly:
+            own, cell = (
+                old.targets(strategy),
+                np.clip(np.searchsorted(old.z, side.z), 1, old.z.size - 1) - 1,
+            )
+            leeway = 2 * (np.diff(old.z) + old.steps[nearest_node(old.z, own[1:])])
+            glides = (strategy[1:] * strategy[:-1] > 0) & (np.abs(np.diff(own)) <= leeway)
+            targets = np.where(glides[cell], np.interp(side.z, old.z, own), targets)
         strategies.append(side.strategy_to(targets))
     return tuple(strategies)
 

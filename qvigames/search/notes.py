@@ -9,7 +9,6 @@ from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Profile, Scheme
 from ..inputs import Ints, place
 from ..model.games import ControlProblem
-from ..model.survey import favourite_states
 from .levels import coarse_copy
 from .marks import carried_over, steps_at
 from .plan import search
@@ -70,7 +69,8 @@ def _shifted(scheme: Scheme, player: int, strategy: Ints, nodes: int) -> Ints:
 def _wrong_way(scheme: Scheme) -> str | None:
     """A note if the player who pushes up is the one who likes the lower states."""
     x = scheme.grid.nodes[:: 1 + len(scheme.grid) // SAMPLE]
-    first, second = favourite_states(scheme.game, x)
+    payoffs = [role.f(x) for role in scheme.game.roles]
+    first, second = (np.median(x[f == f.max()]) if np.ptp(f) else np.nan for f in payoffs)
     if not first < second - np.diff(x).max():
         return None
     mend = "mirror the running payoff, to swap" if scheme.symmetric else "swap"

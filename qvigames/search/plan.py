@@ -8,7 +8,8 @@
    only if what was close on the coarse grid is not on the fine one.
 
 Every candidate goes before a `Referee`, which gives it an exact best response and keeps the one
-with the least Nash gap. A single controller needs no search: her best response is the answer.
+with the least Nash gap. With open ends, if no start leads to an equilibrium for every state, they
+are all taken again with the players held to their half-lines. A single controller needs no search: her best response is the answer.
 """
 
 from collections.abc import Iterable, Iterator
@@ -50,20 +51,25 @@ def search(
     """
     levels = [scheme] if initial else coarse_to_fine(scheme)
     first = Start(initial if guess is None or initial else threshold_strategies(levels[0], guess))
-    referees = [Referee(levels[0], run)]
+    # With open ends, an equilibrium for every start is preferred to one of half-lines.
+    modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
+    referees = [Referee(levels[0], run, half_lines=mode) for mode in modes]
+    met = list(referees)
     try:
-        found = _search_grid(referees[0], first, len(levels) == 1, elsewhere)
+        referee, found = _search_grid(referees, first, len(levels) == 1, elsewhere)
         for level in levels[1:]:
-            first, coarse = carried(referees[-1], found, level), found.candidate
-            referees.append(referee := Referee(level, run, first.payoffs))
+            first, coarse = carried(referee, found, level), found.candidate
+            left = modes[modes.index(referee.half_lines) :]
+            met += (referees := [Referee(level, run, first.payoffs, mode) for mode in left])
+            referee = referees[0]
             if is_hopeless(coarse, level) and first.profile and referee.certify(first.profile):
                 found = Estimate(_best(referee))
             else:
                 again = elsewhere and coarse.is_close and len(level.grid) <= THOROUGH
-                found = _search_grid(referee, first, level is scheme, again)
+                referee, found = _search_grid(referees, first, level is scheme, again)
     except OutOfBudget as limit:
-        return _stopped(scheme, run, referees, str(limit))
-    return _outcome(referees[-1])
+        return _stopped(scheme, run, [own for own in met if not own.half_lines], str(limit))
+    return _outcome(referee)
 
 
 def starts(referee: Referee) -> Iterator[Candidate | None]:
@@ -103,22 +109,28 @@ def settle(referee: Referee, start: Estimate, is_final: bool) -> Estimate | None
     return best_neighbour(referee, rest, thorough=len(referee.scheme.grid) <= THOROUGH)
 
 
-def _search_grid(referee: Referee, first: Start, is_final: bool, elsewhere: bool) -> Estimate:
-    """Steps 2 and 3 on one grid."""
-    scheme = referee.scheme
-    given = referee.certify(first.profile) if first.profile else None
-    others: Iterable[Candidate | None] = ()
-    if scheme.has_opponent and elsewhere:
-        others = starts(referee)
-    elif not given:
-        others = [referee.certify(scheme.idle())]
-    if found := _first_close(referee, [given], first.jacobian, is_final):
-        return found
-    if found := _first_close(referee, others, None, is_final):
-        return found
+def _search_grid(
+    referees: list[Referee], first: Start, is_final: bool, elsewhere: bool
+) -> tuple[Referee, Estimate]:
+    """Steps 2 and 3 on one grid, before each of the referees in turn."""
+    scheme = referees[0].scheme
+    given = None
+    for referee in referees if first.profile else ():
+        given = referee.certify(first.profile) if first.profile else None
+        if found := _first_close(referee, [given], first.jacobian, is_final):
+            return referee, found
+    for referee in referees:
+        others: Iterable[Candidate | None] = ()
+        if scheme.has_opponent and elsewhere:
+            others = starts(referee)
+        elif not given:
+            others = [referee.certify(scheme.idle())]
+        if found := _first_close(referee, others, None, is_final):
+            return referee, found
+    referee = referees[0]
     if is_final and scheme.has_opponent and len(scheme.grid) <= THOROUGH:
         _last_resort(referee)
-    return Estimate(_most_telling(referee))
+    return referee, Estimate(_most_telling(referee))
 
 
 def _first_close(
@@ -184,10 +196,12 @@ def _outcome(referee: Referee) -> Outcome:
     message = "No close equilibrium was found; these strategies came nearest."
     # The referee may have stopped a best response early, once it was sure of a large gap.
     gaps = nash_gaps(referee.scheme, best.profile) if referee.scheme.tails else best.gaps
-    return replace(_reported(run, best, Status.CYCLING, message), gaps=gaps)
+    outcome = _reported(run, best, Status.CYCLING, message)
+    return replace(outcome, gaps=gaps, valid=(-np.inf, np.inf))
 
 
 def _reported(run: Run, best: Candidate, status: Status, message: str) -> Outcome:
     if not (run.history and run.history[-1] is best.record) and len(run.history) < run.max_iter:
         run.history.append(best.record)  # the history ends with what is returned
-    return Outcome(best.profile, best.payoffs, best.gaps, status, message, replies=best.replies)
+    outcome = Outcome(best.profile, best.payoffs, best.gaps, status, message)
+    return replace(outcome, replies=best.replies, valid=best.valid)

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import Appraisal, appraise, best_response
+from ..discrete.response import Appraisal, Response, appraise, best_response, interval_around
 from ..discrete.run import Run, relative_change
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.side import Jumps
+from ..discrete.side import Jumps, Side
 from ..discrete.solution import Iteration
 from ..discrete.unbounded import runs_away
-from ..discrete.verdict import MOST_GAP, allowed_gaps
+from ..discrete.verdict import EXACT, MOST_GAP, allowed_gaps
 from ..inputs import Floats, Ints
-from .marks import interpolated_marks, steps_at
+from .marks import interpolated_marks, marks_of, steps_at, threshold_strategies
 
 MEMORY = 2**22  # nodes, summed over the candidates that are remembered
 NO_JUMP = 10  # in steps: marks farther apart than this are on two sides of a jump
@@ -37,7 +37,8 @@ class Standing(IntEnum):
 class Candidate:
     """Strategies, with their exact payoffs and the best replies to them.
 
-    `marks` and `reply_marks` hold a row (threshold, target) for each side.
+    `marks` and `reply_marks` hold a row (threshold, target) for each side. The gaps are
+    those of the starts in `valid`.
     """
 
     scheme: Scheme
@@ -47,6 +48,7 @@ class Candidate:
     replies: Profile
     reply_marks: Floats
     record: Iteration
+    valid: tuple[float, float]
 
     @property
     def gap(self) -> float:
@@ -56,8 +58,7 @@ class Candidate:
     @cached_property
     def marks(self) -> Floats:
         """Each side's threshold and its target."""
-        pairs = zip(self.scheme.sides, self.profile, strict=True)
-        return np.array([side.marks(strategy) for side, strategy in pairs])
+        return marks_of(self.scheme, self.profile)
 
     @property
     def miss(self) -> Floats:
@@ -81,8 +82,10 @@ class Candidate:
             return Standing.FAR
         if any(runs_away(self.scheme, i, strategy) for i, strategy in enumerate(profile)):
             return Standing.RUNAWAY
+        nodes = self.scheme.grid.nodes
+        shown = max(self.valid[0], nodes[0]), min(self.valid[1], nodes[-1])
         same = (
-            np.array_equal(a[s.core], b[s.core])
+            np.array_equal(a[s.within(shown)], b[s.within(shown)])
             for s, a, b in zip(sides, profile, self.replies, strict=True)
         )
         return Standing.EXACT if self.gap == 0 and all(same) else Standing.CLOSE
@@ -114,6 +117,11 @@ class Candidate:
 class Referee:
     """Certifies strategies on one grid, records them in `run`, and remembers the best.
 
+    With `half_lines`, each player keeps to her rule on her whole half-line: from every state
+    behind her threshold, she pushes to the best of the states where both wait. Deviations are as
+    free as ever, but the gap is that of the starts which play reaches, and of as many more as lose
+    no more.
+
     Attributes
     ----------
     best : Candidate or None
@@ -122,8 +130,14 @@ class Referee:
         The last one against which a reply gained without end.
     """
 
-    def __init__(self, scheme: Scheme, run: Run, payoffs: list[Floats] | None = None) -> None:
-        self.scheme, self.run = scheme, run
+    def __init__(
+        self,
+        scheme: Scheme,
+        run: Run,
+        payoffs: list[Floats] | None = None,
+        half_lines: bool = False,
+    ) -> None:
+        self.scheme, self.run, self.half_lines = scheme, run, half_lines
         self.best: Candidate | None = None
         self.exploited: Candidate | None = None
         self._payoffs = payoffs  # the next evaluation starts from the last
@@ -137,6 +151,9 @@ class Referee:
     def certify(self, profile: Profile) -> Candidate | None:
         """The candidate for `profile`; None if its impulses never end, so that it has no payoff."""
         profile = self.scheme.admissible(profile)
+        if self.half_lines:
+            marks = marks_of(self.scheme, profile)
+            profile = self.scheme.admissible(threshold_strategies(self.scheme, marks))
         if (key := hash(tuple(strategy.tobytes() for strategy in profile))) in self._seen:
             return self._seen[key]
         self.run.check()
@@ -157,13 +174,16 @@ class Referee:
     def _candidate(self, profile: Profile) -> Candidate:
         sides = self.scheme.sides
         rivals, own = self._appraised(profile)
+        valid = self.scheme.reached(profile) if self.half_lines else (-np.inf, np.inf)
         responses = []
         for side, rival, start in zip(sides, rivals, own, strict=True):
             # In the tails, poor strategies can chain impulses over hundreds of nodes.
             may_stop = side.has_tails and self.scheme.has_opponent
             enough = MOST_GAP * side.size(start.payoff) if may_stop else np.inf
-            responses.append(best_response(side, rival, start, enough))
+            responses.append(best_response(side, rival, start, enough, side.within(valid)))
         gaps = [response.gain for response in responses]
+        if self.half_lines:
+            valid, gaps = _widened(self.scheme, valid, own, responses)
         self._record(own[0], rivals[0], max(gaps))
         optima = [response.appraisal for response in responses]
         return Candidate(
@@ -174,6 +194,7 @@ class Referee:
             replies=tuple(response.strategy for response in responses),
             reply_marks=np.array(list(map(interpolated_marks, sides, optima))),
             record=self.run.history[-1],
+            valid=valid,
         )
 
     def _appraised(self, profile: Profile) -> tuple[list[Jumps], list[Appraisal]]:
@@ -181,7 +202,7 @@ class Referee:
         rivals, own = self._evaluated(profile, self._payoffs)
         with suppress(EndlessImpulses):
             for _ in range(RETARGETINGS):
-                better = tuple(map(_retargeted, own))
+                better = tuple(map(self._retargeted, self.scheme.sides, own, rivals))
                 if all(
                     np.array_equal(new, old.strategy) for new, old in zip(better, own, strict=True)
                 ):
@@ -206,13 +227,35 @@ class Referee:
         diff = relative_change(first.payoff[side.core], before)
         self.run.record(side, first.strategy, diff, largest, gap)
 
+    def _retargeted(self, side: Side, own: Appraisal, rival: Jumps) -> Ints:
+        """Give the best target to every node that loses more by its target than the threshold does.
 
-def _retargeted(own: Appraisal) -> Ints:
-    """Give the best target to every node that loses more by its target than the threshold does.
+        A target elsewhere may rest on a jump in the payoff, where one node makes a finite difference.
+        """
+        if not (rows := np.flatnonzero(own.strategy)).size:
+            return own.strategy
+        loss, best = own.acting, own.best
+        if self.half_lines:
+            waits = (own.strategy == 0) & ~rival.active
+            value, best = side.best_impulses(own.payoff, targets=waits)
+            loss = value - own.payoff
+        worse = (own.strategy != 0) & (loss > max(loss[rows[-1]], 0.0) + 4 * own.slack)
+        return np.where(worse, best, own.strategy)
 
-    A target elsewhere may rest on a jump in the payoff, where one node makes a finite difference.
-    """
-    if not (rows := np.flatnonzero(own.strategy)).size:
-        return own.strategy
-    worse = (own.strategy != 0) & (own.acting > own.acting[rows[-1]] + 4 * own.slack)
-    return np.where(worse, own.best, own.strategy)
+
+def _widened(
+    scheme: Scheme, reached: tuple[float, float], own: list[Appraisal], responses: list[Response]
+) -> tuple[tuple[float, float], list[float]]:
+    """The starts around `reached` from which a deviation gains hardly more, and the gaps there."""
+    gains, holds = [], np.ones(scheme.x.size, dtype=bool)
+    for side, start, response in zip(scheme.sides, own, responses, strict=True):
+        if np.isinf(response.gain):
+            return reached, [response.gain for response in responses]
+        gain = side.scaled(response.payoff - start.payoff, start.payoff)[:: side.direction]
+        rounding = EXACT * side.size(start.payoff)
+        gains.append(np.where(gain > rounding, gain, 0.0))
+        holds &= gain <= 2 * response.gain + rounding
+    holds &= holds[::-1] if scheme.symmetric else True
+    valid = interval_around(scheme.x, holds, reached)
+    inside = (valid[0] <= scheme.x) & (scheme.x <= valid[1])
+    return valid, [float(gain[inside].max()) for gain in gains]

@@ -13,7 +13,7 @@ from ..discrete.impulses import Sizes
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Options, Scheme, Slopes
 from ..discrete.side import Jumps
-from ..discrete.solution import Settings, Solution
+from ..discrete.solution import GridWarning, Settings, Solution
 from ..discrete.verdict import judged
 from ..inputs import Floats, Ints, count, finite, one_of, positive
 from ..model.games import AnyGame, check_game
@@ -23,7 +23,6 @@ from ..paper.control import SOLVERS, solve_control
 from ..paper.relaxation import relaxation, relaxed_iterations
 from ..paper.stopping import check_supported, follow
 from .arguments import Initial, check_method, checked_guess, guess_of, initial_payoffs, marks_of
-from .doubts import GridWarning
 from .plan import search
 from .results import solution_of
 from .whole_line import solve_whole_line

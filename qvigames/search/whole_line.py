@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..discrete.discretize import discretize
+from ..discrete.discretize import scheme_on
 from ..discrete.response import runs
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Options, Scheme, Slopes
@@ -19,14 +19,14 @@ from ..discrete.solution import Status
 from ..discrete.unbounded import guards
 from ..discrete.verdict import judged
 from ..inputs import Floats, Ints
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
-from ..model.outlook import raise_undefined
 from ..model.roles import DOWN, UP
-from ..model.survey import first_undefined
 from .doubts import relative_difference
+from .marks import marks_of
 from .plan import search
-from .window import Window, around, features, first_window
+from .window import Window, around, first_window
 
 TRIAL_CELLS, CELLS = 256, 1024  # a grid has up to twice as many, so that its step is round
 MOST_CELLS, MOST_SLOW_CELLS = 9984, 2560  # within 20,001 nodes; and if M tries every pair
@@ -64,8 +64,7 @@ class Attempt:
     @property
     def marks(self) -> Floats:
         """Each side's threshold and its target."""
-        pairs = zip(self.scheme.sides, self.outcome.profile, strict=True)
-        return np.array([side.marks(strategy) for side, strategy in pairs])
+        return marks_of(self.scheme, self.outcome.profile)
 
     def neumann_grid(self) -> Grid:
         """Its grid for the other methods: fewer nodes, and out to any real end."""
@@ -107,32 +106,48 @@ def solve_whole_line(
     game: AnyGame, options: Options, run: Run, guess: Floats | None = None, elsewhere: bool = True
 ) -> Attempt:
     """Choose a grid, and return the search on it. `guess` and `elsewhere` are as in `search`."""
-    points = features(game)
-    first = first_window(game, points)
+    diffusion = Diffusion(game)
+    first = first_window(diffusion)
     stage: Stage | Attempt = Stage(first, TRIAL_CELLS, guess)
     while isinstance(stage, Stage):
-        now = _attempt(game, stage, options, run, elsewhere)
+        now = _attempt(diffusion, stage, options, run, elsewhere)
+        if first.distance(np.array([stage.window.low, stage.window.high])).max() <= FAR:
+            nearby = now
         stage = replace(stage, spent=stage.spent + len(now.run.history))
-        wanted = _wanted_window(now, points, first) or first_window(game, points, pushes=False)
+        wanted = _wanted_window(now, first) or first_window(diffusion, pushes=False)
         stage = (_after_success if now.outcome.success else _after_failure)(stage, now, wanted)
-    return stage
+    if stage.outcome.success or stage.scheme is nearby.scheme:
+        return stage
+    return _failed(nearby, stage.outcome.status, stage.outcome.message)  # and not where it drifted
 
 
-def _attempt(game: AnyGame, stage: Stage, options: Options, run: Run, elsewhere: bool) -> Attempt:
-    grid = stage.window.grid(game, stage.cells)
-    if (failing := first_undefined(game, grid.nodes)) is not None:
-        raise_undefined(game, failing)
-    scheme = discretize(game, grid, **options)
+def _attempt(
+    diffusion: Diffusion, stage: Stage, options: Options, run: Run, elsewhere: bool
+) -> Attempt:
+    scheme = scheme_on(diffusion, stage.window.grid(diffusion, stage.cells), options)
     own = replace(run.aside(run.max_iter), bar=run.bar)
     outcome = search(scheme, own, stage.guess, elsewhere=elsewhere)
     return Attempt(scheme, stage.guess, own, judged(scheme, outcome))
 
 
 def _after_failure(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attempt:
-    """A failure gets one more trial, on a better window, and then one finer grid."""
+    """A failure gets one more trial, on a better window, and then one finer grid.
+
+    It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
+    """
     status = now.outcome.status
-    if status is Status.MAX_ITERATIONS or stage.cells > TRIAL_CELLS or stage.spent > BUDGET:
+    if status is Status.MAX_ITERATIONS or stage.spent > BUDGET:
         return now
+    if stage.cells > TRIAL_CELLS:
+        size = max(
+            side.size(v) for side, v in zip(now.scheme.sides, now.outcome.payoffs, strict=True)
+        )
+        is_narrow = (
+            status is Status.CYCLING and stage.window.suits(wanted) and max(now.outcome.gaps) < size
+        )
+        if stage.cells == _most_cells(now) or not is_narrow or _is_resolved(now):
+            return now
+        return replace(stage, cells=min(FINER * stage.cells, _most_cells(now)), guess=now.marks)
     if stage.moves > 1:  # the window has been chasing the marks, and the step is not to blame
         return now
     if stage.moves or stage.window.suits(wanted) or status is Status.UNBOUNDED:
@@ -153,18 +168,22 @@ def _after_success(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attemp
     disagreement = _disagreement(stage.coarser, now)
     if disagreement <= AGREEMENT and _is_resolved(now):
         return now
-    most = MOST_SLOW_CELLS if any(side.is_slow for side in now.scheme.sides) else MOST_CELLS
+    most = _most_cells(now)
     if stage.cells == most or (stage.coarser and is_spent):
         return now if disagreement <= UNRESOLVED else _failed(now, Status.MAX_ITERATIONS, UNSETTLED)
     window = wanted if stage.cells == TRIAL_CELLS else stage.window
     return replace(stage, window=window, cells=min(FINER * stage.cells, most), coarser=now)
 
 
+def _most_cells(attempt: Attempt) -> int:
+    return MOST_SLOW_CELLS if any(side.is_slow for side in attempt.scheme.sides) else MOST_CELLS
+
+
 def _failed(attempt: Attempt, status: Status, message: str) -> Attempt:
     return replace(attempt, outcome=replace(attempt.outcome, status=status, message=message))
 
 
-def _wanted_window(attempt: Attempt, points: Floats, first: Window) -> Window | None:
+def _wanted_window(attempt: Attempt, first: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
     scheme, outcome = attempt.scheme, attempt.outcome
     low, high = scheme.horizons
@@ -175,14 +194,14 @@ def _wanted_window(attempt: Attempt, points: Floats, first: Window) -> Window | 
             pair = np.array([side.x[row], targets[row]])
             threshold_is_far, target_is_far = first.distance(pair) > FAR
             has_run_away = pair.min() <= low or pair.max() >= high
-            if not has_run_away and (target_is_far or not threshold_is_far):
+            if not has_run_away and (target_is_far and outcome.success or not threshold_is_far):
                 marks += pair.tolist()
     if not marks:
         return None
     if (center := center_of(scheme.game)) is not None:
         marks += [2 * center - mark for mark in marks]
     guarded = any(guards(scheme, outcome.profile, DOWN)), any(guards(scheme, outcome.profile, UP))
-    return around(scheme.game, np.array(marks), guarded, points)
+    return around(scheme.diffusion, np.array(marks), guarded)
 
 
 def _main_borders(side: Side, strategy: Ints, first: Window) -> Iterator[int]:

@@ -1,37 +1,46 @@
-"""Where things happen: the interval of states that an automatic grid should cover evenly."""
+"""Where things happen: the interval of states that an automatic grid should cover."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ..inputs import Floats
-from ..model.games import AnyGame, center_of
+from ..model.diffusion import LARGEST, Diffusion
+from ..model.games import center_of
 from ..model.grids import Grid
-from ..model.roles import DOWN, UP
-from ..model.survey import bounds, diffusion_length, is_defined, is_positive, landmarks, probe
+from ..model.roles import DOWN, UP, probe
 
-LENGTHS = 2  # diffusion lengths that are shown beyond the landmarks, or where nobody acts
-NEARBY = 3  # in spans of the marks: a landmark or a real end this near is shown too
-WIDEST = 12  # in spans of the marks: the same where nobody acts, and the most room left there
-WIDEST_RATIO = 2.5  # the log of the largest factor by which a geometric window is widened
-LONGEST = 1e50  # diffusion length; the tails of a longer one would overflow
-NEAR_ZERO = 1e-5  # a landmark below this is zero itself, as the scan sees it
+NEARBY = 3  # in spans of what must be shown: a landmark or a real end this near is shown too
+WIDEST = 12  # the same where nobody acts, and the most room that is left there
+WIDEST_RATIO = 2.5  # the log of the largest factor by which a window is widened towards a pole
 BLOCK = 8  # half a window is whole blocks of steps, so that its coarser copies are even too
-ZOOMS = 3  # each locates the landmarks a hundred times more closely
+NO_POLES = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Window:
-    """The states from `low` to `high`, to be spaced evenly, or if `geometric` in even ratios."""
+    """The states from `low` to `high`: evenly spaced, or in even ratios from the finite `poles`."""
 
     low: float
     high: float
-    geometric: bool
+    poles: tuple[float, float] = NO_POLES
 
     def chart(self, x: Floats | float) -> Floats:
         """The coordinate in which the nodes are evenly spaced."""
-        return np.log(np.maximum(x, np.finfo(float).tiny)) if self.geometric else np.asarray(x)
+        if self.poles == NO_POLES:
+            return np.asarray(x)
+        distances = x - self.poles[0], self.poles[1] - x
+        below, above = (np.log(np.clip(own, 1 / LARGEST, LARGEST)) for own in distances)
+        return below * math.isfinite(self.poles[0]) - above * math.isfinite(self.poles[1])
+
+    def state(self, t: Floats) -> Floats:
+        """The inverse of `chart`."""
+        low, high = self.poles
+        if math.isinf(low):
+            return t if math.isinf(high) else high - np.exp(-t)
+        return low + np.exp(t) if math.isinf(high) else low + (high - low) * expit(t)
 
     @property
     def width(self) -> float:
@@ -44,105 +53,144 @@ class Window:
 
     def suits(self, other: "Window") -> bool:
         """Whether a grid on it is good enough to judge a game that `other` was drawn around."""
-        low, high = self.chart(np.array([other.low, other.high]))
-        margin = (high - low) / 5  # most of the room that `around` leaves
-        holds = self.chart(self.low) <= low + margin and high - margin <= self.chart(self.high)
-        return bool(holds and high - low > self.width / 4)
+        low, high = other.chart(np.array([self.low, self.high]))
+        margin = other.width / 5  # most of the room that `around` leaves
+        holds = low <= other.chart(other.low) + margin and other.chart(other.high) - margin <= high
+        return bool(holds and self.poles == other.poles and other.width > self.width / 4)
 
-    def grid(self, game: AnyGame, cells: int) -> Grid:
+    def grid(self, diffusion: Diffusion, cells: int) -> Grid:
         """A grid of `cells` to twice as many cells, on round numbers where the ends allow."""
-        lowest, highest = bounds(game)
-        if self.geometric:
+        if self.poles == (0, math.inf):
             return Grid.geometric(self.low, self.high, cells + 1)
-        step = 2.0 ** math.floor(math.log2(self.width / cells))
-        half = BLOCK * math.ceil((self.width / 2 / step + 1) / BLOCK) * step
-        middle = center_of(game)
-        if middle is None:
-            middle = step * round((self.low + self.high) / 2 / step)
-            middle = lowest + half if self.low == lowest else middle
-            middle = highest - half if self.high == highest else middle
-        if middle - half < lowest or middle + half > highest:
-            return Grid(np.linspace(self.low, self.high, cells + 1))
-        return Grid.uniform(half, step, middle)
+        if self.poles == NO_POLES:
+            lowest, highest = diffusion.bounds
+            step = 2.0 ** math.floor(math.log2(self.width / cells))
+            half = BLOCK * math.ceil((self.width / 2 / step + 1) / BLOCK) * step
+            middle = center_of(diffusion.game)
+            if middle is None:
+                middle = step * round((self.low + self.high) / 2 / step)
+                middle = lowest + half if self.low == lowest else middle
+                middle = highest - half if self.high == highest else middle
+            if lowest <= middle - half and middle + half <= highest:
+                return Grid(np.clip(Grid.uniform(half, step, middle).nodes, lowest, highest))
+        return Grid(
+            self.state(np.linspace(*self.chart(np.array([self.low, self.high])), cells + 1))
+        )
 
 
-def features(game: AnyGame) -> Floats:
-    """The game's landmarks, closely located; or else its real ends; or else a default state."""
-    lowest, highest = game.state_space
-    positive, around = is_positive(game), 0.0
-    for _ in range(ZOOMS):
-        found = landmarks(game, around)
-        found = found[found > NEAR_ZERO] if positive else found
-        if not found.size:
-            break
-        last, around = around, float(found[found.size // 2])
-        if abs(around - last) / 100 < diffusion_length(game, around) / 10:
-            break
-    if found.size:
-        return found
-    ends = [end for end in (lowest, highest) if np.isfinite(end) and not (positive and end == 0)]
-    return np.array(ends or [center_of(game) or float(positive)])
-
-
-def first_window(game: AnyGame, points: Floats, pushes: bool = True) -> Window:
-    """Around the `points` of interest, as far as the state diffuses, and `pushes` go to pay."""
+def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
+    """Around the landmarks, as far as the state diffuses, and as far as `pushes` go to pay."""
+    game = diffusion.game
     targets = [target for role in game.roles for target in role.targets or ()]
-    points = np.append(points, targets)
-    length = min(filter(None, (diffusion_length(game, x) for x in points)), default=1.0)
-    if not length < LONGEST:
-        raise ValueError("volatility or drift is too large beside the discount; rescale the state")
+    points = np.append(_points(diffusion), targets)
     middle = float(np.median(points))
-    room = LENGTHS * length + (_paying_distance(game, middle, length) if pushes else 0)
-    return _window(game, points, np.empty(0), NEARBY * room, (room, room))
+    if not (np.abs(diffusion.terms(np.array([middle]))[:2]) < LARGEST).all():
+        game.mu(middle), game.sigma(middle)  # they raise, if they fail
+        raise ValueError("volatility or drift is too large beside the discount; rescale the state")
+    reach = max(abs(diffusion.reach(middle, way) - middle) for way in (DOWN, UP))
+    if paying := _paying_distance(diffusion, middle) if pushes else 0.0:
+        reach = min(reach, WIDEST * paying)  # a patient player acts long before she is discounted
+    room = reach + 2 * paying or float(np.ptp(points)) or abs(middle) or 1.0
+    return _window(diffusion, points, np.empty(0), NEARBY * room, (room, room))
 
 
-def around(game: AnyGame, marks: Floats, guarded: tuple[bool, bool], points: Floats) -> Window:
-    """Around the thresholds and targets `marks`, and such `points` as are nearby.
+def around(diffusion: Diffusion, marks: Floats, guarded: tuple[bool, bool]) -> Window:
+    """Around the thresholds and targets `marks`, and such landmarks as are nearby.
 
     More is shown on a side that is not `guarded` by a player's region, since the state goes there.
     """
-    marks = np.append(marks, [target for role in game.roles for target in role.targets or ()])
+    roles = diffusion.game.roles
+    marks = np.append(marks, [target for role in roles for target in role.targets or ()])
     span = float(np.ptp(marks))
-    ends = (marks.min(), DOWN), (marks.max(), UP)
-    free = [LENGTHS * diffusion_length(game, x, direction) for x, direction in ends]
-    below, above = np.where(guarded, span / 2, np.clip(free, span / 2, WIDEST * span))
+    below, above = (
+        span / 2
+        if is_guarded
+        else np.clip(abs(diffusion.reach(x, way) - x), span / 2, WIDEST * span)
+        for x, way, is_guarded in zip((marks.min(), marks.max()), (DOWN, UP), guarded, strict=True)
+    )
     near = NEARBY * span if all(guarded) else WIDEST * span
-    return _window(game, marks, points, near, (below, above))
+    return _window(diffusion, marks, diffusion.landmarks, near, (below, above))
+
+
+def window_over(diffusion: Diffusion, x: Floats) -> Window:
+    """From the least of the states x to the greatest."""
+    return _window(diffusion, x, np.empty(0), 0.0, (0.0, 0.0))
 
 
 def _window(
-    game: AnyGame, needed: Floats, optional: Floats, near: float, room: tuple[float, float]
+    diffusion: Diffusion, needed: Floats, optional: Floats, near: float, room: tuple[float, float]
 ) -> Window:
-    """The `needed` states, and the `optional` ones and real ends `near` them, with `room`."""
-    lowest, highest = game.state_space
-    ends = [end for end in (lowest, highest) if np.isfinite(end) and is_defined(game, [end])]
-    optional = np.append(optional, ends)
-    shown = optional[(needed.min() - near <= optional) & (optional <= needed.max() + near)]
-    low, high = float(min(*needed, *shown, np.inf)), float(max(*needed, *shown, -np.inf))
-    low_room, high_room = room
-    if is_positive(game) and low > 0:
-        # Room in ratios; at each end it is what the room in distance means at the upper one.
-        low /= math.exp(min(math.log1p(low_room / high * 2), WIDEST_RATIO))
-        high *= math.exp(min(math.log1p(high_room / high), WIDEST_RATIO))
-        return Window(max(low, lowest), min(high, highest), geometric=True)
-    low = max(low - low_room, bounds(game)[0])
-    high = min(high + high_room, highest)
-    if (center := center_of(game)) is not None:
+    """The `needed` states, and the `optional` ones and regular ends `near` them, with `room`."""
+    least, most = needed.min() - near, needed.max() + near
+    poles = list(NO_POLES)
+    for i, end in enumerate(diffusion.ends):
+        if not end.is_singular:
+            optional = np.append(optional, end.at)
+        elif end.at not in needed and (end.is_noiseless or least <= end.at <= most):
+            poles[i] = end.at
+    shown = np.append(needed, optional[(least <= optional) & (optional <= most)])
+    window = Window(float(shown.min()), float(shown.max()), (poles[0], poles[1]))
+    ends = np.array([window.low, window.high])
+    widening = np.array([-room[0], room[1]])
+    if window.poles != NO_POLES:
+        # Room in ratios: what the room in distance means where the steps are longest.
+        unit = np.minimum(*np.abs(np.linspace(*ends, 3) - np.array(poles)[:, None])).max()
+        widening = np.sign(widening) * np.minimum(
+            np.log1p(np.abs(widening) / unit * 2), WIDEST_RATIO
+        )
+    low, high = np.clip(window.state(window.chart(ends) + widening), *diffusion.bounds).tolist()
+    if (center := center_of(diffusion.game)) is not None:
         half = max(center - low, high - center)
         low, high = center - half, center + half
-    return Window(low, high, geometric=False)
+    return Window(low, high, window.poles)
 
 
-def _paying_distance(game: AnyGame, middle: float, length: float) -> float:
-    """Roughly the shortest push that could pay for itself, the largest of the players'."""
-    distance = length * np.geomspace(1e-2, 1e4, 60)
-    found = [0.0]
+def _points(diffusion: Diffusion) -> Floats:
+    """The landmarks; or else the center, or the regular ends; or else where pushes begin to matter."""
+    game, (lower, upper) = diffusion.game, diffusion.ends
+    if diffusion.landmarks.size:
+        return diffusion.landmarks
+    if (center := center_of(game)) is not None:
+        return np.array([center])
+    finite = [end for end in (lower, upper) if math.isfinite(end.at)]
+    if regular := [end.at for end in finite if not end.is_singular]:
+        return np.array(regular)
+    if len(finite) != 1:
+        return np.array([(lower.at + upper.at) / 2 if finite else 0.0])
+    pole, way = finite[0].at, -finite[0].direction
+    distance = np.geomspace(max(finite[0].least_distance, 1e-16), 1e16, 200)
+    near, far = pole + way * distance / 2, pole + way * distance
+    matters, pays = np.zeros((2, distance.size), dtype=bool)
     with np.errstate(all="ignore"):
         for role in game.roles:
-            payoffs = np.array([probe(role.running, middle + way * distance) for way in (DOWN, UP)])
-            best = np.fmax.accumulate(np.fmax(*payoffs))
-            worst = np.fmin.accumulate(np.fmin(*payoffs))
-            for cost in role.costs.values():
-                pays = (best - worst) / role.rate > probe(cost, np.full(60, middle), 2 * distance)
-                found += distance[pays][:1].tolist()
-    return 2 * max(found)
+            stake = np.abs(probe(role.running, far) - probe(role.running, near)) / role.rate
+            for direction, cost in role.costs.items():
+                start = near if direction == way else far
+                fixed, whole = (probe(cost, start, distance * share) for share in (1e-9, 1 / 2))
+                matters |= (fixed > 0) & ((stake > fixed) | (whole < 0))
+                pays |= stake > whole
+    turns = np.append(np.flatnonzero(np.diff(matters))[:1], np.flatnonzero(np.diff(pays))[-1:])
+    return far[turns] if turns.size else np.array([pole + way * max(abs(pole), 1.0)])
+
+
+def _paying_distance(diffusion: Diffusion, middle: float) -> float:
+    """Roughly how far the state must stray for a push to pay; the largest of the players'.
+
+    A push pays if the running payoff changes by more than its cost, over the time that the state
+    takes to undo it.
+    """
+    game, found = diffusion.game, dict.fromkeys(diffusion.game.roles, math.inf)
+    for way in (DOWN, UP):
+        x = diffusion.ladder(middle, way)
+        distance, (volatility, drift, *running) = np.abs(x[1:] - middle), diffusion.terms(x)
+        for role, f in zip(game.roles, running, strict=True):
+            with np.errstate(all="ignore"):
+                time = 1 / (
+                    role.rate + (volatility[1:] / distance) ** 2 + np.abs(drift[1:]) / distance
+                )
+                stake = (np.fmax.accumulate(f) - np.fmin.accumulate(f))[1:] * time
+            for direction, cost in role.costs.items():
+                start = np.full(distance.size, middle) if direction == way else x[1:]
+                pays = stake > probe(cost, start, distance)
+                found[role] = min(found[role], distance[pays].min(initial=math.inf))
+    return float(max(filter(math.isfinite, found.values()), default=0.0))

@@ -19,10 +19,11 @@ from ..continuous.refinement import refine
 from ..continuous.regions import RefinementError
 from ..discrete.discretize import discretize
 from ..discrete.run import OutOfBudget, Run
-from ..discrete.scheme import Scheme
+from ..discrete.scheme import OPEN, Scheme
 from ..discrete.solution import Settings, Solution, Strategy
 from ..files.tables import Table
 from ..inputs import Floats, positive
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
 from ..search.arguments import DIRECTIONS, guess_of
@@ -34,7 +35,7 @@ from ..search.pasting import smooth_marks
 from ..search.plan import lone_starts, settle
 from ..search.referee import Candidate, Referee
 from ..search.solve import solve, solve_anywhere, solve_on
-from ..search.window import Window, features, first_window
+from ..search.window import first_window, window_over
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -236,11 +237,11 @@ def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
     general = without_symmetry(game)
     if not first.has_open_ends:
         return coarse_copy(discretize(general, first.grid))
-    window = first_window(game, features(game))
+    diffusion = Diffusion(game)
+    window = first_window(diffusion)
     if first.success:
-        low, high = min(window.low, first.x[0]), max(window.high, first.x[-1])
-        window = Window(low, high, window.geometric and low > 0)
-    return discretize(general, window.grid(game, CELLS), differences="central", ends="open")
+        window = window_over(diffusion, np.append(first.x, [window.low, window.high]))
+    return discretize(general, window.grid(diffusion, CELLS), **OPEN)
 
 
 def _game_for(game: AnyGame, marks: Floats, first: Solution) -> AnyGame:

@@ -11,17 +11,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..discrete.discretize import discretize
+from ..discrete.discretize import discretize, scheme_on
 from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import appraise, best_response
-from ..discrete.scheme import Profile, Scheme
+from ..discrete.scheme import OPEN, Profile, Scheme
 from ..inputs import Floats, count
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
 from ..search.levels import coarse_copy
 from ..search.marks import interpolated_marks, steps_at, threshold_strategies
 from ..search.solve import solve
-from ..search.window import Window
+from ..search.window import window_over
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,9 +69,9 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
     if len(game.roles) == 1:
         raise ValueError("response_map needs two players: a controller's reply is always the same")
     if grid is None:
-        chosen = solve(game, warn=False).grid
-        window = Window(chosen.nodes[0], chosen.nodes[-1], chosen.is_geometric)
-        scheme = discretize(game, window.grid(game, CELLS), differences="central", ends="open")
+        diffusion = Diffusion(game)
+        window = window_over(diffusion, solve(game, warn=False).x)
+        scheme = scheme_on(diffusion, window.grid(diffusion, CELLS), OPEN)
     else:
         scheme = coarse_copy(discretize(game, grid))
     curves = (_curve(scheme, swept, count(points, "points", 2)) for swept in (THRESHOLD, TARGET))

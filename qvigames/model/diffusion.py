@@ -1,0 +1,246 @@
+"""The uncontrolled diffusion: where it lives, how each end behaves, and how far matters.
+
+The grid, `refine` and `simulate` all ask here. Both ends are treated alike, and no state or
+distance is special, but for the side of zero that a game takes if it could live on either.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..inputs import Bools, Floats
+from .games import AnyGame, center_of
+from .landmarks import MOST_TURNS, NOISE, landmarks, scan
+from .passage import FarCondition, far_condition, log_chances, rough_passage
+from .roles import DOWN, UP, Role, probe
+
+UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
+ZOOMS = 6  # each locates the landmarks a hundred times more closely
+SECTIONS, NARROWINGS = 64, 12  # of a bracket around an end, down to neighbouring floats
+RESOLUTION = 1e6  # in roundings: the least distance to an end that has digits to compute with
+TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
+LARGEST = 1e100  # terms above this would overflow the linear algebra
+_LADDER = np.geomspace(1e-16, 1e18, 300)
+
+
+@dataclass(frozen=True)
+class End:
+    """Where the state space stops in one `direction`; `at` is infinite if it does not.
+
+    Attributes
+    ----------
+    is_state : bool
+        Whether the terms are finite there, so that a player may push to it.
+    is_noiseless : bool
+        Whether the volatility dies there.
+    is_sticky : bool
+        Whether the drift also does not lead back from it, so that the state would stay.
+    failure : float or None
+        A state at or just past it where a term fails, if nothing else stops the state here.
+    """
+
+    at: float
+    direction: int
+    is_state: bool = False
+    is_noiseless: bool = False
+    is_sticky: bool = False
+    failure: float | None = None
+
+    @property
+    def is_singular(self) -> bool:
+        """Whether a payoff may turn ever faster near it, so that it is approached in ratios."""
+        return math.isfinite(self.at) and (self.is_noiseless or not self.is_state)
+
+    @property
+    def least_distance(self) -> float:
+        """How near to it a state can be, and still have a distance of several digits."""
+        return RESOLUTION * abs(float(np.spacing(self.at)))
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """What the terms of `game` tell before anything is solved."""
+
+    game: AnyGame
+
+    @cached_property
+    def ends(self) -> tuple[End, End]:
+        """The lower and the upper end of the states among which the game lives."""
+        return self.end(self._home, DOWN), self.end(self._home, UP)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """Their places."""
+        return self.ends[0].at, self.ends[1].at
+
+    @cached_property
+    def landmarks(self) -> Floats:
+        """The states between the bounds at which a term has a feature."""
+        x, found = self._survey
+        # A difference that straddles an end finds the end itself.
+        first, last = np.searchsorted(x, self.bounds) + np.array([3, -3])
+        low, high = x.take([first, last], mode="clip")
+        return found[(low < found) & (found < high)]
+
+    def end(self, x: float, direction: int) -> End:
+        """The first end that the state meets from x.
+
+        It is the game's own end; or where a term fails; or, if the game names none, where the
+        noise dies and the drift does not carry the state across.
+        """
+        own = self.game.state_space[direction > 0]
+        for at, width in self._borders[::direction]:
+            if direction * (at - x) < 0 or direction * (own - at) <= width:
+                continue
+            end, holds = self._examined(at, direction, width)
+            if holds and math.isinf(own):
+                return end
+            beyond = at + direction * np.array([abs(at - x) / SECTIONS, 0.0, width])
+            if (failing := beyond[~self.is_defined(beyond)]).size:
+                failure = None if holds else float(failing[0])
+                return End(at, direction, end.is_state, end.is_noiseless, end.is_sticky, failure)
+        if math.isinf(own):
+            return End(own, direction)
+        return self._examined(own, direction, abs(float(np.spacing(own))))[0]
+
+    def is_defined(self, x: Floats) -> Bools:
+        """Whether the drift, the volatility and the running payoffs are finite at x."""
+        return np.isfinite(self.terms(x)).all(axis=0)
+
+    def terms(self, x: Floats) -> Floats:
+        """The volatility, the drift and each running payoff, in rows; NaN where one fails."""
+        game = self.game
+        terms = [game.volatility, game.drift, *(role.running for role in game.roles)]
+        return np.array([probe(term, x) for term in terms])
+
+    def is_attainable(self, end: End, x: float) -> bool:
+        """Whether the state gets to a finite `end` in a finite time, judged at x very near it.
+
+        This is Feller's test. With t minus the logarithm of the distance, the state must drift
+        towards the end in t, so that its scale is finite, and ever faster, so that the time is.
+        """
+        steps = (end.at - x) * np.array([1.0, math.e])
+        states = end.at - steps
+        speed = self.game.mu(states) / steps + (self.game.sigma(states) / steps) ** 2 / 2
+        return bool(speed[0] > max(speed[1], 0.0) * (1 + 1 / SECTIONS))
+
+    def condition(self, role: Role, end: End, x: float, step: float, bend: int) -> FarCondition:
+        """Her condition at a truncation point x, short of `end`. See `far_condition`."""
+        if bend >= 0 or not self.is_attainable(end, x):
+            return far_condition(self.game, role, x, step, bend)
+        own = role.end(end.direction)
+        amount = own.amount if own and own.at == end.at else 0.0
+        if own and own.at == end.at and own.kind == "absorbing":
+            return FarCondition(0.0, amount)
+        if not end.is_sticky:
+            far = far_condition(self.game, role, x, step, bend, reflects=True)
+            return (
+                far._replace(value=far.value - amount * far.length)
+                if amount and not end.is_noiseless
+                else far
+            )
+        near, far_off = role.f(end.at - step * np.array([1.0, RESOLUTION]))
+        is_infinite = not end.is_state and abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
+        paid = amount * abs(float(self.game.mu(x)))
+        return FarCondition(0.0, (near - paid) / role.rate, int(np.sign(near)) * is_infinite)
+
+    def reach(self, x: float, direction: int) -> float:
+        """The state to which the diffusion typically gets from x, before it is discounted away."""
+        states = self.ladder(x, direction)
+        states = states[
+            : np.argmin(np.append((np.abs(self.terms(states)) < LARGEST).all(0), False))
+        ]
+        if states.size < 2:
+            return x
+        rate = min(role.rate for role in self.game.roles)
+        chances = log_chances(rough_passage(self.game, rate, states))
+        return float(np.interp(-TYPICAL, -chances, states))
+
+    def ladder(self, x: float, direction: int) -> Floats:
+        """States from x on, at distances of every size, and ever nearer to a singular end."""
+        end = self.end(x, direction)
+        distance = np.append(0.0, _LADDER[NOISE * abs(x) < _LADDER])
+        if math.isinf(room := abs(end.at - x)):
+            return x + direction * distance
+        left = room * room / (room + distance + np.finfo(float).tiny)
+        states = np.where(
+            left < room / 2,
+            end.at - direction * left,
+            x + direction * distance * left / (room or 1),
+        )
+        return states[
+            left > max(end.least_distance, room * (NOISE if end.is_singular else 1 / SECTIONS))
+        ]
+
+    @cached_property
+    def _survey(self) -> tuple[Floats, Floats]:
+        """The scanned states, which crowd around the landmarks, and those."""
+        game, found = self.game, np.empty(0)
+        origins = [center_of(game), *game.state_space, 0.0]
+        origin = next(x for x in origins if x is not None and math.isfinite(x))
+        for _ in range(ZOOMS):
+            x = scan(game, origin)
+            if not (closer := landmarks(game, x, origin)).size:
+                break
+            found, last, origin = closer, origin, float(closer[closer.size // 2])
+            volatility, drift = np.abs(self.terms(np.array([origin]))[:2, 0])
+            rate = max(role.rate for role in game.roles)
+            # The scan is fine enough if it resolves the landmarks' spread, or the state's motion.
+            spread = np.ptp(found) or float(volatility) / math.sqrt(rate) + float(drift) / rate
+            if abs(origin - last) / 100 <= spread / 30:
+                break
+        return x, found
+
+    @cached_property
+    def _kinds(self) -> Floats:
+        return self._kind(self._survey[0])
+
+    def _kind(self, x: Floats) -> Floats:
+        """The sign of the volatility at x, or `UNDEFINED`."""
+        terms = self.terms(x)
+        return np.where(np.isfinite(terms).all(axis=0), np.sign(terms[0]), UNDEFINED)
+
+    @cached_property
+    def _home(self) -> float:
+        """A state of the game: one with a positive volatility if any has, above zero if any is."""
+        if (center := center_of(self.game)) is not None:
+            return center
+        x, kinds = self._survey[0], self._kinds
+        best = next(kind for kind in (1, 0, -1, UNDEFINED) if (kinds == kind).any())
+        rows = np.flatnonzero(kinds == best)
+        row = rows[min(np.searchsorted(x[rows], 0.0, side="right"), rows.size - 1)]
+        stretch = np.cumsum(np.diff(kinds, prepend=kinds[0]) != 0)
+        return float(np.median(x[stretch == stretch[row]]))
+
+    @cached_property
+    def _borders(self) -> list[tuple[float, float]]:
+        """Each state at which the kind changes, near home, with the error of its place."""
+        x, kinds, borders = self._survey[0], self._kinds, []
+        rows = np.flatnonzero(np.diff(kinds))
+        home = int(np.searchsorted(x[rows], self._home))
+        for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:
+            low, high = x[row : row + 2]
+            for _ in range(NARROWINGS):
+                states = np.linspace(low, high, SECTIONS + 1)
+                first = max(int(np.argmax(self._kind(states) != kinds[row])), 1)
+                low, high = states[first - 1 : first + 1]
+                if np.nextafter(low, high) >= high:
+                    break
+            at = min(float(low), float(high), key=lambda state: len(repr(state)))  # the rounder
+            overflows = (np.abs(self.terms(at * np.array([0.99]))) > LARGEST).any() and at != 0
+            if not overflows and at != center_of(self.game):
+                borders.append((at + 0.0, max(high - low, abs(float(np.spacing(at))))))
+        return borders
+
+    def _examined(self, at: float, direction: int, width: float) -> tuple[End, bool]:
+        """The end at `at`, and whether the diffusion is held there by itself."""
+        inside = at - direction * width * np.array([1.0, RESOLUTION])
+        volatility, drift = self.terms(inside)[:2]
+        dies, stops = (bool(abs(own[0]) <= abs(own[1]) / 2) for own in (volatility, drift))
+        is_noiseless = dies and bool(stops or (self._kinds == 1).any())
+        is_sticky = is_noiseless and bool(stops or direction * drift[0] > 0)
+        is_state = bool(self.is_defined(np.array([at]))[0])
+        holds = dies and bool(stops or direction * drift[0] < 0)
+        return End(at, direction, is_state, is_noiseless, is_sticky), holds

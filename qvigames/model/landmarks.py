@@ -1,0 +1,86 @@
+"""The states at which a game's terms have a feature: a peak, a trough, a kink, or no drift."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..inputs import Floats
+from .games import AnyGame
+from .roles import Term, probe
+from .terms import declared_form, varies
+
+# Distances from an origin, one per cent apart over every scale that a state's unit may have. The
+# few below those show whether a term's values are rounded to steps.
+_DISTANCES = np.append(
+    np.geomspace(1e-32, 1e-14, 200, endpoint=False), np.geomspace(1e-14, 1e16, 6900)
+)
+NOISE = 1e-12  # a relative difference below this is not a feature of a function
+UNDERFLOW = 1e-290  # nor is an absolute one below this
+MOST_TURNS = 6  # of each kind; a periodic function has no end of them
+CROWD, CROWD_SPAN = 12, 40  # so many turns within so many scanned states are noise
+
+
+def scan(game: AnyGame, origin: float) -> Floats:
+    """States on both sides of `origin`, between the game's own ends."""
+    low, high = game.state_space
+    distances = _DISTANCES[NOISE * abs(origin) < _DISTANCES]
+    x = np.concatenate([origin - distances[::-1], [origin], origin + distances])
+    x = np.union1d(x, [0.0])
+    return x[(low <= x) & (x <= high)]
+
+
+def landmarks(game: AnyGame, x: Floats, origin: float) -> Floats:
+    """The features along the scanned states x; of many, those nearest to `origin`."""
+    found = [np.empty(0)]
+    with np.errstate(all="ignore"):
+        for term, value in _functions(game, x):
+            # The zeros of the first three derivatives are peaks, inflections and kinks.
+            for turns in _turns(x, value, origin)[0 if term is game.drift else 1 :]:
+                found.append(turns[np.argsort(np.abs(turns - origin), kind="stable")[:MOST_TURNS]])
+    return np.unique(np.concatenate(found))
+
+
+def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[Term, Floats]]:
+    """The terms that depend on the state, and their values. With a fixed target, a cost does."""
+    for term in filter(varies, [game.drift, game.volatility]):
+        yield term, probe(term, x)
+    for role in game.roles:
+        if varies(role.running):
+            yield role.running, probe(role.running, x)
+        for way, cost in role.costs.items():
+            for target in () if declared_form(cost) else (role.targets or ())[:MOST_TURNS]:
+                value, behind = np.full(x.size, np.nan), way * (target - x) > 0
+                value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
+                yield cost, value
+
+
+def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
+    """Where `value` and each of its first three derivatives changes sign, by more than noise."""
+    steps, rises = np.diff(x), np.abs(np.diff(value))
+    noise = NOISE * (np.abs(value) + np.abs(x) * np.append(rises / steps, 0)) + _rounding(rises)
+    table = [(x, value, noise, np.ones(x.size))]  # the last is the effect of a unit error
+    for _ in range(3):
+        at, value, noise, effect = table[-1]
+        steps = np.diff(at)
+        noise, effect = ((own[1:] + own[:-1]) / steps for own in (noise, effect))
+        table.append((at[:-1] + steps / 2, np.diff(value) / steps, noise, effect))
+
+    def changes(order: int, floor: float = 0.0, nearest: float = 0.0) -> Floats:
+        at, value, noise, effect = table[order]
+        noise = noise + floor * effect * (np.abs(at - origin) >= nearest)
+        clear = np.flatnonzero(np.abs(value) > noise)
+        change = np.flatnonzero(np.diff(value[clear] > 0))
+        return np.array([clear[change], clear[change + 1]])
+
+    # Digits lost to cancellation, and waves too short for the scan, show as crowds of turns.
+    rows = changes(3)[0]
+    crowded = rows[:-CROWD][rows[CROWD:] - rows[:-CROWD] < CROWD_SPAN]
+    floor = 4 * np.abs(table[3][1] / table[3][3])[crowded].max(initial=0.0)
+    nearest = np.abs(x[crowded] - origin).min(initial=np.inf) / 2
+    return [table[order][0][changes(order, floor, nearest)].mean(axis=0) for order in range(4)]
+
+
+def _rounding(rises: Floats) -> float:
+    """The error of values that are rounded to steps, as those of 1 - cos(x) are near zero."""
+    is_stair = (rises[1:-1] > 0) & (rises[:-2] == 0) & (rises[2:] == 0)
+    return 8 * float(rises[1:-1][is_stair].min()) if is_stair.sum() > 3 else UNDERFLOW

@@ -1,0 +1,212 @@
+r"""The fundamental solutions across a cell of any length, and beyond the last one.
+
+The equation :math:`\frac12\sigma^2 V'' + \mu V' - \rho V = 0` has a rising solution :math:`\psi`
+and a falling one :math:`\varphi`. Where the coefficients are constant they are exponentials, which
+change by a factor e over the *lengths* :math:`\ell_+ = \psi/\psi'` and
+:math:`\ell_- = -\varphi/\varphi'`. Everything here is made of such pieces, in forms that subtract
+nothing, so that neither a tiny discount nor a vanishing volatility costs any digits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inputs import Floats
+from .games import AnyGame
+from .roles import Role
+
+PIECES = 16  # into which a cell is cut; a power of two
+LEAST_NOISE = 1e-14  # of what drift and discount do in a piece: it stands in for no noise at all
+SERIES = 1e-3  # below this argument a series is more accurate than a difference
+WAVE_SAMPLES = 256  # for the mean of a running payoff that turns too often for the pieces
+FLAT = 1e-9  # of a running payoff: a smaller change is rounding
+CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
+
+
+class Passage(NamedTuple):
+    """The slope of a payoff into a cell: ``link (V_far - V_near) - killing V_near + source``.
+
+    Each array has the axes (seen from the cell's first or its last node, cell).
+    """
+
+    link: Floats
+    killing: Floats
+    source: Floats
+
+    def rows(self, rate: float) -> Floats:
+        """At each node between two cells: the rates back and ahead, and the running payoff.
+
+        They come from the slopes into the two cells, which cancel.
+        """
+        killing = self.killing[1, :-1] + self.killing[0, 1:]
+        source = self.source[1, :-1] + self.source[0, 1:]
+        return rate * (np.array([self.link[1, :-1], self.link[0, 1:], source]) / killing)
+
+
+class FarCondition(NamedTuple):
+    """The condition ``V + length V' = value`` at a truncation point, with V' taken outward.
+
+    `infinite` is the sign of a running payoff that outgrows the rising solution, and else 0.
+    """
+
+    length: float
+    value: float
+    infinite: int = 0
+
+
+def lengths(drift: Floats, diffusion: Floats, rate: float) -> tuple[Floats, Floats]:
+    """The lengths of the rising and the falling solution; `diffusion` is half the variance."""
+    longer = (np.sqrt(drift**2 + 4 * rate * diffusion) + np.abs(drift)) / (2 * rate)
+    shorter = diffusion / (rate * np.maximum(longer, np.finfo(float).tiny))
+    return np.where(drift > 0, longer, shorter), np.where(drift > 0, shorter, longer)
+
+
+def passage(game: AnyGame, role: Role, x: Floats, pieces: int = PIECES) -> Passage:
+    """The passages between the nodes x, which rise or fall, to about seven digits.
+
+    They are found with so many `pieces` to a cell and with half as many, and extrapolated (Richardson).
+    """
+    points = x[:-1] + np.linspace(0, 1, 2 * pieces + 1)[:, None] * np.diff(x)
+    inner = points[1:-1]  # a term may be undefined at an end of the state space
+    drift = np.sign(x[-1] - x[0]) * game.mu(inner)
+    diffusion = game.sigma(inner) ** 2 / 2
+    running = _running(role, x, points[::2])
+    width = np.abs(np.diff(x)) / pieces
+    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, role.rate))
+    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, role.rate))
+    mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
+    killing = _extrapolated(fine.killing, coarse.killing)
+    source = killing * (mean + (mean - coarse_mean) / 3)
+    return Passage(_extrapolated(fine.link, coarse.link), killing, source)
+
+
+def rough_passage(game: AnyGame, rate: float, x: Floats) -> Passage:
+    """The same with one piece to a cell, and no running payoff."""
+    middles = (x[None, :-1] + x[None, 1:]) / 2
+    drift, diffusion = np.sign(x[-1] - x[0]) * game.mu(middles), game.sigma(middles) ** 2 / 2
+    return _joined(_pieces(drift, diffusion, np.zeros((2, x.size - 1)), np.abs(np.diff(x)), rate))
+
+
+def log_chances(cells: Passage) -> Floats:
+    r"""For each node, :math:`\log E[e^{-\rho\tau}]` of getting there from the first.
+
+    This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
+    lies behind it could only lower the chance.
+    """
+    shares, behind = [], 0.0  # the logarithmic derivative of psi at the node
+    for link, back, killing, far_killing in zip(
+        *cells.link.tolist(), *cells.killing.tolist(), strict=True
+    ):
+        loss = behind + killing
+        shares.append(link / (link + loss))
+        behind = far_killing + back * loss / (link + loss)
+    return np.append(0.0, np.cumsum(np.log(np.maximum(shares, np.finfo(float).tiny))))
+
+
+def far_condition(
+    game: AnyGame, role: Role, x: float, step: float, bend: int, reflects: bool = False
+) -> FarCondition:
+    r"""The condition at x that leaves out the rising solution, for a state that goes on for ever.
+
+    In a coordinate t in which the coefficients have become constant, it is
+
+    .. math:: V + \ell_- V_t = \frac1\rho \int_0^\infty f(t)\, e^{-t/\ell_+} \,dt/\ell_+ ,
+
+    and f is carried on as :math:`A + B e^{gt}`. So the payoff is finite if :math:`g\ell_+ < 1`.
+
+    Parameters
+    ----------
+    step : float
+        dx/dt at x, whose sign is the way outward.
+    bend : int
+        The rate at which that grows with t: 1 if t is the logarithm of the distance come, -1 if it
+        is minus that of the distance left to an end, and 0 if it is the state itself.
+    reflects : bool
+        Whether the state gets to the end and comes back. The two solutions then change places.
+    """
+    t, unit = np.linspace(-2, 0, WAVE_SAMPLES + 1), WAVE_SAMPLES // 2
+    states = x + step * (np.expm1(bend * t) * bend if bend else t)
+    steps = step * np.exp(bend * t)
+    diffusion = (game.sigma(states) / steps) ** 2 / 2
+    rising, falling = lengths(game.mu(states) / steps - bend * diffusion, diffusion, role.rate)
+    # Where the state speeds up on its way out, it spends less of its time there.
+    speed = rising + falling + np.finfo(float).tiny
+    rising, falling = (-falling, -rising) if reflects else (rising, falling)
+    haste = 1 + rising[-1] * max(np.log(speed[-1]) - np.log(speed[unit]), 0.0)
+    ahead, length = rising[-1] / haste, falling[-1] * haste * abs(step)
+
+    f = role.f(states)
+    rises = np.diff(f) * np.sign(f[-1] - f[0])
+    if (rises <= FLAT * abs(f[-1])).any():  # it has levelled off, or it oscillates
+        return FarCondition(length, f[unit:].mean() / role.rate)
+    before, last = np.diff(f[::unit])
+    growth = np.log(last / before)
+    if growth * ahead >= CRITICAL:
+        return FarCondition(np.inf, 0.0, int(np.sign(last)))
+    slope = last / float(_mean_decay(growth))
+    return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / role.rate)
+
+
+def _running(role: Role, x: Floats, points: Floats) -> Floats:
+    """Her running payoff at the ends of the pieces; but a cell's mean, where it oscillates.
+
+    Long pieces could hit crest after crest, and show riches that are not there.
+    """
+    f = role.f(points).copy()
+    rises = np.diff(f, axis=0)
+    ways = np.sign(rises) * (np.abs(rises) > FLAT * np.abs(f[1:]))
+    turns = (ways[1:] * ways[:-1] < 0).sum(axis=0)
+    # The pieces of a cell can also fall in step with a wave, so the next few cells are suspect.
+    wavy = np.convolve(turns > 2, np.ones(PIECES // 2))[: turns.size] > 0
+    if wavy.any():
+        shares = (np.arange(WAVE_SAMPLES) + np.random.default_rng(0).random(WAVE_SAMPLES))[:, None]
+        f[:, wavy] = role.f(x[:-1][wavy] + shares / WAVE_SAMPLES * np.diff(x)[wavy]).mean(axis=0)
+    return f
+
+
+def _pieces(drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: float) -> Passage:
+    """The exact passages of pieces with constant coefficients, and a linear running payoff.
+
+    The arrays get a middle axis, for the pieces of a cell.
+    """
+    drift, diffusion = drift / width, diffusion / width / width
+    diffusion = np.maximum(diffusion, LEAST_NOISE * (np.abs(drift) + rate))
+    ahead = 1 / np.array(lengths(drift, diffusion, rate))  # seen from each end of the piece
+    behind, total = ahead[::-1], ahead.sum(axis=0)
+    decay, spread = np.exp(-ahead), -np.expm1(-total)
+    # Green's function, seen from one end, has this integral and first moment over the piece.
+    mean = _mean_decay(ahead)
+    moment = np.where(ahead < SERIES, 1 / 2 - ahead / 3 + ahead**2 / 8, (mean - decay) / ahead)
+    whole = (mean - decay * mean[::-1]) / spread
+    far = (moment - decay * (mean - moment)[::-1]) / spread
+    whole = np.where(total < SERIES, 1 / 2 + (behind - ahead) / 12, whole)
+    far = np.where(total < SERIES, 1 / 6 + (behind - ahead) / 24, far)
+    ends = np.array([f[:-1], f[1:]])
+    scale = 1 / (diffusion * width)
+    source = scale * (whole * ends + far * (ends[::-1] - ends))
+    return Passage(total * decay / spread / width, rate * scale * whole, source)
+
+
+def _joined(pieces: Passage) -> Passage:
+    """Join neighbouring pieces, by eliminating the node between them, until one is left."""
+    link, killing, source = pieces
+    while link.shape[1] > 1:
+        # Seen from each outer end: its own piece, and all that leaves the node between.
+        between = [own[1, ::2] + own[0, 1::2] for own in (link, killing, source)]
+        outer = [np.array([own[0, ::2], own[1, 1::2]]) for own in (link, killing, source)]
+        share = outer[0] / (between[0] + between[1])
+        link = share * np.array([link[0, 1::2], link[1, ::2]])
+        killing = outer[1] + share * between[1]
+        source = outer[2] + share * between[2]
+    return Passage(link[:, 0], killing[:, 0], source[:, 0])
+
+
+def _extrapolated(fine: Floats, coarse: Floats) -> Floats:
+    """Richardson's step on the logarithm, which keeps it positive; none where they are far apart."""
+    is_near = (coarse < 2 * fine) & (fine < 2 * coarse)
+    return fine * np.cbrt(np.divide(fine, coarse, out=np.ones(fine.shape), where=is_near))
+
+
+def _mean_decay(z: Floats) -> Floats:
+    """The mean of exp(-z s) for s between 0 and 1."""
+    return np.divide(-np.expm1(-z), z, out=np.ones(np.shape(z)), where=z != 0)
