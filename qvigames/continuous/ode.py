@@ -138,7 +138,7 @@ def _edges(game: AnyGame, role: Role, breaks: Floats, running: float) -> Floats:
         x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])
         table = _coefficients(game, role, x)
         size = (
-            np.maximum(np.abs(table).max(axis=-1), [[0], [0], [running]]) if size is None else size
+            np.maximum(np.abs(table).max(axis=-1), np.c_[[0, 0, running]]) if size is None else size
         )
         rounding = 8 * np.spacing(np.abs(x).max(axis=-1))
         allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width

@@ -70,13 +70,14 @@ class Domain:
         return (self.low <= inside) & (inside <= self.high)
 
 
-def _innermost(diffusion: Diffusion, span: Floats) -> list[float]:
+def _innermost(diffusion: Diffusion, span: Floats) -> tuple[float, float]:
     """The ends of the state space; but a little short of a singular one."""
-    nearest = np.ptp(span) / LENGTH
-    return [
-        end.at - end.direction * max(nearest, 4 * end.least_distance) if end.is_singular else end.at
-        for end in diffusion.ends
-    ]
+    inner = []
+    for end, edge in zip(diffusion.ends, span[[0, -1]], strict=True):
+        nearest = min(np.ptp(span) / LENGTH, abs(end.at - edge) * SLIVER or np.inf)
+        distance = max(nearest, 4 * end.least_distance) if end.is_singular else 0.0
+        inner.append(end.at - end.direction * distance)
+    return inner[0], inner[1]
 
 
 class Border(NamedTuple):
@@ -237,7 +238,7 @@ def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
     """The breaks along a tail, for as far as it matters, and each player's condition at the last."""
     diffusion, way, nodes = far.diffusion, far.end.direction, np.append(far.edge, far.inner)
     roles = diffusion.game.roles
-    weights = [np.zeros(1)]
+    weights: list[Ints] = [np.zeros(1, dtype=np.intp)]
     for rows in far.rows:
         # What is earned at a node counts by the chance of getting there.
         earned = np.maximum.accumulate(np.abs(diffusion.terms(nodes)[2:]).max(axis=0))

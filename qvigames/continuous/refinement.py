@@ -134,11 +134,19 @@ def _paste(
     sizes = [min(np.abs(p.payoff).max(), LEVEL * np.ptp(p.payoff)) for p in solution.players]
     slopes = [(size or 1.0) / span for size in sizes]
 
+    start = np.ravel([border for region in own for border in region.borders])
     rests = [*ends, *(target for role in game.roles for target in role.targets or ())]
 
     def moved(marks: Floats) -> list[Region]:
-        for rest in rests:  # a mark that rests on an end, or on a fixed target, is there exactly
-            marks = np.where(np.abs(marks - rest) < TOLERANCE * span / END_WEIGHT, rest, marks)
+        for rest in filter(
+            np.isfinite, rests
+        ):  # a mark that rests on an end, or on a fixed target, is there exactly
+            marks = np.where(
+                np.abs(marks - rest)
+                <= TOLERANCE * np.where(start == rest, span / END_WEIGHT, np.abs(start - rest)),
+                rest,
+                marks,
+            )
         pairs = zip(marks[::2].tolist(), marks[1::2].tolist(), strict=True)
         return [region.with_borders([next(pairs) for _ in region.borders]) for region in own]
 
@@ -156,9 +164,8 @@ def _paste(
                 errors += _errors(domain, region, border, start, v, slope, span)
         return np.array(errors)
 
-    start = np.ravel([border for region in own for border in region.borders])
     try:
-        marks, residual = _newton(conditions, start, ends)
+        marks, residual = _newton(conditions, start, ends, span)
     except np.linalg.LinAlgError:
         marks, residual = start, np.inf
     is_near = np.abs(marks - start) <= span + np.abs(start - solution.x.mean())
@@ -206,7 +213,9 @@ def _errors(
         pasting = (
             float(role.c(b, abs(y - b), sign)) - np.diff(v.relative(np.array(border)))[0]
         ) / span
-    if is_threshold:
+    if domain.diffusion.ends[sign < 0].is_singular and b != behind:
+        pasting *= min(1.0, abs(b - behind) / abs(y - b))  # the slope may be infinite at that end
+    elif is_threshold:
         pasting = min(pasting, slope * abs(b - behind) / span * END_WEIGHT)
     if role.targets:
         return [pasting / slope, (y - first_target) / span]
@@ -217,11 +226,14 @@ def _errors(
 
 
 def _newton(
-    conditions: Callable[[Floats], Floats], marks: Floats, ends: tuple[float, float]
+    conditions: Callable[[Floats], Floats], marks: Floats, ends: tuple[float, float], span: float
 ) -> tuple[Floats, float]:
     """Least-squares steps, so that a whole family of equilibria does no harm."""
     errors = conditions(marks)
     sizes = np.repeat(np.abs(np.diff(marks.reshape(-1, 2))), 2)
+    sizes[1::2] = np.minimum(sizes[1::2], span)
+    room = np.minimum(marks - ends[0], ends[1] - marks)
+    sizes = np.where(room > 0, np.minimum(sizes, NEAR_END * room), sizes)
     for _ in range(NEWTON_STEPS):
         if np.abs(errors).max() < ROUNDING:
             break

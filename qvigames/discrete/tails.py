@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats
+from ..inputs import Bools, Floats
 from ..model.diffusion import LARGEST, Diffusion, End
 from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
 from ..model.roles import Role, probe
@@ -109,7 +109,7 @@ class Tail:
         states = map(image, (self.origin, self.cut, self.trusted, self.failure))
         return Tail(self.diffusion, edge, nodes, end, *states)
 
-    def split(self, cells: Floats, pieces: int) -> "Tail":
+    def split(self, cells: Bools, pieces: int) -> "Tail":
         """With each cell cut into `pieces` if `cells` holds for its outer node."""
         x = np.append(self.edge, self.nodes)
         added = x[:-1][cells, None] + np.diff(x)[cells, None] * np.arange(1, pieces) / pieces

@@ -20,7 +20,7 @@ from .unbounded import endless_push, infinite_flow, profitable_push_back
 
 EXACT = 1e-11  # of the largest payoff
 GAP_FACTOR, LEAST_GAP, MOST_GAP = 100, 1e-6, 1e-2  # see `allowed_gaps`
-USUAL_PUSHES = 100  # before the future is discounted away; the factor above allows for these
+USUAL_PUSHES = 10  # before the future is discounted away; GAP_FACTOR allows for so many
 NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
 
 
@@ -78,11 +78,12 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
     sizes = []
     for side, strategy, v in zip(scheme.sides, profile, payoffs, strict=True):
         rate = np.median(side.rate[side.core]) / (stops - starts).max(initial=1) ** 2
-        pushes = rate / side.discount / USUAL_PUSHES if side.is_patient else 1.0
+        pushes = rate / side.discount / USUAL_PUSHES
         sizes.append(min(side.size(v), np.ptp(v[side.core]) * max(pushes, 1.0)))
         for row in side.threshold_rows(strategy):
-            step = max(step, side.steps[row])
-            size = abs(side.impulses.jump(np.array([row]), strategy[[row]])[0][0])
+            push, nodes, _ = side.impulses.jump(np.array([row]), strategy[[row]])
+            size, landing = abs(push[0]), np.clip(nodes[0], side.core.start, side.core.stop - 2)
+            step = max(step, side.steps[row], side.steps[landing])
             distance = max(distance, min(size, z[-1] - z[0]) if scheme.tails else size)
     share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
     return [float(share * (size if scheme.tails else max(sizes))) for size in sizes]

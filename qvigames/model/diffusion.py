@@ -107,7 +107,7 @@ class Diffusion:
 
     def is_defined(self, x: Floats) -> Bools:
         """Whether the drift, the volatility and the running payoffs are finite at x."""
-        return np.isfinite(self.terms(x)).all(axis=0)
+        return np.asarray(np.isfinite(self.terms(x)).all(axis=0))
 
     def terms(self, x: Floats) -> Floats:
         """The volatility, the drift and each running payoff, in rows; NaN where one fails."""
@@ -210,7 +210,7 @@ class Diffusion:
         x, kinds = self._survey[0], self._kinds
         best = next(kind for kind in (1, 0, -1, UNDEFINED) if (kinds == kind).any())
         rows = np.flatnonzero(kinds == best)
-        row = rows[min(np.searchsorted(x[rows], 0.0, side="right"), rows.size - 1)]
+        row = rows[min(int(np.searchsorted(x[rows], 0.0, side="right")), rows.size - 1)]
         stretch = np.cumsum(np.diff(kinds, prepend=kinds[0]) != 0)
         return float(np.median(x[stretch == stretch[row]]))
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..inputs import Floats
+from ..inputs import Floats, Ints
 from .games import AnyGame
 from .roles import Term, probe
 from .terms import declared_form, varies
@@ -17,6 +17,7 @@ _DISTANCES = np.append(
 NOISE = 1e-12  # a relative difference below this is not a feature of a function
 UNDERFLOW = 1e-290  # nor is an absolute one below this
 MOST_TURNS = 6  # of each kind; a periodic function has no end of them
+SPIKE, SPIKE_HEIGHT = 3, 1e3  # a spike is over within so many states, and so many times the noise
 CROWD, CROWD_SPAN = 12, 40  # so many turns within so many scanned states are noise
 
 
@@ -55,7 +56,7 @@ def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[Term, Floats]]:
 
 
 def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
-    """Where `value` and each of its first three derivatives changes sign, by more than noise."""
+    """Where `value` and each of its first three derivatives changes sign, and where the last spikes."""
     steps, rises = np.diff(x), np.abs(np.diff(value))
     noise = NOISE * (np.abs(value) + np.abs(x) * np.append(rises / steps, 0)) + _rounding(rises)
     table = [(x, value, noise, np.ones(x.size))]  # the last is the effect of a unit error
@@ -65,7 +66,7 @@ def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
         noise, effect = ((own[1:] + own[:-1]) / steps for own in (noise, effect))
         table.append((at[:-1] + steps / 2, np.diff(value) / steps, noise, effect))
 
-    def changes(order: int, floor: float = 0.0, nearest: float = 0.0) -> Floats:
+    def changes(order: int, floor: float = 0.0, nearest: float = 0.0) -> Ints:
         at, value, noise, effect = table[order]
         noise = noise + floor * effect * (np.abs(at - origin) >= nearest)
         clear = np.flatnonzero(np.abs(value) > noise)
@@ -77,7 +78,14 @@ def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
     crowded = rows[:-CROWD][rows[CROWD:] - rows[:-CROWD] < CROWD_SPAN]
     floor = 4 * np.abs(table[3][1] / table[3][3])[crowded].max(initial=0.0)
     nearest = np.abs(x[crowded] - origin).min(initial=np.inf) / 2
-    return [table[order][0][changes(order, floor, nearest)].mean(axis=0) for order in range(4)]
+    turns = [table[order][0][changes(order, floor, nearest)].mean(axis=0) for order in range(4)]
+    # Where the curvature jumps, as that of max(x, 0)^2 does, the third derivative is a spike.
+    at, value, noise, effect = table[3]
+    height = np.abs(value) / (noise + floor * effect)
+    is_spike = (height[SPIKE:-SPIKE] > SPIKE_HEIGHT) & (
+        np.maximum(height[: -2 * SPIKE], height[2 * SPIKE :]) < 1
+    )
+    return [*turns, at[SPIKE:-SPIKE][is_spike & ~np.roll(is_spike, 1)]]
 
 
 def _rounding(rises: Floats) -> float:

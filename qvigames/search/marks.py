@@ -12,6 +12,8 @@ from ..discrete.scheme import Profile, Scheme
 from ..discrete.side import Side
 from ..inputs import Floats, Ints
 
+LEAP = 8  # steps: a target that moves more from one node to the next has jumped
+
 
 def marks_of(scheme: Scheme, profile: Profile) -> Floats:
     """A row (threshold, target) for each side."""
@@ -54,7 +56,7 @@ def carried_over(coarse: Scheme, profile: Profile, fine: Scheme, smoothly: bool 
                 old.targets(strategy),
                 np.clip(np.searchsorted(old.z, side.z), 1, old.z.size - 1) - 1,
             )
-            leeway = 2 * (np.diff(old.z) + old.steps[nearest_node(old.z, own[1:])])
+            leeway = LEAP * (np.diff(old.z) + old.steps[nearest_node(old.z, own[1:])])
             glides = (strategy[1:] * strategy[:-1] > 0) & (np.abs(np.diff(own)) <= leeway)
             targets = np.where(glides[cell], np.interp(side.z, old.z, own), targets)
         strategies.append(side.strategy_to(targets))

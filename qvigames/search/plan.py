@@ -34,6 +34,7 @@ from .referee import Candidate, Referee, Standing
 PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
 MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
 DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
+MOST_CANDIDATES = 80  # with open ends, after which no further root is tried
 FEW_STEPS = 3  # where one best response should be enough, and the others only confirm it
 PAPER_STEPS = 100
 
@@ -78,6 +79,8 @@ def starts(referee: Referee) -> Iterator[Candidate | None]:
     # Both players act, each with one threshold at which her payoff pastes smoothly.
     for size in PASTING_STARTS:
         for marks in smooth_marks(scheme, size)[:MOST_ROOTS]:
+            if scheme.tails and referee.count > MOST_CANDIDATES:
+                break
             smooth = referee.certify(threshold_strategies(scheme, marks))
             if smooth and smooth.is_near_its_replies:
                 yield smooth

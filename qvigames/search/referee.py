@@ -148,6 +148,11 @@ class Referee:
         """Whether it has met an exact solution, so that nothing better can come."""
         return self.best is not None and self.best.is_exact
 
+    @property
+    def count(self) -> int:
+        """How many candidates it remembers."""
+        return len(self._seen)
+
     def certify(self, profile: Profile) -> Candidate | None:
         """The candidate for `profile`; None if its impulses never end, so that it has no payoff."""
         profile = self.scheme.admissible(profile)

@@ -15,6 +15,7 @@ from ..discrete.impulses import nearest_node
 from ..discrete.response import appraise, best_response, interval_around
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Scheme
+from ..discrete.side import Side
 from ..discrete.solution import Status, interpolated
 from ..discrete.tails import Tail
 from ..discrete.verdict import judged
@@ -23,6 +24,7 @@ from .marks import carried_over
 from .plan import search
 
 TOLERANCE = 1e-3  # of a payoff
+FLAT = 1e-9  # of a payoff: a smaller range is rounding
 ROUNDS = 4  # of adding nodes
 ROUGH = 0.1  # a residual from which an error may build up
 CELLS, PIECES = 32, 4  # in each round, so many cells of a tail are cut into so many
@@ -97,7 +99,7 @@ def with_validity(scheme: Scheme, outcome: Outcome, found: Check) -> Outcome:
     """`outcome`, with what the check has found."""
     if not found.error <= 1:
         return replace(outcome, status=Status.MAX_ITERATIONS, message=MOVES)
-    bounds = tuple(tail.end.at for tail in scheme.tails)
+    bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
     known = np.clip(np.clip(found.known, *outcome.valid), *bounds)
     reached = np.array(scheme.reached(outcome.profile))
     reached = np.where(reached == scheme.x[[0, -1]], bounds, reached)
@@ -120,7 +122,7 @@ def check(scheme: Scheme, outcome: Outcome) -> Check:
     profile = other.admissible(carried_over(scheme, outcome.profile, other, smoothly=True))
     x = other.x
     low, high = np.clip(scheme.reached(outcome.profile), *scheme.grid.nodes[[0, -1]]).tolist()
-    errors, residuals, changes = np.zeros(x.size), np.zeros(x.size), {}
+    errors, residuals, changes = np.zeros(x.size), np.zeros(x.size), dict[float, str]()
     for i, side in enumerate(other.sides):
         order, rival = slice(None, None, side.direction), other.rival(profile, i)
         stated = interpolated(x, scheme.x, outcome.payoffs[i][order], scheme.core)[order]
@@ -129,15 +131,16 @@ def check(scheme: Scheme, outcome: Outcome) -> Check:
         except EndlessImpulses:
             return Check(x, errors + np.inf, residuals, (low, high), {})
         best = best_response(side, rival, own)
-        error = np.abs(best.payoff - stated) + (np.inf if np.isinf(best.gain) else 0.0)
-        error[side.core] = np.maximum(error, np.abs(own.payoff - stated))[side.core]
+        error = np.maximum(
+            *(_error(side, v, stated, outcome.gaps[i]) for v in (own.payoff, best.payoff))
+        )
+        error += np.inf if np.isinf(best.gain) else 0.0
         jumps = side.jumps(own.strategy, rival)
         misfit = np.where(jumps.active, jumps(stated) - stated, side.waiting(stated) / side.rate)
         residual = np.max([np.abs(misfit), own.acting, own.waiting], axis=0)
         # Where another target would be better, it is there that nodes are lacking.
         np.maximum.at(residual, nearest_node(side.z, side.targets(own.best)), own.acting)
-        allowed = TOLERANCE * (side.size(stated) or side.size(best.payoff) or 1.0) + outcome.gaps[i]
-        error, residual = (side.scaled(size, stated) / allowed for size in (error, residual))
+        residual /= TOLERANCE * _range(side, stated)
         errors, residuals = np.maximum(errors, error[order]), np.maximum(residuals, residual[order])
         changes |= _changes(side.role.name, side.x, profile[i], best.strategy, error > 1)
     if scheme.symmetric:
@@ -146,6 +149,27 @@ def check(scheme: Scheme, outcome: Outcome) -> Check:
     return Check(
         x, np.where(is_trusted, errors, 0), np.where(is_trusted, residuals, 0), (low, high), changes
     )
+
+
+def _error(side: Side, v: Floats, stated: Floats, gap: float) -> Floats:
+    """How far `stated` is from v, as a share of what is allowed.
+
+    Its level is held against its size. Its differences are held against their own size, or a small
+    discount would hide every error under the level.
+    """
+    size = side.size(stated) or side.size(v) or 1.0
+    level = np.median((v - stated)[side.core])
+    of_level = abs(level) / (TOLERANCE * size + gap)
+    allowed = (TOLERANCE + gap / size) * _range(side, stated) + gap * (not side.is_patient)
+    return np.maximum(np.abs(v - stated - level) / allowed, of_level)
+
+
+def _range(side: Side, v: Floats) -> Floats:
+    """How far v is from its level at each node, or else how much it varies on the grid."""
+    least = (
+        max(np.ptp(v[side.core]), (FLAT if side.is_patient else TOLERANCE) * side.size(v)) or 1.0
+    )
+    return np.maximum(np.abs(v - np.median(v[side.core])), least)
 
 
 def _changes(who: str, x: Floats, strategy: Ints, reply: Ints, fails: Bools) -> dict[float, str]:

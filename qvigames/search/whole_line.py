@@ -150,7 +150,12 @@ def _after_failure(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attemp
         return replace(stage, cells=min(FINER * stage.cells, _most_cells(now)), guess=now.marks)
     if stage.moves > 1:  # the window has been chasing the marks, and the step is not to blame
         return now
-    if stage.moves or stage.window.suits(wanted) or status is Status.UNBOUNDED:
+    if status is Status.UNBOUNDED:  # an opponent who would stop that may act farther out
+        window = (
+            stage.window.widened(now.scheme.diffusion) if now.scheme.has_opponent else stage.window
+        )
+        return replace(stage, window=window, cells=CELLS, coarser=None)
+    if stage.moves or stage.window.suits(wanted):
         return replace(stage, cells=CELLS, coarser=None)
     return replace(stage, window=wanted, moves=1)
 

@@ -58,6 +58,11 @@ class Window:
         holds = low <= other.chart(other.low) + margin and other.chart(other.high) - margin <= high
         return bool(holds and self.poles == other.poles and other.width > self.width / 4)
 
+    def widened(self, diffusion: Diffusion) -> "Window":
+        """With as much again on each side."""
+        room = self.high - self.low
+        return _window(diffusion, np.array([self.low, self.high]), np.empty(0), room, (room, room))
+
     def grid(self, diffusion: Diffusion, cells: int) -> Grid:
         """A grid of `cells` to twice as many cells, on round numbers where the ends allow."""
         if self.poles == (0, math.inf):
@@ -73,9 +78,7 @@ class Window:
                 middle = highest - half if self.high == highest else middle
             if lowest <= middle - half and middle + half <= highest:
                 return Grid(np.clip(Grid.uniform(half, step, middle).nodes, lowest, highest))
-        return Grid(
-            self.state(np.linspace(*self.chart(np.array([self.low, self.high])), cells + 1))
-        )
+        return Grid(self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1)))
 
 
 def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
@@ -134,7 +137,9 @@ def _window(
     widening = np.array([-room[0], room[1]])
     if window.poles != NO_POLES:
         # Room in ratios: what the room in distance means where the steps are longest.
-        unit = np.minimum(*np.abs(np.linspace(*ends, 3) - np.array(poles)[:, None])).max()
+        unit = np.minimum(
+            *np.abs(np.linspace(ends[0], ends[1], 3) - np.array(poles)[:, None])
+        ).max()
         widening = np.sign(widening) * np.minimum(
             np.log1p(np.abs(widening) / unit * 2), WIDEST_RATIO
         )
