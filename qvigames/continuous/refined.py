@@ -97,7 +97,8 @@ class Strategies:
         """Scan the waiting intervals ahead, then bisect on the first-order condition."""
         role, v, sign = self.game.roles[region.mover], self.waiting[region.mover], region.direction
         form = declared_form(role.costs[sign])
-        if form and not form.curvature and x.size > 1:  # one target serves the whole region
+        is_affine = form and not form.curvature
+        if is_affine and x.size > 1:  # one target serves the whole region
             return np.full(x.size, self._best_target(region, x[[np.argmax(sign * x)]])[0])
         scan = np.array(role.targets) if role.targets else self._waiting_states(v, region)
         scan = scan[sign * (scan - (region.high if sign == UP else region.low)) > 0]
@@ -110,7 +111,7 @@ class Strategies:
                 probe(role.costs[sign], block, np.abs(scan - block)), nan=np.inf
             )
             best[first : first + BLOCK] = worth.argmax(axis=1)
-        if role.targets:
+        if role.targets or (is_affine and scan[best[0]] in (y for _, y in region.borders)):
             return scan[best]
         low, high = scan[np.maximum(best - 1, 0)], scan[np.minimum(best + 1, scan.size - 1)]
         for other in self.regions:  # the neighbour in the scan may be across a region

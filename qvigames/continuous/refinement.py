@@ -8,6 +8,7 @@ real end of the state space, and a fixed target stays where it is.
 
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -23,10 +24,11 @@ from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, is_left_at_once, waiti
 from .refined import Refined, RefinedPlayer, Strategies, marginal_cost
 from .regions import RefinementError, Region, Shape, shape_of
 
-NEWTON_STEPS, HALVINGS = 25, 8
+NEWTON_STEPS, HALVINGS = 40, 8
+CONTRACTION = 30  # by which a step must cut the errors, or the Jacobian is renewed
 NUDGE = 1e-6  # of the distance between the marks, for the Jacobian
 END_WEIGHT = 1e3  # so that a mark is taken to rest on an end only when it is very near
-ROUNDING = 1e-13  # conditions or steps this small are at rounding level
+ROUNDING = 1e-13  # conditions this small are at rounding level
 LEVEL = 1e3  # in ranges of a payoff: a larger level says nothing of its slope
 NEAR_END = 100  # a threshold within this share of its push from an end has no room behind it
 SINGULAR = 1e-7  # below the Jacobian's own error: a direction along a family of equilibria
@@ -234,23 +236,23 @@ def _newton(
     sizes[1::2] = np.minimum(sizes[1::2], span)
     room = np.minimum(marks - ends[0], ends[1] - marks)
     sizes = np.where(room > 0, np.minimum(sizes, NEAR_END * room), sizes)
+    jacobian = None
     for _ in range(NEWTON_STEPS):
         if np.abs(errors).max() < ROUNDING:
             break
-        nudges = NUDGE * sizes * np.where(marks + NUDGE * sizes < ends[1], 1, -1)
-        columns = [conditions(marks + nudge) - errors for nudge in np.diag(nudges)]
-        step = nudges * np.linalg.lstsq(np.array(columns).T, -errors, rcond=SINGULAR)[0]
-        for share in 0.5 ** np.arange(1 if np.abs(errors).max() < TOLERANCE else HALVINGS):
+        if is_fresh := jacobian is None:
+            nudges = NUDGE * sizes * np.where(marks + NUDGE * sizes < ends[1], 1, -1)
+            jacobian = np.array([conditions(marks + nudge) - errors for nudge in np.diag(nudges)]).T
+        step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=SINGULAR)[0]
+        before, is_solved = np.linalg.norm(errors), np.abs(errors).max() < TOLERANCE
+        for share in 0.5 ** np.arange(HALVINGS if is_fresh and not is_solved else 1):
             trial = np.clip(marks + share * step, *ends)
-            try:
-                new_errors = conditions(trial)
-            except ValueError:  # the step left the waiting region, or the functions' domain
-                continue
-            if np.linalg.norm(new_errors) < np.linalg.norm(errors):
-                marks, errors = trial, new_errors
+            with suppress(ValueError):  # the step left the waiting region, or the terms' domain
+                if np.linalg.norm(new_errors := conditions(trial)) < before:
+                    marks, errors = trial, new_errors
+                    break
+        if np.linalg.norm(errors) > before / CONTRACTION:
+            if is_solved or (is_fresh and np.linalg.norm(errors) == before):
                 break
-        else:
-            break
-        if (np.abs(step) < ROUNDING * 10 * sizes).all():
-            break
+            jacobian = None  # an old one is kept for as long as it does well
     return marks, float(np.abs(errors).max())

@@ -62,8 +62,8 @@ def discretize(
 
 
 def on_grid(scheme: Scheme, grid: Grid) -> Scheme:
-    """The same discretization on another grid."""
-    return scheme_on(scheme.diffusion, grid, scheme.options)
+    """The same discretization, and the same tails, on another grid with the same ends."""
+    return scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
 
 
 def with_tails(scheme: Scheme, tails: Sequence[Tail]) -> Scheme:

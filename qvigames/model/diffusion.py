@@ -222,7 +222,7 @@ class Diffusion:
         home = int(np.searchsorted(x[rows], self._home))
         for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:
             low, high = x[row : row + 2]
-            for _ in range(NARROWINGS):
+            for _ in range(NARROWINGS if low and high else 0):  # the scan is fine enough at zero
                 states = np.linspace(low, high, SECTIONS + 1)
                 first = max(int(np.argmax(self._kind(states) != kinds[row])), 1)
                 low, high = states[first - 1 : first + 1]
