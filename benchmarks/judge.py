@@ -156,8 +156,8 @@ def examine(case: Case, answer: Answer) -> Verdict:
     except Endless:
         return Verdict(gain=np.inf, fault="impulses are exchanged for ever")
 
-    errors, gains = (np.where(is_start, np.nan_to_num(a, nan=np.inf), 0) for a in (errors, gains))
-    places = x[errors.argmax()], x[gains.argmax()]
+    errors, gains = (np.nan_to_num(a[is_start], nan=np.inf) for a in (errors, gains))
+    places = x[is_start][errors.argmax()], x[is_start][gains.argmax()]
     is_reticent = bool(is_unstated[:, is_start].any())
     return Verdict(*map(float, (errors.max(), gains.max(), *places)), is_reticent=is_reticent)
 
