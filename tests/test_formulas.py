@@ -47,7 +47,7 @@ def test_values(text, value):
         ("x)", "unexpected", 1), ("5%", "unexpected '%'", 1), ("x = 1", "right-hand side", 2),
         ("__import__('os')", "unexpected", 0), ("x.real", "unexpected", 1), ("eval(x)", "unknown", 0),
         ("9^9^9^9", "power is too large", 1), ("1e999", "too large", 0), ("", "empty", 0),
-        ("(" * 50 + "x" + ")" * 50, "nested", 20), ("-" * 99 + "x", "nested", 20),
+        ("(" * 50 + "x" + ")" * 50, "nested", 25), ("-" * 99 + "x", "nested", 25),
         ("x+" * 9999, "too long", 0), ("x " * 240, "too long", 0),
     ],
 )  # fmt: skip

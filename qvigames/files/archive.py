@@ -12,7 +12,7 @@ from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, S
 from ..model.grids import MAX_NODES, as_grid
 from .atomic import AnyPath, atomic
 from .npz import Npz
-from .records import Record, game_from, record_of
+from .records import Record, game_from, modernize_formulas, record_of
 
 FORMAT = 2
 MAX_TAILS = 2**18  # nodes; far more than any solve makes
@@ -110,6 +110,8 @@ def _solution(header: Record, archive: Npz) -> Solution:
     tails = np.empty((len(payoffs), 3, 0))
     if header["format"] == 1:
         header = header | {"family": False, "settings": _FORMAT_1_SETTINGS | header["settings"]}
+        if header["game"]:
+            modernize_formulas(header["game"])
     else:
         tails = archive.numbers("tails", players, [3], range(MAX_TAILS)).astype(float)
     columns = payoffs, targets, directions, archive.numbers("nash_gap", players).tolist(), tails

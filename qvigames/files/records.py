@@ -5,6 +5,7 @@ from typing import Any
 
 from ..formulas.costs import Affine, Power
 from ..formulas.formula import Formula
+from ..formulas.legacy import modernized
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from ..model.terms import VARIABLES
@@ -51,6 +52,14 @@ def game_from(record: Record) -> AnyGame:
         if isinstance(end := extra.get(name), dict):
             extra[name] = _ENDS[end["kind"]](**{k: v for k, v in end.items() if k != "kind"})
     return _KINDS[kind](**_terms(terms), **extra)
+
+
+def modernize_formulas(record: Record) -> None:
+    """Rewrite the formulas in a record of format 1, so that they mean what they meant then."""
+    for terms in (record["terms"], *record["players"]):
+        for name, term in terms.items():
+            if isinstance(term, dict) and "formula" in term:
+                term["formula"] = modernized(term["formula"], VARIABLES[name], term["parameters"])
 
 
 def _terms_record(owner: AnyGame | Player) -> Record:

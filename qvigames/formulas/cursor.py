@@ -8,7 +8,7 @@ from typing import NoReturn
 from .tokens import NAME, FormulaError, Token, letters, tokenize
 from .vocabulary import COMPARISONS, CONSTANTS, FUNCTIONS, RESERVED
 
-MAX_TOKENS = 200
+MAX_OPERANDS = 200
 
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 CLOSING = BRACKETS | {"|": "|", "left|": "right|"}
@@ -33,8 +33,8 @@ class Cursor:
         self.text, self.variables = text, variables
         self.names = [*variables, *parameters]
         self.tokens = tokenize(text, self.names)
-        if sum(bool(token.word) for token in self.tokens) > MAX_TOKENS:
-            raise FormulaError(f"the formula is too long: at most {MAX_TOKENS} symbols")
+        if sum(token.kind in ("number", "name") for token in self.tokens) > MAX_OPERANDS:
+            raise FormulaError(f"the formula is too long: at most {MAX_OPERANDS} numbers and names")
         self.index = 0
         self.open: list[str] = []
 

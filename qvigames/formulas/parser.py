@@ -23,8 +23,9 @@ from .cursor import BRACKETS, CLOSING, Cursor
 from .tokens import FormulaError, Token, is_latex
 from .vocabulary import ARITY, COMPARISONS, RESERVED
 
-MAX_LENGTH = 500
-MAX_NESTING = 20
+# These leave room for any formula of version 0.1.0, as `legacy` writes it out.
+MAX_LENGTH = 1000
+MAX_NESTING = 25
 
 _SIGNS = ("+", "-")
 _POWERS = ("^", "**")

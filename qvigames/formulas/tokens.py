@@ -40,7 +40,7 @@ _SCRIPTS = list(filter(_is_script, map(chr, range(0x2E00))))
 _RAISED = "".join(c for c in _SCRIPTS if _is_script(c, "<super>"))
 _LOWERED = "".join(c for c in _SCRIPTS if _is_script(c, "<sub>") and c.isalnum())
 _FRACTIONS = "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
-_LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
+LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
 _SYMBOLS = {
     ".^": "**", ".*": "*", "./": "/", ":=": "=", "≔": "=", "≤": "<=", "⩽": "<=", "≥": ">=",
     "⩾": ">=", "≠": "!=", r"\{": "{", r"\}": "}", r"\|": "|",
@@ -92,7 +92,7 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
     """The tokens of `text`, in which `names` may appear. The last is of the kind "end"."""
     _check_escapes(text, names)
     # Each step keeps one character for one, so that positions hold.
-    plain = "".join(map(_plain_character, text)).translate(_LOOKALIKES)
+    plain = "".join(map(_plain_character, text)).translate(LOOKALIKES)
     latex = is_latex(text)
     for pattern in _DECORATIONS if latex else ():
         plain = re.sub(pattern, _blanked, plain, flags=re.DOTALL)
@@ -111,7 +111,7 @@ def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterat
         at, spaced, start = match.end("space"), bool(match["space"]), match.end()
         word = match[str(match.lastgroup)]
         if match["raised"]:
-            lowered = "".join(plain_name(c)[0] for c in word).translate(_LOOKALIKES)
+            lowered = "".join(plain_name(c)[0] for c in word).translate(LOOKALIKES)
             yield from (Token("^", "", at), Token("(", "", at))
             yield from _scan(" " * at + lowered, at, names, latex=True)
             yield Token(")", "", at)

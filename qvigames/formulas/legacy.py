@@ -1,0 +1,82 @@
+"""Formulas as version 0.1.0 read them, put into today's notation.
+
+That version took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
+a root. Today these are refused, or mean something else. With every product written out, and
+``**`` for each power, both grammars read a text alike.
+"""
+
+import re
+from collections.abc import Collection
+
+from .parser import parse
+from .tokens import LOOKALIKES, FormulaError
+from .vocabulary import plain_name
+from .writing import plain_text
+
+# What follows describes files that exist, so it must not change with the grammar.
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+_VALUES = ("x", "d", "delta", "δ", "pi", "π", "e")  # any other name is a parameter or a function
+_TOKEN = re.compile(
+    rf"""
+    (?P<space>\s*)
+    (?:
+        (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)
+      | (?P<raised>[{_RAISED}]+)
+      | (?P<name>[δπ√]|[^\W\d_δπ{_RAISED}][^\Wδπ{_RAISED}]*)
+      | (?P<opening>[(\[{{])
+      | (?P<closing>[)\]}}])
+      | (?P<operator>\*\*|\S)
+    )
+    """,
+    re.VERBOSE,
+)
+
+
+def modernized(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
+    """Text that means today what `text` meant in 0.1.0. It is `text` itself, where that will do."""
+
+    def reading(candidate: str) -> str | None:
+        try:
+            return plain_text(parse(candidate, variables, parameters))
+        except FormulaError:
+            return None
+
+    explicit = _written_out(text, parameters)
+    return text if reading(explicit) in (None, reading(text)) else explicit
+
+
+def _written_out(text: str, parameters: Collection[str]) -> str:
+    """The same symbols, with no product by juxtaposition, and no bar that could be misread."""
+    pieces: list[str] = []
+    brackets: list[tuple[str, str]] = []  # each open one as it was typed, and how to close it
+    last = "operator"
+    for match in _TOKEN.finditer("".join(map(_plain, text.translate(LOOKALIKES)))):
+        kind = str(match.lastgroup)
+        typed = word = match[kind]
+        after_value = last in ("number", "raised", "name", "closing")
+        if kind == "name" and word not in (*_VALUES, *parameters):
+            kind = "function"
+        elif word == "|":
+            closes = after_value and brackets and brackets[-1][0] == "|"
+            kind = "closing" if closes else "opening"
+            word = "|" if last == "function" else "abs("
+        elif word in ("+", "-") and not after_value:
+            kind = "sign"
+        if kind == "opening":
+            brackets.append((typed, "|" if word == "|" else ")"))
+            word = "(" if word in "[{" else word
+        elif kind == "closing" and brackets:
+            word = brackets.pop()[1]
+        if after_value and kind in ("name", "function", "opening"):
+            pieces.append("*")
+        elif match["space"] and last != "sign":
+            pieces.append(" ")
+        pieces.append("**" if word == "^" else word)
+        last = kind
+    return "".join(pieces)
+
+
+def _plain(character: str) -> str:
+    """Any form of a letter was that letter, even a raised one."""
+    plain = plain_name(character)
+    return character if character in _RAISED or len(plain) > 1 else plain

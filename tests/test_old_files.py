@@ -1,0 +1,69 @@
+"""Files that earlier releases wrote, and which must never be regenerated.
+
+Solutions and formulas of format 1 are by version 0.1.0, and all the rest are by 0.2.0.
+"""
+
+import io
+import json
+
+import numpy as np
+import pytest
+from helpers import ROOT
+from pytest import approx
+
+import qvigames as qg
+
+DATA = ROOT / "tests/data"
+X = np.linspace(-2, 2, 9)
+# What player 1's running payoff meant when it was saved.
+RUNNING = {
+    "control": lambda x, k=1: -(x**2) + np.exp(-k) * x,
+    "symmetric": lambda x: x + (x - 1) / 100,
+    "game": lambda x: -((x - 1) ** 2),
+}
+
+
+def saved_with_gain(version, text, parameters):
+    """The file of that format, as it would be with this formula for its gain."""
+    arrays = dict(np.load(DATA / f"format_{version}.npz"))
+    header = json.loads(str(arrays["qvigames"]))
+    terms = dict.fromkeys(["drift", "running"], 0) | dict.fromkeys(["volatility", "discount"], 1)
+    terms |= {"cost": 1, "gain": {"formula": text, "parameters": parameters}}
+    header["game"] = {"kind": "SymmetricGame", "terms": terms, "players": []}
+    np.savez(file := io.BytesIO(), **arrays | {"qvigames": json.dumps(header)})
+    return io.BytesIO(file.getvalue())
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_saved_formula_has_the_values_that_it_had(version, tmp_path):
+    then = json.loads((DATA / f"formulas_{version}.json").read_text(encoding="utf-8"))
+    for text, values in then["values"].items():
+        loaded = qg.load(saved_with_gain(version, text, then["parameters"]))
+        assert loaded.game.gain(then["x"], then["d"]) == approx(values, rel=1e-13, abs=0), text
+        loaded.save(tmp_path / "again.npz")
+        assert qg.load(tmp_path / "again.npz").game == loaded.game, text
+
+
+def test_a_text_is_rewritten_only_where_its_meaning_has_changed():
+    for old, new in [("2(x + 1)^2 |d|", "2(x + 1)^2 |d|"), ("10^-2(x-1)", "10**-2*(x-1)")]:
+        assert qg.load(saved_with_gain(1, old, {})).game.gain.text == new
+
+
+@pytest.mark.parametrize("kind", RUNNING)
+def test_a_game_of_the_first_release_is_solved_to_the_saved_payoffs(kind):
+    loaded = qg.load(DATA / f"format_1_{kind}.npz")
+    assert loaded.game.players[0].running(X) == approx(RUNNING[kind](X))
+    again = qg.solve(loaded.game, loaded.grid, warn=False, **loaded.settings)
+    for saved, solved in zip(loaded.players, again.players, strict=True):
+        assert solved.payoff == approx(saved.payoff)
+
+
+@pytest.mark.filterwarnings("ignore::qvigames.GridWarning")
+def test_an_old_formula_keeps_its_meaning_with_other_parameters():
+    path, expected = DATA / "format_1_control.npz", RUNNING["control"](X, k=2)
+    assert qg.load(path).game.with_parameters(k=2).running(X) == approx(expected)
+    page = qg.explore(path)
+    page.form.add_slider("k", 2)
+    assert page.solution.game.running(X) == approx(expected)
+    exec(page.snippet, names := {})
+    assert names["game"].running(X) == approx(expected)
