@@ -184,3 +184,35 @@ def test_a_grids_steps():
 def test_a_function_cannot_write_to_the_callers_states():
     x = np.array([1.0, 2.0])
     assert sample(lambda x: np.add(x, 3, out=x), "f", x).tolist() == [4, 5] and x.tolist() == [1, 2]
+
+
+class Tolled(qg.Affine):
+    def __call__(self, x, size):
+        return super().__call__(x, size) + 20 * (x < -2)
+
+
+class Doubled(qg.Formula):
+    def __call__(self, x):
+        return 2 * super().__call__(x)
+
+
+def test_a_subclass_with_its_own_call_is_that_function(tmp_path):
+    grid = qg.Grid.uniform(4, 1 / 8)
+    game = linear(running="x + 3", cost=Tolled(100, 15))
+    twin = linear(running="x + 3", cost="100 + 15d + 20(x < -2)")
+    solution = qg.solve(game, grid)
+    assert solution.payoff == approx(qg.solve(twin, grid).payoff)
+    assert solution.payoff != approx(qg.solve(linear(), grid).payoff)
+    assert game.players[1].cost(np.array([1.0, 3.0]), np.ones(2)).tolist() == [115, 135]
+    assert qg.plots.caption(game, ["cost"]) == r"$c(x, \delta)$"
+    solution.save(tmp_path / "a.npz")
+    assert qg.load(tmp_path / "a.npz").game is None
+    assert linear(running=Doubled("x + 3")).players[1].running(np.ones(1)) == 4
+
+
+def test_a_subclass_that_only_adds_to_affine_keeps_the_fast_operators():
+    class Named(qg.Affine):
+        label = "fee"
+
+    grid = qg.Grid.uniform(4, 1 / 4096)  # too many nodes for a general cost
+    assert qg.solve(linear(cost=Named(100, 15)), grid).success

@@ -16,12 +16,15 @@ VARIABLES: dict[str, tuple[str, ...]] = {
     "cost": IMPULSE, "gain": IMPULSE,
 }  # fmt: skip
 PLAYER_TERMS = ("discount", "running", "cost", "gain")
+_DECLARED = Power.__call__, Formula.__call__
 
 
 def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
     """Check one term of a game, such as its ``"cost"``, and turn text into a `Formula`."""
     variables = VARIABLES[name]
     term: Function | float
+    if isinstance(value, Power | Formula) and type(value).__call__ not in _DECLARED:
+        value = value.__call__  # a subclass's own function, of which its fields tell nothing
     if isinstance(value, str | Formula):
         own = value.parameters if isinstance(value, Formula) else {}
         try:
