@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from dataclasses import replace
 
 import joblib
@@ -269,3 +270,20 @@ def test_a_map_has_the_first_parameter_across():
     result = quiet(LINEAR, {"c0": [100, 80, 90], "g0": [0, 20]}, GRID)
     (mesh,) = result.plot("threshold").axes[0].collections
     assert (mesh.get_array() == result.threshold[[1, 2, 0]].T).all()
+
+
+def test_threads_leave_the_warning_filters_alone(tmp_path):
+    filters = []
+
+    def running(x):
+        filters.append(list(warnings.filters))
+        return x + 3
+
+    def make(c0):
+        return linear(running=running, cost=qg.Affine(c0, 15))
+
+    before = list(warnings.filters)
+    with joblib.parallel_config("threading", n_jobs=2):
+        quiet(make, {"c0": [50, 60, 70, 80]}, GRID, checkpoint=tmp_path / "a")
+    # A change for a moment is what another thread may keep, so this does not hang on timing.
+    assert filters and all(seen == before for seen in [*filters, warnings.filters])

@@ -3,7 +3,6 @@
 import dataclasses
 import hashlib
 import re
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 
@@ -20,7 +19,7 @@ _DIGITS = 10  # another machine may round the last ones otherwise
 
 def digest(value: object) -> str:
     """Text that is the same for equal values, and almost surely differs for others."""
-    with warnings.catch_warnings(action="ignore"):
+    with np.errstate(all="ignore"):
         return hashlib.sha256(repr(_plain(value)).encode()).hexdigest()[:16]
 
 
@@ -49,10 +48,11 @@ def _plain(value: object) -> object:
 
 def _outcome(function: Function, point: tuple[float, ...]) -> list[str] | None:
     """The function's value or values at `point`, whether it takes numbers or arrays."""
-    for arguments in (point, [np.array([number]) for number in point]):
+    # Two entries, since numpy warns when math.sqrt and its like are given an array of one.
+    for arguments, kept in ((point, None), ([np.full(2, number) for number in point], 1)):
         try:
             values = np.asarray(function(*arguments), dtype=float)
         except Exception:
             continue
-        return [f"{value:.{_DIGITS}g}" for value in values.ravel()]
+        return [f"{value:.{_DIGITS}g}" for value in values.ravel()[:kept]]
     return None
