@@ -5,10 +5,11 @@ Solutions and formulas of format 1 are by version 0.1.0, and all the rest are by
 
 import io
 import json
+import shutil
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, linear
 from pytest import approx
 
 import qvigames as qg
@@ -67,3 +68,24 @@ def test_an_old_formula_keeps_its_meaning_with_other_parameters():
     assert page.solution.game.running(X) == approx(expected)
     exec(page.snippet, names := {})
     assert names["game"].running(X) == approx(expected)
+
+
+@pytest.mark.parametrize(("terms", "left"), [("formulas", [100]), ("functions", [50, 75, 100])])
+def test_a_checkpoint_resumes(terms, left, tmp_path, monkeypatch):
+    """Its Python functions were compared at ten states only, so their points are solved again."""
+
+    def make(c0):
+        if terms == "functions":
+            return linear(cost=qg.Affine(c0, 15))
+        return linear(running="x + 3", cost="c0 + 15d", parameters={"c0": c0})
+
+    def solve(game, *arguments, **options):
+        solved.append(game.cost(0, 0))
+        return qg.solve(game, *arguments, **options)
+
+    solved, path = [], shutil.copy(DATA / f"checkpoint_1_{terms}.jsonl", tmp_path)
+    monkeypatch.setattr("qvigames.studies.points.solve", solve)
+    options = {"checkpoint": path, "progress": False, "differences": "central"}
+    for _ in range(2):
+        result = qg.sweep(make, {"c0": [50, 75, 100]}, qg.Grid.uniform(6, 1 / 16), **options)
+        assert result.threshold.tolist() == [-1.9375, -2.375, -2.8125] and solved == left

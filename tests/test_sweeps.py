@@ -228,7 +228,6 @@ def test_a_checkpoint_of_another_sweep_is_refused_and_left(tmp_path):
     content = path.read_bytes()
     for what, change in [
         ("games", {"make_game": maker(3.001)}),
-        ("games", {"make_game": lambda c0: 1 / 0}),
         ("parameters", {"parameters": {"c0": [100, 50]}}),
         ("grid", {"grid": qg.Grid.uniform(6, 1 / 8)}),
         ("at", {"at": 1}),
@@ -237,6 +236,8 @@ def test_a_checkpoint_of_another_sweep_is_refused_and_left(tmp_path):
     ]:
         with pytest.raises(qg.FileFormatError, match=f"another sweep.*its {what};"):
             quiet(**same | change, checkpoint=path)
+    with pytest.raises(qg.FileFormatError, match="cannot be resumed.*ZeroDivisionError"):
+        quiet(**same | {"make_game": lambda c0: 1 / 0}, checkpoint=path)
     again = quiet(maker(3), {"c0": np.array([50.0, 100.0])}, GRID, checkpoint=path)
     assert (again.payoff == first.payoff).all() and path.read_bytes() == content
     for text, cause in [
@@ -248,6 +249,41 @@ def test_a_checkpoint_of_another_sweep_is_refused_and_left(tmp_path):
         with pytest.raises(qg.FileFormatError, match=cause):
             quiet(**same, checkpoint=path)
         assert path.read_bytes() == text
+
+
+@pytest.mark.parametrize("grid", [qg.Grid.between(80, 120, 0.25), None])
+@pytest.mark.parametrize("changed", ["running", "scalar running", "cost", "size", "second cost"])
+def test_a_checkpoint_compares_functions_where_the_game_lives(changed, grid, tmp_path):
+    def sweep(kink):
+        def beyond(x):
+            return np.maximum(x - kink, 0)
+
+        terms = {"running": "-(x - 100)^2", "cost": "c + d"} | {
+            "running": {"running": lambda x: -((x - 100) ** 2) - beyond(x)},
+            "scalar running": {"running": lambda x: -((x - 100) ** 2) - max(x - kink, 0)},
+            "cost": {"cost": lambda x, size: 9 + size + beyond(x)},
+            "size": {"cost": lambda x, size: 9 + size + beyond(size + 100)},
+            "second cost": {"cost": ("c + d", lambda x, size: 9 + size + beyond(x))},
+        }[changed]
+        game = qg.ControlProblem(0, 2, 0.5, **terms, direction="both", parameters={"c": 9})
+        return quiet(game, {"c": [9]}, grid, checkpoint=tmp_path / "a")
+
+    first, content = sweep(105), (tmp_path / "a").read_bytes()
+    assert first.success.all() and sweep(105).to_csv() == first.to_csv()
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        sweep(150)
+    assert (tmp_path / "a").read_bytes() == content
+
+
+def test_a_checkpoint_compares_impulses_too_and_forgives_rounding(tmp_path):
+    def sweep(edge, factor):
+        game = linear(running=lambda x: factor * (x + 3), parameters={"unused": 0})
+        options = {"impulses": lambda x: [4, 4.5] if -6 < x < edge else [4]}
+        return quiet(game, {"unused": [0]}, GRID, checkpoint=tmp_path / "a", **options)
+
+    assert sweep(-5, 1).payoff == sweep(-5, 1 + 1e-15).payoff
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        sweep(-4, 1)
 
 
 def test_a_checkpoint_knows_a_formulas_own_parameters(tmp_path):

@@ -12,6 +12,7 @@ from ..formulas.formula import Formula
 from ..inputs import Function
 
 # A Python function is known by its values, since they may come from any global or closure.
+# These few tell most functions apart; `checksums` looks closely, where the game was solved.
 _STATES = (-31.7, -3.1, -0.83, -0.07, 0.0, 0.11, 0.59, 1.3, 4.7, 97.0)
 _SIZES = (0.23, 2.9)
 _DIGITS = 10  # another machine may round the last ones otherwise

@@ -1,5 +1,6 @@
 """One point of a sweep: from its parameters' values to its row of results."""
 
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from ..files.checkpoint import Row
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
 from ..search.solve import solve
+from .checksums import agree, checksums, habitat, python_functions
 from .digests import digest
 
 Point = Mapping[str, object]
@@ -24,7 +26,7 @@ SUFFIXES = ("", "_2")  # of each player's results
 class Job:
     """What `sweep` does at each point. It is sent to the workers.
 
-    Without `at`, a point chooses the state itself. With `sign`, its row has its game's digest.
+    Without `at`, a point chooses the state itself. With `sign`, its row tells its game from others.
     """
 
     make_game: Callable[..., AnyGame]
@@ -47,16 +49,28 @@ class Job:
             row = _grid_row(solution, at)
             if self.refine:
                 row |= _refined_row(solution, at, str(row["message"]))
-            return row | {"game": digest(game)} if self.sign else row
+            return row | self._signature(game, solution) if self.sign else row
         except (Exception, SystemExit) as error:  # one point must not cost the others
             return failure(f"{type(error).__name__}: {error}")
 
-    def signature(self, point: Point) -> str | None:
-        """The digest of the game at `point`, if there is such a game."""
-        try:
-            return digest(self.make_game(**point))
-        except Exception:
+    def is_same(self, point: Point, row: Row) -> bool | None:
+        """Whether `row` is of the game at `point`; None if the row holds too little to tell."""
+        game = self.make_game(**point)
+        if row.get("game") != digest(game):
+            return False
+        if not (functions := python_functions(game, self.options)):
+            return True
+        if "functions" not in row:
             return None
+        where, sums = json.loads(str(row["functions"]))
+        return agree(sums, checksums(functions, where, self.grid))
+
+    def _signature(self, game: AnyGame, solution: Solution) -> Row:
+        row: Row = {"game": digest(game)}
+        if functions := python_functions(game, self.options):
+            where = habitat(solution)
+            row["functions"] = json.dumps([where, checksums(functions, where, self.grid)])
+        return row
 
     def _state(self, game: AnyGame, solution: Solution) -> float:
         x = solution.x

@@ -124,7 +124,7 @@ def gathered(axes: dict[str, list[Any]], rows: list[Row], job: Job) -> Sweep:
     states = {float(state) for row in rows if (state := row.get("at")) is not None}
     at = min(states) if len(states) == 1 else job.at
     kinds: dict[str, type] = dict.fromkeys([*NUMBERS, *(n for row in rows for n in row)], float)
-    for name in ("at", "game", "refined", *TEXTS):
+    for name in ("at", "game", "functions", "refined", *TEXTS):
         kinds.pop(name, None)
     kinds |= dict.fromkeys(TEXTS, str)
     if job.refine:

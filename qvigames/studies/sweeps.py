@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..files.archive import FileFormatError
 from ..files.atomic import AnyPath
 from ..files.checkpoint import Checkpoint, Row
 from ..formulas.parameters import by_plain_name
@@ -152,10 +153,20 @@ def _identity(axes: dict[str, list[Any]], job: Job) -> dict[str, str]:
 
 
 def _resumed(file: Checkpoint, job: Job, points: list[dict[str, object]]) -> dict[int, Row]:
-    """The rows in the file. Each one's game is made again, to see that it is the same."""
-    rows = file.read()
-    for number, row in rows.items():
-        if number not in range(len(points)) or row.get("game") != job.signature(points[number]):
+    """The rows in the file. Each one's game is made again, to see that it is the same.
+
+    A row that cannot show this is left out, so that its point is solved again.
+    """
+    rows = {}
+    for number, row in file.read().items():
+        try:
+            same = number in range(len(points)) and job.is_same(points[number], row)
+        except Exception as error:
+            reason = f"{file.path} cannot be resumed: making its point {number} again raised"
+            raise FileFormatError(f"{reason} {error!r}") from error
+        if same:
+            rows[number] = row
+        elif same is not None:
             raise file.foreign("games")
     return rows
 
