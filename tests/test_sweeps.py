@@ -1,7 +1,9 @@
 """Comparative statics, in one process, in several, and on a Dask cluster."""
 
 import os
+import sys
 import threading
+import types
 import warnings
 from dataclasses import replace
 
@@ -188,6 +190,15 @@ def test_a_game_that_cannot_be_sent_to_the_workers_raises():
     lock = threading.Lock()
     with pytest.raises(Exception, match="pickle"):
         quiet(lambda c0: lock and LINEAR, {"c0": [1, 2]}, GRID, n_jobs=2)
+
+
+@pytest.mark.parametrize("grid", [GRID, None])
+def test_a_function_that_the_workers_cannot_import_is_no_death(grid, monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def make(c0): pass", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    with pytest.raises(RuntimeError, match="cannot load make_game.*No module named 'only_here'"):
+        quiet(module.make, {"c0": [1, 2]}, grid, n_jobs=2)
 
 
 def interrupted(c0):

@@ -42,8 +42,14 @@ def _alone(
 ) -> Result | None:
     try:
         ((_, result),) = _run(function, [(0, argument)], n_jobs)
-    except BrokenExecutor:
-        return None
+    except BrokenExecutor as error:
+        if error.__cause__ is None:  # the dead leave no traceback
+            return None
+        cause = str(error.__cause__).strip('"\n').splitlines()[-1]
+        raise RuntimeError(
+            f"the workers cannot load make_game or its arguments ({cause}); "
+            "define it in a module that they can import, or give n_jobs=1"
+        ) from error
     return result
 
 
