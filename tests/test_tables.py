@@ -74,5 +74,10 @@ def test_latex_is_plain_ascii(text, latex):
 
 
 def test_no_text_in_a_csv_starts_a_spreadsheets_formula():
-    cells = ["=a", "+a", "-a", "@a", "\t=a"]
+    cells = ["=a", "+a", "-a", "@a", "\t=a", "-1+2", "-1e5(a)"]
     assert qg.Table({"a": cells}).to_csv().splitlines()[1:] == ["'" + cell for cell in cells]
+
+
+def test_a_signed_number_given_as_text_stays_a_number():
+    cells = ["-5.658", "+1", "-8.88e-16"]
+    assert qg.Table({"a": cells}).to_csv().splitlines()[1:] == cells

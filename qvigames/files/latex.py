@@ -5,7 +5,7 @@ import unicodedata
 
 from ..formulas.vocabulary import GREEK
 
-_NUMBER = re.compile(r"([-+]?[0-9.,]*[0-9]\.?)(?:[eE]([-+][0-9]+))?(%?)")
+NUMBER = re.compile(r"([-+]?[0-9.,]*[0-9]\.?)(?:[eE]([-+][0-9]+))?(%?)")
 _MATH = {letter: "\\" + name for letter, name in GREEK.items()} | {
     "ε": r"\varepsilon", "ϵ": r"\epsilon", "φ": r"\varphi", "ϕ": r"\phi", "ς": r"\varsigma",
     "−": "-", "±": r"\pm", "∓": r"\mp", "×": r"\times", "·": r"\cdot", "⋅": r"\cdot", "÷": r"\div",
@@ -41,7 +41,7 @@ def typeset(text: str) -> str:
 
     A character that LaTeX's own fonts lack appears as its code point, such as [U+4E2D].
     """
-    if number := _NUMBER.fullmatch(text):
+    if number := NUMBER.fullmatch(text):
         power = rf"\times10^{{{int(number[2])}}}" if number[2] else ""
         return "$" + number[1].replace(",", "{,}") + power + number[3].replace("%", r"\%") + "$"
     # LaTeX would join two hyphens into a dash, and a row's first star to the \\ before it.

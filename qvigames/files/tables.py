@@ -13,7 +13,7 @@ import numpy as np
 
 from ..discrete.solution import Solution
 from .atomic import AnyPath, atomic
-from .latex import typeset
+from .latex import NUMBER, typeset
 
 if TYPE_CHECKING:
     import pandas
@@ -140,8 +140,15 @@ def _number(value: float, specification: str) -> str:
     return format(value, _BEFORE_Z.sub(r"\1z", specification))  # z shows -0.00 as 0.00
 
 
+def _would_run(cell: object) -> bool:
+    """Whether a spreadsheet would take it for a formula. A signed number is none."""
+    return (
+        isinstance(cell, str) and bool(re.match(r"\s*[-=+@]", cell)) and not NUMBER.fullmatch(cell)
+    )
+
+
 def _csv_line(row: Sequence[object]) -> str:
-    cells = ["'" + c if isinstance(c, str) and re.match(r"\s*[-=+@]", c) else c for c in row]
+    cells = [f"'{cell}" if _would_run(cell) else cell for cell in row]
     buffer = io.StringIO()
     # The writer quotes a cell only for the line breaks that are in its own terminator.
     csv.writer(buffer, lineterminator="\r\n").writerow(cells)
