@@ -1,5 +1,8 @@
 """The pictures of solutions."""
 
+import re
+import zlib
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -40,3 +43,34 @@ def test_a_caption_tells_the_whole_problem():
     parts += ["absorbing end at $0$ (payoff $-2$)", "reflecting end at $9$"]
     assert [part for part in parts if part not in caption] == []
     assert qg.plots.caption(problem, ["discount"]) == r"$\rho = 0.1$"
+
+
+def published(folder, error):
+    """The files of a figure and of a table, whose numbers have this relative error."""
+    x = np.linspace(0, 3, 50)
+    y = np.sin(x) * (1 + error * np.cos(99 * x))
+    figure, (ax,) = qg.plots.panels()
+    ax.plot(x, y, "o-")
+    ax.set_title("0.123456 cm l")
+    qg.plots.publish(figure, "a", folder)
+    qg.plots.publish(qg.Table({"y": -y, "z": y}, {"z": ">9.2f"}), "a", folder)
+    return {path.suffix: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_published_files_show_a_real_difference_and_no_rounding(tmp_path):
+    exact, rounded, other = (published(tmp_path, error) for error in (0, 1e-12, 1e-2))
+    assert exact == rounded
+    assert [suffix for suffix in exact if exact[suffix] == other[suffix]] == []
+    assert exact[".csv"].splitlines()[-1] == b"-0.14112,0.14"
+
+
+def test_a_published_pdf_is_whole(tmp_path):
+    pdf = published(tmp_path, 0)[".pdf"]
+    table = pdf[int(pdf.split()[-2]) :]
+    starts = re.findall(rb"(\d{10}) 00000 n", table)
+    assert table.startswith(b"xref") and starts
+    for number, start in enumerate(starts, start=1):
+        assert pdf.startswith(b"%d 0 obj" % number, int(start))
+    page = re.search(rb"(?s)stream\n(.*?)\nendstream\nendobj\n\d+ 0 obj\n(\d+)", pdf)
+    assert len(page[1]) == int(page[2])
+    assert b"cm /M0 Do" in zlib.decompress(page[1])

@@ -123,6 +123,16 @@ def solution_table(solution: Solution) -> Table:
     return Table(columns)
 
 
+def as_shown(table: Table) -> Table:
+    """The table with each finite float replaced by the digits that it shows."""
+
+    def shown(cell: object, name: str) -> object:
+        is_rounded = isinstance(cell, float | np.floating) and np.isfinite(cell)
+        return _text(cell, table.formats.get(name)).strip() if is_rounded else cell
+
+    return Table({name: [shown(cell, name) for cell in table[name]] for name in table.columns})
+
+
 def _text(cell: object, specification: str | None) -> str:
     """A cell on one line. Whole numbers keep every digit unless their column has a format."""
     if isinstance(cell, float | np.floating):

@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
-from ..files.tables import Table
+from ..files.pdf import rounded
+from ..files.tables import Table, as_shown
 from ..formulas.costs import number_text
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
@@ -175,7 +176,8 @@ def publish(
     """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX, and return it.
 
     Without a `folder`, the files go to the one in the variable QVIGAMES_FIGURES, or else to
-    ``../figures``.
+    ``../figures``. They hold no digit that another processor would round otherwise: the CSV has
+    those that the table shows.
     """
     if not isinstance(item, Figure | Table):
         raise TypeError(f"publish takes a figure or a Table, not {type(item).__name__}")
@@ -184,11 +186,17 @@ def publish(
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     if isinstance(item, Table):
-        item.to_csv(folder / f"{name}.csv")
+        as_shown(item).to_csv(folder / f"{name}.csv")
         item.to_markdown(folder / f"{name}.md")
         item.to_latex(folder / f"{name}.tex")
     else:
         (folder / f"{name}.png").write_bytes(png(item, dpi=160))
-        with plt.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-            item.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+        (folder / f"{name}.pdf").write_bytes(_pdf(item))
     return item
+
+
+def _pdf(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42, "pdf.compression": 6}):  # journals refuse Type 3 fonts
+        figure.savefig(buffer, format="pdf", backend="pdf", metadata={"CreationDate": None})
+    return rounded(buffer.getvalue())
