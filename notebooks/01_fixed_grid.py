@@ -84,7 +84,8 @@ figure
 
 # %% [markdown]
 # Once the strategy stops changing, the iteration is a linear contraction and both measures fall
-# geometrically. In the fourth game the strategy never stops changing.
+# geometrically. They are drawn down to $10^{-8}$, clear of the rounding noise. In the fourth game the
+# strategy never stops changing.
 #
 # ## Stagnation, and a finer step
 #

@@ -107,8 +107,8 @@ for label, values in {
     "Algorithm 1": np.interp(x, paper.x, paper.payoff),
     "refined": refined.payoff(x),
 }.items():
-    ax.semilogy(x, abs(values - exact.payoff(x)) + 1e-14, label=label)
-ax.set(xlabel="state $x$", ylabel="distance from the closed form")
+    ax.semilogy(x, np.maximum(abs(values - exact.payoff(x)), 1e-10), label=label)
+ax.set(xlabel="state $x$", ylabel="error, down to 1e-10")
 plots.legend(ax, loc="center right")
 figure.suptitle(plots.caption(game) + ",  $h = 1/16$", fontsize=10)
 print("within 1e-10 of the closed form:", abs(refined.payoff(x) - exact.payoff(x)).max() < 1e-10)

@@ -74,3 +74,16 @@ def test_a_published_pdf_is_whole(tmp_path):
     page = re.search(rb"(?s)stream\n(.*?)\nendstream\nendobj\n\d+ 0 obj\n(\d+)", pdf)
     assert len(page[1]) == int(page[2])
     assert b"cm /M0 Do" in zlib.decompress(page[1])
+
+
+@pytest.mark.parametrize(("unit", "floor"), [(1, 1e-8), (1e-9, 1e-14)])
+def test_rounding_noise_is_not_drawn(unit, floor):
+    game = linear(running=f"{unit} (x + 3)", cost=f"{unit} (100 + 15d)", gain=f"{unit} * 15d")
+    solution = qg.solve(game, qg.Grid.uniform(4, 1 / 64))
+    _, (history, residual) = qg.plots.panels(1, 2)
+    qg.plots.draw_history(history, solution)
+    noise = solution.scheme().residual(solution.payoff)
+    qg.plots.draw_residual(residual, solution.x, noise, solution.payoff)
+    assert np.ptp(noise) > 0
+    assert residual.lines[0].get_ydata() == pytest.approx(floor, rel=1e-9, abs=0)
+    assert history.lines[1].get_ydata()[-1] == pytest.approx(floor, rel=1e-9, abs=0)

@@ -35,7 +35,7 @@ def draw_solution(canvas: Canvas, solution: Solution) -> None:
     plots.draw_payoff(payoff, solution, both=len(solution.players) == 2)
     plots.draw_targets(targets, solution)
     with suppress(ValueError):  # a payoff may be infinite
-        plots.draw_residual(residual, solution.x, _residual(solution))
+        plots.draw_residual(residual, solution.x, _residual(solution), solution.payoff)
     plots.draw_history(history, solution)
     if not solution.status.is_infinite:
         with suppress(ValueError):  # a path may leave the functions' domain

@@ -1,5 +1,6 @@
 """Pictures of solutions. Each ``draw_`` function fills one set of axes."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..inputs import Bools, Floats, count
 from ..model.games import Game
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels
 
-FLOOR = 1e-16  # of the logarithmic axes
+FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise
+LEVELS = 10  # that are told apart within the floor's own size
 
 
 def overview(solution: Solution) -> Figure:
@@ -84,24 +86,29 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
 def draw_history(ax: Axes, solution: Solution) -> None:
     """Diff, the residual and, where it was computed, the Nash gap, at each iteration."""
     k = np.arange(1, solution.iterations + 1)
+    floor = _floor(solution.payoff)
     series = ("diff", "Diff", BLUE, "-"), ("residual", "maxResQVIs", RED, "--")
     for name, label, color, dashes in (*series, ("gap", _gap_name(solution), GREEN, ":")):
         values = np.array([getattr(record, name) for record in solution.history])
         if np.isfinite(values).any():
             marker = "." if k.size < 40 else ""
-            ax.plot(k, np.maximum(values, FLOOR), marker + dashes, color=color, label=label)
-    _logarithmic(ax)
-    ax.set(xlabel="iteration", ylabel="size")
+            ax.plot(k, _resolved(values, floor), marker + dashes, color=color, label=label)
+    _logarithmic(ax, "size", floor)
+    ax.set(xlabel="iteration")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     if solution.iterations:
         legend(ax, loc="best")
 
 
-def draw_residual(ax: Axes, x: Floats, residual: Floats) -> None:
-    """The size of a pointwise residual, such as `Scheme.residual` gives."""
-    ax.plot(x, np.maximum(np.abs(residual), FLOOR), color=ink(ax), linewidth=0.8)
-    _logarithmic(ax)
-    ax.set(xlabel="state $x$", ylabel="|residual|", xlim=x[[0, -1]])
+def draw_residual(ax: Axes, x: Floats, residual: Floats, payoff: Floats | float = 1.0) -> None:
+    """The size of a pointwise residual, such as `Scheme.residual` gives.
+
+    A small `payoff` lowers the floor below which nothing is drawn.
+    """
+    floor = _floor(payoff)
+    ax.plot(x, _resolved(np.abs(residual), floor), color=ink(ax), linewidth=0.8)
+    _logarithmic(ax, "|residual|", floor)
+    ax.set(xlabel="state $x$", xlim=x[[0, -1]])
 
 
 def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
@@ -191,7 +198,20 @@ def _lone_points(ax: Axes, x: Floats, y: Floats, shown: Bools, color: object) ->
         ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)
 
 
-def _logarithmic(ax: Axes) -> None:
+def _floor(payoff: Floats | float) -> int:
+    """`FLOOR`, or lower for payoffs that are far below one, whose noise is as much smaller."""
+    largest = np.abs(payoff).max()
+    return FLOOR + (math.ceil(math.log10(largest)) if 0 < largest < 1 else 0)
+
+
+def _resolved(sizes: Floats, floor: int) -> Floats:
+    """The sizes without their rounding noise, and no less than ``10**floor``."""
+    unit = 10.0**floor / LEVELS
+    return unit * np.maximum(np.round(sizes / unit), LEVELS)
+
+
+def _logarithmic(ax: Axes, quantity: str, floor: int) -> None:
     ax.set_yscale("log")
+    ax.set_ylabel(f"{quantity}, down to 1e{floor}")
     ax.minorticks_off()
     ax.yaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
