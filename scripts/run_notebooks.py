@@ -21,6 +21,8 @@ from nbformat import NotebookNode
 from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
+POSIX = os.name == "posix"
+LONGEST_TMPDIR = 80  # bytes; a socket's whole path may have only 103
 WIDGET = "application/vnd.jupyter.widget-view+json"
 METADATA = {
     # The filters keep versions and kernel names out of the .py, so that saving leaves it alone.
@@ -64,9 +66,10 @@ def edited_twin(path: Path) -> NotebookNode:
 
 def execute(notebook: NotebookNode, folder: Path) -> None:
     """Run `notebook` in `folder`, and fill in its outputs."""
-    with tempfile.TemporaryDirectory() as sockets:
+    is_long = len(os.fsencode(tempfile.gettempdir())) > LONGEST_TMPDIR
+    with tempfile.TemporaryDirectory(dir="/tmp" if is_long and POSIX else None) as sockets:
         config = Config()
-        if os.name == "posix":  # private sockets: the kernel warns of unencrypted TCP
+        if POSIX:  # private sockets: the kernel warns of unencrypted TCP
             config.KernelManager.transport = "ipc"
             config.KernelManager.ip = f"{sockets}/kernel"
         client = NotebookClient(

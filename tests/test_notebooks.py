@@ -51,6 +51,12 @@ def test_make_figures_writes_the_marked_cells_and_warns_of_nothing(clone):
     assert (clone / "figures/small.csv").read_text() == "n\n41\n"
 
 
+def test_a_long_tmpdir_does_not_stop_the_kernel(clone, monkeypatch):
+    (folder := clone / ("long" * 30)).mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    assert run_notebooks(clone).returncode == 0 and (clone / "figures/small.csv").exists()
+
+
 def test_an_edit_of_either_twin_is_kept(clone):
     text, stored = clone / "notebooks/chapter.py", clone / "notebooks/chapter.ipynb"
     run_notebooks(clone, "--update")
