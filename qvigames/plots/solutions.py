@@ -87,13 +87,13 @@ def draw_history(ax: Axes, solution: Solution) -> None:
     """Diff, the residual and, where it was computed, the Nash gap, at each iteration."""
     k = np.arange(1, solution.iterations + 1)
     floor = _floor(solution.payoff)
+    _logarithmic(ax, "size", floor)
     series = ("diff", "Diff", BLUE, "-"), ("residual", "maxResQVIs", RED, "--")
     for name, label, color, dashes in (*series, ("gap", _gap_name(solution), GREEN, ":")):
         values = np.array([getattr(record, name) for record in solution.history])
         if np.isfinite(values).any():
             marker = "." if k.size < 40 else ""
             ax.plot(k, _resolved(values, floor), marker + dashes, color=color, label=label)
-    _logarithmic(ax, "size", floor)
     ax.set(xlabel="iteration")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     if solution.iterations:
@@ -106,8 +106,8 @@ def draw_residual(ax: Axes, x: Floats, residual: Floats, payoff: Floats | float 
     A small `payoff` lowers the floor below which nothing is drawn.
     """
     floor = _floor(payoff)
-    ax.plot(x, _resolved(np.abs(residual), floor), color=ink(ax), linewidth=0.8)
     _logarithmic(ax, "|residual|", floor)
+    ax.plot(x, _resolved(np.abs(residual), floor), color=ink(ax), linewidth=0.8)
     ax.set(xlabel="state $x$", xlim=x[[0, -1]])
 
 
