@@ -1,12 +1,15 @@
 PYTHON ?= python3
-BIN := .venv/bin
-READY := .venv/ready
+OLDEST_PYTHON ?= python3.11
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+OLDEST := .venv/oldest
 PORT ?= 8866
 # The kernel must be this environment's, whatever kernels the user has installed.
 export JUPYTER_PREFER_ENV_PATH := 1
-export PATH := $(CURDIR)/$(BIN):$(PATH)
+export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: figures notebooks test lint lab app html dist bench bank
+.PHONY: figures notebooks test test-oldest lint lab app html dist bench bank
 
 figures: $(READY)  ## execute the notebooks; write every figure and table to figures/
 	$(BIN)/python scripts/run_notebooks.py
@@ -16,6 +19,10 @@ notebooks: $(READY)  ## carry an edit of a .py or .ipynb to its twin, and store 
 
 test: lint  ## linters, unit tests, nbval, and browser tests if there is a Chromium
 	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadfile
+
+test-oldest: $(OLDEST)/ready  ## the package's own tests, with the oldest libraries allowed
+	$(OLDEST)/bin/python -m pytest tests -n auto --maxprocesses 4 --dist loadfile \
+		$(addprefix --ignore=tests/test_,browser.py notebooks.py project.py)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -42,6 +49,13 @@ bank: $(READY)  ## the default method on random games
 
 $(READY): pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "qvigames needs Python 3.11 or later; try make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[notebooks,cluster,dev]"
+	touch $@
+
+$(OLDEST)/ready: pyproject.toml
+	$(OLDEST_PYTHON) -m venv --clear $(OLDEST)
+	grep -oE '[a-z][a-z-]*>=[0-9.]+' pyproject.toml | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/pins.txt \
+		-e ".[cluster]" hypothesis pandas pytest pytest-xdist
 	touch $@

@@ -103,3 +103,11 @@ def test_a_plot_shows_once_under_each_backend():
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
     cells = nbclient.execute(notebook).cells
     assert [len(cell.outputs) for cell in cells] == [0, 1, 1, 1, 0, 1, 1, 1, 0, 1]
+
+
+def test_a_deprecation_fails_the_tests_and_their_notebooks():
+    source = "import warnings; warnings.warn_explicit('old', DeprecationWarning, 'a.py', 1, 'qvigames.a')"
+    with pytest.raises(DeprecationWarning):
+        exec(source)
+    with pytest.raises(nbclient.exceptions.CellExecutionError, match="DeprecationWarning"):
+        nbclient.execute(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(source)]))
