@@ -107,6 +107,7 @@ def draw_residual(ax: Axes, x: Floats, residual: Floats, payoff: Floats | float 
     """
     floor = _floor(payoff)
     _logarithmic(ax, "|residual|", floor)
+    ax.update_datalim([(x[0], 10.0 ** (floor + 1))])  # it may all lie on the floor
     ax.plot(x, _resolved(np.abs(residual), floor), color=ink(ax), linewidth=0.8)
     ax.set(xlabel="state $x$", xlim=x[[0, -1]])
 
