@@ -439,3 +439,8 @@ def test_a_deeply_nested_formula_can_be_drawn(nest):
         if depth in (5, 8):
             assert type_in(explorer, "running", f"x + {text}") == ""
             assert explorer.game.running.text == f"x + {text}"
+
+
+def test_the_page_says_why_a_solution_was_not_refined():
+    solution = qg.solve(linear(), qg.Grid.uniform(6, 1 / 16), impulses=[4.25], warn=False)
+    assert "Not refined: cannot refine" in qg.explore(solution).status.value

@@ -34,12 +34,12 @@ class Answer:
     solution: Solution
 
     @cached_property
-    def refined(self) -> Refined | None:
-        """The continuous solution, if there is one near the grid's."""
-        if self.solution.success:
-            with suppress(ValueError):
-                return refine(self.solution)
-        return None
+    def refined(self) -> Refined | ValueError | None:
+        """The continuous solution near a successful one on the grid, or why none was found."""
+        try:
+            return refine(self.solution) if self.solution.success else None
+        except ValueError as refusal:
+            return refusal
 
     @cached_property
     def archive(self) -> bytes:

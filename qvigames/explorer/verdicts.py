@@ -58,17 +58,19 @@ def headline(solution: Solution) -> str:
     return f"{method_name(solution)} {ending}, short of {'the optimum' if alone else 'an equilibrium'}."
 
 
-def verdict(solution: Solution, refined: Refined | None = None) -> str:
+def verdict(solution: Solution, refined: Refined | ValueError | None = None) -> str:
     """The headline, the strategies, the gap, the grid, and any doubts."""
     lines = [f"<b>{headline(solution)}</b> {html.escape(in_page_words(solution.message))}"]
     if not solution.status.is_infinite:
         for i, who in enumerate(_names(solution)):
             line = f"{who}: {describe(solution.players[i].extended())}."
-            if refined and (own := refined.players[i]).threshold is not None:
+            if isinstance(refined, Refined) and (own := refined.players[i]).threshold is not None:
                 marks = own.band or (own.threshold, own.threshold_target)
                 line += f" Refined: {', '.join(f'{m + 0.0:.8g}' for m in marks if m is not None)}."
             lines.append(line)
         lines.append(_gap(solution))
+        if isinstance(refined, ValueError):
+            lines.append(f"Not refined: {html.escape(in_page_words(refined))}")
     return _with_grid(lines, solution)
 
 
