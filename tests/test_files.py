@@ -266,3 +266,12 @@ def test_format_1_has_neumann_ends_and_saves_as_the_newest_format(tmp_path):
 def test_a_family_stays_one(tmp_path):
     qg.solve(qg.catalogue.game("linear").without_symmetry(), GRID).save(tmp_path / "a.npz")
     assert qg.load(tmp_path / "a.npz").family
+
+
+def test_a_lack_of_memory_is_not_called_damage(monkeypatch):
+    def full(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(np.lib.format, "read_array", full)
+    with pytest.raises(MemoryError):
+        qg.load(ROOT / "tests/data/format_1.npz")

@@ -94,7 +94,7 @@ def _read(file: IO[bytes], name: str) -> Solution:
                 f"reads ({FORMAT}); upgrade qvigames"
             )
         return _solution(header, archive)
-    except FileFormatError:
+    except (FileFormatError, MemoryError):  # a lack of memory is no fault of the file
         raise
     except Exception as error:  # zipfile, zlib, json and numpy each fail in their own way
         raise FileFormatError(f"{name} is truncated or damaged: {error!r}") from error
