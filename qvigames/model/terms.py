@@ -15,6 +15,10 @@ VARIABLES: dict[str, tuple[str, ...]] = {
     "drift": STATE, "volatility": STATE, "discount": (), "running": STATE,
     "cost": IMPULSE, "gain": IMPULSE,
 }  # fmt: skip
+NO_DISCOUNT = (
+    "discount must be positive, but is 0. For the long-run average, give a small one, such as 1e-8 "
+    "for a state that moves in a unit of time: the average payoff is the discount times the payoff"
+)
 PLAYER_TERMS = ("discount", "running", "cost", "gain")
 _DECLARED = Power.__call__, Formula.__call__
 
@@ -43,7 +47,9 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
         number = finite(value, name)
         term = Affine(number) if variables == IMPULSE else number
     if name == "discount":
-        positive(term() if isinstance(term, Formula) else term, name)
+        if (rate := term() if isinstance(term, Formula) else term) == 0:
+            raise ValueError(NO_DISCOUNT)
+        positive(rate, name)
     if name == "cost" and (form := declared_form(term)) and form.fixed < 0:
         raise ValueError(f"cost must not be negative, but its fixed part is {form.fixed:g}")
     return term
