@@ -46,6 +46,10 @@ DRIFTING = (
     "No equilibrium was found: wherever the grid is put, the thresholds drift out of it, as when "
     "each player wants to hold out farther than her opponent."
 )
+POSTPONING = (
+    "The controller has no best threshold: wherever the grid is put, hers drifts out of it, so "
+    "pushing later is always better."
+)
 UNSETTLED = (
     "The payoffs had not settled on the finest automatic grid, as when a term has a very narrow "
     'feature. Give a finer grid of your own, with ends="open".'
@@ -167,6 +171,8 @@ def _after_success(stage: Stage, now: Attempt, wanted: Window) -> Stage | Attemp
     is_spent = stage.spent > BUDGET
     if not stage.window.suits(wanted):
         if stage.moves == MOVES or is_spent:
+            if not now.scheme.has_opponent:
+                return _failed(now, Status.UNBOUNDED, POSTPONING)
             return _failed(now, Status.CYCLING, DRIFTING)
         cells = min(stage.cells, CELLS)
         return replace(stage, window=wanted, cells=cells, moves=stage.moves + 1, coarser=None)
@@ -185,7 +191,9 @@ def _most_cells(attempt: Attempt) -> int:
 
 
 def _failed(attempt: Attempt, status: Status, message: str) -> Attempt:
-    return replace(attempt, outcome=replace(attempt.outcome, status=status, message=message))
+    gaps = [np.inf if status is Status.UNBOUNDED else gap for gap in attempt.outcome.gaps]
+    outcome = replace(attempt.outcome, status=status, message=message, gaps=gaps)
+    return replace(attempt, outcome=outcome)
 
 
 def _wanted_window(attempt: Attempt, first: Window) -> Window | None:
