@@ -86,7 +86,7 @@ def test_bad_files(tmp_path):
         refused("not a qvigames file")
     np.savez(path, x=[1, 2])
     refused("not a qvigames file")
-    np.savez(path, **arrays | {"qvigames": json.dumps({"format": 3})})
+    np.savez(path, **arrays | {"qvigames": json.dumps({"format": 4})})
     refused("newer format")
     for payoff in (np.zeros((2, 5)), np.array([print], dtype=object), arrays["payoff"].astype(str)):
         np.savez(path, **arrays | {"payoff": payoff})

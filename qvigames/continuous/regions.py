@@ -98,7 +98,7 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
             for mark in own.band or (own.threshold, own.threshold_target)
         ]
         essential = np.array([mark for mark in marks if mark is not None] or essential)
-        valid = solution.valid
+        valid = valid if np.isnan(solution.valid[0]) else solution.valid
     low, high = float(essential.min()), float(essential.max())
     if (rows := np.flatnonzero(chained & (low <= x) & (x <= high))).size:
         row = rows[np.argmin(mover[rows])]

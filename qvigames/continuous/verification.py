@@ -29,6 +29,8 @@ def verify(solution: Solution) -> Verification:
     * *admissibility*: impulses do not follow each other without end.
     * *whole line*: no payoff is infinite, and the grid's ends move none by more than 0.1%.
 
+    A solve that failed does not pass, and neither does a check that could not be made.
+
     The first five are statements about one grid. A feature a few steps wide counts as a kink or
     a jump.
     """
@@ -36,8 +38,7 @@ def verify(solution: Solution) -> Verification:
     profile = solution.profile(scheme)
     payoffs = solution.side_payoffs(scheme)
     gaps = [player.nash_gap for player in solution.players]
-    low, high = np.nan_to_num(solution.valid, nan=solution.x[0], neginf=-np.inf, posinf=np.inf)
-    span = max(low, solution.x[0]), min(high, solution.x[-1])
+    span = np.fmax(solution.valid[0], solution.x[0]), np.fmin(solution.valid[1], solution.x[-1])
     residual, ties, kinks, jumps = 0.0, [], [], []
     for i, (side, v) in enumerate(zip(scheme.sides, payoffs, strict=True)):
         rival = scheme.rival(profile, i)
@@ -91,6 +92,7 @@ def _whole_line(solution: Solution, scheme: Scheme, profile: Profile) -> Conditi
         solution.status is Status.UNBOUNDED or solution.has_open_ends and not solution.success
     )
     fault = solution.message if is_failure else effect_of_ends(scheme, profile)
+    fault = "it holds for no start" if np.isnan(solution.valid[0]) else fault
     return Condition("whole line", not fault, fault or "the grid's ends do not shape the answer")
 
 

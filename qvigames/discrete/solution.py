@@ -192,8 +192,8 @@ class PlayerSolution(Strategy):
         whole, states = self.extended(), reals(x, "x")
         first = int(np.searchsorted(whole.x, self.x[0]))
         payoff = interpolated(states, whole.x, whole.payoff, slice(first, first + self.x.size))
-        low, high = self.known
-        if (unknown := ~((low <= states) & (states <= high) | np.isnan(payoff))).any():
+        if (unknown := ~self.knows(states) & ~np.isnan(payoff)).any():
+            low, high = self.known
             warnings.warn(
                 f"The payoff is given as NaN at {place(states[unknown][0])}: this solution is "
                 f"known to hold only for starts in [{low:.4g}, {high:.4g}].",
@@ -201,6 +201,10 @@ class PlayerSolution(Strategy):
                 stacklevel=2,
             )
         return np.where(unknown, np.nan, payoff)[()]
+
+    def knows(self, x: Floats | float) -> Bools:
+        """Whether her payoff has been checked at x."""
+        return np.logical_and(self.known[0] <= x, x <= self.known[1])
 
     def switches(self) -> Ints:
         """The pairs of neighbouring intervention nodes between which her target jumps.

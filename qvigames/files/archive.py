@@ -10,11 +10,12 @@ import numpy as np
 
 from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, Status
 from ..model.grids import MAX_NODES, as_grid
+from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
 from .npz import Npz
 from .records import Record, game_from, modernize_formulas, record_of
 
-FORMAT = 2
+FORMAT = 3
 MAX_TAILS = 2**18  # nodes; far more than any solve makes
 # What format 1 did not record: its ends were all Neumann ones, and it had no relaxation scheme.
 _FORMAT_1_SETTINGS = {
@@ -51,8 +52,9 @@ def to_bytes(solution: Solution) -> bytes:
     }
     arrays: Record = {
         name: np.array([getattr(player, name) for player in solution.players])
-        for name in ("payoff", "target", "direction", "nash_gap", "tails")
+        for name in ("payoff", "target", "direction", "nash_gap", "tails", "known")
     }
+    arrays["valid"] = np.array(solution.valid)
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
         arrays["initial"] = initial
@@ -114,14 +116,22 @@ def _solution(header: Record, archive: Npz) -> Solution:
             modernize_formulas(header["game"])
     else:
         tails = archive.numbers("tails", players, [3], range(MAX_TAILS)).astype(float)
-    columns = payoffs, targets, directions, archive.numbers("nash_gap", players).tolist(), tails
+    valid = grid.nodes[[0, -1]]
+    known = np.tile(valid, (len(payoffs), 1))
+    if header["format"] >= 3:
+        valid, known = (
+            archive.numbers("valid", [2]).astype(float),
+            archive.numbers("known", players, [2]).astype(float),
+        )
+    gaps = archive.numbers("nash_gap", players).tolist()
+    columns = payoffs, targets, directions, gaps, tails, map(tuple, known.tolist())
     initial = archive.numbers("initial", (1, 2), nodes) if "initial" in archive else None
     settings = {name: _with_tuples(value) for name, value in header["settings"].items()}
     settings["initial"] = initial
     history = archive.rows("history", len(Iteration._fields)).tolist()
     # Without its function of impulses, the game would be solved again as another one.
     repeatable = header["game"] and settings["impulses"] is not None
-    return Solution(
+    solution = Solution(
         game=game_from(header["game"]) if repeatable else None,
         grid=grid,
         players=tuple(PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)),
@@ -130,8 +140,10 @@ def _solution(header: Record, archive: Npz) -> Solution:
         settings=cast(Settings, settings),
         warnings=tuple(header["warnings"]),
         family=bool(header["family"]),
+        valid=(float(valid[0]), float(valid[1])),
         **{name: header[name] for name in _PLAIN},
     )
+    return rechecked(solution) if header["format"] == 2 else solution
 
 
 def _with_tuples(value: object) -> object:

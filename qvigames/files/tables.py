@@ -120,6 +120,8 @@ def solution_table(solution: Solution) -> Table:
         columns[f"payoff{suffix}"] = player.payoff
         columns[f"intervenes{suffix}"] = player.intervenes.astype(int)
         columns[f"target{suffix}"] = player.target
+    if not (is_valid := solution.players[0].knows(solution.x)).all():
+        columns["valid"] = is_valid.astype(int)
     return Table(columns)
 
 

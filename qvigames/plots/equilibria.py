@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..discrete.response import runs
-from ..discrete.solution import Solution
+from ..discrete.solution import PlayerSolution, Solution
+from ..inputs import Floats
 from .style import (
     BLUE,
     GREEN,
@@ -45,7 +46,7 @@ def equilibria_figure(found: "Equilibria") -> Figure:
         colors = (ink(ax), GREEN, PURPLE, ORANGE, SKY)
         for k, (solution, label) in enumerate(zip(solutions, labels, strict=True)):
             style = {"color": colors[k % len(colors)], "linestyle": DASHES[k % len(DASHES)]}
-            ax.plot(x, solution.players[i].payoff_at(x), label=label, **style)  # type: ignore[arg-type]
+            ax.plot(x, _known_payoff(solution.players[i], x), label=label, **style)  # type: ignore[arg-type]
         ax.set(xlabel="state $x$", ylabel=f"player {i + 1}'s payoff", xlim=x[[0, -1]])
     legend(
         payoffs[-1],
@@ -103,3 +104,10 @@ def response_figure(responses: "ResponseMap") -> Figure:
     legend(axes[0])
     figure.suptitle(caption(responses.game), fontsize=10)
     return figure
+
+
+def _known_payoff(player: PlayerSolution, x: Floats) -> Floats:
+    """Her payoff, with a gap in the curve where it is not known."""
+    payoff, known = np.full(x.size, np.nan), player.knows(x)
+    payoff[known] = player.payoff_at(x[known])
+    return payoff

@@ -66,6 +66,7 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
             _lone_points(ax, x, region, player.intervenes, RED)
         for end in _absorbing_nodes(solution):  # where the payoff may jump, behind the frame
             ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
+    _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
     if ax.get_legend_handles_labels()[1]:
         legend(ax, loc="lower center" if both else "best")
@@ -79,8 +80,17 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
         label = f"player {i + 1}" if len(solution.players) == 2 else "her target"
         style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": label}
         _broken_line(ax, x, player.target, player.intervenes, player.switches(), **style)
+    _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
     legend(ax, loc="upper center")
+
+
+def _hatch_unchecked(ax: Axes, solution: Solution) -> None:
+    """Mark the starts on the grid for which the solution is not known to hold."""
+    for k, (start, stop) in enumerate(runs(~solution.players[0].knows(solution.x))):
+        label = None if k else "not a valid start"
+        span = solution.x[start], solution.x[stop - 1]
+        ax.axvspan(*span, fill=False, hatch="//", color=GREY, linewidth=0, label=label)
 
 
 def draw_history(ax: Axes, solution: Solution) -> None:

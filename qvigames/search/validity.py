@@ -16,7 +16,7 @@ from ..discrete.response import appraise, best_response, interval_around
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Scheme
 from ..discrete.side import Side
-from ..discrete.solution import Status, interpolated
+from ..discrete.solution import Solution, Status, interpolated
 from ..discrete.tails import Tail
 from ..discrete.verdict import judged
 from ..inputs import Bools, Floats, Ints
@@ -30,6 +30,8 @@ ROUGH = 0.1  # a residual from which an error may build up
 CELLS, PIECES = 32, 4  # in each round, so many cells of a tail are cut into so many
 FINEST = 0.02  # of its distance from the grid: a cell this short is not cut
 ITERATIONS = 60  # of the search on the new nodes
+OLD_ERRORS = 10  # in tolerances: version 0.2.0 promised its payoffs to one per cent
+MOST_OLD_NODES = 10_000  # in its tails; it never made so many
 MOVES = (
     "The payoffs change with the truncation of the state space, or with the nodes far away, so "
     "they are not known. One of them may be only just finite."
@@ -93,6 +95,32 @@ def validated(scheme: Scheme, outcome: Outcome, run: Run) -> tuple[Scheme, Outco
         scheme, outcome, found = finer, again, better
         run.history[-1:] = own_run.history[-1:]
     return scheme, with_validity(scheme, outcome, found)
+
+
+def rechecked(solution: Solution) -> Solution:
+    """A solution of version 0.2.0, which had no such check, with the starts for which it holds.
+
+    One that cannot be checked keeps the grid's span, for which its Nash gap was computed.
+    """
+    is_small = solution.players[0].tails.shape[1] <= MOST_OLD_NODES
+    if not (solution.game and solution.success and solution.has_open_ends and is_small):
+        return solution
+    try:
+        scheme = solution.scheme(tails=True)
+        gaps = [player.nash_gap for player in solution.players[: len(scheme.sides)]]
+        payoffs = solution.side_payoffs(scheme)
+        outcome = Outcome(solution.profile(scheme), payoffs, gaps, solution.status, "")
+        found = check(scheme, outcome)
+    except ValueError as error:
+        warning = f"It could not be checked beyond its grid: {error}"
+        return replace(solution, warnings=(*solution.warnings, warning))
+    outcome = with_validity(scheme, outcome, replace(found, errors=found.errors / OLD_ERRORS))
+    if not outcome.success:
+        outcome = replace(outcome, valid=(np.nan, np.nan), known=(np.nan, np.nan))
+        warning = "Its payoffs depend on where its tails were cut off; solve the game again."
+        solution = replace(solution, warnings=(*solution.warnings, warning))
+    players = tuple(replace(player, known=outcome.known) for player in solution.players)
+    return replace(solution, players=players, valid=outcome.valid)
 
 
 def with_validity(scheme: Scheme, outcome: Outcome, found: Check) -> Outcome:

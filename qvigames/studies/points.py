@@ -83,10 +83,14 @@ class Job:
         ends = game.roles[0].lower, game.roles[0].upper
         stops_at_zero = any(end and (end.kind, end.at) == ("absorbing", 0) for end in ends)
         is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
-        if is_near and not stops_at_zero and not np.isnan(solution.payoff_at(0)):
+        if is_near and not stops_at_zero and _is_stated(solution, 0.0):
             return 0.0
         room = min(middle - x[0], x[-1] - middle)
         return round(middle, 1 - math.floor(math.log10(room)))
+
+
+def _is_stated(solution: Solution, x: float) -> bool:
+    return bool(solution.players[0].knows(x)) and not np.isnan(solution.payoff_at(x))
 
 
 def failure(message: str) -> Row:
@@ -107,9 +111,13 @@ def _grid_row(solution: Solution, at: float) -> Row:
     row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
     for suffix, player in zip(SUFFIXES, solution.players, strict=False):
         row |= _marks(player, suffix)
-        row[f"payoff{suffix}"] = payoff = float(player.payoff_at(at))
+        row[f"payoff{suffix}"] = payoff = (
+            float(player.payoff_at(at)) if player.knows(at) else math.nan
+        )
     if math.isnan(payoff):
-        notes.append(f"There is no payoff at x = {at:g}, which is off the grid; set at= or grid=.")
+        notes.append(
+            f"There is no payoff at x = {at:g}, which is off the grid or no valid start; set at= or grid=."
+        )
     return row | {"message": " ".join(notes)}
 
 
