@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import VERSION as __version__
+from .continuous.long_run import LongRun, long_run
 from .continuous.refined import Refined
 from .continuous.refinement import refine
 from .continuous.regions import RefinementError
@@ -48,6 +49,7 @@ __all__ = [
     "Status", "Sweep", "SymmetricGame", "Table", "Verification", "__version__", "algorithm_1",
     "catalogue", "closed_forms", "discretize", "equilibria", "explore", "interact", "load", "plots",
     "refine", "refinement_table", "response_map", "simulate", "solve", "sweep", "theory", "verify",
+    "LongRun", "long_run",
 ]  # fmt: skip
 
 # These load matplotlib and ipywidgets, so they wait until they are asked for.
