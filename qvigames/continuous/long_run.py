@@ -1,15 +1,16 @@
 r"""The long run of the controlled state, from the forward equation.
 
-Where both players wait, the stationary density p has a constant flux between any two targets:
+Where both players wait, the stationary density p has a constant flux J between any two targets:
 
 .. math:: \mu p - (D p)' = J, \qquad D = \sigma^2 / 2 .
 
-So on a short panel, p and J are linear in the values of D p at its two edges. The edges are then
-the states of a Markov chain, in which a border leads at once to its target. The law of that chain
-at a very late time gives the density, the frequency of each push, and the lifetime.
+So on a short panel, p and J are linear in the *levels* D p at its two edges. Those edges are the
+nodes of a Markov chain, in which a border leads at once to its target. The law of that chain at a
+very late time gives the density, the frequency of each push, and the lifetime.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,8 +21,9 @@ from scipy.linalg import solve_triangular
 
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Solution
-from ..inputs import Bools, Floats, finite, place, reals
-from ..model.diffusion import LARGEST, Diffusion
+from ..inputs import Bools, Floats, Ints, finite, place, reals
+from ..model.diffusion import LARGEST, Diffusion, End
+from ..model.games import AnyGame
 from ..model.roles import DOWN, UP, Role
 from .refined import Refined
 
@@ -29,15 +31,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 POINTS = 17  # on each panel
-PRECISION = 1e-10  # a smaller share, of the grid's width or of a probability, is nothing
+PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
 STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
-CRITICAL = 1e-4  # a tail that decays by a smaller power of the distance has no finite integral
-INSTANT = 1e-50  # the time that a push takes. The long run is at the time INSTANT ** -4.
+PANELS = 32  # the shortest first panel is the grid's width over this; more rough ones are a wave
+INSTANT = 1e-50  # the time that a push takes; the "very late time" is its power -4
+CRITICAL = PRECISION ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
 
 _T = chebyshev.chebpts2(POINTS)
 _FIT = np.linalg.inv(chebyshev.chebvander(_T, POINTS - 1))  # values -> coefficients
 _DIFFERENTIATE = chebyshev.chebvander(_T, POINTS - 2) @ chebyshev.chebder(_FIT)
 _INTEGRATE = chebyshev.chebvander(_T, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
+
+Moves = dict[float, tuple[int, float]]  # for a state: the index of who pushes it, and the target
+
+
+class Push(NamedTuple):
+    """A push that recurs, so many times for each unit of time. `player` indexes ``players``."""
+
+    player: int
+    state: float
+    target: float
+    frequency: float
 
 
 class Pushes(NamedTuple):
@@ -47,7 +61,8 @@ class Pushes(NamedTuple):
     mean_size: float = math.nan
 
 
-class PlayerLongRun(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlayerLongRun:
     """What one player does and earns, for each unit of time.
 
     Attributes
@@ -56,8 +71,6 @@ class PlayerLongRun(NamedTuple):
         Of all her pushes. Each push of a chain counts, and so does one that she is forced to make.
     up, down : Pushes
         The same for each direction.
-    payoff : float
-        ``running - costs + gains``, undiscounted.
     running, costs, gains : float
         Her running payoff; what she pays for her pushes and at reflecting ends; and what she
         receives for her opponent's pushes.
@@ -67,48 +80,51 @@ class PlayerLongRun(NamedTuple):
     mean_size: float = math.nan
     up: Pushes = Pushes()
     down: Pushes = Pushes()
-    payoff: float = math.nan
     running: float = math.nan
     costs: float = math.nan
     gains: float = math.nan
+
+    @property
+    def payoff(self) -> float:
+        """Her average payoff, undiscounted."""
+        return self.running - self.costs + self.gains
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
     """The values `p` at the Chebyshev points `x` of each panel, in rows.
 
-    Each of the `tails` is 0 or -1, for the first or the last panel, and the state from which the
-    density goes on beyond that panel as a power of the distance.
+    `tails` has the key 0 or -1 if the density goes on beyond the first or the last panel. It does
+    so as a power of the distance, and the entry holds that of the panel's outer and inner edge.
     """
 
     x: Floats
     p: Floats
-    tails: list[tuple[int, float]]
+    tails: dict[int, Floats]
 
     def __call__(self, x: Floats) -> Floats:
         """Its value, which is zero outside the panels."""
-        panel = np.maximum(np.searchsorted(self.x[:, 0], x, side="right") - 1, 0)
+        panel = np.searchsorted(self.x[1:, 0], x, side="right")
         left, right = self.x[panel, 0], self.x[panel, -1]
-        t = np.clip(2 * (x - left) / (right - left) - 1, -1, 1)
+        t = 2 * (np.clip(x, left, right) - left) / (right - left) - 1
         p = chebyshev.chebval(t, (_FIT @ self.p.T)[:, panel], tensor=False)
-        return np.where((left <= x) & (x <= right), np.maximum(p, 0), 0.0)[()]
+        return np.maximum(p, 0) * ((left <= x) & (x <= right))
 
     def integral(self, values: Floats | float) -> float:
         """Of the density times the `values` at x. It is infinite if a tail decays too slowly."""
         terms = self.p * values
-        total = float(_integrals(self.x, terms).sum())
-        for side, origin in self.tails:
-            distance = np.abs(self.x[side, [side, ~side]] - origin)
-            outer, inner = terms[side, [side, ~side]] * distance
-            if abs(outer) > PRECISION * abs(total):
-                power = np.log(abs(inner / outer)) / np.ptp(np.log(distance))
-                total += float(outer / power if power > CRITICAL else outer * np.inf)
-        return total
+        total = inside = _integrals(self.x, terms).sum()
+        for side, distances in self.tails.items():
+            outer, inner = terms[side, [side, ~side]] * distances
+            if abs(outer) > PRECISION * abs(inside):
+                power = np.log(abs(inner / outer)) / np.ptp(np.log(distances))
+                total = float(total) + float(outer / power if power > CRITICAL else outer * np.inf)
+        return float(total)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LongRun(Tabulated):
-    """What `long_run` returns. ``frequency``, ``mean_size`` and ``payoff`` are player 1's.
+class LongRun(Tabulated, PlayerLongRun):
+    """What `long_run` returns. It also has all the attributes of ``players[0]``.
 
     Attributes
     ----------
@@ -118,9 +134,11 @@ class LongRun(Tabulated):
         The expected time from `start` until the game ends; infinite if it may go on for ever.
     players : tuple of PlayerLongRun
     reason : str or None
-        Why there is no stationary density. The averages are then NaN, unless the state rests.
+        Why there is no stationary density. The averages are then NaN, unless a state with no noise
+        comes to rest.
     mean, std : float
         Of the state. A heavy tail can make them infinite.
+    pushes : tuple of Push
     """
 
     solution: Solution | Refined
@@ -130,22 +148,8 @@ class LongRun(Tabulated):
     reason: str | None
     mean: float = math.nan
     std: float = math.nan
+    pushes: tuple[Push, ...] = ()
     _density: Density | None = None
-
-    @property
-    def frequency(self) -> float:
-        """Player 1's pushes for each unit of time."""
-        return self.players[0].frequency
-
-    @property
-    def mean_size(self) -> float:
-        """Their mean size."""
-        return self.players[0].mean_size
-
-    @property
-    def payoff(self) -> float:
-        """Her average payoff for each unit of time."""
-        return self.players[0].payoff
 
     def density(self, x: ArrayLike) -> Floats:
         """The stationary density of the state, or a ValueError that says why there is none."""
@@ -155,27 +159,22 @@ class LongRun(Tabulated):
 
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
-        rows = [("long run", f"no stationary density: {self.reason}")] if self.reason else []
+        rows = [("no density", self.reason)] if self.reason else []
         if self.lifetime < math.inf:
             rows.append(("lifetime", f"{self.lifetime:.7g} on average, from {place(self.start)}"))
         if self._density:
-            mean = np.round(self.mean / self.std, 9) * self.std if self.std < np.inf else self.mean
-            rows.append(("state", f"mean {mean + 0.0:.7g}, standard deviation {self.std:.7g}"))
-            for number, player in enumerate(self.players, start=1):
-                rows += [
-                    (
-                        f"player {number}",
-                        f"{own[0]:.7g} pushes {way} per unit of time, of mean size {own[1]:.7g}",
-                    )
-                    for way, own in (("up", player.up), ("down", player.down))
-                    if own.frequency
-                ] or [(f"player {number}", "never pushes")]
-                parts = "{:.7g} per unit of time: running {:.7g}, costs {:.7g}, gains {:.7g}"
-                rows.append((f"payoff {number}", parts.format(*player[-4:])))
+            rows.append(("state", f"mean {self.mean:.7g}, standard deviation {self.std:.7g}"))
+            for number, own in enumerate(self.players, start=1):
+                pushes = "; ".join(
+                    f"pushes {way} {frequency:.7g} times per unit of time, by {size:.7g}"
+                    for way, (frequency, size) in (("up", own.up), ("down", own.down))
+                    if frequency
+                )
+                parts = f"running {own.running:.7g}, costs {own.costs:.7g}, gains {own.gains:.7g}"
+                rows.append((f"player {number}", pushes or "never pushes"))
+                rows.append(("her payoff", f"{own.payoff:.7g} per unit of time: {parts}"))
         if isinstance(self.solution, Solution) and not self.solution.success:
-            rows.append(
-                ("warning", f"These strategies are no equilibrium: {self.solution.status}.")
-            )
+            rows.append(("warning", f"The strategies are no equilibrium: {self.solution.status}."))
         return rows
 
     def plot(self) -> "Figure":
@@ -208,255 +207,302 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         )
     if isinstance(solution, Solution) and solution.status.is_infinite:
         raise ValueError(
-            f"a solution that is {solution.status} has no long run, since its strategies are the "
-            f"grid's and not the game's: {solution.message}"
+            f"the solution is {solution.status}, so its strategies are the grid's and not the "
+            f"game's, and have no long run. {solution.message}"
         )
     game = solution.known_game() if isinstance(solution, Solution) else solution.game
     diffusion, grid = Diffusion(game), solution.grid.nodes
     low, high = np.clip(solution.valid, *diffusion.bounds)
-    middle = float(np.clip(grid[grid.size // 2], low, high))
-    first = middle if start is None else finite(start, "start")
+    middle = float(grid[grid.size // 2])
+    first = float(np.clip(middle, low, high)) if start is None else finite(start, "start")
     if not low <= first <= high:
         raise ValueError(
             f"start must lie in [{low:g}, {high:g}], where the solution is valid, but is {first:g}"
         )
-    chain = _chain(solution, diffusion, first, middle)
-    nodes, law = chain.nodes, chain.law
-    from_start = law[np.searchsorted(nodes, first)]
-    likeliest = int(from_start.argmax())
-    if nodes[likeliest] in chain.pushes and from_start[likeliest] > PRECISION:
-        raise ValueError(f"the pushes from {place(nodes[likeliest])} go round for ever, in no time")
 
-    is_over = np.isin(nodes, _places(game.roles[0], "absorbing"))
-    ending = from_start[is_over].sum()
-    lifetime = math.inf
-    if from_start[~is_over].sum() < INSTANT:
-        lifetime = chain.density(from_start).integral(1) * INSTANT**-4
+    regions, moves = _strategies(solution, diffusion, first)
+    stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
+    chain = _chain(diffusion, _mesh(diffusion, regions, stations, middle, np.ptp(grid)), moves)
+    nodes = chain.nodes
+    law = chain.laws[np.searchsorted(nodes, first)]
+    likeliest = nodes[law.argmax()]
+    if likeliest in moves:
+        raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
+    settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
+    total = chain.density(settled).integral(1)
+    goes_on = ~np.isin(nodes, _absorbing(diffusion))
+    survival = law @ goes_on
+    lifetime = chain.density(law).integral(INSTANT**-4) if survival < INSTANT else math.inf
 
-    settled = law[likeliest]  # as seen from within, so that nothing transient is left in it
-    others = law[(low < nodes) & (nodes < high) & (start is None) & chain.is_start]
-    density = chain.density(settled)
-    total = density.integral(1)
-    reason = None
-    if (others[:, is_over].sum(1) > 1 - PRECISION).all() and ending > 1 - PRECISION:
-        reason = "the game ends"
-    elif (np.abs(others - from_start)[:, ~is_over].sum(axis=1) > PRECISION).any():
+    # Behind her region a player may wait only because a Neumann end reflects: that is no start.
+    is_whole = isinstance(solution, Refined) or solution.has_open_ends
+    is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
+    if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > PRECISION).any():
         reason = "the long run depends on the start; choose one with start="
-    elif np.abs(from_start - settled).sum() > PRECISION:
+    elif survival < PRECISION:
+        reason = "the game ends"
+    elif np.abs(law - settled).sum() > PRECISION:
         reason = f"the long run from {place(first)} depends on chance"
-    elif not 1 / 2 < total < math.inf:
-        reason = "the state drifts away for ever"
-    if reason:
-        return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(game.roles), reason)
-
-    density = chain.density(settled / total)
-    mean = middle + density.integral(density.x - middle)
-    std = math.sqrt(density.integral((density.x - mean) ** 2)) if math.isfinite(mean) else math.inf
-    rates = dict(zip(nodes, settled / total / chain.mass, strict=True))
-    players = tuple(_averages(role, density, chain.pushes, rates) for role in game.roles)
-    if not game.sigma(density.x[density.p > 0]).any() and std < CRITICAL**2 * np.ptp(grid):
-        reason = f"the state comes to rest at {place(mean)}"
-    return LongRun(solution, first, lifetime, players, reason, mean, std, density)
+        if 1 - survival > PRECISION:
+            reason += f": the game ends with probability {1 - survival:.7g}"
+    elif total == math.inf:
+        reason = "the state drifts away for ever, on ever longer excursions"
+    elif not total:  # it is at an end, or at the last node before one that it never reaches
+        end = diffusion.bounds[int(likeliest > middle)]
+        fate = "comes to rest at" if likeliest == end else "drifts away for ever, towards"
+        reason = f"the state {fate} {place(end)}"
+    else:
+        return _stationary(solution, first, game, chain, settled / total, moves)
+    return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(game.roles), reason)
 
 
-Moves = dict[float, tuple[Role, float]]  # for a state: who pushes it, and to where
-
-
-class Chain(NamedTuple):
-    nodes: Floats
-    law: Floats
-    mass: Floats
-    pushes: Moves
-    is_start: Bools
-    cells: np.ndarray
-    x: Floats
-    hats: Floats
-    tails: list[tuple[int, float]]
-
-    def density(self, law: Floats) -> Density:
-        level = np.where(self.mass == INSTANT, 0, law / self.mass)
-        p = (level[[self.cells, self.cells + 1], None] * self.hats).sum(axis=0)
-        return Density(self.x, p, self.tails)
-
-
-def _places(role: Role, kind: str) -> list[float]:
-    return [end.at for end in (role.lower, role.upper) if end and end.kind == kind]
+def _stationary(
+    solution: Solution | Refined,
+    start: float,
+    game: AnyGame,
+    chain: "Chain",
+    law: Floats,
+    moves: Moves,
+) -> LongRun:
+    """The averages under a stationary `law` of the chain."""
+    density = chain.density(law)
+    mean, std = start + density.integral(density.x - start), math.inf
+    if math.isfinite(mean):
+        std = math.sqrt(density.integral((density.x - mean) ** 2))
+    if abs(mean) < PRECISION * std < math.inf:  # rounding noise
+        mean = 0.0
+    levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
+    pushes = tuple(Push(i, x, y, levels[x]) for x, (i, y) in sorted(moves.items()) if levels[x])
+    players = tuple(_averages(game.roles, role, density, pushes, levels) for role in game.roles)
+    reason = None
+    if not pushes and std < math.inf and not game.sigma(mean):
+        reason, std = "the state comes to rest", 0.0
+    first = vars(players[0])
+    return LongRun(solution, start, math.inf, players, reason, mean, std, pushes, density, **first)
 
 
 def _averages(
-    role: Role, density: Density, pushes: Moves, rates: dict[float, float]
+    roles: tuple[Role, ...],
+    role: Role,
+    density: Density,
+    pushes: tuple[Push, ...],
+    levels: dict[float, float],
 ) -> PlayerLongRun:
-    costs = sum(
-        end.amount * rates[end.at]
-        for end in (role.lower, role.upper)
-        if end and end.kind == "reflecting"
-    )
-    gains, own = 0.0, np.zeros((3, 2))
-    for x, (mover, target) in pushes.items():
-        reward = rates[x] * role.reward(np.array([x]), np.array([target]), mover).item()
-        if mover is role:
+    """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
+    walls = [end for end in (role.lower, role.upper) if end and end.kind == "reflecting"]
+    costs, gains = math.fsum(end.amount * levels[end.at] for end in walls), 0.0
+    sums = np.zeros((3, 2))  # the count and the distance: of all her pushes, those up, those down
+    for mover, x, target, frequency in pushes:
+        reward = frequency * role.reward(np.array([x]), np.array([target]), roles[mover]).item()
+        if roles[mover] is role:
             costs -= reward
-            own[[0, UP if target > x else DOWN]] += rates[x], rates[x] * abs(target - x)
+            sums[[0, UP if target > x else DOWN]] += frequency, frequency * abs(target - x)
         else:
             gains += reward
-    every, up, down = (Pushes(n, size / n if n else math.nan) for n, size in own.tolist())
+    every, up, down = (Pushes(n, distance / n if n else math.nan) for n, distance in sums.tolist())
     running = density.integral(role.f(density.x))
     return PlayerLongRun(
-        *every, up, down, float(running - costs + gains), running, float(costs), float(gains)
+        **every._asdict(), up=up, down=down, running=running, costs=costs, gains=gains
     )
 
 
 def _strategies(
     solution: Solution | Refined, diffusion: Diffusion, start: float
 ) -> tuple[Floats, Moves]:
-    """The intervals on which somebody acts, and each push that follows from a border or the start."""
-    roles = diffusion.game.roles
+    """The intervals on which somebody acts, and each push that follows from a border or `start`."""
+    targets: Callable[[float], list[float]]
     if isinstance(solution, Refined):
-        regions = np.reshape(
-            [own for player in solution.players for own in player.regions], (-1, 2)
-        )
+        regions = np.reshape([own for p in solution.players for own in p.regions], (-1, 2))
+
+        def targets(state: float) -> list[float]:
+            return [float(player.target(state)) for player in solution.players]
     else:
         players = [player.extended() for player in solution.players]
-        x, acts = players[0].x, np.any([player.intervenes for player in players], axis=0)
-        acts[[0, -1]] |= acts[[1, -2]]
-        turns = np.flatnonzero(np.diff(acts, prepend=False, append=False)).reshape(-1, 2)
-        regions = np.column_stack(
-            [np.r_[-np.inf, x[1:]][turns[:, 0]], np.r_[x[:-1], np.inf][turns[:, 1] - 1]]
-        )
-    low, high = diffusion.bounds
-    waiting = [start, *regions[regions[:, 0] > low, 0], *regions[regions[:, 1] < high, 1]]
-    pushes: Moves = {}
-    for state in waiting:
-        if (
-            state in pushes
-            or state in _places(roles[0], "absorbing")
-            or not _is_in(regions, np.array(state))
-        ):
-            continue
-        if isinstance(solution, Refined):
-            targets = [
-                (role, float(p.target(state)))
-                for role, p in zip(roles, solution.players, strict=True)
-            ]
-            node = state
-        else:
-            acting = np.flatnonzero(players[0].intervenes | players[-1].intervenes)
+        x, acts = players[0].x, players[0].intervenes | players[-1].intervenes
+        acting = np.flatnonzero(acts)
+        acts[[0, -1]] |= acts[[1, -2]]  # a region goes up to an end at which nobody can act
+        first, stop = np.flatnonzero(np.diff(acts, prepend=False, append=False)).reshape(-1, 2).T
+        regions = np.c_[np.r_[-np.inf, x[1:]][first], np.r_[x[:-1], np.inf][stop - 1]]
+
+        def targets(state: float) -> list[float]:
             row = acting[np.abs(x[acting] - state).argmin()]
-            targets, node = (
-                [(role, p.target[row]) for role, p in zip(roles, players, strict=True)],
-                x[row],
-            )
-        pushes[state] = next(own for own in targets if own[1] != node)
-        waiting.append(pushes[state][1])
-    return regions, pushes
+            return [float(own.target[row]) if own.intervenes[row] else state for own in players]
+
+    lows, highs = regions.T
+    low, high = diffusion.bounds
+    states = [start, *lows[lows > low].tolist(), *highs[highs < high].tolist()]
+    moves: Moves = {}
+    for state in states:  # which grow by each target, since a push may land in a region
+        if _is_in(regions, state) and state not in _absorbing(diffusion):
+            for player, target in enumerate(targets(state)):
+                if target != state and state not in moves:  # the first player has priority
+                    moves[state] = player, target
+                    states.append(target)
+    return regions, moves
 
 
-def _is_in(regions: Floats, x: Floats) -> Bools:
-    return np.asarray(
-        ((regions[:, 0] <= x[..., None]) & (x[..., None] <= regions[:, 1])).any(axis=-1)
-    )
+class Mesh(NamedTuple):
+    """The `nodes`, the `cells` between them that are panels, and a row for each of those.
+
+    A row holds, at the Chebyshev points `x`, the `noise` D and the `pull` mu / D. The pull is in
+    units of half the panel. `is_waiting` tells for every cell whether both players wait on it.
+    The nodes spread out from the `middle`.
+    """
+
+    middle: float
+    nodes: Floats
+    is_waiting: Bools
+    cells: Ints
+    x: Floats
+    noise: Floats
+    pull: Floats
 
 
-def _integrals(x: Floats, values: Floats) -> Floats:
-    """Over each panel."""
-    return values @ _INTEGRATE[-1] * (x[:, -1] - x[:, 0]) / 2
+def _mesh(
+    diffusion: Diffusion, regions: Floats, stations: Floats, middle: float, span: float
+) -> Mesh:
+    """Panels between the `stations`, and out to the ends, halved until polynomials resolve them.
 
-
-def _chain(
-    solution: Solution | Refined, diffusion: Diffusion, start: float, middle: float
-) -> Chain:
-    regions, pushes = _strategies(solution, diffusion, start)
-    stations = np.array([start, *diffusion.bounds, *pushes, *(y for _, y in pushes.values())])
-    span = float(np.ptp(solution.grid.nodes))
-    ladder = np.concatenate([diffusion.ladder(middle, way)[::3] for way in (DOWN, UP)])
-    usable = (np.abs(diffusion.terms(ladder)) < LARGEST).all(axis=0) & ~_is_in(regions, ladder)
-    nodes = np.union1d(stations, ladder[usable & (np.abs(ladder - middle) > span / 64)])
-    least = PRECISION * span + 64 * np.spacing(abs(middle))
-    open_ends = [end.at for end in diffusion.ends if end.is_singular or math.isinf(end.at)]
-    for _ in range(45):
+    Under a strong drift the density has boundary layers, but only at the stations and where the
+    drift turns. Elsewhere a panel may be steep.
+    """
+    scale = min(span, *np.abs(np.subtract(diffusion.bounds, middle)))
+    least = PRECISION * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
+    ladder = np.append(diffusion.ladder(middle, DOWN)[::-3], diffusion.ladder(middle, UP)[::-3])
+    is_usable = (np.abs(diffusion.terms(ladder)) < LARGEST).all(axis=0) & ~_is_in(regions, ladder)
+    nodes = np.union1d(stations, ladder[is_usable & (np.abs(ladder - middle) > scale / PANELS)])
+    open_ends = [end.at for end in diffusion.ends if _is_open(end)]
+    while True:
         is_waiting = ~_is_in(regions, nodes[:-1] / 2 + nodes[1:] / 2)
-        is_open = np.isin(nodes, open_ends)
-        cells = np.flatnonzero(is_waiting & ~is_open[:-1] & ~is_open[1:])
-        left, right = nodes[cells], nodes[cells + 1]
-        width = right - left
-        x = np.linspace(left, right, 2).T @ np.array([1 - _T, 1 + _T]) / 2
-        x = np.clip(x, left[:, None], right[:, None])
-        terms = diffusion.terms(x)
-        noise, drift = terms[0] ** 2 / 2, terms[1]
-        noise = np.where(noise > 0, noise, least * np.abs(drift) + INSTANT**5)
-        pull = drift / noise * width[:, None] / 2
-        table = np.array([pull, 1 / noise, *terms[2:]])
-        error = np.abs(table @ _FIT[-2:].T).max(-1) * np.minimum(width, span)
-        rough = (error > least * np.abs(table).max(-1)).any(axis=0)
-        is_near = (
-            np.abs(x[:, POINTS // 2, None] - stations).min(axis=1, initial=np.inf) < 1.4 * width
+        is_far = np.isin(nodes, open_ends)
+        cells = np.flatnonzero(is_waiting & ~is_far[:-1] & ~is_far[1:])
+        x = np.linspace(nodes[cells], nodes[cells + 1], POINTS, axis=1)
+        width = x[:, -1] - x[:, 0]
+        x[:, :-1] = x[:, :1] + np.outer(width, 1 + _T[:-1]) / 2
+        volatility, drift, *running = diffusion.terms(x)
+        # For no noise at all there stands one whose boundary layers have the least width.
+        noise = np.maximum(
+            volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + INSTANT**5
         )
-        turns = np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
-        rough |= (2 * np.abs(pull).max(axis=1) > STEEP) & (is_near | turns) & (width > least)
-        halves = x[rough, POINTS // 2]
-        if not halves.size or _ == 44:
-            break
-        nodes = np.union1d(nodes, halves[np.argsort(np.abs(halves - middle))[:32]])
+        pull = drift / noise * width[:, None] / 2
 
-    potential = pull @ _INTEGRATE.T
-    matrix = pull[:, None] * np.eye(POINTS) - _DIFFERENTIATE
-    matrix[:, 0, 0] += np.abs(potential[:, -1]) < STEEP
-    flowing = np.linalg.solve(matrix, np.ones((*x.shape, 1)))[..., 0] * width[:, None] / 2
-    still = np.exp(potential - potential.max(axis=1, keepdims=True))
-    determinant = np.abs(flowing[:, :1] * still[:, -1:] - flowing[:, -1:] * still[:, :1])
-    hats = (
-        np.abs([flowing * still[:, [k]] - flowing[:, [k]] * still for k in (-1, 0)])
-        / determinant
-        / noise
-    )
-    n = nodes.size
-    links, mass = np.zeros((n, n)), np.zeros(n)
-    links[cells, cells + 1], links[cells + 1, cells] = (still[:, [-1, 0]] / determinant).T
-    mass[cells] += _integrals(x, hats[0])
-    mass[cells + 1] += _integrals(x, hats[1])
+        table, centers = np.array([pull, 1 / noise, *running]), x[:, POINTS // 2]
+        error = POINTS * np.abs(table @ _FIT[-2:].T).max(axis=-1) * np.minimum(width, scale)
+        is_rough = (error > least * np.abs(table).max(axis=-1)).any(axis=0)
+        has_layer = np.abs(centers[:, None] - stations).min(axis=1) < width
+        has_layer |= np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
+        is_rough |= has_layer & (2 * np.abs(pull).max(axis=1) > STEEP)
+        is_rough &= width > least
+        if is_rough.sum() > PANELS:  # a term oscillates, and can only be followed so far
+            is_rough &= np.abs(centers - middle) < PANELS * scale
+        if not is_rough.any() or nodes.size > 2 * PANELS**2:
+            return Mesh(middle, nodes, is_waiting, cells, x, noise, pull)
+        nodes = np.union1d(nodes, centers[is_rough])
 
-    def jump(row: int, to: int | None) -> None:
-        links[row], mass[row] = 0, INSTANT
-        if to is not None:
-            links[row, to] = 1
 
-    tails = []
-    over = _places(diffusion.game.roles[0], "absorbing")
+class Chain(NamedTuple):
+    """A Markov chain on the `nodes` of a mesh, and its `laws` at a very late time, from each.
+
+    A node's probability is its level times its entry in `times`. The level of one that is pushed
+    is the frequency of that push. `hats` holds the density on each panel, for a level of 1 at its
+    left edge and for one at its right, and `edges` those two nodes.
+    """
+
+    nodes: Floats
+    laws: Floats
+    times: Floats
+    edges: Ints
+    hats: Density
+
+    def density(self, law: Floats) -> Density:
+        """That of a law on the nodes, less what it has at the ends."""
+        levels = (law / self.times * (self.times != INSTANT))[self.edges, None]
+        return Density(self.hats.x, (levels * self.hats.p).sum(axis=0), self.hats.tails)
+
+
+def _chain(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
+    """Link the nodes: across the panels, to and from the open ends, and by the pushes."""
+    nodes, x, edges = mesh.nodes, mesh.x, np.array([mesh.cells, mesh.cells + 1])
+    fluxes, hats = _panels(mesh)
+    links = np.zeros((nodes.size, nodes.size))
+    links[edges, edges[::-1]] = fluxes
+    times = np.full(nodes.size, INSTANT)
+    times[edges] = 0
+    np.add.at(times, edges, _integrals(x, hats))
+
+    jumps: dict[int, int] = {}  # from node to node, at once; the state stays if they are one
+    tails = {}
     for side, end in zip((0, -1), diffusion.ends, strict=True):
         inner = side - end.direction
-        stays = end.is_sticky or end.at in over or math.isinf(end.at)
-        if end.at in over or end.at in open_ends:
-            jump(side, None if stays else inner)
-        if (
-            end.at in open_ends
-            and is_waiting[side]
-            and cells.size
-            and x[side, side] == nodes[inner]
-        ):
-            origin = middle if math.isinf(end.at) else end.at
-            tails.append((side, origin))
-            outward = np.log(abs((x[side, side] - origin) / (x[side, ~side] - origin)))
-            attracts = end.direction * potential[side, -1] - outward > CRITICAL * abs(outward)
-            if attracts and (stays or end.at in pushes):
-                arrives = end.at not in over or diffusion.is_attainable(end, nodes[inner])
-                jump(inner, side if arrives else None)
-    for state, (_, target) in pushes.items():
-        jump(*np.searchsorted(nodes, [state, target]))
-    mass[mass == 0] = INSTANT
-    is_neumann = isinstance(solution, Solution) and not solution.has_open_ends
-    is_start = np.isin(nodes, stations) if is_neumann else links.any(axis=1)
-    return Chain(
-        nodes, _late_law(links, mass * INSTANT**4), mass, pushes, is_start, cells, x, hats, tails
-    )
+        stays = end.is_sticky or math.isinf(end.at) or end.at in _absorbing(diffusion)
+        if _is_open(end) or end.at in _absorbing(diffusion):
+            jumps[side] = side if stays else inner
+        if _is_open(end) and mesh.is_waiting[side] and nodes[inner] in x:
+            origin = mesh.middle if math.isinf(end.at) else end.at
+            tails[side] = np.abs(x[side, [side, ~side]] - origin)
+            # Feller: the end attracts if the scale function converges there.
+            stretch = np.log(tails[side][0] / tails[side][1])
+            decay = end.direction * mesh.pull[side] @ _INTEGRATE[-1] - stretch
+            if decay > CRITICAL * abs(stretch) and (stays or end.at in moves):
+                arrives = origin == end.at and diffusion.is_attainable(end, nodes[inner])
+                jumps[inner] = side if arrives else inner
+    jumps |= dict(np.searchsorted(nodes, [(x, y) for x, (_, y) in moves.items()]).tolist())
+    links[list(jumps)], times[list(jumps)] = 0, INSTANT
+    links[list(jumps), list(jumps.values())] = 1
+    laws = _late_laws(links, times * INSTANT**4)
+    return Chain(nodes, laws, times, edges, Density(x, hats, tails))
 
 
-def _late_law(links: Floats, killing: Floats) -> Floats:
-    """The law of the state at which a chain is killed, from each start, in rows."""
+def _panels(mesh: Mesh) -> tuple[Floats, Floats]:
+    r"""The flux away from an edge, and the density, if that edge has level 1 and the other 0.
+
+    The first axis is for the left and the right edge. With :math:`q = Dp` the equation is
+    :math:`(\mu/D)\, q - q' = J`. Without flux it is solved by :math:`\exp\int \mu/D`. With J = 1,
+    collocation without a boundary condition picks the solution that has no boundary layer (Levin's
+    method), so it holds however small the noise is.
+    """
+    exponent = mesh.pull @ _INTEGRATE.T
+    still = np.exp(exponent - exponent.max(axis=1, keepdims=True))
+    matrix = mesh.pull[:, None] * np.eye(POINTS) - _DIFFERENTIATE
+    matrix[:, 0, 0] += np.abs(exponent[:, -1]) < STEEP  # all are smooth, so take that with q = 0
+    flowing = np.linalg.inv(matrix).sum(axis=-1) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
+    opposite = still.T[[-1, 0], :, None]
+    levels = np.abs(opposite * flowing - flowing.T[[-1, 0], :, None] * still)
+    return opposite[..., 0] / levels[0, :, 0], levels / levels[0, :, :1] / mesh.noise
+
+
+def _late_laws(links: Floats, killing: Floats) -> Floats:
+    """The law of the node at which a chain is killed, from each start, in rows.
+
+    The nodes are eliminated in turn, as Grassmann, Taksar and Heyman do. Nothing is subtracted,
+    so a killing rate far below rounding keeps its digits.
+    """
     n = killing.size
     chances = np.hstack([links, np.diag(killing)])
     for k, row in enumerate(chances):
         row[: k + 1] = 0
         row /= row.sum()
-        later = np.flatnonzero(chances[:, k] * (np.arange(n) > k))
+        later = k + np.flatnonzero(chances[k:, k])
         chances[later] += chances[later, k, None] * row
-    return solve_triangular(-chances[:, :n], chances[:, n:], unit_diagonal=True)
+    return np.asarray(solve_triangular(-chances[:, :n], chances[:, n:], unit_diagonal=True))
+
+
+def _is_open(end: End) -> bool:
+    """Whether the panels can only come near it."""
+    return end.is_singular or math.isinf(end.at)
+
+
+def _absorbing(diffusion: Diffusion) -> list[float]:
+    role = diffusion.game.roles[0]
+    return [end.at for end in (role.lower, role.upper) if end and end.kind == "absorbing"]
+
+
+def _is_in(regions: Floats, x: Floats | float) -> Bools:
+    """Whether each state is in one of the closed intervals."""
+    column = np.expand_dims(x, -1)
+    return np.asarray(((regions[:, 0] <= column) & (column <= regions[:, 1])).any(axis=-1))
+
+
+def _integrals(x: Floats, values: Floats) -> Floats:
+    """Over each panel."""
+    return values @ _INTEGRATE[-1] * np.ptp(x, axis=1) / 2

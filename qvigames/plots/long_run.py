@@ -5,18 +5,42 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..continuous.long_run import LongRun
-from .style import ink, panels
+from .style import PLAYER_COLORS, caption, ink, legend, panels
+
+SAMPLES = 801  # along a curve
+DEVIATIONS = 4  # standard ones, which are shown on each side of the mean
+ROW = 0.09  # the room for one push under the density, as a share of its height
 
 
 def density_figure(stats: LongRun) -> Figure:
-    """`draw_density` as a figure of its own."""
-    figure, (ax,) = panels(width=6)
+    """`draw_density` as a figure of its own, under the game's terms."""
+    stats.density(stats.start)  # if there is none, say so before a figure is opened
+    figure, (ax,) = panels(width=8)
     draw_density(ax, stats)
+    figure.suptitle(caption(stats.solution.game), fontsize=10)
     return figure
 
 
 def draw_density(ax: Axes, stats: LongRun) -> None:
-    """The stationary density."""
-    x = np.linspace(*stats.solution.grid.nodes[[0, -1]], 1001)
-    ax.plot(x, stats.density(x), color=ink(ax))
+    """The stationary density. Under it, each push that recurs is an arrow, with its frequency."""
+    marks = [state for push in stats.pushes for state in (push.state, push.target)]
+    center = stats.mean if np.isfinite(stats.mean) else stats.start
+    reach = min(DEVIATIONS * stats.std, np.ptp(stats.solution.grid.nodes))
+    x = np.union1d(center + reach * np.linspace(-1, 1, SAMPLES), marks)
+    x = x[(stats.density(x) > 0) | np.isin(x, marks)]
+    p = stats.density(x)
+    ax.plot(x, p, color=ink(ax))
+    ax.fill_between(x, p, color=ink(ax), alpha=0.08, linewidth=0)
+    for row, (player, state, target, frequency) in enumerate(stats.pushes, start=1):
+        y = -ROW * row * p.max()
+        who = f"player {player + 1}, " if len(stats.players) == 2 else ""
+        way = "up" if target > state else "down"
+        color = PLAYER_COLORS[player if who else way == "down"]
+        label = f"{who}{way}: {frequency:.3g} per unit of time"
+        ax.plot([state, target], [y, y], color=color, label=label)
+        ax.plot(target, y, ">" if way == "up" else "<", color=color, markersize=5)
     ax.set(xlabel="state $x$", ylabel="stationary density")
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 1.1 * p.max()])
+    if stats.pushes:
+        ax.set_ylim(top=(1.1 + 1.4 * ROW * len(stats.pushes)) * p.max())  # room for the legend
+        legend(ax, loc="upper right", borderaxespad=0)
