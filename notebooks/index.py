@@ -55,6 +55,7 @@ solution.plot()
 # | [10. The convergence theory](10_theory.ipynb) | Do the paper's assumptions and lemmas hold on real runs? |
 # | [11. Several equilibria](11_several_equilibria.ipynb) | Are there others, and why does a search fail? |
 # | [12. Models from the literature](12_models.ipynb) | Does it solve the bands, dividends and harvests that I know? |
+# | [13. The long run](13_long_run.ipynb) | How often do they push, and what does the rivalry cost each year? |
 #
 # For look-up: [the API](../docs/api.md), [formulas](../docs/formulas.md),
 # [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),

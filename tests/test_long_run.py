@@ -216,6 +216,27 @@ def test_a_reflecting_end_charges_for_what_the_drift_and_the_pushes_take(volatil
     assert stats.costs == close(stats.frequency + 0.2 * pushed + 0.7 * (0.2 + pushed))
 
 
+@pytest.mark.parametrize(
+    "game",
+    [
+        "pollution",
+        "stock",
+        C(0.1, 0.5, 0.1, "-(x - 3)^2", 20, lower=qg.Reflecting(1, 2), upper=qg.Reflecting(4, 3)),
+        C(0, 1, 0.2, "x/20", "0.4 + 0.03d^2", lower=qg.Reflecting(1, 1), upper=qg.Reflecting(6, 1)),
+    ],
+)
+def test_the_average_payoff_is_the_discount_times_the_mean_value(game):
+    """In the last game she acts at the reflecting end itself, and so never pays its price."""
+    stats = qg.long_run(exact := refined(game))
+    marks = sorted(state for push in stats.pushes for state in (push.state, push.target))
+    edges = np.unique(np.clip([0, *marks, *np.arange(0.25, 7, 0.25)], *exact.valid))
+    points, weights = np.polynomial.legendre.leggauss(40)
+    x = edges[:-1, None] + np.outer(np.diff(edges), (points + 1) / 2)
+    for player, role, own in zip(exact.players, exact.game.roles, stats.players, strict=True):
+        mean = (player.payoff(x) * stats.density(x)) @ weights @ np.diff(edges) / 2
+        assert own.payoff == close(role.rate * mean)
+
+
 def test_lifetimes():
     exact = refined("dividends")
     stats = qg.long_run(exact, start=exact.threshold_target)
@@ -289,6 +310,20 @@ def test_a_neumann_end_is_no_wall():
     example = qg.catalogue.example("linear")
     stats = qg.long_run(qg.solve(example.game, example.grid, method="paper"))
     assert stats.frequency == close(0.001991000907, 2e-2)
+
+
+def test_given_sizes_are_kept_between_the_nodes():
+    solution = qg.solve(qg.catalogue.game("symmetric_band"), impulses=[0.25])
+    b = solution.band.upper
+    for start in (None, 5.01):
+        stats = qg.long_run(solution, start)
+        assert (stats.mean_size, stats.frequency) == close((0.25, 0.3**2 / 0.25 / (2 * b - 0.25)))
+
+
+def test_waves_are_followed_only_so_far():
+    stats = qg.long_run(qg.solve(C("-x", 1, 0.1, "cos(3x)", 50)))
+    assert stats.payoff == close(math.exp(-9 / 4))
+    assert_no_density(qg.long_run(qg.solve(C("-sin(x)", 0.5, 0.1, 0, 1))), "drifts away")
 
 
 def simulated(solution, dt, time, paths=1500):

@@ -234,8 +234,9 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     survival = law @ goes_on
     lifetime = chain.density(law).integral(INSTANT**-4) if survival < INSTANT else math.inf
 
-    # Behind her region a player may wait only because a Neumann end reflects: that is no start.
-    is_whole = isinstance(solution, Refined) or solution.has_open_ends
+    # Far behind her region a player may wait only because a Neumann end reflects, or because her
+    # given sizes are shorter than the steps there. Such a state does not count as a start.
+    is_whole = isinstance(solution, Refined) or solution.has_open_ends and not _has_given_sizes(solution)
     is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
     if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > PRECISION).any():
         reason = "the long run depends on the start; choose one with start="
@@ -272,7 +273,9 @@ def _stationary(
     if abs(mean) < PRECISION * std < math.inf:  # rounding noise
         mean = 0.0
     levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
-    pushes = tuple(Push(i, x, y, levels[x]) for x, (i, y) in sorted(moves.items()) if levels[x])
+    # A pushed state leaves the levels, so that a reflecting end at which she acts charges nothing.
+    every = [Push(i, x, y, levels.pop(x)) for x, (i, y) in sorted(moves.items())]
+    pushes = tuple(push for push in every if push.frequency)
     players = tuple(_averages(game.roles, role, density, pushes, levels) for role in game.roles)
     reason = None
     if not pushes and std < math.inf and not game.sigma(mean):
@@ -290,7 +293,7 @@ def _averages(
 ) -> PlayerLongRun:
     """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
     walls = [end for end in (role.lower, role.upper) if end and end.kind == "reflecting"]
-    costs, gains = math.fsum(end.amount * levels[end.at] for end in walls), 0.0
+    costs, gains = math.fsum(end.amount * levels.get(end.at, 0) for end in walls), 0.0
     sums = np.zeros((3, 2))  # the count and the distance: of all her pushes, those up, those down
     for mover, x, target, frequency in pushes:
         reward = frequency * role.reward(np.array([x]), np.array([target]), roles[mover]).item()
@@ -326,7 +329,8 @@ def _strategies(
 
         def targets(state: float) -> list[float]:
             row = acting[np.abs(x[acting] - state).argmin()]
-            return [float(own.target[row]) if own.intervenes[row] else state for own in players]
+            shift = (state - x[row]) * _has_given_sizes(solution)  # else the target is kept
+            return [own.target[row] + shift if own.intervenes[row] else state for own in players]
 
     lows, highs = regions.T
     low, high = diffusion.bounds
@@ -336,8 +340,8 @@ def _strategies(
         if _is_in(regions, state) and state not in _absorbing(diffusion):
             for player, target in enumerate(targets(state)):
                 if target != state and state not in moves:  # the first player has priority
-                    moves[state] = player, target
-                    states.append(target)
+                    moves[state] = player, float(target)
+                    states.append(float(target))
     return regions, moves
 
 
@@ -372,6 +376,8 @@ def _mesh(
     is_usable = (np.abs(diffusion.terms(ladder)) < LARGEST).all(axis=0) & ~_is_in(regions, ladder)
     nodes = np.union1d(stations, ladder[is_usable & (np.abs(ladder - middle) > scale / PANELS)])
     open_ends = [end.at for end in diffusion.ends if _is_open(end)]
+    typical = np.abs(diffusion.terms(middle + scale * _T / 2)).max(axis=1, keepdims=True)
+    typical[:2] = 0  # only a running payoff can be too small to matter
     while True:
         is_waiting = ~_is_in(regions, nodes[:-1] / 2 + nodes[1:] / 2)
         is_far = np.isin(nodes, open_ends)
@@ -388,16 +394,17 @@ def _mesh(
 
         table, centers = np.array([pull, 1 / noise, *running]), x[:, POINTS // 2]
         error = POINTS * np.abs(table @ _FIT[-2:].T).max(axis=-1) * np.minimum(width, scale)
-        is_rough = (error > least * np.abs(table).max(axis=-1)).any(axis=0)
-        has_layer = np.abs(centers[:, None] - stations).min(axis=1) < width
-        has_layer |= np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
-        is_rough |= has_layer & (2 * np.abs(pull).max(axis=1) > STEEP)
-        is_rough &= width > least
-        if is_rough.sum() > PANELS:  # a term oscillates, and can only be followed so far
-            is_rough &= np.abs(centers - middle) < PANELS * scale
-        if not is_rough.any() or nodes.size > 2 * PANELS**2:
+        is_rough = (error > least * np.maximum(np.abs(table).max(axis=-1), typical)).any(axis=0)
+        is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
+        turns = is_steep & (np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1))
+        is_near = np.abs(centers[:, None] - stations).min(axis=1) < width
+        is_split = (is_rough | turns | is_steep & is_near) & (width > least)
+        if is_split.sum() > PANELS:  # a term oscillates, and can only be followed so far
+            is_split &= np.abs(centers - middle) < PANELS * scale
+        if not is_split.any() or nodes.size > PANELS**2:
+            pull[turns & is_rough & (width > least)] = 0  # beyond that, a wave of drift cancels
             return Mesh(middle, nodes, is_waiting, cells, x, noise, pull)
-        nodes = np.union1d(nodes, centers[is_rough])
+        nodes = np.union1d(nodes, centers[is_split])
 
 
 class Chain(NamedTuple):
@@ -485,6 +492,10 @@ def _late_laws(links: Floats, killing: Floats) -> Floats:
         later = k + np.flatnonzero(chances[k:, k])
         chances[later] += chances[later, k, None] * row
     return np.asarray(solve_triangular(-chances[:, :n], chances[:, n:], unit_diagonal=True))
+
+
+def _has_given_sizes(solution: Solution) -> bool:
+    return not isinstance(solution.settings["impulses"], str)
 
 
 def _is_open(end: End) -> bool:
