@@ -17,8 +17,9 @@ from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
+from .discrete.run import Status
 from .discrete.scheme import Scheme
-from .discrete.solution import Band, GridWarning, PlayerSolution, Solution, Status
+from .discrete.solution import Band, GridWarning, PlayerSolution, Solution
 from .files.archive import FileFormatError, load
 from .files.tables import Table
 from .formulas.costs import Affine, Power
@@ -29,7 +30,7 @@ from .model.ends import Absorbing, Compulsory, Reflecting
 from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
 from .paper import theory
-from .paper.algorithm1 import algorithm_1
+from .paper.algorithms import algorithm_1
 from .search.solve import solve
 from .studies.convergence import refinement_table
 from .studies.equilibria import Equilibria, equilibria

@@ -94,7 +94,7 @@ def test_the_chosen_grid_follows_the_games_scale(unit):
         center=5,
     )
     s = qg.solve(game)
-    assert s.success and not s.warnings and str(s.grid) in s.message
+    assert s.success and not s.warnings and repr(s).count(str(s.grid)) == 1
     assert marks(s) == approx(5 + unit * np.array(marks(LINEAR)), abs=s.grid.step)
 
 

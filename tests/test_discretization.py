@@ -12,7 +12,7 @@ from pytest import approx
 import qvigames as qg
 from qvigames.discrete import maximize
 from qvigames.discrete.evaluation import EndlessImpulses, evaluate, policy_matrix
-from qvigames.discrete.side import Jumps, noise
+from qvigames.discrete.operators import Jumps, noise
 
 GRID = qg.Grid.uniform(4, 1 / 16)
 
@@ -36,30 +36,30 @@ def test_each_fast_maximum_is_the_brute_force_one(half, exponent, short, whole, 
     blocks.height, blocks.room = 3, 100
     results = [blocks(v, noise(v), None), blocks(v, noise(v), None)]
     if exponent == 1:
-        results.append(maximize.running_maximum(v, z, reach, cost, noise(v)))
+        results.append(maximize.running_maximum(v, noise(v), None, z, reach, cost))
     else:
         search = maximize.MonotoneSearch(z, reach, cost)
-        results.append(search(v, noise(v)))
+        results.append(search(v, noise(v), None))
         search.batches = np.array_split(search.batches[0], 3, axis=1)
-        results.append(search(v, noise(v)))
+        results.append(search(v, noise(v), None))
     for value, node in results:
         assert value == approx(best, abs=1e-11) and node.tolist() == nodes
 
 
 @given(st.integers(0, 10**6), st.floats(0, 0.9), st.booleans())
 def test_policy_evaluation_solves_its_linear_system(seed, share, interpolated):
-    rng, side = np.random.default_rng(seed), qg.discretize(linear(), GRID).sides[0]
-    n = side.z.size
+    rng, player = np.random.default_rng(seed), qg.discretize(linear(), GRID).players[0]
+    n = player.x.size
     rows = np.flatnonzero(rng.random(n) < share**3)
     weight = rng.random(rows.size) if interpolated else None
-    jumps = Jumps.none(n).updated(rows, rng.integers(0, n - 1, rows.size), rows / 9, weight)
+    jumps = Jumps.none(n).updated(rows, rng.integers(0, n - 1, rows.size), weight, rows / 9)
     if abs(np.linalg.eigvals(jumps.matrix().toarray())).max() > 1 - 1e-9:
         with pytest.raises(EndlessImpulses):
-            evaluate(side, jumps)
+            evaluate(player, jumps)
     else:
-        source = np.where(jumps.active, jumps.reward, side.f)
-        expected = np.linalg.solve(policy_matrix(side, jumps).toarray(), source)
-        assert evaluate(side, jumps) == approx(expected, abs=1e-7)
+        source = np.where(jumps.active, jumps.reward, player.f)
+        expected = np.linalg.solve(policy_matrix(player, jumps).toarray(), source)
+        assert evaluate(player, jumps) == approx(expected, abs=1e-7)
 
 
 def test_the_generator_on_an_uneven_grid():

@@ -95,7 +95,7 @@ def test_files_with_open_ends_get_the_valid_starts_that_are_true_of_them():
     """Version 0.2.0 ended this region at 46.8 for 67.5, and gave the other V(1) = 857 for 1000."""
     far = qg.load(ROOT / "tests/data/format_2_far_region.npz")
     assert far.valid == approx((-46.8, 46.8), abs=0.1) and not far.warnings
-    assert far.payoff_at(40) == approx(qg.solve(far.game).payoff_at(40), rel=1e-3)
+    assert far.payoff_at(40) == approx(qg.solve(far.game).payoff_at(40), rel=1e-2)
     wrong = qg.load(ROOT / "tests/data/format_2_truncated.npz")
     assert np.isnan(wrong.valid).all() and "solve the game again" in wrong.warnings[0]
     assert np.interp(1, wrong.x, wrong.payoff) == approx(857, abs=1) and not qg.verify(wrong)

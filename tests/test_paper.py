@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import qvigames as qg
-from qvigames.discrete.side import Jumps
-from qvigames.paper.control import SOLVERS, algorithm_2
+from qvigames.discrete.operators import Jumps
+from qvigames.paper.algorithms import algorithm_2
+from qvigames.paper.control_solvers import SOLVERS
 
 
 def test_the_linear_closed_form():
@@ -159,20 +160,20 @@ def schemes(draw):
 
 @given(schemes(), st.integers(0, 2), st.floats(-20, 20))
 def test_algorithm_2_rises_from_a_cold_start_to_howards_answer(scheme, held, value):
-    side, n = scheme.sides[0], len(scheme.grid)
+    player, n = scheme.players[0], len(scheme.grid)
     fixed = Jumps.frozen(np.arange(n) >= n - held, np.full(n, value))
-    iterates = np.array([v for v, _ in algorithm_2(side, fixed)])
+    iterates = np.array([v for v, _ in algorithm_2(player, fixed)])
     assert (np.diff(iterates, axis=0) >= -1e-10).all()
     v = iterates[-1]
     assert np.maximum(scheme.L @ v + scheme.f, scheme.M(v) - v)[: n - held] == approx(0, abs=1e-8)
     for solver in SOLVERS.values():
-        assert list(solver(side, fixed, None, 1.0))[-1][0] == approx(v, abs=1e-8)
+        assert list(solver(player, fixed, None, 1.0))[-1][0] == approx(v, abs=1e-8)
 
 
 @given(schemes(), st.integers(0, 10**6))
 def test_the_matrices_meet_a0_a1_and_a2(scheme, seed):
-    limit = scheme.sides[0].impulses.limit
-    strategy = np.pad(np.random.default_rng(seed).integers(limit + 1), (0, limit.size + 1))
+    limit = [scheme.players[0].impulses.options(row).size for row in range(scheme.x.size)]
+    strategy = np.random.default_rng(seed).integers(np.add(limit, 1))
     L, B = scheme.L.toarray(), qg.theory.impulse_graph(scheme, strategy).toarray()
     assert (L - np.diag(np.diag(L)) >= 0).all()
     assert L.sum(axis=1) == approx(-scheme.game.discount)

@@ -6,6 +6,7 @@ from helpers import linear
 from pytest import approx
 
 import qvigames as qg
+from qvigames.discrete.strategies import admissible
 
 
 def test_fixed_targets_are_mirrored_in_the_center():
@@ -36,9 +37,10 @@ def test_player_1s_gap_counts_pushing_before_her_opponent():
 
 
 def test_player_1_has_the_states_at_which_both_would_push():
-    both = [np.ones(len(RACE_GRID), dtype=int)] * 2
-    first, second = qg.discretize(RACE, RACE_GRID).admissible(both)
-    assert first[1:-1].all() and not second[1:-1].any()
+    x = RACE_GRID.nodes
+    both = [np.append(x[1:], x[-1]), np.append(x[0], x[:-1])]
+    first, second = admissible(qg.discretize(RACE, RACE_GRID), both)
+    assert (first > x)[1:-1].all() and (second == x)[1:-1].all()
 
 
 @pytest.mark.parametrize(

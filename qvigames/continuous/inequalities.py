@@ -5,16 +5,20 @@ Between them the state moves by the diffusion's exact passages. That chain share
 the ODE's solver, so its payoffs check those of the ODE; and every move in it is a real deviation.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from ..discrete.discretize import scheme_on
-from ..discrete.impulses import NodeImpulses
-from ..discrete.response import appraise, best_response, interval_around
-from ..discrete.run import Outcome
-from ..discrete.scheme import OPEN, Scheme
-from ..discrete.side import Side
-from ..discrete.solution import Status
-from ..discrete.verdict import check_defined, unboundedness
+from ..discrete.diagnosis import TOLERANCE as AGREEMENT
+from ..discrete.diagnosis import check_defined, unboundedness
+from ..discrete.discretize import OPEN, scheme_on
+from ..discrete.evaluation import is_patient, size
+from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
+from ..discrete.operators import Operators
+from ..discrete.response import responses
+from ..discrete.run import Outcome, Status
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import Interval, admissible, inside, interval_around
 from ..inputs import Bools, Floats, place
 from ..model.games import center_of
 from ..model.grids import Grid
@@ -24,7 +28,6 @@ from .regions import RefinementError, Shape
 
 TOLERANCE = 1e-9  # of a payoff
 CHAIN_ERROR = 1e-6  # of a payoff: the same where it is known only from the chain
-AGREEMENT = 1e-3  # of a payoff, between the chain's and the ODE's
 SAMPLE = 512  # cells across the span, and half as many between the thresholds
 CROWDED = 1e-3  # in cells: states this near to each other are one
 LEAP = 1 / 20  # of the span: a target that moves more between neighbouring states has jumped
@@ -36,83 +39,73 @@ class Disagreement(RefinementError):
     """The ODE and the chain give different payoffs."""
 
 
-def check(
-    strategies: Strategies, shape: Shape, nodes: Floats, impulses: str
-) -> tuple[float, float]:
+def check(strategies: Strategies, shape: Shape, grid: Grid, impulses: str) -> Interval:
     """Check that nobody gains by deviating; return the starts for which `strategies` are right.
 
     Far behind a threshold, a player may do better by a chain of impulses than by one. That leaves
     the rest as it is, and only ends the range of starts that is returned.
     """
-    diffusion = strategies.domain.diffusion
-    grid = Grid(_sample(strategies, nodes))
-    try:
-        return _check(
-            strategies,
-            shape,
-            scheme_on(diffusion, grid, {**OPEN, "impulses": impulses}, pieces=PIECES[0]),
-        )
-    except Disagreement:  # it may be the chain that has missed a narrow feature of a term
-        return _check(
-            strategies,
-            shape,
-            scheme_on(diffusion, grid, {**OPEN, "impulses": impulses}, pieces=PIECES[1]),
+
+    def chain(pieces: int) -> Scheme:
+        return scheme_on(
+            strategies.domain.diffusion, sample, {**OPEN, "impulses": impulses}, pieces=pieces
         )
 
+    sample = _sample(strategies, grid)
+    with suppress(Disagreement):  # it may be the chain that has missed a narrow feature of a term
+        return _check(strategies, shape, chain(PIECES[0]))
+    return _check(strategies, shape, chain(PIECES[1]))
 
-def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> tuple[float, float]:
+
+def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     x, targets = scheme.x, strategies.targets(scheme.x)
-    chain = _chain(scheme, targets, shape)
-    is_pushed = (targets != x).any(axis=0)
+    chain, is_pushed = _chain_payoffs(scheme, targets, shape), (targets != x).any(axis=0)
     is_exact = is_pushed | strategies.domain.holds(x)
-    is_start = _inside(x, shape.limits) & _inside(x, scheme.trusted)
-    is_essential = _inside(x, shape.essential) | ~is_pushed
-    holds, payoffs = np.ones(x.size, dtype=bool), []
-    for i, side in enumerate(scheme.sides):
-        v = chain[i][:: side.direction].copy()
+    is_start = inside(x, shape.limits) & inside(x, [tail.trusted for tail in scheme.tails])
+    is_essential = inside(x, shape.essential) | ~is_pushed
+    holds, payoffs = np.ones(x.size, dtype=bool), np.array(chain)
+    for i, (player, v) in enumerate(zip(scheme.players, payoffs, strict=True)):
         v[is_exact] = strategies.payoff(i, x[is_exact], targets[:, is_exact])
-        payoffs.append(v)
-        may_act = is_start & (side.priority | (targets[i - 1] == x) | (len(targets) == 1))
-        holds &= _no_better_push(scheme, side, v, may_act, is_exact, is_essential, is_pushed)
-        holds &= _no_jumping_target(scheme, side, targets[i], is_start, is_essential)
-    holds &= holds[::-1] if scheme.symmetric else True
-    valid = np.clip(interval_around(x, holds, shape.essential), *shape.limits)
-    for i, side in enumerate(scheme.sides):
-        _check_agreement(
-            x, payoffs[i], chain[i][:: side.direction], is_start & ~is_pushed, side.size(chain[i])
+        may_act = is_start & (player.priority | ~is_pushed | (targets[i] != x))
+        holds &= _no_better_push(scheme, player, v, may_act, is_exact, is_essential)
+        holds &= _no_jumping_target(player, np.where(is_start, targets[i], x), is_essential)
+    valid = interval_around(x, holds & holds[::-1] if scheme.symmetric else holds, shape.essential)
+    low, high = np.clip(np.clip(valid, *shape.limits), *scheme.diffusion.bounds).tolist()
+    for player, v, rough, target in zip(scheme.players, payoffs, chain, targets, strict=False):
+        agrees = np.abs(v - rough) <= AGREEMENT * np.maximum(
+            np.abs(rough), size(player, rough) or 1.0
         )
-        _check_waiting(side, payoffs[i], (targets[i] != x) & is_start & _inside(x, valid))
-    low, high = np.clip(valid, *scheme.diffusion.bounds).tolist()
+        for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
+            raise Disagreement(
+                f"cannot refine: at {place(x[row])} the ODE gives the payoff {v[row]:.6g}, and "
+                f"the same strategies on a grid give {rough[row]:.6g}"
+            )
+        _check_waiting(player, v, (target != x) & is_start & inside(x, (low, high)))
     return low, high
 
 
-def _sample(strategies: Strategies, nodes: Floats) -> Floats:
-    """States across the `nodes` and out to every border and target, with those among them."""
+def _sample(strategies: Strategies, grid: Grid) -> Grid:
+    """States across the grid and out to every border and target, with those among them."""
     diffusion, center = strategies.domain.diffusion, center_of(strategies.game)
-    fixed = [target for role in strategies.game.roles for target in role.targets or ()]
-    borders = [border for region in strategies.regions for border in region.borders]
-    thresholds = [b for b, _ in borders]
-    marks = np.array(
-        [*thresholds, *(y for _, y in borders), *fixed, *[center] * (center is not None)]
+    borders = np.reshape(
+        [border for region in strategies.regions for border in region.borders], (-1, 2)
     )
-    x = np.interp(np.linspace(0, nodes.size - 1, SAMPLE + 1), np.arange(nodes.size), nodes)
-    steps = np.gradient(x)
-    inner = np.clip(marks, x[0], x[-1]) if marks.size else x[:1]
+    fixed = [target for terms in strategies.game.roles for target in terms.targets or ()]
+    needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
+    x = grid.resampled(SAMPLE).nodes
+    steps, inner = np.gradient(x), np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
     parts = [
+        needed,
         x,
         np.linspace(inner.min(), inner.max(), SAMPLE // 2),
-        np.clip(diffusion.landmarks, x[0], x[-1]),
+        diffusion.landmarks.clip(x[0], x[-1]),
     ]
     for way, edge in ((DOWN, 0), (UP, -1)):
         ladder = diffusion.ladder(x[edge], way)
-        ladder = ladder[np.abs(ladder - x[edge]) > steps[edge]]
-        parts.append(
-            ladder[
-                way * ladder < (way * marks[~np.isin(marks, diffusion.bounds)]).max(initial=-np.inf)
-            ]
-        )
-    # Of states that all but coincide, one is kept: a threshold before a target, and that before any other.
-    states = np.concatenate([marks, *parts])
+        farthest = (way * np.setdiff1d(needed, diffusion.bounds)).max(initial=-np.inf)
+        parts.append(ladder[(np.abs(ladder - x[edge]) > steps[edge]) & (way * ladder < farthest)])
+    # Of states that all but coincide the first is kept: a threshold before a target, and so on.
+    states = np.concatenate(parts)
     order = np.argsort(states, kind="stable")
     is_apart = np.diff(states[order], prepend=-np.inf) > CROWDED * np.interp(
         states[order], x, steps
@@ -121,118 +114,96 @@ def _sample(strategies: Strategies, nodes: Floats) -> Floats:
     # The tails take over next to an end, since they have its condition.
     kept = kept[(diffusion.bounds[0] < kept) & (kept < diffusion.bounds[1])]
     if center is None:
-        return kept
-    return np.concatenate([kept[kept < center], [center], 2 * center - kept[kept < center][::-1]])
-
-
-def _inside(x: Floats, interval: tuple[float, float] | Floats) -> Bools:
-    return (interval[0] <= x) & (x <= interval[1])
-
-
-def _chain(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats]:
-    """The payoffs of the strategies on the nodes; refused if a deviation makes one infinite."""
-    pairs = zip(scheme.sides, targets, strict=False)
-    profile = scheme.admissible(
-        [s.strategy_to(s.direction * own[:: s.direction]) for s, own in pairs]
+        return Grid(kept)
+    return Grid(
+        np.concatenate([kept[kept < center], [center], 2 * center - kept[kept < center][::-1]])
     )
-    payoffs, responses = [], []
+
+
+def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats]:
+    """The payoffs of the strategies on the nodes; refused if a deviation makes one infinite."""
+    profile = admissible(
+        scheme, [own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players)]
+    )
     try:
         check_defined(scheme, profile)
-        for i, side in enumerate(scheme.sides):
-            own = appraise(side, profile[i], rival := scheme.rival(profile, i))
-            payoffs.append(own.payoff)
-            responses.append(best_response(side, rival, own, enough=side.size(own.payoff)))
+        own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
     except ValueError as error:
         raise RefinementError(f"cannot refine: {error}") from None
-    gaps, replies = [own.gain for own in responses], tuple(own.strategy for own in responses)
+    payoffs, replies = [each.payoff for each in own], tuple(each.with_best_targets for each in best)
     outcome = Outcome(
-        profile, payoffs, gaps, Status.CYCLING, "", replies=replies, valid=shape.essential
+        scheme,
+        profile,
+        payoffs,
+        list(gaps),
+        Status.CYCLING,
+        "",
+        replies=replies,
+        valid=shape.essential,
     )
-    if reason := unboundedness(scheme, outcome):
+    if reason := unboundedness(outcome):
         raise RefinementError(f"cannot refine: on the whole line this is no equilibrium. {reason}")
     return payoffs
 
 
-def _check_agreement(x: Floats, exact: Floats, chain: Floats, waits: Bools, size: float) -> None:
-    """Check that the ODE and the chain give the same payoffs, where both players wait."""
-    differs = waits & ~(np.abs(exact - chain) <= AGREEMENT * np.maximum(np.abs(chain), size or 1.0))
-    if differs.any():
-        row = np.argmax(differs)
-        raise Disagreement(
-            f"cannot refine: at {place(x[row])} the ODE gives the payoff {exact[row]:.6g}, and "
-            f"the same strategies on a grid give {chain[row]:.6g}"
-        )
-
-
-def _scale(side: Side, v: Floats) -> Floats:
-    """What a gain is measured against, on her axis."""
-    size = side.size(v)
-    if side.is_patient:
-        level = v[side.core].mean()
-        return np.maximum(np.abs(v - level), max(np.ptp(v[side.core]), VARIATION * size))
-    return np.maximum(np.abs(v), size)
+def _scale(player: Operators, v: Floats) -> Floats:
+    """What a gain is measured against."""
+    if not is_patient(player):
+        return np.maximum(np.abs(v), size(player, v))
+    return np.maximum(
+        np.abs(v - v[player.core].mean()), max(np.ptp(v[player.core]), VARIATION * size(player, v))
+    )
 
 
 def _no_better_push(
     scheme: Scheme,
-    side: Side,
+    player: Operators,
     v: Floats,
     may_act: Bools,
     is_exact: Bools,
     is_essential: Bools,
-    is_pushed: Bools,
 ) -> Bools:
-    """Where MV <= V. It must hold at the essential states. All arrays are in the order of x."""
-    order = slice(None, None, side.direction)
-    value, choice = side.best_impulses(v[order])
-    if scheme.impulses == "short" and isinstance(side.impulses, NodeImpulses):
+    """Where MV <= V. It must hold at the essential states."""
+    x, (value, target) = scheme.x, player.M(v)
+    if scheme.impulses == "short" and not player.terms.targets:
         # Past the mirror state, she may still push to any state of the grid.
-        rows, stop = side.impulses.rows, side.core.stop
-        free = NodeImpulses(side.impulses.axis, side.role, rows, short=False)
-        other, node = free.best(
-            np.where(np.arange(v.size) < stop, v, v.min() - np.ptp(v)), 0.0, None
-        )
-        choice[:rows] = np.where(other > value[:rows], node, choice[:rows])
-        value[:rows] = np.maximum(other, value[:rows])
-    target = side.direction * side.targets(choice)[order]
-    landing = np.clip(np.searchsorted(scheme.x, target), 0, v.size - 1)
-    scale, gain = _scale(side, v[order])[order], value[order] - v
+        free = NodeImpulses(player.terms, x, player.core, player.impulses.may_act, short=False)
+        other, farther = free.best(np.where(x <= scheme.grid.nodes[-1], v, -NEVER), 0.0)
+        value, target = np.maximum(other, value), np.where(other > value, farther, target)
+    landing, scale, gain = nearest_node(x, target), _scale(player, v), value - v
     tolerance = np.where(is_exact & is_exact[landing], TOLERANCE, CHAIN_ERROR)
     fails = may_act & (gain > tolerance * np.maximum(scale, scale[landing]))
     if (fatal := np.flatnonzero(fails & is_essential)).size:
         row = fatal[np.argmax((gain / scale)[fatal])]
-        kind = " (chained impulses, or forcing)" if is_pushed[landing[row]] else ""
         raise RefinementError(
-            f"cannot refine: MV <= V fails. At {place(scheme.x[row])}, {side.role.name} gains "
-            f"{gain[row]:.3g} by pushing to {target[row]:.6g}{kind}, so this is no equilibrium"
+            f"cannot refine: MV <= V fails. At {place(x[row])}, {player.terms.name} gains "
+            f"{gain[row]:.3g} by pushing to {target[row]:.6g}, so this is no equilibrium"
         )
     return ~fails
 
 
-def _no_jumping_target(
-    scheme: Scheme, side: Side, target: Floats, is_start: Bools, is_essential: Bools
-) -> Bools:
+def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -> Bools:
     """Where her target moves continuously. It must at the essential states."""
-    x, way = scheme.x, np.sign(target - scheme.x) * is_start
-    allowed = 0.0 if side.role.targets else LEAP * np.ptp(x[scheme.core]) + 2 * np.diff(x)
+    x, way = player.x, np.sign(target - player.x)
+    allowed = 0.0 if player.terms.targets else LEAP * np.ptp(x[player.core]) + 2 * np.diff(x)
     leaps = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(target)) > allowed)
-    if (fatal := leaps & is_essential[1:] & is_essential[:-1]).any():
+    for row in np.flatnonzero(leaps & is_essential[1:] & is_essential[:-1]):
         raise RefinementError(
-            f"cannot refine: {side.role.name}'s best target jumps near {place(x[np.argmax(fatal)])}, "
+            f"cannot refine: {player.terms.name}'s best target jumps near {place(x[row])}, "
             "as when she forces the opponent, so the payoff cannot be smooth there"
         )
     return ~(np.append(leaps, False) | np.append(False, leaps))
 
 
-def _check_waiting(side: Side, v: Floats, acts: Bools) -> None:
+def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
     """Check AV - rho V + f <= 0 inside her regions."""
-    v, acts = v[:: side.direction], acts[:: side.direction]
-    inside = acts & np.append(False, acts[:-1]) & np.append(acts[1:], False)
-    rate = np.full(v.size, CHAIN_ERROR * side.discount)
-    rate[side.core] = TOLERANCE * side.discount
-    slack = _scale(side, v) * (rate + TOLERANCE * AGREEMENT * side.rate)
-    if (pays := inside & (side.waiting(v) > slack)).any():
+    is_inner = acts & np.append(False, acts[:-1]) & np.append(acts[1:], False)
+    tolerance = np.where(inside(player.x, player.x[player.core]), TOLERANCE, CHAIN_ERROR)
+    slack = _scale(player, v) * (
+        tolerance * player.terms.rate + TOLERANCE * AGREEMENT * player.rate
+    )
+    for row in np.flatnonzero(is_inner & (player.waiting(v) > slack)):
         raise RefinementError(
-            f"cannot refine: AV - rho V + f <= 0 fails. At {place(side.x[np.argmax(pays)])}, "
-            f"{side.role.name} gains by waiting, so this is no equilibrium"
+            f"cannot refine: AV - rho V + f <= 0 fails. At {place(player.x[row])}, "
+            f"{player.terms.name} gains by waiting, so this is no equilibrium"
         )

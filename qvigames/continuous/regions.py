@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discrete.impulses import nearest_node
-from ..discrete.response import interval_around, runs
 from ..discrete.solution import Solution
+from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs
 from ..discrete.tails import tail
 from ..inputs import Bools, Floats, Ints, place
 from ..model.diffusion import Diffusion
@@ -44,7 +44,7 @@ class Region:
 
     def holds(self, x: Floats) -> Bools:
         """Whether each state is in it."""
-        return (self.low <= x) & (x <= self.high)
+        return inside(x, (self.low, self.high))
 
     def with_borders(self, borders: list[tuple[float, float]]) -> "Region":
         """The same with other finite borders and targets."""
@@ -71,8 +71,8 @@ class Shape(NamedTuple):
     """
 
     regions: list[Region]
-    essential: tuple[float, float]
-    limits: tuple[float, float]
+    essential: Interval
+    limits: Interval
 
 
 def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
@@ -90,17 +90,15 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
     mover = np.where(first.intervenes, 0, np.where(last.intervenes, len(players) - 1, NOBODY))
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
-    essential, valid = solution.x[[0, -1]], (-np.inf, np.inf)
+    essential, valid = solution.x[[0, -1]], EVERYWHERE
     if solution.has_open_ends and solution.success:
-        marks = [
-            mark
-            for own in solution.players
-            for mark in own.band or (own.threshold, own.threshold_target)
+        states = [
+            x for own in solution.players for x in own.band or (own.threshold, own.threshold_target)
         ]
-        essential = np.array([mark for mark in marks if mark is not None] or essential)
+        essential = np.array([x for x in states if x is not None] or essential)
         valid = valid if np.isnan(solution.valid[0]) else solution.valid
     low, high = float(essential.min()), float(essential.max())
-    if (rows := np.flatnonzero(chained & (low <= x) & (x <= high))).size:
+    if (rows := np.flatnonzero(chained & inside(x, (low, high)))).size:
         row = rows[np.argmin(mover[rows])]
         who, where = game.roles[mover[row]].name, place(x[row])
         if mover[landing[row]] != mover[row]:
@@ -111,16 +109,15 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
         )
     is_trusted = np.ones(x.size, dtype=bool)
     for way in (DOWN, UP) if solution.has_open_ends else ():
-        own = tail(diffusion, solution.x, way)
-        is_trusted &= (own.trusted is None) or way * x <= way * own.trusted
-    is_simple = ~chained & (valid[0] <= x) & (x <= valid[1])
+        is_trusted &= way * x <= way * tail(diffusion, solution.x, way).trusted
+    is_simple = ~chained & inside(x, valid)
     for way, edge in ((DOWN, low), (UP, high)):
         # Just short of a chain she may wait, on an interval that the chain's first kink makes.
         is_behind = way * (x - edge) > 0
         if (is_behind & is_trusted & ~is_simple).any() and mover[nearest_node(x, edge)] != NOBODY:
             is_simple &= ~is_behind | (mover != NOBODY)
     limits = interval_around(x, is_simple | ~is_trusted, (low, high))
-    kept = is_trusted & (limits[0] <= x) & (x <= limits[1])
+    kept = is_trusted & inside(x, limits)
     x, target, mover = x[kept], target[kept], mover[kept]
     found = [_region(game, x, target, mover, *run) for run in runs(mover != NOBODY)]
     regions = found if solution.has_open_ends else _without_neumann_gaps(game, found)
@@ -136,9 +133,8 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
         )
     role = game.roles[mover[start]]
     # Nobody acts at an absorbing end itself, though her region runs up to it.
-    lower, upper = (bool(end and end.kind == "absorbing") for end in (role.lower, role.upper))
-    at_lower = start == 0 or (lower and start == 1 and x[0] == game.state_space[0])
-    at_upper = stop == x.size or (upper and stop == x.size - 1 and x[-1] == game.state_space[1])
+    lower, upper = np.isin(x[[0, -1]], role.exits)
+    at_lower, at_upper = start <= lower, stop >= x.size - upper
     if stop - start == 1 and (at_lower and lower or at_upper and upper):
         raise RefinementError(
             f"cannot refine: {role.name} acts only an instant before the game would stop, which no "
@@ -146,7 +142,9 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
         )
     low = (-np.inf, np.nan) if at_lower else (x[start], target[start])
     high = (np.inf, np.nan) if at_upper else (x[stop - 1], target[stop - 1])
-    return Region(int(mover[start]), int(directions[0]), low[0], high[0], low[1], high[1])
+    return Region(
+        int(mover[start]), int(directions[0]), *map(float, (low[0], high[0], low[1], high[1]))
+    )
 
 
 def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:

@@ -1,21 +1,20 @@
 """The Verification Theorem's conditions (paper, section 1.2), as far as a grid shows them."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from ..discrete.degeneracy import degeneracy
-from ..discrete.evaluation import EndlessImpulses, evaluate, relative_payoff
+from ..discrete.diagnosis import degeneracy
+from ..discrete.evaluation import EndlessImpulses, is_patient, relative_payoff, size
+from ..discrete.operators import Jumps, Operators, noise
 from ..discrete.reports import Condition, Verification
-from ..discrete.response import runs
-from ..discrete.scheme import Profile, Scheme
-from ..discrete.side import Jumps, Side, noise
-from ..discrete.solution import PlayerSolution, Solution, Status, as_solution
-from ..discrete.verdict import allowed_gaps
+from ..discrete.response import gains
+from ..discrete.run import Status
+from ..discrete.solution import Solution, as_solution
+from ..discrete.strategies import LEAP, inside, runs, threshold_row
 from ..inputs import Bools, Floats, Ints, place
-from ..search.doubts import effect_of_ends
-
-ROUNDING = 1e-9  # of the payoff: a residual this small is zero
+from ..model.diffusion import VANISHING
+from ..model.roles import DOWN, UP
+from ..search.certificate import allowed_gaps
+from ..search.grid_checks import effect_of_ends
 
 
 def verify(solution: Solution) -> Verification:
@@ -29,71 +28,64 @@ def verify(solution: Solution) -> Verification:
     * *admissibility*: impulses do not follow each other without end.
     * *whole line*: no payoff is infinite, and the grid's ends move none by more than 0.1%.
 
-    A solve that failed does not pass, and neither does a check that could not be made.
-
     The first five are statements about one grid. A feature a few steps wide counts as a kink or
-    a jump.
+    a jump. A solve that failed does not pass, and neither does a check that could not be made.
     """
-    scheme = as_solution(solution).scheme(tails=True)
-    profile = solution.profile(scheme)
-    payoffs = solution.side_payoffs(scheme)
-    gaps = [player.nash_gap for player in solution.players]
-    span = np.fmax(solution.valid[0], solution.x[0]), np.fmin(solution.valid[1], solution.x[-1])
+    outcome = as_solution(solution).outcome()
+    scheme, profile, x, core = outcome.scheme, outcome.profile, solution.x, outcome.scheme.core
+    is_judged = inside(scheme.x, x) & (
+        inside(scheme.x, solution.valid) | np.isnan(solution.valid[0])
+    )
     residual, ties, kinks, jumps = 0.0, [], [], []
-    for i, (side, v) in enumerate(zip(scheme.sides, payoffs, strict=True)):
-        rival = scheme.rival(profile, i)
-        residual = max(residual, _residual(side, profile[i], rival, v, side.within(span)))
-        switches = _switches(solution.players[i], side.direction)
-        x, core = side.x[side.core], side.core
-        ties += [x[a] for a, _ in switches] + _ties(
-            side, profile[i], _differences(side, profile[i], rival, v)
-        )
-        kinks += x[
-            _kinks(side.z[core], v[core], profile[i][core], rival.active[core], switches)
-        ].tolist()
+    for i, (player, strategy, v) in enumerate(
+        zip(scheme.players, profile, outcome.payoffs, strict=True)
+    ):
+        opponent, switches = scheme.opponent(profile, i), solution.players[i].switches()
+        errors, differences = _residual(player, strategy, opponent, v)
+        residual = max(residual, errors[is_judged].max())
+        ties += [*x[switches[:, 0]], *_ties(player, strategy, differences)]
+        kinks += x[_kinks(x, v[core], strategy[core], opponent.active[core], switches)].tolist()
         if scheme.has_opponent:
-            jumps += x[_jumps(v[core], _switches(solution.players[1 - i], side.direction))].tolist()
-    allowed, worst = max(allowed_gaps(scheme, profile, payoffs)), max(residual, *gaps)
-    tiny = worst <= ROUNDING * scheme.sides[0].size(payoffs[0])
-    size = "0, to rounding" if tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
-    is_solved = bool(solution.success and (tiny or worst <= allowed))
-    size += "" if solution.success else f"; but the solve ended as {solution.status}"
-    found = degeneracy(scheme, profile, [max(residual, gap) for gap in gaps])
+            jumps += x[_jumps(v[core], solution.players[1 - i].switches())].tolist()
+    allowed, worst = (
+        max(allowed_gaps(scheme, profile, outcome.payoffs)),
+        max(residual, *outcome.gaps),
+    )
+    is_tiny = worst <= VANISHING * size(scheme.players[0], outcome.payoffs[0])
+    words = "0, to rounding" if is_tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
+    words += "" if solution.success else f"; but the solve ended as {solution.status}"
+    endless = degeneracy(scheme, profile, [worst])
+    fault = effect_of_ends(outcome)
+    if solution.status is Status.UNBOUNDED or (solution.has_open_ends and not solution.success):
+        fault = solution.message
+    elif np.isnan(solution.valid[0]):
+        fault = "it holds for no start"
     return Verification((
-        Condition("residual", is_solved, f"residual and Nash gap are {size}"),
+        Condition("residual", bool(solution.success and (is_tiny or worst <= allowed)), f"residual and Nash gap are {words}"),
         _condition("unique impulses", ties, "two targets tie", "each best impulse is unique"),
         _condition("smoothness", kinks, "a payoff has a kink", "no kink off the opponent's region"),
         _condition("continuity", jumps, "a payoff jumps", "no payoff jumps"),
-        Condition("admissibility", not found, found[1] if found else "every chain of impulses ends"),
-        _whole_line(solution, scheme, profile),
+        Condition("admissibility", not endless, endless[1] if endless else "every chain of impulses ends"),
+        Condition("whole line", not fault, fault or "the grid's ends do not shape the answer"),
     ))  # fmt: skip
 
 
-def _residual(side: Side, strategy: Ints, rival: Jumps, v: Floats, rows: slice) -> float:
-    """In units of payoff, and with the distance from the strategies' exact payoff."""
-    own = np.maximum(side.gain_from_waiting(v) / side.rate, side.M(v) - v)
-    residual = np.abs(np.where(rival.active, rival(v) - v, own))
+def _residual(
+    player: Operators, strategy: Floats, opponent: Jumps, v: Floats
+) -> tuple[Floats, Floats]:
+    """The residual in units of payoff, or else the distance from the strategies' exact payoff.
+
+    Also v; but for a patient player less its level, beside which every target would tie.
+    """
     try:
-        exact = evaluate(side, side.jumps(strategy, rival), v)
+        level, relative = relative_payoff(player, player.jumps(strategy, opponent), v)
     except EndlessImpulses:
-        return np.inf
-    return float(side.scaled(np.maximum(residual, np.abs(exact - v)), v)[rows].max())
-
-
-def _differences(side: Side, strategy: Ints, rival: Jumps, v: Floats) -> Floats:
-    """v; but for a patient player less its level, beside which every target would tie."""
-    with suppress(EndlessImpulses):  # the other conditions fail then
-        return relative_payoff(side, side.jumps(strategy, rival), v)[1] if side.is_patient else v
-    return v
-
-
-def _whole_line(solution: Solution, scheme: Scheme, profile: Profile) -> Condition:
-    is_failure = (
-        solution.status is Status.UNBOUNDED or solution.has_open_ends and not solution.success
+        return np.full(v.size, np.inf), v
+    own = np.maximum(player.gain_from_waiting(v) / player.rate, player.M(v)[0] - v)
+    residual = np.maximum(
+        np.abs(np.where(opponent.active, opponent(v) - v, own)), np.abs(level + relative - v)
     )
-    fault = solution.message if is_failure else effect_of_ends(scheme, profile)
-    fault = "it holds for no start" if np.isnan(solution.valid[0]) else fault
-    return Condition("whole line", not fault, fault or "the grid's ends do not shape the answer")
+    return gains(player, v + residual, v), relative if is_patient(player) else v
 
 
 def _condition(name: str, states: list[float], failure: str, success: str) -> Condition:
@@ -102,28 +94,23 @@ def _condition(name: str, states: list[float], failure: str, success: str) -> Co
     return Condition(name, not where, f"{failure} near {listed}" if where else success, where)
 
 
-def _switches(player: PlayerSolution, direction: int) -> Ints:
-    """The player's switches, as rising pairs of nodes on the axis of `direction`."""
-    pairs = player.switches()
-    return pairs if direction > 0 else player.x.size - 1 - pairs[:, ::-1]
-
-
-def _ties(side: Side, strategy: Ints, v: Floats) -> list[float]:
+def _ties(player: Operators, strategy: Floats, v: Floats) -> list[float]:
     """The ends and middles of her region from which a distant impulse is as good as the best."""
     found = []
-    for start, stop in runs(strategy[side.core] != 0) + side.core.start:
+    for start, stop in runs((strategy != player.x)[player.core]) + player.core.start:
         for row in {start, (start + stop) // 2, stop - 1}:
-            choices = side.impulses.choices(row)
-            worth = side.impulses.worth(v, np.full(choices.size, row), choices)
-            best = choices[worth >= worth.max() - 16 * noise(v[side.core])]
-            if np.ptp(best) > (0 if side.role.targets else 3 + 1e-4 * choices.size):
-                found.append(side.x[row])
+            worth = player.impulses.worth(v, row, player.impulses.options(row))
+            best = np.flatnonzero(worth >= worth.max() - 16 * noise(v[player.core]))
+            if np.ptp(best) > (0 if player.terms.targets else 3 + 1e-4 * worth.size):
+                found.append(player.x[row])
     return found
 
 
-def _kinks(z: Floats, v: Floats, strategy: Ints, opponent_acts: Bools, switches: Ints) -> list[int]:
+def _kinks(
+    x: Floats, v: Floats, strategy: Floats, opponent_acts: Bools, switches: Ints
+) -> list[int]:
     """The nodes where a target's jump, or a border that does not paste, turns the slope abruptly."""
-    slope = np.diff(v) / np.diff(z)
+    slope = np.diff(v) / np.diff(x)
     turn, least = np.pad(np.abs(np.diff(slope)), 1), 1e-6 * np.abs(slope).max()
     found = []
     for a, b in switches:
@@ -131,12 +118,16 @@ def _kinks(z: Floats, v: Floats, strategy: Ints, opponent_acts: Bools, switches:
         before, across, after = np.abs(np.diff(slope[outer]))
         if across > 3 * max(before, after) + least:
             found.append(a)
-    thresholds = (np.flatnonzero(strategy > 0)[-1:], 1), (np.flatnonzero(strategy < 0)[:1], -1)
-    for rows, way in thresholds:
-        for row in rows:
-            waiting = np.clip(row + way * np.arange(1, 4), 0, z.size - 1)
+    for way in (UP, DOWN):
+        for row in threshold_row(x, strategy, way):
+            waiting = np.clip(row + way * np.arange(1, 4), 0, x.size - 1)
+            waiting_state = x[waiting[0]]  # a push to the very next node is an exit, or unresolved
             beyond = turn[waiting][~opponent_acts[waiting]]
-            if beyond.size and turn[row] > 8 * beyond.max() + least:
+            if (
+                beyond.size
+                and strategy[row] != waiting_state
+                and turn[row] > LEAP * beyond.max() + least
+            ):
                 found.append(row)
     return found
 

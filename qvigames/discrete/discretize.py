@@ -1,4 +1,4 @@
-"""From a game and a grid to a `Scheme`."""
+"""From a game and a grid to a `Scheme`: the paper's operators, with the ends of the state space."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -6,20 +6,22 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, Ints, one_of, place, reals
-from ..model.diffusion import Diffusion
+from ..inputs import Floats, one_of, place, reals
+from ..model.diffusion import VANISHING, Diffusion
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.passage import passage
-from ..model.roles import DOWN, UP, Role
-from ..model.slopes import marginal
-from .generator import generator
-from .impulses import Axis, BothWays, ListedImpulses, NodeImpulses, OneWay, Sizes
+from ..model.roles import DOWN, UP, Role, marginal
+from .evaluation import LOST_DISCOUNT
+from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
+from .operators import Operators, finite_differences
 from .scheme import Options, Scheme, Slopes
-from .side import Side
 from .tails import Tail, tail
 
 SAME_STATE = 1e-6  # in steps: a node this near to a real end is that end
+FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
+OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
+ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
 
 
 def discretize(
@@ -52,18 +54,16 @@ def discretize(
         that the state is reflected; or tails of further nodes, across the whole state space.
     """
     check_game(game)
-    options = Options(
-        impulses=impulses,
-        boundary_slopes=cast(Slopes | None, boundary_slopes),  # they are checked below
-        differences=differences,
-        ends=ends,
-    )
+    slopes = cast(Slopes | None, boundary_slopes)  # they are checked with the rest
+    options = Options(impulses=impulses, boundary_slopes=slopes, differences=differences, ends=ends)
     return scheme_on(Diffusion(game), grid, options)
 
 
-def on_grid(scheme: Scheme, grid: Grid) -> Scheme:
-    """The same discretization, and the same tails, on another grid with the same ends."""
-    return scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
+def coarsened(scheme: Scheme, cells: int) -> Scheme:
+    """The same discretization on about so many `cells`, if it has more than twice as many."""
+    if len(scheme.grid) <= 2 * cells + 1:
+        return scheme
+    return scheme_on(scheme.diffusion, scheme.grid.resampled(cells), scheme.options, scheme.tails)
 
 
 def with_tails(scheme: Scheme, tails: Sequence[Tail]) -> Scheme:
@@ -78,18 +78,16 @@ def scheme_on(
 
     With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
     """
-    game, differences = diffusion.game, options["differences"]
-    central = one_of(differences, "differences", ("upwind", "central")) == "central"
+    game, center = diffusion.game, center_of(diffusion.game)
+    differences = one_of(options["differences"], "differences", ("upwind", "central"))
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
-    center, boundary_slopes = center_of(game), options["boundary_slopes"]
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
     grid = _in_state_space(game, grid, is_open)
-    roles = game.roles[:1] if game.symmetric else game.roles
+    solved_for = game.roles[: 1 if game.symmetric else None]
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
     x, core = grid.nodes, slice(0, len(grid))
-    drift, volatility = game.mu(x), game.sigma(x)
-    if volatility.max() <= 0 > volatility.min():
+    if (volatility := game.sigma(x)).max() <= 0 > volatility.min():
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
     if is_open:
         any_size = isinstance(impulses, str)
@@ -98,57 +96,94 @@ def scheme_on(
             lower = tails[0] if tails else tail(diffusion, x, DOWN, any_size)
         else:
             lower = upper.mirrored(center, x[0])
-        tails = lower, upper
+        tails, core = (lower, upper), slice(lower.nodes.size, lower.nodes.size + x.size)
         x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
-        core = slice(lower.nodes.size, lower.nodes.size + len(grid))
-        drift, volatility = game.mu(x), game.sigma(x)
+    drift, volatility = game.mu(x), game.sigma(x)
     if game.symmetric:
         _check_parity(x, drift, "drift", "odd", core)
         _check_parity(x, np.abs(volatility), "volatility", "even", core)
 
-    slopes: Slopes | None = None
-    if boundary_slopes is not None:
-        slopes = _checked_slopes(boundary_slopes, len(roles))
+    slopes = options["boundary_slopes"]
+    if slopes is not None:
+        slopes = _checked_slopes(slopes, len(solved_for))
     elif not is_open:
-        slopes = tuple(_default_slopes(game, role, x) for role in roles)
-    sides, failing = [], [own.end.direction for own in tails if own.is_failing]
-    used = slopes if slopes and not is_open else [(0.0, 0.0)] * len(roles)
-    for i, (role, (left, right)) in enumerate(zip(roles, used, strict=True)):
-        ways = [
-            _one_way(game, role, Axis.of(x, core, way), impulses, is_open) for way in role.costs
-        ]
-        axis, sign = ways[0].axis, ways[0].axis.direction
-        own_slopes = (left, right) if sign == UP else (-right, -left)
-        rows = [_tail_rows(own, i, axis) for own in tails]
-        rows += [_core_rows(game, role, axis, pieces)] if pieces else []
-        along = sign * drift[::sign], volatility[::sign]
-        rates = generator(role, axis, *along, own_slopes, central, rows)
-        moves = ways[0] if len(ways) == 1 else BothWays(*ways)
-        sides.append(Side(role, axis, rates, moves, len(roles) == 2 and sign == UP, failing))
-    return Scheme(game, grid, tuple(sides), impulses, slopes, differences, diffusion, tuple(tails))
+        slopes = tuple(_default_slopes(game, terms, x) for terms in solved_for)
+    players = []
+    for i, terms in enumerate(solved_for):
+        own_slopes = slopes[i] if slopes and not is_open else (0.0, 0.0)
+        rows = finite_differences(
+            x, drift, volatility, terms.f(x), own_slopes, differences == "central"
+        )
+        if not rows[:2, core].max() < FASTEST * terms.rate:
+            raise ValueError(LOST_DISCOUNT)
+        _put_real_ends(rows, game, terms, x)
+        if tails:
+            below, above = (own.rows[i].table for own in tails)
+            rows[:, core.start - below.shape[1] : core.start] = below[[1, 0, 2], ::-1]
+            rows[:, core.stop : core.stop + above.shape[1]] = above
+        if pieces:
+            near = np.arange(x.size)[max(core.start - 1, 0) : core.stop + 1]
+            rows[:, near[1:-1]] = passage(game, terms, x[near], pieces).rows(terms.rate)
+        if not np.abs(rows[2]).max() < NEVER * terms.rate:
+            raise ValueError("running / discount is too large to compute with; rescale the payoffs")
+        (down, up, f), moves = rows, _impulses(game, terms, x, core, impulses)
+        has_priority = len(solved_for) == 2 and i == 0
+        players.append(
+            Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
+        )
+    return Scheme(
+        game, grid, tuple(players), impulses, slopes, differences, diffusion, tuple(tails)
+    )
 
 
-def _tail_rows(tail: Tail, player: int, axis: Axis) -> tuple[Ints, Floats]:
-    """Where the inner nodes of `tail` are on `axis`, and her rows there."""
-    steps, table = np.arange(tail.inner.size), tail.rows[player].table
-    if tail.end.direction == axis.direction:
-        return axis.core.stop + steps, table
-    return axis.core.start - 1 - steps, table[[1, 0, 2]]
+def _put_real_ends(rows: Floats, game: AnyGame, terms: Role, x: Floats) -> None:
+    """Put the condition of each real end in place of a Neumann condition."""
+    for row, way in ENDS:
+        if (end := terms.end(way)) is None or end.at != x[row]:
+            continue
+        inward, f = 0.0, terms.rate * end.amount
+        if end.kind != "absorbing":
+            # The end node stands for half a cell, which makes the reflection of second order.
+            step, drift = abs(x[row - way] - end.at), way * game.mu(end.at)
+            spread = game.sigma(end.at) ** 2 / step
+            inward = (spread + max(-drift, 0)) / step
+            f = terms.f(end.at) - end.amount * (spread + max(drift, 0))
+        rows[int(way == DOWN), row], rows[2, row] = inward, f
 
 
-def _core_rows(game: AnyGame, role: Role, axis: Axis, pieces: int) -> tuple[Ints, Floats]:
-    """The same for the grid's own nodes."""
-    nodes = np.arange(axis.x.size)[max(axis.core.start - 1, 0) : axis.core.stop + 1]
-    return nodes[1:-1], passage(game, role, axis.x[nodes], pieces).rows(role.rate)
+def _impulses(
+    game: AnyGame, terms: Role, x: Floats, core: slice, impulses: str | Sizes
+) -> Impulses:
+    """Her impulses. She has none from an absorbing end."""
+    may_act, is_short = ~np.isin(x, terms.exits), isinstance(impulses, str) and impulses == "short"
+    # In the paper she acts only below the center. With open ends, a deviation may start anywhere.
+    if game.symmetric and (is_short or x[core].size == x.size):
+        may_act[x.size // 2 :] = False
+    if terms.targets:
+        return ListedImpulses.of_targets(terms, x, core, may_act)
+    if isinstance(impulses, str):
+        return NodeImpulses(terms, x, core, may_act, is_short)
+    return ListedImpulses.of_sizes(terms, x, core, may_act, impulses)
+
+
+def _compulsory(impulses: Impulses, tails: Sequence[Tail]) -> list[int]:
+    """The end nodes at which she must act: by the rules, or as the game is undefined past them."""
+    rows = []
+    for row, way in ((0, DOWN), (impulses.x.size - 1, UP)):
+        end = impulses.terms.end(way)
+        must = (end and end.kind == "compulsory") or (tails and tails[way == UP].is_failing)
+        if must and (way * (impulses.options(row) - impulses.x[row]) < 0).any():
+            rows.append(row)
+    return rows
 
 
 def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
     """Refuse a grid that contradicts a real end, and put its end node exactly there."""
     nodes = grid.nodes
-    for name, row, way in (("lower", 0, DOWN), ("upper", -1, UP)):
+    for (row, way), name in zip(ENDS, ("lower", "upper"), strict=True):
         if (end := game.roles[0].end(way)) is None:
             continue
-        beyond = way * (nodes[row] - end.at) / np.diff(nodes)[row]
+        beyond = way * (nodes[row] - end.at) / abs(nodes[row] - nodes[row - way])
         # A geometric grid cannot hold zero, and a state that needs one does not get there.
         excused = is_open or (end.kind == "plain" and end.at == 0 and grid.is_geometric)
         if beyond > SAME_STATE or (beyond < -SAME_STATE and not excused):
@@ -159,11 +194,11 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
         if 0 < abs(beyond) <= SAME_STATE:
             nodes = nodes.copy()
             nodes[row] = end.at
-    for role in () if is_open else game.roles:
-        for target in role.targets or ():
+    for terms in () if is_open else game.roles:
+        for target in terms.targets or ():
             if not nodes[0] <= target <= nodes[-1]:
                 raise ValueError(
-                    f"{role.prefix}targets must lie within the grid's span "
+                    f"{terms.prefix}targets must lie within the grid's span "
                     f"[{nodes[0]:g}, {nodes[-1]:g}], but one is {target:g}; widen the grid"
                 )
     return grid if nodes is grid.nodes else Grid(nodes)
@@ -173,23 +208,11 @@ def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool
     if impulses is None:
         return "short" if game.symmetric and not is_open else "unrestricted"
     if isinstance(impulses, str):
-        return one_of(impulses, "impulses", ("short", "unrestricted")[not game.symmetric :])
-    if any(role.targets for role in game.roles):
+        kinds = ["short", "unrestricted"] if game.symmetric else ["unrestricted"]
+        return one_of(impulses, "impulses", kinds)
+    if any(terms.targets for terms in game.roles):
         raise ValueError("impulses of given sizes cannot be combined with fixed targets; give one")
     return impulses if callable(impulses) else tuple(reals(impulses, "impulses").ravel().tolist())
-
-
-def _one_way(game: AnyGame, role: Role, axis: Axis, impulses: str | Sizes, is_open: bool) -> OneWay:
-    """Her impulses up `axis`."""
-    short = isinstance(impulses, str) and impulses == "short"
-    # In the paper she acts only on her own side. With open ends, a deviation may start anywhere.
-    own_side = game.symmetric and (short or not is_open)
-    rows = axis.z.size // 2 if own_side else axis.z.size - 1
-    if role.targets:
-        return ListedImpulses.of_targets(axis, role, rows)
-    if isinstance(impulses, str):
-        return NodeImpulses(axis, role, rows, short)
-    return ListedImpulses.of_sizes(axis, role, rows, impulses)
 
 
 def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice) -> None:
@@ -198,7 +221,7 @@ def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice
     rounding = (
         np.abs(np.gradient(values) / np.gradient(x)) * 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
     )
-    wrong = mismatch > 1e-9 * np.maximum(np.abs(values), np.abs(values[core]).max()) + rounding
+    wrong = mismatch > VANISHING * np.maximum(np.abs(values), np.abs(values[core]).max()) + rounding
     if wrong.any():
         i = int(np.argmax(wrong[core]) + core.start if wrong[core].any() else np.argmax(wrong))
         raise ValueError(
@@ -207,32 +230,30 @@ def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice
         )
 
 
-def _checked_slopes(slopes: ArrayLike, sides: int) -> Slopes:
+def _checked_slopes(slopes: ArrayLike, players: int) -> Slopes:
     pairs = np.atleast_2d(reals(slopes, "boundary_slopes"))
-    if pairs.shape != (sides, 2):
-        each = " for each player" if sides == 2 else ""
+    if pairs.shape != (players, 2):
+        each = " for each player" if players == 2 else ""
         raise ValueError(f"boundary_slopes must be a pair (left, right){each}")
     return tuple((left, right) for left, right in pairs.tolist())
 
 
-def _default_slopes(game: AnyGame, role: Role, x: Floats) -> tuple[float, float]:
+def _default_slopes(game: AnyGame, terms: Role, x: Floats) -> tuple[float, float]:
     """The slopes of her payoff at the ends, if both are sent to the middle of the grid."""
     size = (x[-1] - x[0]) / 2
 
     def slope(end: float, inward: int) -> float:
-        if role.end(-inward):
+        if terms.end(-inward):
             return 0.0  # a real end has a condition of its own
-        if inward in role.costs:
-            change = -marginal(
-                role.costs[inward], role.prefix + "cost", end, size, inward, -1, True
-            )
+        if inward in terms.costs:
+            change = -marginal(terms.costs[inward], terms.prefix + "cost", end, size, inward, -1)
         elif len(game.roles) == 2:
-            change = marginal(role.gain, role.prefix + "gain", end, size, inward, -1, True)
+            change = marginal(terms.gain, terms.prefix + "gain", end, size, inward, -1)
         else:
             # Nobody acts at this end: differentiate the equation there, and drop the V'' terms.
-            rise = marginal(lambda s, _: role.f(s), "running", end, size, inward, 0, True)
-            attraction = marginal(lambda s, _: game.mu(s), "drift", end, size, inward, 0, True)
-            change = rise / (role.rate + max(-inward * float(attraction), 0.0))
+            rise = marginal(lambda s, _: terms.f(s), "running", end, size, inward, 0)
+            attraction = marginal(lambda s, _: game.mu(s), "drift", end, size, inward, 0)
+            change = rise / (terms.rate + max(-inward * float(attraction), 0.0))
         return inward * float(change)
 
     return slope(x[0], UP), slope(x[-1], DOWN)

@@ -9,12 +9,16 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from ..inputs import Bools, Floats, Ints
-from .generator import LOST_DISCOUNT
-from .side import ROUNDING, Jumps, Side
+from .operators import ROUNDING, Jumps, Operators
 
 MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border
 MAX_CORRECTIONS = 8
 ACCURACY = 256  # the error that may be left in a payoff, in roundings
+PATIENT = 1e-3  # the share of a payoff that is discounted while the state crosses the grid
+LOST_DISCOUNT = (
+    "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
+    "use a coarser grid, a larger discount, or a smaller volatility and drift"
+)
 
 
 class EndlessImpulses(ValueError):
@@ -25,7 +29,7 @@ class EndlessImpulses(ValueError):
         self.trapped = trapped
 
 
-def evaluate(side: Side, jumps: Jumps, guess: Floats | None = None) -> Floats:
+def evaluate(player: Operators, jumps: Jumps, guess: Floats | None = None) -> Floats:
     """Solve ``v = jumps(v)`` where someone intervenes, and ``Lv + f = 0`` elsewhere.
 
     Raises
@@ -33,11 +37,13 @@ def evaluate(side: Side, jumps: Jumps, guess: Floats | None = None) -> Floats:
     EndlessImpulses
         If some chain of impulses never reaches a node where both players wait.
     """
-    level, relative = relative_payoff(side, jumps, guess)
-    return relative + level if level else relative
+    level, relative = relative_payoff(player, jumps, guess)
+    return relative + level
 
 
-def relative_payoff(side: Side, jumps: Jumps, guess: Floats | None = None) -> tuple[float, Floats]:
+def relative_payoff(
+    player: Operators, jumps: Jumps, guess: Floats | None = None
+) -> tuple[float, Floats]:
     """The same payoff as a level, and the differences from it.
 
     The condition number grows as 1/h^2, so the system is solved for corrections to `guess`
@@ -45,23 +51,42 @@ def relative_payoff(side: Side, jumps: Jumps, guess: Floats | None = None) -> tu
     It is then her payoff at the middle node, and an unknown of its own, as in the problem of the
     long-run average: the differences keep their digits however small the discount is.
     """
-    correct = _tridiagonal(side, jumps) or _sparse(side, jumps)
-    v = np.zeros(side.z.size) if guess is None else guess
-    if side.is_patient and jumps.node.max() < v.size:
-        return _with_level(side, correct, v)
+    correct = _tridiagonal(player, jumps) or _sparse(player, jumps)
+    v = np.zeros(player.x.size) if guess is None else guess
+    if is_patient(player) and jumps.node.max() < v.size:
+        return _with_level(player, correct, v)
+    condition = min(player.rate.max() / player.terms.rate, float(v.size) ** 3)
     for _ in range(MAX_CORRECTIONS):
         v, rows, change = correct(v, 0.0)
-        scale = np.broadcast_to(side.scale(v), v.shape)[rows]
-        if (change * (side.condition / ACCURACY) <= scale).all():
+        if (
+            change * (condition / ACCURACY) <= np.broadcast_to(scale(player, v), v.shape)[rows]
+        ).all():
             break
     return 0.0, v
 
 
-def policy_matrix(side: Side, jumps: Jumps) -> sparse.csr_array:
+def size(player: Operators, v: Floats) -> float:
+    """The largest absolute value of v on the grid proper."""
+    return max(float(v[player.core].max()), -float(v[player.core].min()))
+
+
+def scale(player: Operators, v: Floats) -> Floats | float:
+    """What a change in v is measured against: its size, or v itself far out in a tail."""
+    has_tails = v[player.core].size < v.size
+    return np.maximum(np.abs(v), size(player, v) or 1.0) if has_tails else size(player, v)
+
+
+def is_patient(player: Operators) -> bool:
+    """Whether her discount is so small that her payoff is nearly constant."""
+    rates = player.rate[player.core]
+    return bool(player.terms.rate * rates.size**2 < PATIENT * rates[rates.size // 2])
+
+
+def policy_matrix(player: Operators, jumps: Jumps) -> sparse.csr_array:
     """The matrix of that system: rows of -L where both wait, and of Id - B elsewhere."""
     waits = sparse.diags_array((~jumps.active).astype(float))
     acts = sparse.diags_array(jumps.active.astype(float))
-    return sparse.csr_array(acts - jumps.matrix() - waits @ side.L)
+    return sparse.csr_array(acts - jumps.matrix() - waits @ player.L)
 
 
 def steps_to(graph: sparse.sparray, goals: Bools) -> Floats:
@@ -91,29 +116,29 @@ def follow_chains(jumps: Jumps) -> tuple[Ints, Floats]:
 Corrector = Callable[[Floats, float], tuple[Floats, slice, Floats]]
 
 
-def _with_level(side: Side, correct: Corrector, guess: Floats) -> tuple[float, Floats]:
-    middle = (side.core.start + side.core.stop) // 2
+def _with_level(player: Operators, correct: Corrector, guess: Floats) -> tuple[float, Floats]:
+    middle = (player.core.start + player.core.stop) // 2
     level, v = float(guess[middle]), guess - guess[middle]
     # How the corrections respond to the level: a constant, but for the errors of their matrix.
     first = correct(v, level)[0]
-    trial = abs(level) + side.size(first) or 1.0
+    trial = abs(level) + size(player, first) or 1.0
     response = (first - correct(v, level + trial)[0]) / trial
     for _ in range(MAX_CORRECTIONS):
         last, v = v, correct(v, level)[0]
         rise = v[middle] / response[middle]
         level, v = level + rise, v - rise * response
-        if (np.abs(v - last) <= ROUNDING * side.scale(v)).all():
+        if (np.abs(v - last) <= ROUNDING * scale(player, v)).all():
             break
     return level, v
 
 
-def _diagonal(side: Side) -> float:
+def _diagonal(player: Operators) -> float:
     """That of the scaled matrix: 1, or a little more where the discount would be rounded away."""
-    return 1 + ROUNDING / 8 * side.is_patient
+    return 1 + ROUNDING / 8 * is_patient(player)
 
 
-def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
-    """Only the jumps from the borders of the waiting region disturb the tridiagonal matrix."""
+def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
+    """Only the jumps from the borders of the continuation region disturb the tridiagonal matrix."""
     active = jumps.active
     edges = np.flatnonzero(active[1:] != active[:-1])
     if jumps.weight is not None or edges.size > MAX_BORDERS or (active[0] and not edges.size):
@@ -121,8 +146,8 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
     end, total = follow_chains(jumps)
     borders = np.array(sorted(set((edges + active[edges + 1]).tolist())), dtype=np.intp)
     low, high = borders[0] if active[0] else 0, borders[-1] + 1 if active[-1] else active.size
-    scale = ~active[low:high] / side.rate[low:high]
-    lower, upper = -(side.down[low:high] * scale)[1:], -(side.up[low:high] * scale)[:-1]
+    weights = ~active[low:high] / player.rate[low:high]
+    lower, upper = -(player.down[low:high] * weights)[1:], -(player.up[low:high] * weights)[:-1]
     coupled = borders[end[borders] < active.size]
     landings, jumping = end[coupled] - low, np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
@@ -132,10 +157,10 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
         v = np.append(v, 0.0)
         v[jumping] = v[end] + total
         columns = np.zeros((high - low, 1 if responses else 1 + coupled.size), order="F")
-        np.multiply(side.waiting(v[:-1], slice(low, high), level), scale, out=columns[:, 0])
+        np.multiply(player.waiting(v[:-1], slice(low, high), level), weights, out=columns[:, 0])
         if not responses:
             columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
-        diagonal = np.full(high - low, _diagonal(side))
+        diagonal = np.full(high - low, _diagonal(player))
         *_, solved, info = dgtsv(lower, diagonal, upper, columns, overwrite_d=1, overwrite_b=1)
         if info:
             raise np.linalg.LinAlgError(LOST_DISCOUNT)
@@ -156,21 +181,21 @@ def _tridiagonal(side: Side, jumps: Jumps) -> Corrector | None:
     return correct
 
 
-def _sparse(side: Side, jumps: Jumps) -> Corrector:
+def _sparse(player: Operators, jumps: Jumps) -> Corrector:
     settled = ~jumps.active | (jumps.node == jumps.node.size)
     if (trapped := np.isinf(steps_to(jumps.matrix(), settled))).any():
         raise EndlessImpulses(trapped)
-    scale = np.where(jumps.active, 1.0, 1 / side.rate)
-    matrix = sparse.diags_array(scale) @ policy_matrix(side, jumps)
+    weights = np.where(jumps.active, 1.0, 1 / player.rate)
+    matrix = sparse.diags_array(weights) @ policy_matrix(player, jumps)
     try:
         factors = splu(
-            sparse.csc_array(matrix + sparse.diags_array((_diagonal(side) - 1) * ~jumps.active))
+            sparse.csc_array(matrix + sparse.diags_array((_diagonal(player) - 1) * ~jumps.active))
         )
     except RuntimeError:
         raise np.linalg.LinAlgError(LOST_DISCOUNT) from None
 
     def correct(v: Floats, level: float) -> tuple[Floats, slice, Floats]:
-        waiting = side.waiting(v, level=level) * scale
+        waiting = player.waiting(v, level=level) * weights
         change = factors.solve(np.where(jumps.active, jumps(v) - v, waiting))
         return v + change, slice(None), np.abs(change)
 

@@ -17,14 +17,14 @@ CACHE = 2**25  # entries kept between calls: 256 MB for each player
 
 
 def running_maximum(
-    v: Floats, z: Floats, reach: Ints, cost: Power, tie: float, origin: float = 0.0
+    v: Floats, tie: float, floor: Floats | None, z: Floats, reach: Ints, cost: Power
 ) -> tuple[Floats, Ints]:
     """For an affine cost, in O(n): every window spreads both ways from the innermost one.
 
-    Distances are measured from `origin`, and rounding is least near it.
+    Rounding is least where z is near zero.
     """
     rows = reach.size
-    worth = v - cost.scale * (z - origin)
+    worth = v - cost.scale * z
     above = np.maximum.accumulate(worth[rows:])
     last_record = np.maximum.accumulate((worth[rows:] >= above - tie) * np.arange(above.size))
     far = reach - rows
@@ -57,7 +57,7 @@ class MonotoneSearch:
         # Small problems take all the rectangles at once, which saves numpy's overhead.
         self.batches = [np.hstack(boxes)] if rows < 2**13 else boxes
 
-    def __call__(self, v: Floats, tie: float) -> tuple[Floats, Ints]:
+    def __call__(self, v: Floats, tie: float, floor: Floats | None) -> tuple[Floats, Ints]:
         best, node = np.full(self.reach.size, -np.inf), np.zeros(self.reach.size, dtype=np.intp)
         for boxes in self.batches:
             if boxes.size:

@@ -6,10 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from ..inputs import Bools, Floats, Ints
-from .evaluation import EndlessImpulses, relative_payoff
+from ..inputs import Bools, Floats
+from .evaluation import EndlessImpulses, relative_payoff, scale, size
+from .operators import ROUNDING, Jumps, Operators, noise
 from .scheme import Profile, Scheme
-from .side import ROUNDING, Jumps, Side
+from .strategies import EVERYWHERE, Interval, inside, runs
 
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
@@ -19,14 +20,15 @@ MAX_WORK = 10**7  # nodes times steps, for one best response
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
+class Evaluation:
     """A strategy, its exact payoff v, and what one move of either kind would add at each node.
 
     Attributes
     ----------
-    strategy, payoff : ndarray
+    acts : ndarray
+        Her intervention region.
     best : ndarray
-        The largest best impulse.
+        The farthest of her best targets.
     acting : ndarray
         Mv - v.
     waiting : ndarray
@@ -35,60 +37,51 @@ class Appraisal:
         The rounding error in those two.
     """
 
-    strategy: Ints
+    strategy: Floats
+    acts: Bools
     payoff: Floats
-    best: Ints
+    best: Floats
     acting: Floats
     waiting: Floats
     slack: Floats | float
 
     @property
-    def with_best_impulses(self) -> Ints:
-        """The strategy's region, with the largest best impulse from each of its nodes."""
-        return self.best * (self.strategy != 0)
+    def with_best_targets(self) -> Floats:
+        """The strategy's region, with the farthest best target from each of its nodes."""
+        return np.where(self.acts, self.best, self.strategy)
 
     def improvable(self) -> Bools:
         """Where some move beats the strategy by more than rounding error."""
-        return (self.acting > self.slack) | ((self.strategy != 0) & (self.waiting > self.slack))
+        return (self.acting > self.slack) | (self.acts & (self.waiting > self.slack))
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
-    """A best response. Its `gain` over the starting strategy is infinite if it has no bound."""
-
-    appraisal: Appraisal
-    gain: float
-
-    @property
-    def strategy(self) -> Ints:
-        """The best strategy, with ties given to the largest impulse."""
-        return self.appraisal.with_best_impulses
-
-    @property
-    def payoff(self) -> Floats:
-        """Its exact payoff."""
-        return self.appraisal.payoff
-
-
-def appraise(side: Side, strategy: Ints, rival: Jumps, guess: Floats | None = None) -> Appraisal:
+def evaluated(
+    player: Operators, strategy: Floats, opponent: Jumps, guess: Floats | None = None
+) -> Evaluation:
     """Evaluate `strategy` against the opponent's jumps, and price every single move."""
-    if not side.priority:
-        strategy = strategy * ~rival.active
-    level, v = relative_payoff(side, side.jumps(strategy, rival), guess)
-    floor = v - MARGIN * np.ptp(v[side.core]) if side.is_slow else None
-    value, best = side.best_impulses(_landing(side, v, rival), floor)
-    acting, waiting = value - v, side.gain_from_waiting(v, level) / side.rate
-    if side.priority:
-        np.copyto(waiting, rival(v) - v, where=rival.active & (waiting > -np.inf))
+    x, core = player.x, player.core
+    if not player.priority:
+        strategy = np.where(opponent.active, x, strategy)
+    level, v = relative_payoff(player, player.jumps(strategy, opponent), guess)
+    slack, worth = SLACK * scale(player, v), v
+    if x[core].size < x.size:
+        # Ties go to the farthest target, and with open ends there is none. So a tie in the
+        # opponent's region goes to its border, by a rounding error off the nodes inside.
+        worth = v - slack / 2 * (opponent.active & np.roll(opponent.active, player.terms.direction))
+    floor = None if player.terms.has_declared_costs else v - MARGIN * np.ptp(v[core])
+    value, best = player.impulses.best(worth, noise(v[core]), floor)
+    acting, waiting = value - v, player.gain_from_waiting(v, level) / player.rate
+    if player.priority:
+        np.copyto(waiting, opponent(v) - v, where=opponent.active & (waiting > -np.inf))
     else:
-        acting[rival.active] = -np.inf
-    return Appraisal(
-        strategy, v + level if level else v, best, acting, waiting, SLACK * side.scale(v)
-    )
+        acting[opponent.active] = -np.inf
+    return Evaluation(strategy, strategy != x, v + level, best, acting, waiting, slack)
 
 
-def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Iterator[Appraisal]:
-    """Yield Howard's iterates after `start`, until no move improves the strategy.
+def howard(
+    player: Operators, opponent: Jumps, now: Evaluation, leap: bool = True
+) -> Iterator[Evaluation]:
+    """Yield Howard's iterates after `now`, until no move improves the strategy.
 
     Plain policy iteration shrinks the intervention region by one node a step. With `leap`, a
     border retreats as far as Newton's method for smooth pasting would take it; the leaps are
@@ -99,27 +92,31 @@ def howard(side: Side, rival: Jumps, start: Appraisal, leap: bool = True) -> Ite
     EndlessImpulses
         If an endless exchange of impulses pays, so that no best response exists.
     """
-    now = start
-    for step in range(iteration_limit(side)):
+    for step in range(iteration_limit(player)):
         if not (improvable := now.improvable()).any():
             return
-        release = improvable & (now.strategy != 0) & (now.waiting > now.acting)
-        strategy = np.where(improvable, now.best, now.strategy)
+        release = improvable & now.acts & (now.waiting > now.acting)
         if leap and release.any():
-            release |= _retreat(side, now, release, 0.5 ** (step // FULL_LEAPS)) & ~rival.active
-        strategy[release] = 0
-        yield (now := appraise(side, strategy, rival, now.payoff))
+            release |= (
+                _retreat(player.x, now, release, 0.5 ** (step // FULL_LEAPS)) & ~opponent.active
+            )
+        strategy = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
+        yield (now := evaluated(player, strategy, opponent, now.payoff))
 
 
-def iteration_limit(side: Side) -> int:
+def iteration_limit(player: Operators) -> int:
     """More steps than policy iteration needs to move a border across the grid and back."""
-    return 200 + 2 * side.z.size
+    return 200 + 2 * player.x.size
 
 
 def best_response(
-    side: Side, rival: Jumps, start: Appraisal, enough: float = np.inf, rows: slice = slice(None)
-) -> Response:
-    """The exact best response to the opponent's jumps, and its largest gain over `start` on `rows`.
+    player: Operators,
+    opponent: Jumps,
+    start: Evaluation,
+    enough: float = np.inf,
+    starts: Interval = EVERYWHERE,
+) -> tuple[Evaluation, float]:
+    """The exact best response to the opponent's jumps, and its largest gain from the `starts`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
@@ -127,67 +124,59 @@ def best_response(
     response that is slow to come is also cut short once it gains `enough`.
     """
 
-    def gain(now: Appraisal) -> float:
-        largest = float(side.scaled(now.payoff - start.payoff, start.payoff)[rows].max())
+    def gain(now: Evaluation) -> float:
+        largest = float(gains(player, now.payoff, start.payoff)[inside(player.x, starts)].max())
         return np.inf if np.isnan(largest) else max(0.0, largest)  # an overflow certifies nothing
 
     now = start
     try:
-        steps = islice(howard(side, rival, start), USUAL_STEPS + MAX_WORK // side.z.size)
+        steps = islice(howard(player, opponent, start), USUAL_STEPS + MAX_WORK // player.x.size)
         for step, now in enumerate(steps):
             if step >= USUAL_STEPS and gain(now) > enough:
-                return Response(now, gain(now))
+                return now, gain(now)
     except EndlessImpulses:
-        return Response(now, np.inf)
-    return Response(now, np.inf if now.improvable().any() else gain(now))
+        return now, np.inf
+    return now, np.inf if now.improvable().any() else gain(now)
+
+
+def gains(player: Operators, new: Floats, v: Floats) -> Floats:
+    """`new` less v, scaled down in the tails as v grows there."""
+    if player.x[player.core].size == v.size:
+        return new - v
+    return (new - v) * ((size(player, v) or 1.0) / scale(player, v))
+
+
+def responses(
+    scheme: Scheme, profile: Profile, patience: float = np.inf
+) -> list[tuple[Evaluation, Evaluation, float]]:
+    """For each player: her strategy's evaluation, her best response's, and what that gains.
+
+    A slow response may stop once it gains `patience` times her payoff.
+    """
+    found = []
+    for i, player in enumerate(scheme.players):
+        own = evaluated(player, profile[i], opponent := scheme.opponent(profile, i))
+        enough = patience * (size(player, own.payoff) or 1.0)
+        found.append((own, *best_response(player, opponent, own, enough)))
+    return found
 
 
 def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
-    """For each side, the most that she gains at any node by changing her strategy alone."""
-    gaps = []
-    for i, side in enumerate(scheme.sides):
-        rival = scheme.rival(profile, i)
-        try:
-            gaps.append(best_response(side, rival, appraise(side, profile[i], rival)).gain)
-        except EndlessImpulses:
-            gaps.append(np.inf)
-    return gaps
+    """For each player, the most that she gains at any node by changing her strategy alone."""
+    try:
+        return [gain for _, _, gain in responses(scheme, profile)]
+    except EndlessImpulses:
+        return [np.inf] * len(profile)
 
 
-def _landing(side: Side, v: Floats, rival: Jumps) -> Floats:
-    """What each node is worth as a target.
-
-    Ties go to the largest impulse, and with open ends there is none. So there, a tie in the
-    opponent's region goes to its border, by taking a rounding error off the nodes inside.
-    """
-    if not side.has_tails:
-        return v
-    inside = rival.active & np.roll(rival.active, 1)
-    return v - inside * (SLACK / 2 * side.scale(v))
-
-
-def _retreat(side: Side, now: Appraisal, release: Bools, strength: float) -> Bools:
+def _retreat(x: Floats, now: Evaluation, release: Bools, strength: float) -> Bools:
     """The nodes over which the kink at a released node is paid off by the loss from waiting."""
-    retreat = np.zeros_like(release)
-    for start, stop in runs(now.strategy != 0):
+    retreat, steps = np.zeros_like(release), np.gradient(x)
+    for start, stop in runs(now.acts):
         if release[run := slice(start, stop)].any():
-            kink = now.waiting[run] / side.steps[run]
+            kink = now.waiting[run] / steps[run]
             kink = np.where(release[run], strength * kink, np.minimum(kink, 0))
             for order in (slice(None), slice(None, None, -1)):
                 balance = np.cumsum(kink[order])
                 retreat[run][order] |= balance > np.minimum.accumulate(np.minimum(balance, 0))
     return retreat
-
-
-def runs(where: Bools) -> Ints:
-    """The (start, stop) of each run of true entries."""
-    padded = np.concatenate([[False], where, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
-
-
-def interval_around(x: Floats, holds: Bools, inner: tuple[float, float]) -> tuple[float, float]:
-    """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
-    below, above = np.flatnonzero(~holds & (x < inner[0])), np.flatnonzero(~holds & (x > inner[1]))
-    low = float(x[below[-1] + 1]) if below.size else -np.inf
-    high = float(x[above[0] - 1]) if above.size else np.inf
-    return low, high

@@ -1,18 +1,53 @@
 """What the methods share while they run: their limits, their history and their outcome."""
 
 import time
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats, Ints
-from .scheme import Profile
-from .side import Side
-from .solution import Iteration, Status
+from ..inputs import Floats
+from .scheme import Profile, Scheme
+from .strategies import EVERYWHERE, Interval, policies_of
 
 if TYPE_CHECKING:
     from tqdm import tqdm
+
+
+class Status(StrEnum):
+    """How a solve ended. The first two are successes."""
+
+    CONVERGED = "converged"
+    APPROXIMATE = "approximate"
+    CYCLING = "cycling"
+    DEGENERATE = "degenerate"
+    UNBOUNDED = "unbounded"
+    MAX_ITERATIONS = "max_iterations"
+
+    @property
+    def is_success(self) -> bool:
+        """Whether the strategies are an equilibrium, exactly or nearly."""
+        return self in (Status.CONVERGED, Status.APPROXIMATE)
+
+    @property
+    def is_infinite(self) -> bool:
+        """Whether the impulses or a payoff have no end, so that the strategies are the grid's."""
+        return self in (Status.DEGENERATE, Status.UNBOUNDED)
+
+
+class Iteration(NamedTuple):
+    """One iteration: the paper's Diff and maxResQVIs, and player 1's strategy on `nodes` nodes.
+
+    `gap` is the Nash gap. It is NaN where it was not computed, as is a missing threshold.
+    """
+
+    diff: float
+    residual: float
+    gap: float
+    threshold: float
+    target: float
+    nodes: int
 
 
 class OutOfBudget(Exception):
@@ -42,28 +77,28 @@ class Run:
             raise OutOfBudget(f"the time limit of {self.time_limit:g} s")
 
     def aside(self, max_iter: int) -> "Run":
-        """A run for some side work, with a history of its own but the same clock."""
-        return Run(max_iter, self.time_limit, started=self.started)
+        """A run for some work on the side, with a history of its own but the same clock."""
+        return replace(self, max_iter=max_iter, history=[])
 
     def record(
-        self, side: Side, strategy: Ints, diff: float, residual: float, gap: float = np.nan
+        self, scheme: Scheme, strategy: Floats, diff: float, residual: float, gap: float = np.nan
     ) -> None:
-        """Add an iteration to the history."""
-        marks, nodes = side.direction * np.array(side.marks(strategy)), side.z[side.core].size
-        values = map(float, (diff, residual, gap, *marks))
-        self.history.append(Iteration._make([*values, nodes]))
+        """Add an iteration, with player 1's `strategy`, to the history."""
+        values = map(float, (diff, residual, gap, *policies_of(scheme, [strategy])[0]))
+        self.history.append(Iteration._make([*values, len(scheme.grid)]))
         if self.bar is not None:
-            self.bar.set_postfix_str(f"{nodes:,} nodes, Diff {diff:.1e}", refresh=False)
+            self.bar.set_postfix_str(f"{len(scheme.grid):,} nodes, Diff {diff:.1e}", refresh=False)
             self.bar.update()
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Where a method stopped: for each side a strategy, a payoff, a Nash gap and a best reply.
+    """Where a method stopped: for each player a strategy, a payoff, a Nash gap and a best reply.
 
     The gaps hold for the starts in `valid`, and the payoffs have been checked on those in `known`.
     """
 
+    scheme: Scheme
     profile: Profile
     payoffs: list[Floats]
     gaps: list[float]
@@ -72,13 +107,13 @@ class Outcome:
     period: int | None = None
     degeneracy: str | None = None
     replies: Profile | None = None
-    valid: tuple[float, float] = (-np.inf, np.inf)
-    known: tuple[float, float] = (-np.inf, np.inf)
+    valid: Interval = EVERYWHERE
+    known: Interval = EVERYWHERE
 
-    @property
-    def success(self) -> bool:
-        """Whether the strategies are an equilibrium, exactly or nearly."""
-        return self.status in (Status.CONVERGED, Status.APPROXIMATE)
+    def failed(self, status: Status, message: str) -> "Outcome":
+        """The same strategies as a failure. The gaps of a game that was cut short bound nothing."""
+        gaps = [np.inf if status is Status.UNBOUNDED else gap for gap in self.gaps]
+        return replace(self, status=status, message=message, gaps=gaps)
 
 
 def relative_change(new: Floats, old: Floats, scale: float = 1.0) -> float:

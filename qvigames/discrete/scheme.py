@@ -1,4 +1,4 @@
-"""A game on a grid: its players' sides, and the operators that couple them."""
+"""A game on a grid: its players' operators, and the gain operator H that couples them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,12 +12,12 @@ from ..inputs import Floats, Ints, reals
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
-from .impulses import Sizes, reversed_landing
-from .side import Jumps, Side
+from .impulses import Sizes, locate
+from .operators import Jumps, Operators
 from .tails import Tail
 
-Profile = tuple[Ints, ...]  # a strategy for each side
-Slopes = tuple[tuple[float, float], ...]  # at the left and right ends, for each side
+Profile = tuple[Floats, ...]  # a strategy for each player who is solved for
+Slopes = tuple[tuple[float, float], ...]  # at the left and right ends, for each of them
 
 
 class Options(TypedDict):
@@ -29,22 +29,18 @@ class Options(TypedDict):
     ends: str
 
 
-OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
-
-
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """The discrete system of quasi-variational inequalities. Made by `discretize`.
 
-    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper. Their
-    arguments and results are all in the order of ``x``, whichever way she pushes. A
-    symmetric game has one side, which serves both players. With open ends, the operators act on
-    the nodes ``x``: those of ``grid``, which are ``x[core]``, and of its two `tails`.
+    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper, and all
+    their arrays are in the order of ``x``. In a symmetric game only she is solved for. With open
+    ends, ``x`` holds the nodes of ``grid``, which are ``x[core]``, and those of two `tails`.
     """
 
     game: AnyGame
     grid: Grid
-    sides: tuple[Side, ...] = field(repr=False)
+    players: tuple[Operators, ...] = field(repr=False)
     impulses: str | Sizes
     boundary_slopes: Slopes | None
     differences: str
@@ -74,125 +70,84 @@ class Scheme:
     @property
     def x(self) -> Floats:
         """The nodes."""
-        return self.sides[0].x[:: self.sides[0].direction]
+        return self.players[0].x
 
     @property
     def core(self) -> slice:
         """Where the grid's nodes are in ``x``."""
-        first = self.tails[0].nodes.size if self.tails else 0
-        return slice(first, first + len(self.grid))
-
-    @property
-    def horizons(self) -> tuple[float, float]:
-        """The states below and above which a target has run away; infinite if none can."""
-        return (self.tails[0].horizon, self.tails[1].horizon) if self.tails else (-np.inf, np.inf)
-
-    @property
-    def trusted(self) -> tuple[float, float]:
-        """The states between which the tails' truncation should not show."""
-        lower, upper = [tail.trusted for tail in self.tails] or (None, None)
-        return -np.inf if lower is None else lower, np.inf if upper is None else upper
+        return self.players[0].core
 
     @property
     def L(self) -> sparse.csr_array:
         """The discretized generator less the discount."""
-        order = self._order(0)
-        return self.sides[0].L[order, order]
+        return self.players[0].L
 
     @property
     def f(self) -> Floats:
         """The running payoff, with the Neumann slopes folded into its ends."""
-        return self.sides[0].f[self._order(0)]
+        return self.players[0].f
 
     def M(self, v: ArrayLike) -> Floats:
         """The loss operator, max of v(x + d) - c(x, d) over d > 0; -inf where there is no d."""
-        order = self._order(0)
-        return self.sides[0].M(self.vector(v)[order])[order]
+        return self.players[0].M(self.vector(v))[0]
 
     def H(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
         """The gain operator v(x - d) + g(x, d), for the opponent's best d; v if she has none.
 
         `opponent` is player 2's payoff over ``x``. A symmetric game does not need it.
         """
-        v = self.vector(v)[self._order(0)]
-        profile = [s.best_impulses(w)[1] for s, w in self._payoffs(v, opponent)]
-        return self.rival(tuple(profile), 0)(v)[self._order(0)]
+        payoffs = self._payoffs(v, opponent)
+        profile = [player.M(own)[1] for player, own in zip(self.players, payoffs, strict=True)]
+        return self.opponent(profile, 0)(payoffs[0])
 
     def induced(self, v: ArrayLike, player: int = 0) -> Ints:
         """The strategy induced by v: the largest best impulse, where Lv + f <= Mv - v.
 
-        In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
-        the two are compared in the same units.
+        It is 0 where she waits, and k where she takes her k-th smallest impulse.
         """
-        order = self._order(player)
-        return self._compare(self.sides[player], self.vector(v)[order])[0][order]
+        return self.players[player].impulses.numbers(self.greedy(self.vector(v), player)[0])
 
     def residual(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
         """The pointwise residual: Hv - v in the opponent's region, else max(Lv + f, Mv - v).
 
         Its largest absolute value is the paper's maxResQVIs. `opponent` is as in `H`.
         """
-        v = self.vector(v)[self._order(0)]
+        payoffs = self._payoffs(v, opponent)
         profile, residuals = zip(
-            *(self._compare(side, w) for side, w in self._payoffs(v, opponent)), strict=True
+            *(self.greedy(own, i) for i, own in enumerate(payoffs)), strict=True
         )
-        rival = self.rival(profile, 0)
-        return np.where(rival.active, rival(v) - v, residuals[0])[self._order(0)]
+        jumps = self.opponent(profile, 0)
+        return np.where(jumps.active, jumps(payoffs[0]) - payoffs[0], residuals[0])
 
-    def rival(self, profile: Profile, player: int) -> Jumps:
-        """The opponent's jumps on `player`'s side, with the gains that they bring."""
-        side, n = self.sides[player], self.x.size
-        if not self.has_opponent:
-            return Jumps.none(n)
-        strategy = profile[player - 1]
-        rows = np.flatnonzero(strategy > 0)
-        size, node, weight = self.sides[player - 1].impulses.jump(rows, strategy[rows])
-        rows, (node, weight) = n - 1 - rows, reversed_landing(node, weight, n)
-        return Jumps.none(n).updated(rows, node, side.gain(rows, size), weight)
+    def greedy(self, v: Floats, player: int = 0) -> tuple[Floats, Floats]:
+        """The targets of the strategy induced by v, and max(Lv + f, Mv - v).
 
-    def reached(self, profile: Profile) -> tuple[float, float]:
-        """The lowest and the highest node to which play gets, from between the thresholds."""
-        side, rival = self.sides[0], self.rival(profile, 0)
-        jumps, core = side.jumps(profile[0], rival), np.arange(self.x.size)[side.core]
-        acts, waits = np.flatnonzero(jumps.active), core[~jumps.active[core]]
-        central = waits[np.argsort(np.abs(waits - core.mean()))[:1]] if waits.size else core
-        rows = np.concatenate(
-            [side.threshold_rows(profile[0]), core[rival.active[core]][:1], central]
-        )
-        span = None
-        while span != (span := (rows.min(), rows.max())):
-            landings = jumps.node[span[0] : span[1] + 1]
-            low, high = min(span[0], landings.min()), max(span[1], landings.max())
-            # From a node where both wait, the state diffuses as far as the next where one acts.
-            rows = np.array(
-                [acts[acts <= low].max(initial=0), acts[acts >= high].min(initial=self.x.size - 1)]
-            )
-        low, high = np.sort(side.x[rows]).tolist()
-        return low, high
-
-    def idle(self) -> Profile:
-        """The strategies of players who act only where they must."""
-        return self.admissible([np.zeros(self.x.size, dtype=np.intp) for _ in self.sides])
-
-    def admissible(self, profile: Sequence[Ints]) -> Profile:
-        """The nearest strategies that the rules allow.
-
-        A player must act at her compulsory end, and cannot at an absorbing one. Player 2 cannot
-        act where player 1 does. Mirrored strategies act on their own sides of the center, though a
-        deviation need not.
+        In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
+        the two are compared in the same units.
         """
-        strategies: list[Ints] = []
-        for side, given in zip(self.sides, profile, strict=True):
-            strategy = given.copy()
-            if self.symmetric:
-                strategy[strategy.size // 2 :] = 0
-            elif strategies:
-                strategy[strategies[0][::-1] != 0] = 0
-            strategy[side.barred] = 0
-            for row, choice in side.forced.items():
-                strategy[row] = strategy[row] or choice
-            strategies.append(strategy)
-        return tuple(strategies)
+        own = self.players[player]
+        value, target = own.M(v)
+        waiting, acting = own.gain_from_waiting(v), value - v
+        units = own.rate if len(self.players) == 2 else 1.0
+        return np.where(waiting / units <= acting, target, self.x), np.maximum(waiting, acting)
+
+    def strategies(self, profile: Sequence[Floats]) -> Profile:
+        """Every player's strategy: `profile`, and in a symmetric game its mirror image too."""
+        if not self.symmetric:
+            return tuple(profile)
+        # Interpolation maps a node to its mirror node exactly, whatever the center.
+        image = np.interp(profile[0], self.x, self.x[::-1]) - np.maximum(profile[0] - self.x[-1], 0)
+        return profile[0], image[::-1]
+
+    def opponent(self, profile: Sequence[Floats], player: int) -> Jumps:
+        """The jumps of her opponent's strategy, with the gains that they bring her."""
+        x, nobody = self.x, Jumps.none(self.x.size)
+        if not self.has_opponent:
+            return nobody
+        strategy = self.strategies(profile)[1 - player]
+        rows = np.flatnonzero(strategy != x)
+        gain = self.players[player].terms.g(x[rows], np.abs(strategy[rows] - x[rows]))
+        return nobody.updated(rows, *locate(x, strategy[rows]), gain)
 
     def vector(self, v: ArrayLike, name: str = "v") -> Floats:
         """Check that `v` holds one finite value for each node."""
@@ -200,20 +155,9 @@ class Scheme:
             raise ValueError(f"{name} has shape {values.shape}, but the grid's is {self.x.shape}")
         return values
 
-    def _order(self, player: int) -> slice:
-        """Takes an array from the order of ``x`` to her own axis, and back."""
-        return slice(None, None, self.sides[player].direction)
-
-    def _compare(self, side: Side, v: Floats) -> tuple[Ints, Floats]:
-        """The induced strategy, and max(Lv + f, Mv - v)."""
-        value, choice = side.best_impulses(v)
-        waiting, acting = side.gain_from_waiting(v), value - v
-        units = side.rate if len(self.sides) == 2 else 1.0
-        return choice * (waiting / units <= acting), np.maximum(waiting, acting)
-
-    def _payoffs(self, v: Floats, opponent: ArrayLike | None) -> list[tuple[Side, Floats]]:
-        if len(self.sides) == 1:
-            return [(self.sides[0], v)]
+    def _payoffs(self, v: ArrayLike, opponent: ArrayLike | None) -> list[Floats]:
+        if len(self.players) == 1:
+            return [self.vector(v)]
         if opponent is None:
             raise ValueError("a game that is not symmetric needs opponent, player 2's payoff")
-        return [(self.sides[0], v), (self.sides[1], self.vector(opponent, "opponent")[::-1])]
+        return [self.vector(v), self.vector(opponent, "opponent")]

@@ -1,60 +1,47 @@
 """What `solve` returns."""
 
+import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
 from os import PathLike
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, Ints, place, reals
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.roles import DOWN, UP
-from .discretize import discretize, with_tails
-from .impulses import nearest_node
+from .discretize import scheme_on, with_tails
 from .reports import Tabulated
-from .scheme import Options, Profile, Scheme
+from .run import Iteration, Outcome, Status
+from .scheme import Options, Scheme
+from .strategies import (
+    EVERYWHERE,
+    LEAP,
+    Interval,
+    border_rows,
+    carried,
+    inside,
+    runs,
+    steps_at,
+    threshold_row,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+T = TypeVar("T")
+Push = tuple[float, float]  # a state, and where she sends it
+Guess = tuple[Push | None, ...]  # each player's threshold and target, or None
+
 
 class GridWarning(UserWarning):
     """The grid or the set of impulses, and not the game, may have shaped a solution."""
-
-
-class Status(StrEnum):
-    """How a solve ended. The first two are successes."""
-
-    CONVERGED = "converged"
-    APPROXIMATE = "approximate"
-    CYCLING = "cycling"
-    DEGENERATE = "degenerate"
-    UNBOUNDED = "unbounded"
-    MAX_ITERATIONS = "max_iterations"
-
-    @property
-    def is_infinite(self) -> bool:
-        """Whether the impulses or a payoff have no end, so that the strategies are the grid's."""
-        return self in (Status.DEGENERATE, Status.UNBOUNDED)
-
-
-class Iteration(NamedTuple):
-    """One iteration: the paper's Diff and maxResQVIs, and player 1's strategy on `nodes` nodes.
-
-    `gap` is the Nash gap. It is NaN where it was not computed, as is a missing threshold.
-    """
-
-    diff: float
-    residual: float
-    gap: float
-    threshold: float
-    target: float
-    nodes: int
 
 
 class Band(NamedTuple):
@@ -64,10 +51,6 @@ class Band(NamedTuple):
     lower_target: float | None
     upper_target: float | None
     upper: float | None
-
-
-Marks = tuple[float, float] | tuple[None, None]  # a threshold and its target, if she has one
-Guess = tuple[tuple[float, float] | None, ...]  # each player's threshold and target, or None
 
 
 class Settings(Options):
@@ -91,54 +74,70 @@ class Settings(Options):
 class Strategy(ABC):
     """A player's thresholds and their targets, on the grid or refined."""
 
-    if TYPE_CHECKING:  # a field of one subclass, and a property of the other
+    direction: int
+    exits: tuple[float, ...]
 
-        @property
-        def direction(self) -> int: ...
+    @property
+    @abstractmethod
+    def borders(self) -> list[Push]:
+        """Each state at which a region of hers meets the continuation region, with its target."""
+
+    @property
+    @abstractmethod
+    def regions(self) -> list[Interval]:
+        """The intervals of states in which she acts."""
 
     @abstractmethod
-    def _push(self, direction: int) -> Marks:
-        """The threshold of her pushes in `direction`, and its target."""
+    def _foremost(self, way: int) -> Push | None:
+        """The last state from which she pushes in this `way`, and its target."""
 
     @property
     def threshold(self) -> float | None:
-        """The largest state at which she pushes up, or the smallest at which she pushes down."""
-        return self._first_push()[0]
+        """The largest state at which she pushes up, or the smallest at which she pushes down.
+
+        But if that push is an exit, and she waits behind its region, it is the border there.
+        """
+        return (self._push(UP) if self._foremost(UP) else self._push(DOWN))[0]
 
     @property
     def threshold_target(self) -> float | None:
         """Where she sends the state from her threshold."""
-        return self._first_push()[1]
+        return (self._push(UP) if self._foremost(UP) else self._push(DOWN))[1]
 
     @property
     def band(self) -> Band | None:
         """Both thresholds and their targets, if she may push both ways."""
         return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
 
-    def _first_push(self) -> Marks:
-        upward = self._push(UP)
-        return self._push(DOWN) if upward[0] is None else upward
+    def _push(self, way: int) -> Push | tuple[None, None]:
+        if (push := self._foremost(way)) is None:
+            return None, None
+        if push[1] not in self.exits:
+            return push
+        behind = [
+            own for own in self.borders[::way] if own[1] == push[1] and way * own[0] < way * push[0]
+        ]
+        return behind[-1] if behind else push
+
+
+class OfPlayer1(Generic[T]):
+    """An attribute of a result that is its first player's."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name, self.__doc__ = name, f"Player 1's `{name}`."
+
+    def __get__(self, result: "Result | None", owner: type) -> T:
+        return getattr(result.players[0], self.name) if result else self  # type: ignore[return-value]
 
 
 class Result(Tabulated):
     """What `solve` and `refine` return: the players' strategies, with player 1's at hand."""
 
     players: tuple[Strategy, ...]
-
-    @property
-    def threshold(self) -> float | None:
-        """The border of player 1's region; None if she never acts."""
-        return self.players[0].threshold
-
-    @property
-    def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
-        return self.players[0].threshold_target
-
-    @property
-    def band(self) -> Band | None:
-        """Both thresholds and their targets, for a controller who may push both ways."""
-        return self.players[0].band
+    threshold = OfPlayer1[float | None]()
+    threshold_target = OfPlayer1[float | None]()
+    band = OfPlayer1[Band | None]()
+    borders = OfPlayer1[list[Push]]()
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,11 +152,13 @@ class PlayerSolution(Strategy):
     direction : int
         1 if she pushes up, -1 if she pushes down, and 0 if she does both.
     nash_gap : float
-        The most that she gains, from any state, by deviating alone.
+        The most that she gains, from any valid start, by deviating alone.
     tails : ndarray
         With open ends, her x, payoff and target (in three rows) at the nodes beyond the grid.
     known : (float, float)
         The states on which her payoff has been checked.
+    exits : tuple of float
+        The states at which the game ends.
     """
 
     x: Floats = field(repr=False)
@@ -166,7 +167,8 @@ class PlayerSolution(Strategy):
     direction: int
     nash_gap: float
     tails: Floats = field(default_factory=lambda: np.empty((3, 0)), repr=False)
-    known: tuple[float, float] = field(default=(-np.inf, np.inf), repr=False)
+    known: Interval = field(default=EVERYWHERE, repr=False)
+    exits: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def intervenes(self) -> Bools:
@@ -178,33 +180,49 @@ class PlayerSolution(Strategy):
         """The size of her impulse, zero where she waits."""
         return np.abs(self.target - self.x)
 
+    @property
+    def borders(self) -> list[Push]:
+        """Each node at which a region of hers meets the continuation region, with its target."""
+        whole = self.extended()
+        rows = border_rows(whole.x, whole.target)
+        rows = rows[self.knows(whole.x[rows]) | inside(whole.x[rows], self.x)]
+        return list(zip(whole.x[rows].tolist(), whole.target[rows].tolist(), strict=True))
+
+    @property
+    def regions(self) -> list[Interval]:
+        """The intervals of states in which she acts; infinite where they have no border."""
+        whole, borders = self.extended(), dict(self.borders)
+        spans = whole.x[runs(whole.intervenes) - np.arange(2)].tolist()
+        return [
+            (low if low in borders else -np.inf, high if high in borders else np.inf)
+            for low, high in spans
+            if low in borders or high in borders or len(spans) == 1
+        ]
+
     def extended(self) -> "PlayerSolution":
         """The same over the grid and its tails."""
-        if not self.tails.size:
-            return self
-        below = int(np.searchsorted(self.tails[0], self.x[0]))
-        core = np.array([self.x, self.payoff, self.target])
-        x, payoff, target = np.hstack([self.tails[:, :below], core, self.tails[:, below:]])
-        return PlayerSolution(x, payoff, target, self.direction, self.nash_gap, known=self.known)
+        every = np.hstack([self.tails, [self.x, self.payoff, self.target]])
+        x, payoff, target = every[:, np.argsort(every[0], kind="stable")]
+        return replace(self, x=x, payoff=payoff, target=target, tails=np.empty((3, 0)))
+
+    def knows(self, x: Floats | float) -> Bools:
+        """Whether her payoff has been checked at x."""
+        return inside(np.asarray(x), self.known)
 
     def payoff_at(self, x: ArrayLike) -> Floats:
         """Her payoff, interpolated. It is NaN beyond the nodes, and where it is not `known`."""
         whole, states = self.extended(), reals(x, "x")
-        first = int(np.searchsorted(whole.x, self.x[0]))
-        payoff = interpolated(states, whole.x, whole.payoff, slice(first, first + self.x.size))
-        if (unknown := ~self.knows(states) & ~np.isnan(payoff)).any():
-            low, high = self.known
-            warnings.warn(
-                f"The payoff is given as NaN at {place(states[unknown][0])}: this solution is "
-                f"known to hold only for starts in [{low:.4g}, {high:.4g}].",
-                GridWarning,
-                stacklevel=2,
-            )
-        return np.where(unknown, np.nan, payoff)[()]
+        return self._if_known(states, interpolated(states, whole.x, whole.payoff, self.x))
 
-    def knows(self, x: Floats | float) -> Bools:
-        """Whether her payoff has been checked at x."""
-        return np.logical_and(self.known[0] <= x, x <= self.known[1])
+    def slope_at(self, x: ArrayLike) -> Floats:
+        """Her marginal value V', by differences. It is NaN where `payoff_at` is."""
+        whole, states = self.extended(), reals(x, "x")
+        # The interpolation is smooth along the tails, so that a short difference is better there.
+        step = steps_at(whole.x, states) / np.where(inside(states, self.x), 1, LEAP**2)
+        around = np.clip([states - step, states + step], whole.x[0], whole.x[-1])
+        below, above = interpolated(around, whole.x, whole.payoff, self.x)
+        width = np.where(inside(states, whole.x), around[1] - around[0], np.nan)
+        return self._if_known(states, (above - below) / width)
 
     def switches(self) -> Ints:
         """The pairs of neighbouring intervention nodes between which her target jumps.
@@ -215,14 +233,22 @@ class PlayerSolution(Strategy):
         apart, leap, size = np.diff(rows), np.abs(np.diff(self.target[rows])), self.impulse[rows]
         share = leap / np.minimum(size[1:], size[:-1])
         steps = leap / (apart * np.diff(self.x).max())
-        sudden = ((steps > 8) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
+        sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
         return np.column_stack([rows[:-1], rows[1:]])[sudden]
 
-    def _push(self, direction: int) -> Marks:
-        rows = np.flatnonzero(direction * (self.target - self.x) > 0)[::direction]
-        return (
-            (float(self.x[rows[-1]]), float(self.target[rows[-1]])) if rows.size else (None, None)
-        )
+    def _foremost(self, way: int) -> Push | None:
+        for row in threshold_row(self.x, self.target, way):
+            return float(self.x[row]), float(self.target[row])
+        return None
+
+    def _if_known(self, x: Floats, values: Floats) -> Floats:
+        if (unknown := ~self.knows(x) & ~np.isnan(values)).any():
+            text = (
+                f"NaN is given at {place(x[unknown][0])}: this solution is known to hold only for "
+                f"starts in [{self.known[0]:.4g}, {self.known[1]:.4g}]."
+            )
+            warnings.warn(text, GridWarning, stacklevel=3)
+        return np.where(unknown, np.nan, values)[()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,7 +256,7 @@ class Solution(Result):
     """Strategies on a grid, their payoffs, and a certificate of how good they are.
 
     ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold``, ``threshold_target``,
-    ``band`` and ``payoff_at`` are those of ``players[0]``.
+    ``band``, ``borders``, ``payoff_at`` and ``slope_at`` are those of ``players[0]``.
 
     Attributes
     ----------
@@ -273,36 +299,15 @@ class Solution(Result):
     name: str
     version: str
     family: bool = False
-    valid: tuple[float, float] = (-np.inf, np.inf)
+    valid: Interval = EVERYWHERE
 
-    @property
-    def x(self) -> Floats:
-        """The grid's nodes."""
-        return self.grid.nodes
-
-    @property
-    def payoff(self) -> Floats:
-        """Player 1's payoff at each node."""
-        return self.players[0].payoff
-
-    @property
-    def intervenes(self) -> Bools:
-        """Her intervention region."""
-        return self.players[0].intervenes
-
-    @property
-    def target(self) -> Floats:
-        """The state that she moves to; x itself where she waits."""
-        return self.players[0].target
-
-    @property
-    def impulse(self) -> Floats:
-        """The size of her impulse, zero where she waits."""
-        return self.players[0].impulse
-
-    def payoff_at(self, x: ArrayLike) -> Floats:
-        """Player 1's payoff, interpolated. It is NaN beyond the nodes, and outside `valid`."""
-        return self.players[0].payoff_at(x)
+    x = OfPlayer1[Floats]()
+    payoff = OfPlayer1[Floats]()
+    intervenes = OfPlayer1[Bools]()
+    target = OfPlayer1[Floats]()
+    impulse = OfPlayer1[Floats]()
+    payoff_at = OfPlayer1[Callable[[ArrayLike], Floats]]()
+    slope_at = OfPlayer1[Callable[[ArrayLike], Floats]]()
 
     @property
     def method(self) -> str:
@@ -312,7 +317,7 @@ class Solution(Result):
     @property
     def success(self) -> bool:
         """Whether the strategies are an equilibrium, exactly or nearly."""
-        return self.status in (Status.CONVERGED, Status.APPROXIMATE)
+        return self.status.is_success
 
     @property
     def iterations(self) -> int:
@@ -343,55 +348,45 @@ class Solution(Result):
 
         Open ends are stood in for by the slopes that the payoffs have there, unless `tails`.
         """
-        game, settings = self.known_game(), self.settings
-        slopes, ends = settings["boundary_slopes"], settings["ends"]
+        game, settings, beyond = self.known_game(), self.settings, self.players[0].tails[0]
         if self.has_open_ends and not tails:
             low, high = game.state_space
             lower = game.lower if self.x[0] == low else None
             game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
-            solved_for = self.players[: 1 if game.symmetric else None]
-            slopes, ends = tuple(map(_slopes_into_tails, solved_for)), "neumann"
-        scheme = discretize(
-            game,
-            self.grid,
-            impulses=settings["impulses"],
-            boundary_slopes=slopes,
-            differences=settings["differences"],
-            ends=ends,
-        )
+            slopes = tuple(map(_slopes_into_tails, self.players[: 1 if game.symmetric else None]))
+            settings = {**settings, "boundary_slopes": slopes, "ends": "neumann"}
+        scheme = scheme_on(Diffusion(game), self.grid, settings)
         if not scheme.tails:
             return scheme
         # The solver may have added nodes, and an earlier version placed them otherwise.
-        beyond = self.players[0].tails[0]
         nodes = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
-        pairs = zip(scheme.tails, nodes, strict=True)
-        return with_tails(scheme, [replace(tail, nodes=own) for tail, own in pairs])
+        return with_tails(
+            scheme,
+            [replace(tail, nodes=own) for tail, own in zip(scheme.tails, nodes, strict=True)],
+        )
 
-    def profile(self, scheme: Scheme) -> Profile:
-        """The strategies on the nodes of `scheme`, in the form that its sides take."""
-        strategies = []
-        for side, player in zip(scheme.sides, self.players, strict=False):
-            whole = player.extended()
-            node = nearest_node(whole.x, side.x)
-            target = np.where(whole.intervenes[node], whole.target[node], side.x)
-            strategies.append(side.strategy_to(side.direction * target))
-        return scheme.admissible(strategies)
-
-    def side_payoffs(self, scheme: Scheme) -> list[Floats]:
-        """The payoffs, each on its side's axis, for ``scheme = self.scheme(tails=True)``."""
-        pairs = zip(scheme.sides, self.players, strict=False)
-        return [player.extended().payoff[:: side.direction] for side, player in pairs]
+    def outcome(self) -> Outcome:
+        """The strategies and payoffs on the scheme that was solved, as the solvers take them."""
+        scheme = self.scheme(tails=True)
+        players = [player.extended() for player in self.players[: len(scheme.players)]]
+        profile = carried(players[0].x, [own.target for own in players], scheme)
+        payoffs, gaps = [own.payoff for own in players], [own.nash_gap for own in players]
+        return Outcome(scheme, profile, payoffs, gaps, self.status, self.message)
 
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
         rows = [("game", self.name)] if self.name else []
-        grid = str(self.grid) + (", with open ends" if self.has_open_ends else "")
-        rows += [("status", f"{self.status}: {self.message}"), ("grid", grid)]
-        # Unbounded strategies go as far as the tails do, which means nothing.
-        shown = () if self.status is Status.UNBOUNDED else self.players
-        for number, player in enumerate(shown, start=1):
-            rows.append((f"player {number}", describe(player.extended())))
+        rows.append(("status", f"{self.status}: {self.message}"))
+        # Unbounded strategies are the grid's, and mean nothing.
+        for number, player in enumerate(
+            () if self.status is Status.UNBOUNDED else self.players, start=1
+        ):
+            rows.append((f"player {number}", describe(player.extended(), rough=self.has_open_ends)))
         rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
+        more = (
+            ", with open ends" * self.has_open_ends + "; qg.refine gives more digits" * self.success
+        )
+        rows.append(("grid", f"{self.grid}{more}"))
         if self.game is None:
             rows.append(("note", "The game was made of Python functions: it cannot be re-solved."))
         return rows + [("warning", warning) for warning in self.warnings]
@@ -422,33 +417,40 @@ def as_solution(solution: object) -> Solution:
     return solution
 
 
-def interpolated(x: Floats, nodes: Floats, values: Floats, core: slice) -> Floats:
-    """Linear interpolation on the `core` of the nodes, and cubic on the long steps of the tails."""
+def interpolated(x: Floats, nodes: Floats, values: Floats, grid: Floats) -> Floats:
+    """Linear interpolation on the `grid`, and cubic on the long steps of the `nodes` beyond it."""
     result = np.array(np.interp(x, nodes, values, np.nan, np.nan))
-    low, high = nodes[core][[0, -1]]
-    if (is_far := ((x < low) | (x > high)) & ~np.isnan(result)).any():
+    if (is_far := ~inside(x, grid) & ~np.isnan(result)).any():
         far = x[is_far]
         rows = np.clip(np.searchsorted(nodes, far) - 2, 0, nodes.size - 4) + np.arange(4)[:, None]
-        near = nodes[rows]
-        result[is_far] = sum(
-            values[rows[j]]
-            * np.prod([(far - near[k]) / (near[j] - near[k]) for k in range(4) if k != j], axis=0)
-            for j in range(4)
-        )
+        near, table = nodes[rows], values[rows]
+        for order in range(1, 4):  # Neville's scheme
+            share = (far - near[:-order]) / (near[order:] - near[:-order])
+            table = table[:-1] + share * np.diff(table, axis=0)
+        result[is_far] = table[0]
     return result
 
 
-def describe(player: Strategy, digits: int = 7) -> str:
-    """A player's strategy in words."""
-    pushes = [(player.threshold, player.threshold_target)]
-    if band := player.band:
-        pushes = [(band.lower, band.lower_target), (band.upper, band.upper_target)]
-    parts = [
-        f"threshold {b + 0.0:.{digits}g}, from which she pushes "
-        f"{'up' if y > b else 'down'} to {y + 0.0:.{digits}g}"
-        for b, y in pushes
-        if b is not None and y is not None
-    ]
+def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
+    """A player's strategy in words; if `rough`, without the digits that her grid does not fix."""
+
+    def number(x: float) -> str:
+        if rough and isinstance(player, PlayerSolution) and math.isfinite(x):
+            x = round(x, math.floor(-math.log10(2 * float(steps_at(player.x, np.array(x))))))
+        return f"{x + 0.0:.{digits}g}"
+
+    parts, pushes = [], [player._push(way) for way in (UP, DOWN)]
+    for way, (b, y), word, behind in zip(
+        (UP, DOWN), pushes, ("up", "down"), ("above", "below"), strict=True
+    ):
+        if b is not None and y is not None:
+            side = "from" if (b, y) == player._foremost(way) else behind
+            parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
+    if set(player.borders) - set(pushes):
+        spans = [f"[{number(low)}, {number(high)}]" for low, high in player.regions]
+        parts.append(
+            f"she acts on {' and '.join(spans[:LEAP])}" + " and more" * (len(spans) > LEAP)
+        )
     return "; ".join(parts) or "never intervenes"
 
 

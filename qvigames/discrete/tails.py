@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import Bools, Floats
-from ..model.diffusion import LARGEST, Diffusion, End
+from ..inputs import Bools, Floats, place
+from ..model.diffusion import LARGEST, VANISHING, Diffusion, End
 from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
 from ..model.roles import Role, probe
 
@@ -21,7 +21,6 @@ LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a sin
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a landmark or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
-VANISHING = 1e-9  # a size, in steps, that stands for the limit of zero
 _RUNGS = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
 
 
@@ -43,23 +42,23 @@ class Tail:
 
     Attributes
     ----------
-    origin : float or None
-        The state from which the last nodes are spaced in ratios; None if they are spaced evenly.
-    cut, trusted : float or None
-        A nearer truncation point, and the state up to which neither should show. None if the
-        tail is not truncated.
     failure : float or None
         The state beyond the nodes at which one of the game's terms fails, if that stopped them.
+    cut, trusted : float
+        A nearer truncation point, and the state up to which neither should show. They are
+        infinite if the tail is not truncated.
+    origin : float or None
+        The state from which the last nodes are spaced in ratios; None if they are spaced evenly.
     """
 
     diffusion: Diffusion
     edge: float
     nodes: Floats
     end: End
+    failure: float | None
+    cut: float
+    trusted: float
     origin: float | None = None
-    cut: float | None = None
-    trusted: float | None = None
-    failure: float | None = None
 
     @property
     def is_closed(self) -> bool:
@@ -75,11 +74,11 @@ class Tail:
         return not self.end.is_singular or self.diffusion.is_attainable(self.end, last)
 
     @property
-    def horizon(self) -> float:
+    def limit(self) -> float:
         """A target beyond this state has run away. Infinite if none can."""
         if self.is_closed and self.failure is not None and self.nodes.size > 1:
             return float(self.nodes[-2])
-        return self.end.direction * math.inf if self.is_closed or self.cut is None else self.cut
+        return self.end.direction * math.inf if self.is_closed else self.cut
 
     @property
     def inner(self) -> Floats:
@@ -90,7 +89,7 @@ class Tail:
     def rows(self) -> list[Rows]:
         """For each player who is solved for, the rows of the `inner` nodes."""
         game = self.diffusion.game
-        return [self._rows(role) for role in game.roles[: 1 if game.symmetric else None]]
+        return [self._rows(terms) for terms in game.roles[: 1 if game.symmetric else None]]
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
@@ -106,8 +105,9 @@ class Tail:
             return None if x is None else end.at if x == self.end.at else 2 * center - x
 
         nodes = np.where(self.nodes == self.end.at, end.at, 2 * center - self.nodes)
-        states = map(image, (self.origin, self.cut, self.trusted, self.failure))
-        return Tail(self.diffusion, edge, nodes, end, *states)
+        failure = end.failure if self.failure == self.end.failure else image(self.failure)
+        cut, trusted = 2 * center - self.cut, 2 * center - self.trusted
+        return Tail(self.diffusion, edge, nodes, end, failure, cut, trusted, image(self.origin))
 
     def split(self, cells: Bools, pieces: int) -> "Tail":
         """With each cell cut into `pieces` if `cells` holds for its outer node."""
@@ -118,31 +118,46 @@ class Tail:
 
     def shortened(self) -> "Tail":
         """With the truncation point moved to `cut`."""
-        if self.cut is None:
-            return self
         kept = (self.end.direction * (self.nodes - self.cut) <= 0) | (self.nodes == self.end.at)
         return replace(self, nodes=self.nodes[kept])
 
-    def _rows(self, role: Role) -> Rows:
+    def error(self) -> Exception:
+        """The error of the term that fails, for a user whose state can get there."""
+        game, x = self.diffusion.game, self.failure
+        assert x is not None
+        try:
+            game.mu(x), game.sigma(x), [terms.f(x) for terms in game.roles]
+            for terms in game.roles:
+                for way in terms.costs:
+                    if terms.c(x, VANISHING * abs(x - self.edge), way) < 0:
+                        raise ValueError(
+                            f"{terms.prefix}cost is negative at {place(x)} for a vanishing size"
+                        )
+            raise ValueError(f"a cost or gain fails for a long impulse to or from {place(x)}")
+        except (TypeError, ValueError) as error:
+            advice = "If it never goes there, say where it ends with lower= or upper=."
+            return type(error)(f"{error}. The state can get there. {advice}")
+
+    def _rows(self, terms: Role) -> Rows:
         if not self.inner.size:
             return Rows(np.empty((3, 0)), 0, self.inner)
         diffusion, last = self.diffusion, float(self.inner[-1])
         # From a compulsory end the state is pushed, so it has to be able to get there.
-        is_pushed = (own := role.end(self.end.direction)) and own.kind == "compulsory"
+        is_pushed = (own := terms.end(self.end.direction)) and own.kind == "compulsory"
         is_linked = self.is_closed and (
             not self.end.is_singular or is_pushed and diffusion.is_attainable(self.end, last)
         )
         x = np.append(self.edge, self.nodes if is_linked else self.inner)
-        cells, infinite = passage(diffusion.game, role, x), 0
+        cells, infinite = passage(diffusion.game, terms, x), 0
         chances = log_chances(cells)[1 : 1 + self.inner.size]
         if not is_linked:
-            far = diffusion.condition(role, self.end, last, *self.step_at(last, x[-1] - x[-2]))
+            far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
             killing = 1 / max(far.length, LEAST_NOISE * abs(x[-1] - x[-2]))
             beyond = np.tile(
                 np.array([0.0, killing, killing * far.value])[:, None, None], (1, 2, 1)
             )
             cells, infinite = Passage(*np.concatenate([cells, beyond], axis=2)), far.infinite
-        return Rows(cells.rows(role.rate), infinite, chances)
+        return Rows(cells.rows(terms.rate), infinite, chances)
 
 
 def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:
@@ -152,29 +167,30 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     end = diffusion.end(edge, direction)
     room = abs(end.at - edge)
     nearest = max(room / LENGTH, end.least_distance) if end.is_singular else step
+    untruncated = direction * math.inf, direction * math.inf
     if room <= 1.5 * nearest:
         nodes = np.array([end.at] * (end.is_state and room > 0))
-        return Tail(diffusion, edge, nodes, end, failure=end.failure)
+        return Tail(diffusion, edge, nodes, end, end.failure, *untruncated)
 
     length = LENGTH * float(x[-1] - x[0])
     is_ended = room < length
     last = end.at - direction * nearest * end.is_singular if is_ended else edge + direction * length
     # Steps are short near the grid, the landmarks and the end, and grow with the distance from them.
-    targets = [target for role in diffusion.game.roles for target in role.targets or ()]
-    marks = np.append(diffusion.landmarks, targets)
-    marks = marks[(direction * (marks - edge) > 0) & (direction * (last - marks) > 0)]
-    anchors = np.concatenate([[edge], marks, [end.at] * is_ended])
+    targets = [target for terms in diffusion.game.roles for target in terms.targets or ()]
+    features = np.append(diffusion.landmarks, targets)
+    features = features[(direction * (features - edge) > 0) & (direction * (last - features) > 0)]
+    anchors = np.concatenate([[edge], features, [end.at] * is_ended])
     shortest = np.maximum(step, GROWTH * np.abs(anchors - edge) / 100)
     shortest[-1] *= not (is_ended and end.is_singular)
     states = _ladder(edge, last, anchors, shortest)
-    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], marks), states, middle, any_size)
+    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, middle, any_size)
     usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
     is_whole = usable == states.size
     failure = end.failure if is_ended else None
     if not is_whole:
         failure = float(states[usable]) if np.isnan(sizes[:, usable]).any() else None
     if usable < 2:
-        return Tail(diffusion, edge, np.empty(0), end, failure=failure)
+        return Tail(diffusion, edge, np.empty(0), end, failure, *untruncated)
 
     states, sizes = states[:usable], sizes[:, :usable]
     between = (states[1:] + states[:-1]) / 2
@@ -189,11 +205,11 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
     if step < abs(nodes[0] - edge) * 2 < 4 * step < room:
         nodes[0] = edge + direction * step if nodes.size > 1 else nodes[0]
-    for target in set(targets) & set(marks.tolist()):
+    for target in set(targets) & set(features.tolist()):
         nodes[np.argmin(np.abs(nodes[:-1] - target))] = target
     nodes = np.unique(nodes)[::direction]
     if is_ended and not end.is_singular:
-        return Tail(diffusion, edge, np.append(nodes[:-1], end.at), end, failure=failure)
+        return Tail(diffusion, edge, np.append(nodes[:-1], end.at), end, failure, *untruncated)
 
     margin = min(MARGIN, nodes.size // 4)
     cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
@@ -203,7 +219,7 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
         end.at if is_ended else None if is_even else behind.at if behind.is_noiseless else middle
     )
     nodes = np.append(nodes, [end.at] * (is_ended and end.is_state))
-    return Tail(diffusion, edge, nodes, end, origin, cut, trusted, failure)
+    return Tail(diffusion, edge, nodes, end, failure, cut, trusted, origin)
 
 
 def _ladder(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
@@ -228,11 +244,11 @@ def _sizes(
     """
     x = np.append(near, states)
     rows, roles = [*diffusion.terms(x)], diffusion.game.roles
-    for i, role in enumerate(roles if any_size else ()):
-        for way, cost in role.costs.items():
+    for i, terms in enumerate(roles if any_size else ()):
+        for way, cost in terms.costs.items():
             ends = np.array([x, np.full(x.size, middle)])
-            if role.targets:
-                ends[1] = max(role.targets, key=lambda target: way * target)
+            if terms.targets:
+                ends[1] = max(terms.targets, key=lambda target: way * target)
             else:
                 ends = np.sort(ends, axis=0)[::way]
             size = way * (ends[1] - ends[0])
@@ -240,7 +256,7 @@ def _sizes(
             for term in [cost, roles[i - 1].gain][: len(roles)]:
                 rows.append(np.zeros(x.size))
                 rows[-1][allowed] = probe(term, ends[0, allowed], size[allowed])
-            if not role.targets:
+            if not terms.targets:
                 least = VANISHING * np.minimum.accumulate(np.abs(np.gradient(states)))
                 inside = states[1:-1]
                 pays = probe(cost, inside, least[1:-1]) < 0

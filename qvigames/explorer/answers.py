@@ -12,8 +12,8 @@ from ..discrete.solution import Solution
 from ..files.archive import to_bytes
 from ..inputs import Bools, Floats
 from ..model.games import Game
-from ..paper.algorithm1 import algorithm_1
-from ..paper.control import policy_iteration
+from ..paper.algorithms import algorithm_1
+from ..paper.control_solvers import policy_iteration
 from ..studies.equilibria import Equilibria, equilibria
 from ..studies.responses import ResponseMap, response_map
 from . import problems

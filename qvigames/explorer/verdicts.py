@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from ..continuous.refinement import Refined
 from ..discrete.solution import Solution, Status, describe, describe_gap
-from ..discrete.verdict import allowed_gaps
+from ..search.certificate import allowed_gaps
 from .markup import problem_html
 
 # Advice for Python, and the controls of the page that do the same.
@@ -114,7 +114,7 @@ def _is_whole(solution: Solution) -> bool:
 
 def _is_close(solution: Solution) -> bool:
     """Whether the gaps are as small as the default method asks of an approximate success."""
-    scheme = solution.scheme(tails=True)
-    allowed = allowed_gaps(scheme, solution.profile(scheme), solution.side_payoffs(scheme))
+    outcome = solution.outcome()
+    allowed = allowed_gaps(outcome.scheme, outcome.profile, outcome.payoffs)
     pairs = zip(solution.players, allowed, strict=False)
     return all(player.nash_gap <= most for player, most in pairs)

@@ -8,7 +8,8 @@ from typing import IO, cast
 
 import numpy as np
 
-from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, Status
+from ..discrete.run import Iteration, Status
+from ..discrete.solution import PlayerSolution, Settings, Solution
 from ..model.grids import MAX_NODES, as_grid
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
@@ -55,6 +56,8 @@ def to_bytes(solution: Solution) -> bytes:
         for name in ("payoff", "target", "direction", "nash_gap", "tails", "known")
     }
     arrays["valid"] = np.array(solution.valid)
+    if exits := solution.players[0].exits:
+        arrays["exits"] = np.array(exits)
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
         arrays["initial"] = initial
@@ -123,8 +126,19 @@ def _solution(header: Record, archive: Npz) -> Solution:
             archive.numbers("valid", [2]).astype(float),
             archive.numbers("known", players, [2]).astype(float),
         )
+    exits = (
+        tuple(archive.numbers("exits", (1, 2)).astype(float).tolist()) if "exits" in archive else ()
+    )
     gaps = archive.numbers("nash_gap", players).tolist()
-    columns = payoffs, targets, directions, gaps, tails, map(tuple, known.tolist())
+    columns = (
+        payoffs,
+        targets,
+        directions,
+        gaps,
+        tails,
+        map(tuple, known.tolist()),
+        [exits] * len(gaps),
+    )
     initial = archive.numbers("initial", (1, 2), nodes) if "initial" in archive else None
     settings = {name: _with_tuples(value) for name, value in header["settings"].items()}
     settings["initial"] = initial

@@ -22,6 +22,7 @@ SECTIONS, NARROWINGS = 64, 12  # of a bracket around an end, down to neighbourin
 RESOLUTION = 1e6  # in roundings: the least distance to an end that has digits to compute with
 TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
 LARGEST = 1e100  # terms above this would overflow the linear algebra
+VANISHING = 1e-9  # a share that stands for the limit of zero
 _LADDER = np.geomspace(1e-16, 1e18, 300)
 
 

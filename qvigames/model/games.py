@@ -24,7 +24,7 @@ from ..formulas.parser import FormulaError
 from ..inputs import Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
 from .roles import DOWN, UP, Role, Term, values
-from .terms import PLAYER_TERMS, read_term
+from .terms import PLAYER_TERMS, declared_form, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
 
@@ -41,7 +41,7 @@ class Player:
         Her payoff per unit of time, f(x).
     cost : float, str, Affine, Power or callable
         What she pays for an impulse, c(x, size). It may be negative, as for a dividend, but not
-        as the size tends to zero.
+        as the size tends to zero, unless her only `targets` end the game.
     gain : float, str, Affine, Power or callable
         What she receives when her opponent intervenes at x, g(x, size).
     targets : sequence of float, optional
@@ -124,6 +124,13 @@ class _Model:
         if not low < high:
             raise ValueError(f"lower ({low:g}) must be below upper ({high:g})")
         for role in self.roles:
+            only_exits = role.targets and set(role.targets) <= set(role.exits)
+            for form in filter(None, map(declared_form, role.costs.values())):
+                if form.fixed < 0 and not only_exits:
+                    raise ValueError(
+                        f"{role.prefix}cost must not be negative, but its fixed part is {form.fixed:g}. "
+                        "Only a push whose targets end the game may pay that"
+                    )
             for target in role.targets or ():
                 if not low <= target <= high:
                     raise ValueError(

@@ -129,11 +129,16 @@ class Grid:
             return Grid(center + (nodes - nodes[::-1]) / 2)
         return Grid(nodes) if self.relative else self
 
+    def resampled(self, cells: int) -> "Grid":
+        """So many cells, rounded up to an even number, with the ends and any symmetry kept."""
+        shares = np.linspace(0, 1, cells + cells % 2 + 1)
+        if self.is_geometric and not self.is_uniform:
+            return Grid.geometric(self.nodes[0], self.nodes[-1], shares.size)
+        return Grid(np.interp(shares * (len(self) - 1), np.arange(len(self)), self.nodes))
+
     def coarsened(self, stride: int) -> "Grid":
-        """About one node in `stride`, with the ends and any symmetry kept."""
-        last = len(self) - 1
-        half = np.linspace(0, last // 2, max(2, last // 2 // stride + 1)).round().astype(int)
-        return Grid(self.nodes[np.r_[half[:-1], last - half[::-1]]])
+        """About one node in `stride`."""
+        return self.resampled(max(2, (len(self) - 1) // stride))
 
 
 def as_grid(grid: object) -> Grid:

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ..inputs import Floats, sample
 from .ends import Boundary
+from .terms import declared_form
 
 UP, DOWN = 1, -1
+STEPS = 512  # of a finite difference, in the length over which a function is smooth
+_FORWARD = np.array([-25, 48, -36, 16, -3]) / 12  # of fourth order
 
 # A term as it is given: a number, a formula, or a function (which Affine and Power are).
 Term = float | str | Callable[..., ArrayLike]
@@ -19,7 +22,8 @@ Term = float | str | Callable[..., ArrayLike]
 def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
     """A game's term on arrays of states and sizes. Errors call it `name`."""
     assert not isinstance(term, str), "a game reads its formulas when it is made"
-    return sample(term, name, *arguments)
+    form = declared_form(term) if len(arguments) == 2 else None  # of a cost or gain
+    return sample(form or term, name, *arguments)
 
 
 def probe(term: Term, *arguments: ArrayLike) -> Floats:
@@ -40,6 +44,39 @@ def probe(term: Term, *arguments: ArrayLike) -> Floats:
             with suppress(Exception):
                 result[i] = np.asarray(term(*point)).astype(float, casting="same_kind")
         return result.reshape(arrays[0].shape)
+
+
+def derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
+    """The derivative at zero, from the right, of a function that is smooth over each `length`.
+
+    It gets arguments with one more axis, and the result is good to about 1e-11.
+    """
+    step = length / STEPS
+    nearby = function(np.multiply.outer(step, np.arange(_FORWARD.size)))
+    return (nearby - nearby[..., :1]) @ _FORWARD / step
+
+
+def marginal(
+    term: Term,
+    name: str,
+    x: ArrayLike,
+    size: ArrayLike,
+    dx: float,
+    dsize: float,
+    room: Floats | float = np.inf,
+) -> Floats:
+    """The derivative of ``term(x + t dx, size + t dsize)`` in t, exact for a declared form.
+
+    Only small positive t are used, so that with ``dsize = -1`` every push is part of the given one.
+    They are small beside the `room` that is left to an end, where the term may be singular.
+    """
+    x, size = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(size, dtype=float))
+    if form := declared_form(term):
+        return dsize * form.scale * form.exponent * size ** (form.exponent - 1)
+    length = np.where(room > size / STEPS**2, np.minimum(size, room), size)
+    return derivative(
+        lambda t: values(term, name, x[..., None] + t * dx, size[..., None] + t * dsize), length
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +112,16 @@ class Role:
     def direction(self) -> int:
         """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
         return sum(self.costs)
+
+    @property
+    def exits(self) -> list[float]:
+        """The states at which the game ends."""
+        return [end.at for end in (self.lower, self.upper) if end and end.kind == "absorbing"]
+
+    @property
+    def has_declared_costs(self) -> bool:
+        """Whether her costs are of the forms for which Mv is found without trying every push."""
+        return all(map(declared_form, self.costs.values()))
 
     def end(self, direction: int) -> Boundary | None:
         """The end that the state meets by moving in `direction`."""

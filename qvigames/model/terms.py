@@ -50,8 +50,6 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
         if (rate := term() if isinstance(term, Formula) else term) == 0:
             raise ValueError(NO_DISCOUNT)
         positive(rate, name)
-    if name == "cost" and (form := declared_form(term)) and form.fixed < 0:
-        raise ValueError(f"cost must not be negative, but its fixed part is {form.fixed:g}")
     return term
 
 

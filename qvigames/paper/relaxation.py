@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..discrete.operators import Jumps
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.side import Jumps
 from ..inputs import Floats
-from .control import algorithm_2
+from .algorithms import algorithm_2
 
 
 def relaxation(
@@ -29,18 +29,18 @@ def relaxation(
     freezes Hv there, and solves the control problem on the other nodes. Then the slack shrinks.
     `interrupt` is called at every inner step, and may raise.
     """
-    payoffs = initial or [np.zeros(scheme.x.size) for _ in scheme.sides]
-    profile = list(scheme.idle())
+    payoffs = initial or [np.zeros(scheme.x.size) for _ in scheme.players]
+    profile = [scheme.x for _ in scheme.players]
     while True:
         yield list(payoffs), tuple(profile)
         relaxed = []
-        for side, v in zip(scheme.sides, payoffs, strict=True):
-            value, impulse = side.best_impulses(v)
-            relaxed.append(impulse * (value - v >= -slack))
-        for i, side in enumerate(scheme.sides):
-            opponent = scheme.rival(tuple(relaxed), i)
+        for player, v in zip(scheme.players, payoffs, strict=True):
+            value, target = player.M(v)
+            relaxed.append(np.where(value - v >= -slack, target, scheme.x))
+        for i, player in enumerate(scheme.players):
+            opponent = scheme.opponent(relaxed, i)
             half_step = opponent(payoffs[i])
-            for iterate in algorithm_2(side, Jumps.frozen(opponent.active, half_step), half_step):
+            for iterate in algorithm_2(player, Jumps.frozen(opponent.active, half_step), half_step):
                 interrupt()
                 payoffs[i], profile[i] = iterate
         slack = max(slack_decay * slack, least_slack)

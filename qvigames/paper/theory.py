@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ..discrete.evaluation import policy_matrix, steps_to
+from ..discrete.operators import Jumps
 from ..discrete.reports import Condition, Verification
 from ..discrete.scheme import Scheme
-from ..discrete.side import Jumps
 from ..inputs import Bools, Floats, Ints
 
 __all__ = [
@@ -84,18 +84,18 @@ def contraction_index(*matrices: Any) -> float:
 
 def matrices(scheme: Scheme, strategy: Ints, next_strategy: Ints) -> Matrices:
     """A, B and C when the opponent mirrors `strategy` and the player takes `next_strategy`."""
-    _check_strategies(scheme, [strategy, next_strategy])
-    side, rival = scheme.sides[0], scheme.rival((strategy,), 0)
-    jumps = side.jumps(next_strategy, Jumps.frozen(rival.active, rival.reward))
-    constant = np.where(jumps.active, jumps.reward, side.f)
-    return Matrices(policy_matrix(side, jumps), rival.matrix(), constant)
+    player, opponent = scheme.players[0], scheme.opponent([_targets(scheme, strategy)], 0)
+    jumps = player.jumps(
+        _targets(scheme, next_strategy), Jumps.frozen(opponent.active, opponent.reward)
+    )
+    constant = np.where(jumps.active, jumps.reward, player.f)
+    return Matrices(policy_matrix(player, jumps), opponent.matrix(), constant)
 
 
 def impulse_graph(scheme: Scheme, strategy: Ints, opponent: Ints | None = None) -> sparse.csr_array:
     """The matrix of the player's jumps and, if given, of the mirror image of `opponent`'s."""
-    _check_strategies(scheme, [strategy, strategy if opponent is None else opponent])
-    rival = Jumps.none(strategy.size) if opponent is None else scheme.rival((opponent,), 0)
-    return scheme.sides[0].jumps(strategy, rival).matrix()
+    other = scheme.x if opponent is None else _targets(scheme, opponent)
+    return scheme.players[0].jumps(_targets(scheme, strategy), scheme.opponent([other], 0)).matrix()
 
 
 def check_assumptions(scheme: Scheme, strategies: Sequence[Ints]) -> Verification:
@@ -105,8 +105,8 @@ def check_assumptions(scheme: Scheme, strategies: Sequence[Ints]) -> Verificatio
     checked on each strategy against itself and against the one before; (A0'') on those pairs
     held fixed, and from every place in the sequence that repeats the run.
     """
-    strategies = list(strategies)
-    _check_strategies(scheme, strategies)
+    if not (strategies := list(strategies)):
+        raise ValueError("the theory needs at least one strategy")
     steps = list(zip(strategies[-1:] + strategies[:-1], strategies, strict=True))
     alone = [impulse_graph(scheme, strategy) for strategy in strategies]
     pairs = [*steps[1:], *zip(strategies, strategies, strict=True)]
@@ -169,12 +169,18 @@ def _dominance(matrix: Any) -> Floats:
     return (own - others) / np.maximum(np.maximum(own, others), np.finfo(float).tiny)
 
 
-def _check_strategies(scheme: Scheme, strategies: list[Ints]) -> None:
-    if not scheme.symmetric or not strategies:
-        raise ValueError("the theory needs a symmetric game's scheme, and at least one strategy")
-    limit = np.pad(scheme.sides[0].impulses.limit, (0, len(scheme.grid) // 2 + 1))
-    for strategy in strategies:
-        if not isinstance(strategy, np.ndarray) or strategy.dtype.kind not in "iu":
-            raise TypeError("a strategy is an integer array, as algorithm_1 yields")
-        if strategy.shape != limit.shape or ((strategy < 0) | (strategy > limit)).any():
-            raise ValueError("a strategy must choose an impulse open at each node, or 0 to wait")
+def _targets(scheme: Scheme, strategy: Ints) -> Floats:
+    """Where a strategy, as `algorithm_1` yields it, sends each node."""
+    if not scheme.symmetric:
+        raise ValueError("the theory needs a symmetric game's scheme")
+    if not isinstance(strategy, np.ndarray) or strategy.dtype.kind not in "iu":
+        raise TypeError("a strategy is an integer array, as algorithm_1 yields")
+    fault = "a strategy must choose an impulse open at each node, or 0 to wait"
+    if strategy.shape != scheme.x.shape:
+        raise ValueError(fault)
+    targets = scheme.x.copy()
+    for row in np.flatnonzero(strategy).tolist():
+        if not 0 < strategy[row] <= (options := scheme.players[0].impulses.options(row)).size:
+            raise ValueError(fault)
+        targets[row] = options[strategy[row] - 1]
+    return targets

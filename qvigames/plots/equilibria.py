@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..discrete.response import runs
 from ..discrete.solution import PlayerSolution, Solution
+from ..discrete.strategies import runs
 from ..inputs import Floats
 from .style import (
     BLUE,

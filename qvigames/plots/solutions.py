@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from ..continuous.simulation import Simulation
-from ..discrete.response import runs
 from ..discrete.solution import Solution
+from ..discrete.strategies import runs
 from ..inputs import Bools, Floats, count
 from ..model.games import Game
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels

@@ -1,142 +1,140 @@
-r"""Proposes threshold strategies that paste smoothly, wherever on the grid they lie.
+r"""Proposes threshold policies that paste smoothly, wherever on the grid they lie.
 
-Between the thresholds a payoff is :math:`U + A\varphi + B\psi`: one solution of Lv + f = 0, and
-the rising and the falling solution of Lv = 0. Given the marks, value matching at both thresholds
+Between the thresholds a payoff is :math:`U + A\psi + B\varphi`: one solution of Lv + f = 0, and
+the rising and the falling solution of Lv = 0. Given the policies, value matching at both thresholds
 fixes A and B. What is left are each player's smooth pasting and first-order conditions, which
-cost so little that Newton's method can start from many marks at once. It finds the equilibria
-that repel best responses too. Its roots are only proposals, for the referee to judge.
-"""
+cost so little that Newton's method can start from many policies at once. It finds the equilibria
+that repel best responses too. Its roots are only proposals, to be certified.
 
-from dataclasses import dataclass
+Each column of an array of policies is one start: player 1's threshold and target, and then player
+2's unless the game is symmetric.
+"""
 
 import numpy as np
 
 from ..discrete.evaluation import evaluate
+from ..discrete.operators import Jumps, Operators
 from ..discrete.scheme import Scheme
-from ..discrete.side import Jumps, Side
+from ..discrete.strategies import inside
 from ..inputs import Bools, Floats
-from ..model.slopes import marginal
+from ..model.roles import marginal
 
 ITERATIONS = 25
 LONGEST_STEP = 0.25  # of the distance between the thresholds
-SOLVED = 0.05  # in steps: marks this near to each condition's zero are a root
-NEARLY_SOLVED = 1.0  # at the last iteration: such marks may still be an epsilon-equilibrium
+SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root
 SAME_ROOT = 4  # in steps
-REGULARIZATION = 1e-6  # keeps the marks from wandering along a family of equilibria
+REGULARIZATION = 1e-6  # keeps the policies from wandering along a family of equilibria
 SMALLEST_RATIO = 1e-30  # of neighbouring values of a homogeneous solution, if there is no noise
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    r"""For one side, :math:`U`, :math:`\log\varphi`, :math:`\log\psi` and their slopes, over z."""
-
-    side: Side
-    z: Floats
-    table: Floats
-
-    @classmethod
-    def of(cls, side: Side) -> "Basis":
-        """The functions on the grid, and on as much again of each tail."""
-        low, high = side.z[side.core][[0, -1]]
-        near = (side.z >= 2 * low - high) & (side.z <= 2 * high - low)
-        z, down, up, rate = (array[near] for array in (side.z, side.down, side.up, side.rate))
-        particular = evaluate(side, Jumps.frozen(~near, np.zeros(near.size)))[near]
-        rising = _log_homogeneous(down, up, rate)
-        falling = _log_homogeneous(up[::-1], down[::-1], rate[::-1])[::-1]
-        functions = np.array([particular, rising, falling])
-        return cls(side, z, np.vstack([functions, np.gradient(functions, z, axis=1)]))
-
-    def errors(self, own: Floats, rival: Floats) -> Floats:
-        """Her two conditions, for rows (threshold, target) of her own and of her opponent's."""
-        (b, y), (far, far_target) = own, rival
-        position = np.interp([b, y, far, far_target], self.z, np.arange(self.z.size))
-        node = np.minimum(position.astype(np.intp), self.z.size - 2)
-        weight = position - node
-        table = (1 - weight) * self.table[:, node] + weight * self.table[:, node + 1]
-        particular, rising, falling, particular_slope, rising_rate, falling_rate = table
-        rising, falling = np.exp(rising - rising[2]), np.exp(falling - falling[0])
-
-        role, sign = self.side.role, self.side.direction
-        rewards = -role.c(sign * b, y - b, sign), role.g(sign * far, far - far_target)
-        # Value matching, V(threshold) - V(target) = reward: two linear equations for A and B.
-        (p, q), (r, s) = rising[::2] - rising[1::2], falling[::2] - falling[1::2]
-        first, second = rewards - (particular[::2] - particular[1::2])
-        A, B = (
-            (first * s - r * second) / (p * s - r * q),
-            (p * second - first * q) / (p * s - r * q),
-        )
-        slope = particular_slope + A * rising * rising_rate + B * falling * falling_rate
-
-        cost = role.costs[sign]
-        pasting = slope[0] + marginal(cost, "cost", sign * b, y - b, sign, -1, inward=True)
-        first_order = slope[1] - marginal(cost, "cost", sign * b, y - b, 0, 1, inward=True)
-        return np.array([pasting, first_order])
-
-
-def smooth_marks(scheme: Scheme, starts: int) -> list[Floats]:
+def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     """The distinct roots that `starts` starting points lead to, the most central first."""
-    bases = [Basis.of(side) for side in scheme.sides]
-    z, core = bases[0].z, scheme.grid.nodes
-    step = np.median(np.diff(core))
-    # A mark on one side's axis is `mirror` less that mark on the other's.
-    mirror = core[0] + core[-1] if scheme.symmetric else 0.0
+    nodes, count = scheme.grid.nodes, 2 * len(scheme.players)
+    near = inside(scheme.x, (2 * nodes[0] - nodes[-1], 2 * nodes[-1] - nodes[0]))
+    x, step = scheme.x[near], np.median(np.diff(nodes))
+    nudges = step / 2 * np.array([1, 1, -1, -1])[:count]  # which keep any symmetry
+    tables = [_basis(player, near) for player in scheme.players]
 
-    def errors(marks: Floats) -> Floats:
-        pairs = marks.reshape(len(bases), 2, -1)
-        return np.vstack([b.errors(pairs[i], mirror - pairs[i - 1]) for i, b in enumerate(bases)])
+    def both(policies: Floats) -> Floats:
+        return np.vstack([policies, nodes[0] + nodes[-1] - policies])[:4]
 
-    marks, roots = _lattice(z, mirror, len(bases), starts), []
+    def errors(policies: Floats) -> Floats:
+        pairs = zip(scheme.players, tables, strict=True)
+        return np.vstack([_errors(player, x, table, both(policies)) for player, table in pairs])
+
+    policies, roots = _lattice(x, scheme.symmetric, starts)[:count], [np.empty((count, 0))]
     with np.errstate(all="ignore"):
         for left in reversed(range(ITERATIONS)):
-            marks = marks[:, _is_ordered(marks, z, mirror, step)]
-            if not marks.size:
+            low, up, high, down = both(policies)
+            is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
+            if not (
+                policies := policies[:, is_ordered & (np.maximum(up, down) < high - step)]
+            ).size:
                 break
-            nudged = marks[:, None] + step / 2 * np.eye(len(marks), len(marks) + 1, 1)[..., None]
-            values = errors(nudged.reshape(len(marks), -1)).reshape(nudged.shape)
-            shift, distance = _newton_step(values, step / 2)
-            solved = distance <= (SOLVED if left else NEARLY_SOLVED) * step
+            nudged = policies[:, None] + (nudges[:, None] * np.eye(count, count + 1, 1))[..., None]
+            values = errors(nudged.reshape(count, -1)).reshape(nudged.shape)
+            shift, distance = _newton_step(values, nudges)
+            # At the last iteration, policies within a step may still be an epsilon-equilibrium.
+            solved = distance <= (SOLVED if left else 1) * step
             # The first-order condition also holds where a target is the worst, not the best.
             is_best = np.all(
-                [values[k, k + 1] < values[k, 0] for k in range(1, len(marks), 2)], axis=0
+                [(values[k, k + 1] - values[k, 0]) * nudges[k] < 0 for k in range(1, count, 2)],
+                axis=0,
             )
-            roots.append(marks[:, solved & is_best])
-            marks = _advanced(marks, shift, mirror, step)[:, ~solved]
-    return _distinct(np.hstack([np.empty((len(marks), 0)), *roots]), core, mirror, step)
+            roots.append(policies[:, solved & is_best])
+            policies = policies + shift * np.minimum(
+                1, LONGEST_STEP * np.ptp(both(policies), axis=0) / np.abs(shift).max(axis=0)
+            )
+            low, _, high, _ = both(policies)
+            policies[1::2] = np.clip(policies[1::2], low + 2 * step, high - 2 * step)
+            policies = policies[:, ~solved]
+    found = np.hstack(roots)
+    found = found[
+        :, np.argsort(np.abs(both(found)[::2].mean(axis=0) - np.median(nodes)), kind="stable")
+    ]
+    distinct = []
+    while found.size:
+        distinct.append(found[:, 0].reshape(-1, 2))
+        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > SAME_ROOT * step]
+    return distinct
+
+
+def _basis(player: Operators, near: Bools) -> Floats:
+    r"""The rows :math:`U`, :math:`\log\psi` and :math:`\log\varphi`, then their slopes, on `near`."""
+    down, up, rate = player.down[near], player.up[near], player.rate[near]
+    particular = evaluate(player, Jumps.frozen(~near, np.zeros(near.size)))[near]
+    rising = _log_homogeneous(down, up, rate)
+    falling = _log_homogeneous(up[::-1], down[::-1], rate[::-1])[::-1]
+    functions = np.array([particular, rising, falling])
+    return np.vstack([functions, np.gradient(functions, player.x[near], axis=1)])
 
 
 def _log_homogeneous(behind: Floats, ahead: Floats, rate: Floats) -> Floats:
     """The log of the solution of Lv = 0 that rises along the rows. It would overflow itself."""
     ratios = [0.0]  # of its value at one node to that at the next
     for back, forward, total in zip(behind.tolist(), ahead.tolist(), rate.tolist(), strict=True):
-        ratios.append(forward / (total - back * ratios[-1]))
+        ratios.append(forward / (total - back * ratios[-1] or total))
     return np.append(0.0, -np.cumsum(np.log(np.maximum(ratios[1:-1], SMALLEST_RATIO))))
 
 
-def _lattice(z: Floats, mirror: float, sides: int, size: int) -> Floats:
-    """Marks spread evenly over the nodes, by multiples of four unrelated square roots."""
+def _errors(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Floats:
+    """Her two conditions, for rows of both players' thresholds and targets."""
+    particular, rising, falling, particular_slope, rising_rate, falling_rate = (
+        np.interp(policies, x, row) for row in basis
+    )
+    rising, falling = np.exp(rising - rising[2]), np.exp(falling - falling[0])
+    terms, way = player.terms, player.terms.direction
+    hers, other = (0, 2)[::way]
+    b, size = policies[hers], way * (policies[hers + 1] - policies[hers])
+    gain = terms.g(policies[other], np.abs(policies[other + 1] - policies[other]))
+    # Value matching, V(threshold) - V(target) = reward: two linear equations for A and B.
+    (p, q), (r, s) = rising[::2] - rising[1::2], falling[::2] - falling[1::2]
+    first, second = (-terms.c(b, size, way), gain)[::way] - (particular[::2] - particular[1::2])
+    A, B = np.array([first * s - r * second, p * second - first * q]) / (p * s - r * q)
+    slope = particular_slope + A * rising * rising_rate + B * falling * falling_rate
+
+    pasting = slope[hers] + way * marginal(terms.costs[way], "cost", b, size, way, -1)
+    first_order = slope[hers + 1] + way * marginal(terms.costs[way], "cost", b, size, 0, -1)
+    return np.array([pasting, first_order])
+
+
+def _lattice(x: Floats, symmetric: bool, size: int) -> Floats:
+    """Policies spread evenly over the nodes, by multiples of four unrelated square roots."""
     first, second, up, down = np.outer(np.sqrt([2.0, 3.0, 5.0, 7.0]), np.arange(1.0, size + 1)) % 1
     # The first is symmetric about the middle, so that a family is met at its central member.
     first[0], second[0], up[0], down[0] = 0.4, 0.6, 0.7, 0.7
-    if sides == 1:
+    if symmetric:
         first, second = first / 2, 1 - first / 2
-    low, high = np.interp(np.sort([first, second], axis=0), np.linspace(0, 1, z.size), z)
-    marks = [low, low + up * (high - low), mirror - high, mirror - high + down * (high - low)]
-    return np.array(marks[: 2 * sides])
+    low, high = np.interp(np.sort([first, second], axis=0), np.linspace(0, 1, x.size), x)
+    return np.array([low, low + up * (high - low), high, high - down * (high - low)])
 
 
-def _is_ordered(marks: Floats, z: Floats, mirror: float, step: float) -> Bools:
-    """Whether both targets lie between the thresholds, and those among the nodes."""
-    low, high = marks[0], mirror - marks[-2]
-    sizes = marks[1::2] - marks[::2]
-    return (z[0] < low) & (high < z[-1]) & ((step < sizes) & (sizes < high - low - step)).all(0)
-
-
-def _newton_step(values: Floats, nudge: float) -> tuple[Floats, Floats]:
+def _newton_step(values: Floats, nudges: Floats) -> tuple[Floats, Floats]:
     """The shifts, and how far each start is from the farthest of its conditions' zeros.
 
-    `values` has the axes (condition, start itself or nudged in one mark, start).
+    `values` has the axes (condition, start itself or nudged in one row, start).
     """
-    jacobian = ((values[:, 1:] - values[:, :1]) / nudge).transpose(2, 0, 1)
+    jacobian = ((values[:, 1:] - values[:, :1]) / nudges[:, None]).transpose(2, 0, 1)
     scale = np.linalg.norm(jacobian, axis=2, keepdims=True)
     jacobian, errors = jacobian / scale, values[:, 0].T[..., None] / scale
     usable = np.isfinite(jacobian).all(axis=(1, 2))
@@ -144,22 +142,3 @@ def _newton_step(values: Floats, nudge: float) -> tuple[Floats, Floats]:
     normal = jacobian.swapaxes(1, 2) @ jacobian + REGULARIZATION * np.eye(len(values))
     shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ errors)
     return shift[..., 0].T, np.abs(errors).max(axis=(1, 2))
-
-
-def _advanced(marks: Floats, shift: Floats, mirror: float, step: float) -> Floats:
-    """The marks after a step of bounded length, with the targets kept between the thresholds."""
-    longest = LONGEST_STEP * (mirror - marks[-2] - marks[0])
-    marks = marks + shift * np.minimum(1, longest / np.abs(shift).max(axis=0))
-    width = mirror - marks[-2] - marks[0]
-    marks[1::2] = marks[::2] + np.clip(marks[1::2] - marks[::2], 2 * step, width - 2 * step)
-    return marks
-
-
-def _distinct(roots: Floats, core: Floats, mirror: float, step: float) -> list[Floats]:
-    middles = (roots[0] + mirror - roots[-2]) / 2
-    roots = roots[:, np.argsort(np.abs(middles - core[core.size // 2]), kind="stable")]
-    distinct = []
-    while roots.size:
-        distinct.append(roots[:, 0])
-        roots = roots[:, np.abs(roots - roots[:, :1]).max(axis=0) > SAME_ROOT * step]
-    return distinct

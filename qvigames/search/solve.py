@@ -2,36 +2,49 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..discrete.discretize import discretize
+from .. import _version
+from ..discrete.diagnosis import diagnosed, runaway_ways
+from ..discrete.discretize import scheme_on
+from ..discrete.evaluation import evaluate
 from ..discrete.impulses import Sizes
-from ..discrete.run import Outcome, Run
-from ..discrete.scheme import Options, Scheme, Slopes
-from ..discrete.side import Jumps
-from ..discrete.solution import GridWarning, Settings, Solution
-from ..discrete.verdict import judged
-from ..inputs import Floats, Ints, count, finite, one_of, positive
+from ..discrete.operators import Jumps
+from ..discrete.response import nash_gaps
+from ..discrete.run import Outcome, Run, Status
+from ..discrete.scheme import Scheme, Slopes
+from ..discrete.solution import GridWarning, Guess, PlayerSolution, Settings, Solution
+from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
+from ..formulas.formula import Formula
+from ..inputs import Floats, count, finite, one_of, positive, reals, sample
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
-from ..paper.algorithm1 import solve_paper
-from ..paper.control import SOLVERS, solve_control
+from ..paper.algorithms import check_supported, outer_iterates
+from ..paper.control_solvers import SOLVERS
+from ..paper.convergence import follow, follow_control
 from ..paper.relaxation import relaxation, relaxed_iterations
-from ..paper.stopping import check_supported, follow
-from .arguments import Initial, check_method, checked_guess, guess_of, initial_payoffs, marks_of
-from .plan import search
-from .results import solution_of
+from .advice import FAMILY, explanation, is_in_family, notes
+from .default_method import PASTING_STARTS, search
+from .grid_checks import grid_warnings
+from .pasting import smooth_policies
+from .validity import validated
 from .whole_line import solve_whole_line
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
-CHOSEN = "The grid was chosen automatically: {}."
+METHODS = ("default", "paper", "relaxation")
 MAX_ITER, MAX_ITER_ALONE = 5000, 100_000  # the inner solvers take many short steps
+MOST_NEUMANN_CELLS = 2048  # the other methods move a threshold by one node at a time
+
+Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
+Initial = Payoff | Sequence[Payoff] | Solution
 
 
 def solve(
@@ -108,10 +121,14 @@ def solve(
     Solution
     """
     check_game(game)
-    check_method(game, method)
+    has_opponent = len(game.roles) == 2
+    if one_of(method, "method", METHODS) == "paper" and has_opponent and not game.symmetric:
+        raise ValueError('method="paper" needs a SymmetricGame; use the default method')
+    if method == "relaxation" and not has_opponent:
+        raise ValueError('method="relaxation" needs two players; use the default method')
     is_whole = grid is None and method == "default"
     if max_iter is None:
-        max_iter = MAX_ITER if len(game.roles) == 2 else MAX_ITER_ALONE
+        max_iter = MAX_ITER if has_opponent else MAX_ITER_ALONE
     if not 0 < finite(slack_decay, "slack_decay") < 1:
         raise ValueError(f"slack_decay must lie between 0 and 1, but is {slack_decay:g}")
     settings = Settings(
@@ -121,7 +138,7 @@ def solve(
         differences=("central" if is_whole else "upwind") if differences is None else differences,
         ends=("open" if is_whole else "neumann") if ends is None else ends,
         initial=None,
-        guess=checked_guess(game, guess),
+        guess=_checked_guess(game, guess),
         max_iter=count(max_iter, "max_iter"),
         time_limit=None if time_limit is None else positive(time_limit, "time_limit"),
         tol=positive(tol, "tol"),
@@ -135,56 +152,60 @@ def solve(
     )
     with progress_bar(progress, "solving") as bar:
         run = Run(settings["max_iter"], settings["time_limit"], bar)
-        if grid is None:
-            solution = solve_anywhere(game, settings, run, initial)
-        else:
-            solution = solve_on(game, grid, settings, run, initial)
+        solution = solve_with(game, grid, settings, run, initial)
     for text in solution.warnings if warn else ():
         warnings.warn(text, GridWarning, stacklevel=2)
     return solution
 
 
-def solve_on(
+def solve_with(
     game: AnyGame,
-    grid: Grid,
+    grid: Grid | None,
     settings: Settings,
     run: Run,
     initial: Initial | None = None,
-    remark: str = "",
     elsewhere: bool = True,
 ) -> Solution:
-    """Run the method of `settings` on `grid`. Unless `elsewhere`, it starts only from its guess."""
-    scheme = discretize(game, grid, **_options(settings))
-    settings = {**settings, **scheme.options}
+    """What `solve` does with checked `settings`. Unless `elsewhere`, it starts only from the guess."""
+    diffusion = Diffusion(game)
+    if grid is None:
+        is_final = (settings["method"], settings["ends"], initial is None) == (
+            "default",
+            "open",
+            True,
+        )
+        options: Settings = (
+            settings if is_final else {**settings, "differences": "central", "ends": "open"}
+        )
+        if game.symmetric and settings["ends"] == "neumann" and settings["impulses"] is None:
+            options["impulses"] = "short"
+        found, own_run, guess = solve_whole_line(
+            diffusion, options, run, _policies(game, settings["guess"]), elsewhere
+        )
+        if is_final:
+            return _solution(found, own_run, {**settings, "guess": as_guess(guess)}, elsewhere)
+        grid = _neumann_grid(found.scheme)
+        if (
+            settings["ends"] == "neumann"
+            and settings["boundary_slopes"] is None
+            and found.status.is_success
+        ):
+            settings = {**settings, "boundary_slopes": _slopes_past(grid, found)}
+    scheme = scheme_on(diffusion, grid, settings)
     if initial is not None:
-        settings["initial"] = initial_payoffs(scheme, initial)
-    outcome = judged(scheme, _run_method(scheme, settings, run, elsewhere))
-    return solution_of(scheme, outcome, run, settings, remark, elsewhere)
+        settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
+    return _solution(
+        diagnosed(_run_method(scheme, settings, run, elsewhere)), run, settings, elsewhere
+    )
 
 
-def solve_anywhere(
-    game: AnyGame,
-    settings: Settings,
-    run: Run,
-    initial: Initial | None = None,
-    elsewhere: bool = True,
-) -> Solution:
-    """Choose a grid by solving on the whole line; run the method there, unless that was it."""
-    options = _options(settings)
-    is_whole = settings["method"] == "default" and settings["ends"] == "open" and initial is None
-    if not is_whole:
-        options |= {"differences": "central", "ends": "open"}
-    if game.symmetric and settings["ends"] == "neumann" and settings["impulses"] is None:
-        options["impulses"] = "short"
-    found = solve_whole_line(game, options, run, marks_of(game, settings["guess"]), elsewhere)
-    if is_whole:
-        settings = {**settings, **found.scheme.options, "guess": guess_of(found.guess)}
-        remark = CHOSEN.format(found.scheme.grid)
-        return solution_of(found.scheme, found.outcome, found.run, settings, remark, elsewhere)
-    grid = found.neumann_grid()
-    if settings["ends"] == "neumann" and settings["boundary_slopes"] is None:
-        settings = {**settings, "boundary_slopes": found.slopes(grid)}
-    return solve_on(game, grid, settings, run, initial, CHOSEN.format(grid))
+def as_guess(policies: Floats | None) -> Guess | None:
+    """Threshold policies in the form of the argument `guess`."""
+    return (
+        None
+        if policies is None
+        else tuple(None if np.isnan(b) else (b, y) for b, y in policies.tolist())
+    )
 
 
 @contextlib.contextmanager
@@ -200,50 +221,183 @@ def progress_bar(shown: bool, label: str, total: int | None = None) -> Iterator[
 
 
 def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -> Outcome:
-    given, tol, scale = settings["initial"], settings["tol"], settings["scale"]
-    start = (
-        []
-        if given is None
-        else [v[:: s.direction] for s, v in zip(scheme.sides, given, strict=True)]
-    )
+    start = [] if settings["initial"] is None else list(settings["initial"])
+    tol, scale, scaling = settings["tol"], settings["scale"], settings["scaling"]
     if settings["method"] == "default":
-        profile = tuple(_induced(scheme, v, i) for i, v in enumerate(start))
+        # A payoff on the grid induces no strategy at its very ends, or along the tails.
+        x, inner_nodes = scheme.grid.nodes, np.arange(scheme.x.size)[scheme.core][1:-1]
+        induced = [scheme.greedy(np.interp(scheme.x, x, v), i)[0] for i, v in enumerate(start)]
+        if induced and scheme.tails:
+            induced = list(carried(x[1:-1], [own[inner_nodes] for own in induced], scheme))
         return search(
-            scheme, run, marks_of(scheme.game, settings["guess"]), profile or None, elsewhere
+            scheme,
+            run,
+            _policies(scheme.game, settings["guess"]),
+            tuple(induced) or None,
+            elsewhere,
         )
     check_supported(scheme, f'method="{settings["method"]}"')
     if settings["method"] == "relaxation":
         slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]
-        iterates = relaxation(scheme, start, *slacks, run.check_time)
-        name = "The relaxation scheme"
-        return follow(scheme, run, iterates, name, tol, scale, relaxed_iterations(*slacks))
-    first, inner, scaling = (
-        start[0] if start else None,
-        SOLVERS[settings["inner"]],
-        settings["scaling"],
+        relaxed = relaxation(scheme, start, *slacks, run.check_time)
+        return follow(
+            scheme, run, relaxed, "The relaxation scheme", tol, scale, relaxed_iterations(*slacks)
+        )
+    first, inner = start[0] if start else None, SOLVERS[settings["inner"]]
+    if not scheme.symmetric:
+        return follow_control(
+            scheme, run, inner(scheme.players[0], Jumps.none(scheme.x.size), first, scaling), scale
+        )
+    iterates = outer_iterates(scheme, first, inner, settings["warm_start"], scaling, run.check_time)
+    return follow(
+        scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1", tol, scale
     )
-    if scheme.symmetric:
-        return solve_paper(scheme, run, first, inner, settings["warm_start"], scaling, tol, scale)
-    return solve_control(
-        scheme, run, inner(scheme.sides[0], Jumps.none(scheme.x.size), first, scaling), scale
+
+
+def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> Solution:
+    """The solution, with all that there is to say of it.
+
+    Only a search that has looked everywhere is asked to `explain` its failure.
+    """
+    if outcome.scheme.tails and outcome.status.is_success:
+        outcome = validated(outcome, run)
+    scheme, status, message = outcome.scheme, outcome.status, outcome.message
+    if explain and status is Status.CYCLING and settings["method"] == "default":
+        message = explanation(outcome, run)
+    if not (scheme.tails and status.is_success):  # it is then a statement about the grid
+        span = float(scheme.grid.nodes[0]), float(scheme.grid.nodes[-1])
+        outcome = replace(_sensible(outcome) if scheme.tails else outcome, valid=span, known=span)
+    family = status.is_success and is_in_family(scheme, outcome.profile)
+    return Solution(
+        game=scheme.game,
+        grid=scheme.grid,
+        players=_players(outcome),
+        status=status,
+        message=" ".join([message, *[FAMILY] * family, *notes(outcome)]),
+        history=tuple(run.history),
+        settings={**settings, **scheme.options},
+        period=outcome.period,
+        degeneracy=outcome.degeneracy,
+        warnings=() if status.is_infinite else tuple(grid_warnings(outcome)),
+        name=scheme.game.name,
+        version=_version.VERSION,
+        family=family,
+        valid=outcome.valid,
     )
 
 
-def _induced(scheme: Scheme, v: Floats, player: int) -> Ints:
-    """The strategy induced by a payoff on the grid. In a tail she does as she does next to it."""
-    side = scheme.sides[player]
-    whole = np.interp(side.z, side.z[side.core], v)
-    strategy = scheme.induced(whole[:: side.direction], player)[:: side.direction]
-    if not side.has_tails:
-        return strategy
-    node = np.clip(np.arange(strategy.size), side.core.start + 1, side.core.stop - 2)
-    return side.strategy_to(np.where(strategy[node], side.targets(strategy)[node], side.z))
+def _sensible(outcome: Outcome) -> Outcome:
+    """A failure, with strategies that mean something.
 
-
-def _options(settings: Settings) -> Options:
-    return Options(
-        impulses=settings["impulses"],
-        boundary_slopes=settings["boundary_slopes"],
-        differences=settings["differences"],
-        ends=settings["ends"],
+    Those that act only far away, or push as far as the tails go, do not. In their place come
+    strategies that paste smoothly, or else the players' rest.
+    """
+    scheme = outcome.scheme
+    policies = policies_of(scheme, outcome.profile)
+    is_near = (inside(policies, scheme.grid.nodes) | np.isnan(policies)).all()
+    is_sensible = is_near and not any(runaway_ways(scheme, own) for own in outcome.profile)
+    is_arbitrary = not is_sensible or outcome.status is Status.UNBOUNDED
+    roots = (
+        smooth_policies(scheme, PASTING_STARTS[1]) if scheme.has_opponent and is_arbitrary else []
     )
+    if is_sensible and not roots:
+        return outcome
+    profile = with_policies(scheme, roots[0]) if roots else idle(scheme)
+    payoffs = [
+        evaluate(own, own.jumps(profile[i], scheme.opponent(profile, i)))
+        for i, own in enumerate(scheme.players)
+    ]
+    gaps = outcome.gaps if outcome.status.is_infinite else nash_gaps(scheme, profile)
+    return replace(outcome, profile=profile, payoffs=payoffs, gaps=gaps)
+
+
+def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
+    scheme, players = outcome.scheme, []
+    payoffs, gaps = (
+        [*outcome.payoffs, outcome.payoffs[0][::-1]],
+        outcome.gaps * 2,
+    )  # with a mirror image
+    for terms, v, target, gap in zip(
+        scheme.game.roles, payoffs, scheme.strategies(outcome.profile), gaps, strict=False
+    ):
+        table = np.array([scheme.x, v, target]) + 0.0
+        payoff, target = table[1:, scheme.core]
+        tails, exits = np.delete(table, scheme.core, axis=1), tuple(terms.exits)
+        players.append(
+            PlayerSolution(
+                scheme.grid.nodes, payoff, target, terms.direction, gap, tails, outcome.known, exits
+            )
+        )
+    return tuple(players)
+
+
+def _neumann_grid(scheme: Scheme) -> Grid:
+    """The automatic grid for the other methods: fewer nodes, and out to any real end."""
+    grid = scheme.grid.coarsened(
+        2 ** int(np.ceil(np.log2(max(1, (len(scheme.grid) - 1) / MOST_NEUMANN_CELLS))))
+    )
+    real = np.array(scheme.game.state_space)
+    ends = np.where(np.isfinite(real), real, grid.nodes[[0, -1]])
+    return (
+        grid
+        if (ends == grid.nodes[[0, -1]]).all()
+        else Grid(np.linspace(ends[0], ends[1], len(grid)))
+    )
+
+
+def _slopes_past(grid: Grid, outcome: Outcome) -> Slopes:
+    """The slopes of its payoffs over one step past each end of `grid`."""
+    ends = grid.nodes[[0, -1]]
+    beyond = 2 * ends - grid.nodes[[1, -2]]
+    slopes = [
+        np.diff(np.interp([ends, beyond], outcome.scheme.x, v), axis=0)[0] / (beyond - ends)
+        for v in outcome.payoffs
+    ]
+    return tuple((float(left), float(right)) for left, right in slopes)
+
+
+def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:
+    if guess is None:
+        return None
+    if len(game.roles) == 1:
+        raise ValueError("guess is for games; a control problem has one answer, and needs none")
+    form = "guess must hold (threshold, target) or None for each player, as in [(-2, 1), (2, -1)]"
+    if not isinstance(guess, Sequence | np.ndarray) or len(guess) not in (2, 2 - game.symmetric):
+        raise ValueError(form)
+    policies = [np.full(2, np.nan) if own is None else reals(own, "guess") for own in guess]
+    for policy, terms in zip(policies, game.roles, strict=False):
+        if policy.shape != (2,):
+            raise ValueError(form)
+        if terms.direction * (policy[1] - policy[0]) <= 0:
+            raise ValueError(f"guess: {terms.name} cannot push from {policy[0]:g} to {policy[1]:g}")
+    return as_guess(np.array(policies))
+
+
+def _policies(game: AnyGame, guess: Guess | None) -> Floats | None:
+    """A guess as the threshold policies of those who are solved for."""
+    if guess is None:
+        return None
+    return np.array([own or (np.nan, np.nan) for own in guess])[: 1 if game.symmetric else None]
+
+
+def _initial_payoffs(scheme: Scheme, initial: Initial) -> Floats:
+    """A row over the grid for each player who is solved for."""
+    players, x = len(scheme.players), scheme.grid.nodes
+    givens: object = initial
+    if isinstance(initial, Solution):
+        wholes = [player.extended() for player in initial.players[:players]]
+        givens = [np.interp(x, whole.x, whole.payoff) for whole in wholes]
+    elif players == 1 and not (isinstance(initial, np.ndarray) and initial.ndim == 2):
+        givens = [initial]
+    if not isinstance(givens, list | tuple | np.ndarray) or len(givens) != players:
+        raise ValueError("initial must hold one payoff over the grid for each player solved for")
+    payoffs = []
+    for given in givens:
+        if isinstance(given, str):
+            given = Formula(given, parameters=scheme.game.parameters)
+        if callable(given) or not np.ndim(given):
+            given = sample(given if callable(given) else finite(given, "initial"), "initial", x)
+        if (payoff := reals(given, "initial")).shape != x.shape:
+            raise ValueError(f"initial has shape {payoff.shape}, but the grid's is {x.shape}")
+        payoffs.append(payoff)
+    return np.array(payoffs)

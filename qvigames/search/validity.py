@@ -9,29 +9,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..discrete.diagnosis import TOLERANCE, diagnosed
 from ..discrete.discretize import with_tails
-from ..discrete.evaluation import EndlessImpulses
+from ..discrete.evaluation import EndlessImpulses, is_patient, size
 from ..discrete.impulses import nearest_node
-from ..discrete.response import appraise, best_response, interval_around
-from ..discrete.run import Outcome, Run
-from ..discrete.scheme import Scheme
-from ..discrete.side import Side
-from ..discrete.solution import Solution, Status, interpolated
-from ..discrete.tails import Tail
-from ..discrete.verdict import judged
-from ..inputs import Bools, Floats, Ints
-from .marks import carried_over
-from .plan import search
+from ..discrete.operators import Operators
+from ..discrete.response import responses
+from ..discrete.run import Outcome, Run, Status
+from ..discrete.solution import Solution, interpolated
+from ..discrete.strategies import Interval, carried, inside, interval_around, reached
+from ..discrete.tails import GROWTH, Tail
+from ..inputs import Floats
+from ..model.diffusion import VANISHING
+from .default_method import PATIENCE, search
 
-TOLERANCE = 1e-3  # of a payoff
-FLAT = 1e-9  # of a payoff: a smaller range is rounding
-ROUNDS = 4  # of adding nodes
-ROUGH = 0.1  # a residual from which an error may build up
-CELLS, PIECES = 32, 4  # in each round, so many cells of a tail are cut into so many
-FINEST = 0.02  # of its distance from the grid: a cell this short is not cut
-ITERATIONS = 60  # of the search on the new nodes
-OLD_ERRORS = 10  # in tolerances: version 0.2.0 promised its payoffs to one per cent
-MOST_OLD_NODES = 10_000  # in its tails; it never made so many
+ROUNDS = 5  # of adding nodes
+CELLS, PIECES = 48, 4  # in each round, so many cells of a tail are cut into so many
+MARGIN = 10  # a residual this much under the tolerance builds up no error
+MOST_OLD_NODES = 10_000  # in the tails of version 0.2.0; it never made so many
 MOVES = (
     "The payoffs change with the truncation of the state space, or with the nodes far away, so "
     "they are not known. One of them may be only just finite."
@@ -57,16 +52,16 @@ class Check:
     x: Floats
     errors: Floats
     residuals: Floats
-    played: tuple[float, float]
+    played: Interval
     changes: dict[float, str]
 
     @property
     def error(self) -> float:
         """The largest error among the states of play."""
-        return float(self.errors[(self.played[0] <= self.x) & (self.x <= self.played[1])].max())
+        return float(self.errors[inside(self.x, self.played)].max())
 
     @property
-    def known(self) -> tuple[float, float]:
+    def known(self) -> Interval:
         """The interval around them on which the answer holds."""
         return interval_around(self.x, self.errors <= 1, self.played)
 
@@ -79,22 +74,21 @@ class Check:
         )
 
 
-def validated(scheme: Scheme, outcome: Outcome, run: Run) -> tuple[Scheme, Outcome]:
+def validated(outcome: Outcome, run: Run) -> Outcome:
     """A success with the starts for which it holds, maybe on more nodes; or else a failure."""
-    if not (scheme.tails and outcome.success):
-        return scheme, outcome
-    found = check(scheme, outcome)
+    found = check(outcome)
     for _ in range(ROUNDS):
         if (found.errors <= 1).all():
             break
-        finer = with_tails(scheme, _refined_tails(scheme, found))
-        start, own_run = carried_over(scheme, outcome.profile, finer), run.aside(ITERATIONS)
-        again = judged(finer, search(finer, own_run, initial=start, elsewhere=False))
-        if not again.success or not (better := check(finer, again)).improves_on(found):
+        scheme, own_run = outcome.scheme, run.aside(PATIENCE)
+        finer = with_tails(scheme, [_refined(tail, found) for tail in scheme.tails])
+        start = carried(scheme.x, outcome.profile, finer)
+        again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
+        if not again.status.is_success or not (better := check(again)).improves_on(found):
             break
-        scheme, outcome, found = finer, again, better
+        outcome, found = again, better
         run.history[-1:] = own_run.history[-1:]
-    return scheme, with_validity(scheme, outcome, found)
+    return _with_validity(outcome, found)
 
 
 def rechecked(solution: Solution) -> Solution:
@@ -106,16 +100,15 @@ def rechecked(solution: Solution) -> Solution:
     if not (solution.game and solution.success and solution.has_open_ends and is_small):
         return solution
     try:
-        scheme = solution.scheme(tails=True)
-        gaps = [player.nash_gap for player in solution.players[: len(scheme.sides)]]
-        payoffs = solution.side_payoffs(scheme)
-        outcome = Outcome(solution.profile(scheme), payoffs, gaps, solution.status, "")
-        found = check(scheme, outcome)
+        found = check(outcome := solution.outcome())
     except ValueError as error:
-        warning = f"It could not be checked beyond its grid: {error}"
-        return replace(solution, warnings=(*solution.warnings, warning))
-    outcome = with_validity(scheme, outcome, replace(found, errors=found.errors / OLD_ERRORS))
-    if not outcome.success:
+        return replace(
+            solution,
+            warnings=(*solution.warnings, f"It could not be checked beyond its grid: {error}"),
+        )
+    # That version promised its payoffs to one per cent.
+    outcome = _with_validity(outcome, replace(found, errors=found.errors * TOLERANCE / 0.01))
+    if not outcome.status.is_success:
         outcome = replace(outcome, valid=(np.nan, np.nan), known=(np.nan, np.nan))
         warning = "Its payoffs depend on where its tails were cut off; solve the game again."
         solution = replace(solution, warnings=(*solution.warnings, warning))
@@ -123,103 +116,88 @@ def rechecked(solution: Solution) -> Solution:
     return replace(solution, players=players, valid=outcome.valid)
 
 
-def with_validity(scheme: Scheme, outcome: Outcome, found: Check) -> Outcome:
-    """`outcome`, with what the check has found."""
-    if not found.error <= 1:
-        return replace(outcome, status=Status.MAX_ITERATIONS, message=MOVES)
-    bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
-    known = np.clip(np.clip(found.known, *outcome.valid), *bounds)
-    reached = np.array(scheme.reached(outcome.profile))
-    reached = np.where(reached == scheme.x[[0, -1]], bounds, reached)
-    valid = float(min(known[0], reached[0])), float(max(known[1], reached[1]))
-    message = outcome.message
-    if valid != bounds:
-        beyond = [x for x in found.changes if not valid[0] <= x <= valid[1]]
-        nearest = min(
-            beyond, key=lambda x: min(abs(x - valid[0]), abs(x - valid[1])), default=np.nan
-        )
-        change = found.changes.get(nearest, "a player may do better by another strategy")
-        message += f" It holds for starts in [{valid[0]:.4g}, {valid[1]:.4g}]; beyond, {change}."
-    return replace(outcome, valid=valid, known=(float(known[0]), float(known[1])), message=message)
-
-
-def check(scheme: Scheme, outcome: Outcome) -> Check:
+def check(outcome: Outcome) -> Check:
     """Compare the payoffs of `outcome` with those that its strategies get on other tails."""
+    scheme, nodes = outcome.scheme, outcome.scheme.grid.nodes
     shorter = [tail.shortened() for tail in scheme.tails]
-    other = with_tails(scheme, [t.split(t.nodes != t.end.at, 2) for t in shorter])
-    profile = other.admissible(carried_over(scheme, outcome.profile, other, smoothly=True))
-    x = other.x
-    low, high = np.clip(scheme.reached(outcome.profile), *scheme.grid.nodes[[0, -1]]).tolist()
-    errors, residuals, changes = np.zeros(x.size), np.zeros(x.size), dict[float, str]()
-    for i, side in enumerate(other.sides):
-        order, rival = slice(None, None, side.direction), other.rival(profile, i)
-        stated = interpolated(x, scheme.x, outcome.payoffs[i][order], scheme.core)[order]
-        try:
-            own = appraise(side, profile[i], rival, stated)
-        except EndlessImpulses:
-            return Check(x, errors + np.inf, residuals, (low, high), {})
-        best = best_response(side, rival, own)
+    other = with_tails(scheme, [tail.split(tail.nodes != tail.end.at, 2) for tail in shorter])
+    x, profile = other.x, carried(scheme.x, outcome.profile, other)
+    low, high = np.clip(reached(scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
+    sizes, changes = np.zeros((2, x.size)), {}
+    try:
+        found = responses(other, profile)
+    except EndlessImpulses:
+        return Check(x, sizes[0] + np.inf, sizes[1], (low, high), {})
+    for i, (player, (own, best, gain)) in enumerate(zip(other.players, found, strict=True)):
+        stated = interpolated(x, scheme.x, outcome.payoffs[i], nodes)
         error = np.maximum(
-            *(_error(side, v, stated, outcome.gaps[i]) for v in (own.payoff, best.payoff))
+            *(_error(player, each.payoff, stated, outcome.gaps[i]) for each in (own, best))
         )
-        error += np.inf if np.isinf(best.gain) else 0.0
-        jumps = side.jumps(own.strategy, rival)
-        misfit = np.where(jumps.active, jumps(stated) - stated, side.waiting(stated) / side.rate)
+        error += np.inf if np.isinf(gain) else 0.0
+        jumps = player.jumps(own.strategy, other.opponent(profile, i))
+        misfit = np.where(
+            jumps.active, jumps(stated) - stated, player.waiting(stated) / player.rate
+        )
         residual = np.max([np.abs(misfit), own.acting, own.waiting], axis=0)
         # Where another target would be better, it is there that nodes are lacking.
-        np.maximum.at(residual, nearest_node(side.z, side.targets(own.best)), own.acting)
-        residual /= TOLERANCE * _range(side, stated)
-        errors, residuals = np.maximum(errors, error[order]), np.maximum(residuals, residual[order])
-        changes |= _changes(side.role.name, side.x, profile[i], best.strategy, error > 1)
+        np.maximum.at(residual, nearest_node(x, own.best), own.acting)
+        sizes = np.maximum(sizes, [error, residual / (TOLERANCE * _range(player, stated))])
+        rather = np.select([~best.acts, ~own.acts], ["wait", "push"], "push to another target")
+        for row in np.flatnonzero((error > 1) & (best.strategy != own.strategy)):
+            changes[x[row]] = f"{player.terms.name} would rather {rather[row]}"
     if scheme.symmetric:
-        errors, residuals = (np.maximum(own, own[::-1]) for own in (errors, residuals))
-    is_trusted = (scheme.trusted[0] <= x) & (x <= scheme.trusted[1])
-    return Check(
-        x, np.where(is_trusted, errors, 0), np.where(is_trusted, residuals, 0), (low, high), changes
-    )
+        sizes = np.maximum(sizes, sizes[:, ::-1])
+    sizes[:, ~inside(x, [tail.trusted for tail in scheme.tails])] = 0.0
+    return Check(x, sizes[0], sizes[1], (low, high), changes)
 
 
-def _error(side: Side, v: Floats, stated: Floats, gap: float) -> Floats:
+def _with_validity(outcome: Outcome, found: Check) -> Outcome:
+    """`outcome`, with what the check has found."""
+    if not found.error <= 1:
+        return outcome.failed(Status.MAX_ITERATIONS, MOVES)
+    scheme, message = outcome.scheme, outcome.message
+    bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
+    low, high = np.clip(np.clip(found.known, *outcome.valid), *bounds).tolist()
+    played = np.array(reached(scheme, outcome.profile))
+    played = np.where(played == scheme.x[[0, -1]], bounds, played)
+    valid = min(low, float(played[0])), max(high, float(played[1]))
+    if valid != bounds:
+        beyond = {max(valid[0] - x, x - valid[1]): words for x, words in found.changes.items()}
+        nearest = min(filter(lambda distance: distance > 0, beyond), default=0.0)
+        change = beyond.get(nearest, "a player may do better by another strategy")
+        message += f" It holds for starts in [{valid[0]:.4g}, {valid[1]:.4g}]; beyond, {change}."
+    return replace(outcome, valid=valid, known=(low, high), message=message)
+
+
+def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
     """How far `stated` is from v, as a share of what is allowed.
 
     Its level is held against its size. Its differences are held against their own size, or a small
     discount would hide every error under the level.
     """
-    size = side.size(stated) or side.size(v) or 1.0
-    level = np.median((v - stated)[side.core])
-    of_level = abs(level) / (TOLERANCE * size + gap)
-    allowed = (TOLERANCE + gap / size) * _range(side, stated) + gap * (not side.is_patient)
-    return np.maximum(np.abs(v - stated - level) / allowed, of_level)
+    whole, level = (
+        size(player, stated) or size(player, v) or 1.0,
+        np.median((v - stated)[player.core]),
+    )
+    allowed = (TOLERANCE + gap / whole) * _range(player, stated) + gap * (not is_patient(player))
+    return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
 
 
-def _range(side: Side, v: Floats) -> Floats:
+def _range(player: Operators, v: Floats) -> Floats:
     """How far v is from its level at each node, or else how much it varies on the grid."""
-    least = (
-        max(np.ptp(v[side.core]), (FLAT if side.is_patient else TOLERANCE) * side.size(v)) or 1.0
+    least = (VANISHING if is_patient(player) else TOLERANCE) * size(player, v)
+    return np.maximum(
+        np.abs(v - np.median(v[player.core])), max(np.ptp(v[player.core]), least) or 1.0
     )
-    return np.maximum(np.abs(v - np.median(v[side.core])), least)
 
 
-def _changes(who: str, x: Floats, strategy: Ints, reply: Ints, fails: Bools) -> dict[float, str]:
-    """In words, what she would rather do at each of the states x from which the answer fails."""
-    rows = np.flatnonzero(fails & (strategy != reply))
-    ways = np.select(
-        [reply[rows] == 0, strategy[rows] == 0], ["wait", "push"], "push to another target"
-    )
-    return {float(x[row]): f"{who} would rather {way}" for row, way in zip(rows, ways, strict=True)}
-
-
-def _refined_tails(scheme: Scheme, found: Check) -> list[Tail]:
-    """The tails, with the nearest of the cells in which errors arise cut finer."""
-    tails = []
-    for tail in scheme.tails:
-        way = tail.end.direction
-        failing = way * found.x[found.residuals > ROUGH]
-        cells = np.searchsorted(way * tail.nodes, failing[failing > way * tail.edge])
-        is_rough = np.isin(np.arange(tail.nodes.size), [cells, cells + 1])
-        # A target's jump leaves a residual however short the steps are.
-        is_rough &= np.abs(np.diff(tail.nodes, prepend=tail.edge)) > FINEST * np.abs(
-            tail.nodes - tail.edge
-        )
-        tails.append(tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), PIECES))
-    return tails
+def _refined(tail: Tail, found: Check) -> Tail:
+    """The tail, with the nearest of the cells in which errors arise cut finer."""
+    way = tail.end.direction
+    rough = way * found.x[found.residuals * MARGIN > 1]
+    cells = np.searchsorted(way * tail.nodes, rough[rough > way * tail.edge])
+    is_rough = np.isin(np.arange(tail.nodes.size), [cells, cells + 1])
+    # A target's jump leaves a residual however short the steps are.
+    steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
+    is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
+    return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), PIECES)

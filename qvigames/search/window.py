@@ -84,7 +84,7 @@ class Window:
 def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
     """Around the landmarks, as far as the state diffuses, and as far as `pushes` go to pay."""
     game = diffusion.game
-    targets = [target for role in game.roles for target in role.targets or ()]
+    targets = [target for terms in game.roles for target in terms.targets or ()]
     points = np.append(_points(diffusion), targets)
     middle = float(np.median(points))
     if not (np.abs(diffusion.terms(np.array([middle]))[:2]) < LARGEST).all():
@@ -97,22 +97,24 @@ def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
     return _window(diffusion, points, np.empty(0), NEARBY * room, (room, room))
 
 
-def around(diffusion: Diffusion, marks: Floats, guarded: tuple[bool, bool]) -> Window:
-    """Around the thresholds and targets `marks`, and such landmarks as are nearby.
+def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> Window:
+    """Around the `states`, which are thresholds and targets, and such landmarks as are nearby.
 
     More is shown on a side that is not `guarded` by a player's region, since the state goes there.
     """
     roles = diffusion.game.roles
-    marks = np.append(marks, [target for role in roles for target in role.targets or ()])
-    span = float(np.ptp(marks))
+    states = np.append(states, [target for terms in roles for target in terms.targets or ()])
+    span = float(np.ptp(states))
     below, above = (
         span / 2
         if is_guarded
         else np.clip(abs(diffusion.reach(x, way) - x), span / 2, WIDEST * span)
-        for x, way, is_guarded in zip((marks.min(), marks.max()), (DOWN, UP), guarded, strict=True)
+        for x, way, is_guarded in zip(
+            (states.min(), states.max()), (DOWN, UP), guarded, strict=True
+        )
     )
     near = NEARBY * span if all(guarded) else WIDEST * span
-    return _window(diffusion, marks, diffusion.landmarks, near, (below, above))
+    return _window(diffusion, states, diffusion.landmarks, near, (below, above))
 
 
 def window_over(diffusion: Diffusion, x: Floats) -> Window:
@@ -167,9 +169,9 @@ def _points(diffusion: Diffusion) -> Floats:
     near, far = pole + way * distance / 2, pole + way * distance
     matters, pays = np.zeros((2, distance.size), dtype=bool)
     with np.errstate(all="ignore"):
-        for role in game.roles:
-            stake = np.abs(probe(role.running, far) - probe(role.running, near)) / role.rate
-            for direction, cost in role.costs.items():
+        for terms in game.roles:
+            stake = np.abs(probe(terms.running, far) - probe(terms.running, near)) / terms.rate
+            for direction, cost in terms.costs.items():
                 start = near if direction == way else far
                 fixed, whole = (probe(cost, start, distance * share) for share in (1e-9, 1 / 2))
                 matters |= (fixed > 0) & ((stake > fixed) | (whole < 0))
@@ -188,14 +190,15 @@ def _paying_distance(diffusion: Diffusion, middle: float) -> float:
     for way in (DOWN, UP):
         x = diffusion.ladder(middle, way)
         distance, (volatility, drift, *running) = np.abs(x[1:] - middle), diffusion.terms(x)
-        for role, f in zip(game.roles, running, strict=True):
+        for terms, f in zip(game.roles, running, strict=True):
             with np.errstate(all="ignore"):
                 time = 1 / (
-                    role.rate + (volatility[1:] / distance) ** 2 + np.abs(drift[1:]) / distance
+                    terms.rate + (volatility[1:] / distance) ** 2 + np.abs(drift[1:]) / distance
                 )
                 stake = (np.fmax.accumulate(f) - np.fmin.accumulate(f))[1:] * time
-            for direction, cost in role.costs.items():
+            for direction, cost in terms.costs.items():
                 start = np.full(distance.size, middle) if direction == way else x[1:]
-                pays = stake > probe(cost, start, distance)
-                found[role] = min(found[role], distance[pays].min(initial=math.inf))
+                price = np.abs(probe(cost, start, distance))
+                pays = (stake > price) & (price > 0)
+                found[terms] = min(found[terms], distance[pays].min(initial=math.inf))
     return float(max(filter(math.isfinite, found.values()), default=0.0))

@@ -17,36 +17,33 @@ import numpy as np
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..continuous.regions import RefinementError
-from ..discrete.discretize import discretize
+from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import OutOfBudget, Run
-from ..discrete.scheme import OPEN, Scheme
+from ..discrete.scheme import Scheme
 from ..discrete.solution import Settings, Solution, Strategy
+from ..discrete.strategies import carried, with_policies
 from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
-from ..search.arguments import DIRECTIONS, guess_of
-from ..search.levels import coarse_copy
-from ..search.marks import threshold_strategies
+from ..search.advice import is_in_family
+from ..search.certificate import Candidate, Certifier
+from ..search.default_method import COARSE_CELLS, lone_starts, settle
 from ..search.newton import Estimate
-from ..search.notes import is_in_family
-from ..search.pasting import smooth_marks
-from ..search.plan import lone_starts, settle
-from ..search.referee import Candidate, Referee
-from ..search.solve import solve, solve_anywhere, solve_on
+from ..search.pasting import smooth_policies
+from ..search.solve import as_guess, solve, solve_with
 from ..search.window import first_window, window_over
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STARTS = 2048  # of Newton's method on the pasting conditions
-CELLS = 384  # of the grid on which they are solved
 MOST_ROOTS = 200  # that are certified; only a family has more
 MOST_FAR = 4  # roots that are followed although the replies to them are far off
 ITERATIONS = 1000  # of certifying and settling them
-SAME = 1e-6  # of the grid's span: refined marks this close are one equilibrium
-SAME_ON_GRID = 0.02  # the same for marks on a grid
+SAME = 1e-6  # of the grid's span: refined policies this close are one equilibrium
+SAME_ON_GRID = 0.02  # the same for policies on a grid
 NO_PROOF = "A search is not a proof: there may be others."
 
 Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact form of it
@@ -140,16 +137,16 @@ def equilibria(
     found, ending = _Found(), ""
     found.add(first)
     if game.symmetric and first.success and _lies_in_family(first):
-        found.add(_solved_near(without_symmetry(game), _marks(first), first, clock))
+        found.add(_solved_near(without_symmetry(game), _policies(first), first, clock))
     try:
-        for marks in _proposals(game, first, found, clock):
+        for policies in _proposals(game, first, found, clock):
             clock.check_time()
-            if not found.has(marks):
-                found.add(_solved_near(_game_for(game, marks, first), marks, first, clock))
+            if not found.has(policies):
+                found.add(_solved_near(_game_for(game, policies, first), policies, first, clock))
     except OutOfBudget as limit:
         ending = f" The search was stopped by {limit}."
     pairs = sorted(
-        found.smooth, key=lambda pair: (not pair[1].game.symmetric, *_marks(pair[1]).flat)
+        found.smooth, key=lambda pair: (not pair[1].game.symmetric, *_policies(pair[1]).flat)
     )
     return Equilibria(
         game=game,
@@ -167,18 +164,18 @@ class _Found:
     smooth: list[tuple[Solution, Refined]] = field(default_factory=list)
     others: list[Solution] = field(default_factory=list)
 
-    def has(self, marks: Floats, refined: bool = False) -> bool:
-        """Whether these marks are those of one of them, or of another member of its family."""
+    def has(self, policies: Floats, refined: bool = False) -> bool:
+        """Whether these policies are those of one of them, or of another member of its family."""
         known: list[Pair] = [
             *self.smooth,
             *([] if refined else [(other, other) for other in self.others]),
         ]
         for solution, best in known:
-            own = _marks(best)
+            own = _policies(best)
             if solution.family:
-                own = _shifted(own, marks, solution.grid.is_geometric)
+                own = _shifted(own, policies, solution.grid.is_geometric)
             tolerance = (SAME if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
-            if np.allclose(marks, own, rtol=0, atol=tolerance, equal_nan=True):
+            if np.allclose(policies, own, rtol=0, atol=tolerance, equal_nan=True):
                 return True
         return False
 
@@ -186,17 +183,17 @@ class _Found:
         """Keep `solution`, if it is a success and is new."""
         if not solution.success:
             return
-        marks, span = _marks(solution), np.ptp(solution.x)
+        policies, span = _policies(solution), np.ptp(solution.x)
         with suppress(RefinementError):
-            exact = _marks(refined := refine(solution))
+            exact = _policies(refined := refine(solution))
             # On a grid that shapes the answer, refining leads somewhere else.
             if solution.family or np.allclose(
-                exact, marks, 0, 4 * SAME_ON_GRID * span, equal_nan=True
+                exact, policies, 0, 4 * SAME_ON_GRID * span, equal_nan=True
             ):
                 self._keep(solution, refined)
                 return
         if not any(
-            np.allclose(marks, _marks(other), 0, SAME_ON_GRID * span, equal_nan=True)
+            np.allclose(policies, _policies(other), 0, SAME_ON_GRID * span, equal_nan=True)
             for other in self.others
         ):
             self.others.append(solution)
@@ -205,82 +202,83 @@ class _Found:
         if solution.family:  # it stands for any member that was found as a symmetric one
             alone = _Found([(solution, refined)])
             self.smooth = [
-                p for p in self.smooth if p[0].family or not alone.has(_marks(p[1]), True)
+                p for p in self.smooth if p[0].family or not alone.has(_policies(p[1]), True)
             ]
-        if not self.has(_marks(refined), refined=True):
+        if not self.has(_policies(refined), refined=True):
             self.smooth.append((solution, refined))
 
 
 def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
-    """The marks, in states, of strategies that are close to an equilibrium on a coarse grid."""
+    """The threshold policies of strategies that are close to an equilibrium on a coarse grid."""
     if len(game.roles) == 1:
         return
-    referee = Referee(_scouting_scheme(game, first), clock)
+    certifier = Certifier(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []
-    for root in smooth_marks(referee.scheme, STARTS)[:MOST_ROOTS]:
-        if found.has(marks := root.reshape(2, 2) * DIRECTIONS):
+    for root in smooth_policies(certifier.scheme, STARTS)[:MOST_ROOTS]:
+        if found.has(root):
             continue
-        if candidate := referee.certify(threshold_strategies(referee.scheme, root)):
+        if candidate := certifier.certify(with_policies(certifier.scheme, root)):
             if candidate.is_near_its_replies or candidate.is_close:
-                yield marks
+                yield root
             else:
                 far.append(candidate)
-    far.sort(key=lambda candidate: candidate.gap)
-    for start in filter(None, [*far[:MOST_FAR], *lone_starts(referee)]):
-        rest = settle(Referee(referee.scheme, clock), Estimate(start), is_final=False)
+    far.sort(key=lambda candidate: max(candidate.gaps))
+    for start in filter(None, [*far[:MOST_FAR], *lone_starts(certifier)]):
+        rest = settle(Certifier(certifier.scheme, clock), Estimate(start), is_final=False)
         if rest and rest.candidate.is_close:
-            yield rest.candidate.marks * DIRECTIONS
+            yield rest.candidate.policies
 
 
 def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
     """The game without its symmetry, on the user's grid or over all its landmarks."""
     general = without_symmetry(game)
     if not first.has_open_ends:
-        return coarse_copy(discretize(general, first.grid))
+        return coarsened(discretize(general, first.grid), COARSE_CELLS)
     diffusion = Diffusion(game)
     window = first_window(diffusion)
     if first.success:
         window = window_over(diffusion, np.append(first.x, [window.low, window.high]))
-    return discretize(general, window.grid(diffusion, CELLS), **OPEN)
+    return discretize(general, window.grid(diffusion, COARSE_CELLS * 6 // 5), **OPEN)
 
 
-def _game_for(game: AnyGame, marks: Floats, first: Solution) -> AnyGame:
-    """The game itself, unless it is symmetric and `marks` are not."""
+def _game_for(game: AnyGame, policies: Floats, first: Solution) -> AnyGame:
+    """The game itself, unless it is symmetric and `policies` are not."""
     if (center := center_of(game)) is None:
         return game
     tolerance = SAME_ON_GRID / 4 * np.ptp(first.x)
-    mirrored = np.allclose(marks[0], 2 * center - marks[1], 0, tolerance, equal_nan=True)
+    mirrored = np.allclose(policies[0], 2 * center - policies[1], 0, tolerance, equal_nan=True)
     return game if mirrored else without_symmetry(game)
 
 
 def _lies_in_family(symmetric: Solution) -> bool:
     general = without_symmetry(symmetric.known_game())
-    scheme = coarse_copy(discretize(general, symmetric.grid, ends=symmetric.settings["ends"]))
-    return is_in_family(scheme, symmetric.profile(scheme))
+    scheme = coarsened(
+        discretize(general, symmetric.grid, ends=symmetric.settings["ends"]), COARSE_CELLS
+    )
+    players = [player.extended() for player in symmetric.players]
+    return is_in_family(scheme, carried(players[0].x, [own.target for own in players], scheme))
 
 
-def _solved_near(game: AnyGame, marks: Floats, first: Solution, clock: Run) -> Solution:
-    """Solve from `marks` and from nowhere else, in the way that `first` was solved."""
+def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -> Solution:
+    """Solve from `policies` and from nowhere else, in the way that `first` was solved."""
     settings: Settings = {
         **first.settings,
         "impulses": None,
         "boundary_slopes": None,
-        "guess": guess_of(marks * DIRECTIONS),
+        "guess": as_guess(policies),
     }
-    run = clock.aside(settings["max_iter"])
-    if first.has_open_ends:
-        return solve_anywhere(game, settings, run, elsewhere=False)
-    return solve_on(game, first.grid, settings, run, elsewhere=False)
+    grid = None if first.has_open_ends else first.grid
+    return solve_with(game, grid, settings, clock.aside(settings["max_iter"]), elsewhere=False)
 
 
-def _marks(solution: Solution | Refined) -> Floats:
+def _policies(solution: Solution | Refined) -> Floats:
     """A row (threshold, target) for each player, in states; NaN if she never acts."""
     return np.array([(p.threshold, p.threshold_target) for p in solution.players], dtype=float)
 
 
-def _shifted(own: Floats, marks: Floats, geometric: bool) -> Floats:
-    """The member of the family of `own` that is nearest to `marks`."""
-    return own * np.mean(marks / own) if geometric else own + np.mean(marks - own)
+def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:
+    """The member of the family of `own` that is nearest to `policies`."""
+    return own * np.mean(policies / own) if geometric else own + np.mean(policies - own)
 
 
 def _note(found: _Found, first: Solution) -> str:

@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..discrete.discretize import discretize, scheme_on
+from ..discrete.discretize import OPEN, coarsened, discretize, scheme_on
 from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import appraise, best_response
-from ..discrete.scheme import OPEN, Profile, Scheme
+from ..discrete.response import best_response, evaluated
+from ..discrete.scheme import Profile, Scheme
+from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..inputs import Floats, count
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
-from ..search.levels import coarse_copy
-from ..search.marks import interpolated_marks, steps_at, threshold_strategies
+from ..search.certificate import interpolated_policy
+from ..search.default_method import COARSE_CELLS
 from ..search.solve import solve
 from ..search.window import window_over
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 CELLS = 192  # of the automatic grid
 THRESHOLD, TARGET = 0, 1
-STARTS = (0.25, 0.75)  # for the other mark, as shares of the room that it has; there may be two
+STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
 STEPS = 6  # of moving it
 DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
 
@@ -38,7 +39,7 @@ DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the long
 class ResponseMap:
     """Rows (a threshold of player 1, that of her best response), and the same for her target.
 
-    A state at which the other mark does not settle, or she replies by never acting, has no row.
+    A state at which the other number does not settle, or she replies by never acting, has no row.
     """
 
     game: AnyGame
@@ -73,7 +74,7 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
         window = window_over(diffusion, solve(game, warn=False).x)
         scheme = scheme_on(diffusion, window.grid(diffusion, CELLS), OPEN)
     else:
-        scheme = coarse_copy(discretize(game, grid))
+        scheme = coarsened(discretize(game, grid), COARSE_CELLS)
     curves = (_curve(scheme, swept, count(points, "points", 2)) for swept in (THRESHOLD, TARGET))
     return ResponseMap(game, *curves)
 
@@ -87,42 +88,43 @@ def _curve(scheme: Scheme, swept: int, points: int) -> Floats:
     ):
         room = (node + 1, x.size - 1) if swept == THRESHOLD else (0, min(node, highest) - 1)
         for share in STARTS:
-            marks = np.full(2, x[node])
-            marks[1 - swept] = x[round(room[0] + share * (room[1] - room[0]))]
-            if (reply := _settled_reply(scheme, marks, swept)) is not None:
+            policy = np.full(2, x[node])
+            policy[1 - swept] = x[round(room[0] + share * (room[1] - room[0]))]
+            if (reply := _settled_reply(scheme, policy, swept)) is not None:
                 rows.append((x[node], reply))
     return np.array(rows).reshape(-1, 2)
 
 
-def _settled_reply(scheme: Scheme, marks: Floats, swept: int) -> float | None:
-    """The reply's mark `swept`, once its other mark is that of `marks`, by the secant method."""
-    other, marks, profile = 1 - swept, marks.copy(), scheme.idle()
+def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
+    """The reply's number `swept`, once its other number is that of `policy`, by the secant method."""
+    other, policy, profile = 1 - swept, policy.copy(), idle(scheme)
     last: tuple[float, float] | None = None
     for _ in range(STEPS):
-        if not marks[THRESHOLD] < marks[TARGET]:
+        if not policy[THRESHOLD] < policy[TARGET]:
             break
-        reply, profile = _reply(scheme, marks, profile)
-        here, miss = marks[other], reply[other] - marks[other]
-        if abs(miss) <= steps_at(scheme, np.tile(marks, len(scheme.sides)))[other]:
+        reply, profile = _reply(scheme, policy, profile)
+        here, miss = policy[other], reply[other] - policy[other]
+        if abs(miss) <= steps_at(scheme.x, policy)[other]:
             return float(reply[swept])
         share = DAMPING if last is None or last[1] == miss else (last[0] - here) / (miss - last[1])
-        marks[other] += np.clip(share, -LONGEST, LONGEST) * miss
+        policy[other] += np.clip(share, -LONGEST, LONGEST) * miss
         last = here, miss
     return None
 
 
-def _reply(scheme: Scheme, marks: Floats, start: Profile) -> tuple[Floats, Profile]:
-    """The marks of player 1's best response (NaN if she never acts), and the strategies met."""
-    given = np.full((len(scheme.sides), 2), np.nan)
-    given[0] = marks
-    profile = list(scheme.admissible([threshold_strategies(scheme, given)[0], *start[1:]]))
-    for player in reversed(range(len(profile))):
-        side, rival = scheme.sides[player], scheme.rival(tuple(profile), player)
+def _reply(scheme: Scheme, policy: Floats, start: Profile) -> tuple[Floats, Profile]:
+    """The policy of player 1's best response (NaN if she never acts), and the strategies met."""
+    given = np.full((len(scheme.players), 2), np.nan)
+    given[0] = policy
+    profile = list(admissible(scheme, [with_policies(scheme, given)[0], *start[1:]]))
+    for i, player in reversed(list(enumerate(scheme.players))):
+        opponent = scheme.opponent(profile, i)
         try:
-            own = appraise(side, profile[player], rival)
+            own = evaluated(player, profile[i], opponent)
         except EndlessImpulses:
-            own = appraise(side, scheme.idle()[player], rival)
-        if np.isinf((response := best_response(side, rival, own)).gain):
+            own = evaluated(player, idle(scheme)[i], opponent)
+        best, gain = best_response(player, opponent, own)
+        if np.isinf(gain):
             return np.full(2, np.nan), start
-        profile[player] = response.strategy
-    return np.array(interpolated_marks(side, response.appraisal)), tuple(profile)
+        profile[i] = best.with_best_targets
+    return np.array(interpolated_policy(player, best)), tuple(profile)

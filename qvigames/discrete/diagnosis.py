@@ -1,0 +1,251 @@
+"""Why there is no equilibrium: infinite payoffs, and infinitely many impulses (paper, section 3.3).
+
+A grid cuts short whatever is infinite, so that a game without an equilibrium may still have one
+on the grid. `diagnosed` looks for the traces of that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..inputs import Floats, place
+from ..model.diffusion import VANISHING
+from ..model.roles import DOWN, UP, probe
+from .evaluation import EndlessImpulses, evaluate, size
+from .impulses import nearest_node
+from .operators import Jumps, Operators
+from .run import Outcome, Status
+from .scheme import Profile, Scheme
+from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
+
+PIECES = 1e6  # into which an impulse is split, to see whether that costs anything
+TOLERANCE = 1e-3  # of a payoff: a smaller effect does not matter
+NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
+WAYS = {UP: "up", DOWN: "down"}
+NO_REMEDY = " No equilibrium was found in which her opponent stops that."
+LATER = "has no best threshold: pushing later is always better, since what a push pays grows as fast as she discounts it."
+
+
+def diagnosed(outcome: Outcome) -> Outcome:
+    """`outcome`, with the status "degenerate" or "unbounded" where one of them is the truth."""
+    if outcome.status is Status.MAX_ITERATIONS or outcome.period:
+        return outcome
+    check_defined(outcome.scheme, outcome.profile)
+    endless = degeneracy(outcome.scheme, outcome.profile, outcome.gaps)
+    reason = _infinite_flow(outcome) or (None if endless else _endless_push(outcome))
+    if reason or endless or not outcome.status.is_success:
+        reason = _profitable_push_back(outcome.scheme) or reason
+    if reason:
+        return outcome.failed(Status.UNBOUNDED, reason)
+    if endless:
+        return replace(outcome.failed(Status.DEGENERATE, endless[1]), degeneracy=endless[0])
+    return outcome
+
+
+def unboundedness(outcome: Outcome) -> str | None:
+    """Who has an infinite payoff, or no best push, and why; None if nobody does."""
+    return _infinite_flow(outcome) or _endless_push(outcome)
+
+
+def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str, str] | None:
+    """The kind of infinite interventions that the strategies stand for, and a message.
+
+    The tests are on what they would cost. *Alternating*: a player who undoes her opponent's
+    impulse pays no more than she gains when it is repeated. *One-sided*: a million tiny impulses
+    cost no more than the one at her threshold.
+    """
+    x, strategies = scheme.x, scheme.strategies(profile)
+    for i, player in enumerate(scheme.players):
+        if player.terms.targets:
+            continue
+        opponent, cost = scheme.opponent(profile, i), player.impulses.cost
+        rows = np.flatnonzero(
+            (opponent.active & player.impulses.may_act[opponent.node])[scheme.core]
+        )
+        rows += scheme.core.start
+        back = cost(np.clip(strategies[i - 1][rows], x[0], x[-1]), x[rows])
+        for row in rows[opponent.reward[rows] >= back - VANISHING * np.abs(back)][
+            :: player.terms.direction or 1
+        ][:1]:
+            return "alternating", (
+                f"Infinite alternating interventions: sending the state back to {place(x[row])} costs "
+                "no more than the gain when the opponent pushes it again. This is no equilibrium."
+            )
+        rows = threshold_rows(player, profile[i])
+        rows = rows[
+            ~np.isin(profile[i][rows], player.terms.exits) & isinstance(scheme.impulses, str)
+        ]
+        for row, move in zip(rows, (profile[i] - x)[rows], strict=True):
+            whole, piece = player.terms.c(
+                x[row], abs(move) / np.array([1, PIECES]), int(np.sign(move))
+            )
+            if PIECES * piece <= whole + 10 / PIECES * abs(whole):
+                return "one-sided", (
+                    f"Infinite one-sided interventions: with no fixed cost, the push from {place(x[row])} can "
+                    "be split without end, and shrinks with the grid's step. No strategy of impulses is best."
+                )
+    try:
+        if np.isinf(gaps[0]):
+            evaluate(
+                scheme.players[0], scheme.players[0].jumps(profile[0], scheme.opponent(profile, 0))
+            )
+    except EndlessImpulses as endless:
+        where = place(x[np.argmax(endless.trapped)])
+        return (
+            "alternating",
+            f"Infinite alternating interventions: from {where}, impulses are exchanged for ever.",
+        )
+    return None
+
+
+def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE) -> list[int]:
+    """The ways in which `strategy` pushes any of the `starts` as far as a tail lets it."""
+    x, ways = scheme.x, []
+    for tail in scheme.tails:
+        way, is_near = tail.end.direction, inside(x, [own.limit for own in scheme.tails])
+        # Far behind her threshold, the payoff may be too large to tell one target from another.
+        ahead = way * x
+        first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max(initial=-np.inf))
+        rows = is_near & (ahead >= first) & inside(x, starts)
+        # Past the last near node, not the limit itself: a given size may be less than a step.
+        if np.isfinite(tail.limit) and (way * strategy[rows] > ahead[is_near].max()).any():
+            ways.append(way)
+    return ways
+
+
+def guards(scheme: Scheme, profile: Profile, way: int) -> list[bool]:
+    """For each player, whether she pushes back a state that has gone far in this `way`."""
+    return [bool((way * (own - scheme.x) < 0).any()) for own in scheme.strategies(profile)]
+
+
+def check_defined(scheme: Scheme, profile: Profile) -> None:
+    """Raise the error of a term that fails where the state can go.
+
+    If it is a function of the state, a player may keep the state away, by acting up to there.
+    """
+    for tail in scheme.tails:
+        if (
+            tail.failure is None
+            or max(np.append(0, own.log_chances)[-1] for own in tail.rows) < NEGLIGIBLE
+        ):
+            continue
+        x, way = scheme.x, tail.end.direction
+        # She has to act at the last node, so it is the nodes short of it that tell.
+        near = way * x >= min(way * x[::way][-2], way * tail.trusted)
+        is_guarded = np.any(
+            [own[near] != x[near] for own in scheme.strategies(profile)], axis=0
+        ).all()
+        if tail.failure != tail.end.failure or (tail.is_failing and not is_guarded):
+            raise tail.error()
+
+
+def _infinite_flow(outcome: Outcome) -> str | None:
+    """Why a payoff is infinite though no push is: it outgrows the discount, or is pumped."""
+    scheme = outcome.scheme
+    for tail in scheme.tails:
+        way = tail.end.direction
+        guarding = guards(scheme, outcome.profile, way)
+        for i, sign in enumerate(own.infinite for own in tail.rows):
+            # She would not keep herself from an infinite gain.
+            if not sign or any(guarding if sign < 0 else guarding[:i] + guarding[i + 1 :]):
+                continue
+            why = "nobody keeps it back."
+            if sign < 0 and not scheme.has_opponent:
+                why = f'she cannot push {WAYS[-way]}. Try direction="both".'
+            return (
+                f"{_name(scheme.players[i])}'s payoff is {'infinite' if sign > 0 else 'minus infinity'}: as the "
+                f"state wanders {WAYS[way]}, her running payoff outgrows the discount, and {why}"
+            )
+    if np.isinf(outcome.gaps[0]) and not scheme.players[0].terms.direction:
+        return "The controller's payoff is infinite: a push up and back down pays, without end."
+    return None
+
+
+def _endless_push(outcome: Outcome) -> str | None:
+    """Who would push ever later or ever farther, and whether her payoff would then be infinite."""
+    scheme = outcome.scheme
+    for i, player in enumerate(scheme.players if scheme.tails else ()):
+        opponent = scheme.opponent(outcome.profile, i)
+        if _postpones(scheme, player, outcome.profile[i], opponent, outcome.payoffs[i]):
+            return f"{_name(player)} {LATER}"
+        leaves = runaway_ways(scheme, (outcome.replies or outcome.profile)[i], outcome.valid)
+        for way in () if player.terms.targets else player.terms.costs:
+            if _pays_without_bound(scheme, player, opponent, way, way in leaves):
+                reason = f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays more than it costs."
+                return reason + NO_REMEDY * scheme.has_opponent
+            if way in leaves:
+                return (
+                    f"{_name(player)} has no best target: her payoff is finite, but a farther push {WAYS[way]} is "
+                    "always better. A cost that grows with the size, or an end to the state space, would stop her."
+                )
+    return None
+
+
+def _postpones(
+    scheme: Scheme, player: Operators, strategy: Floats, opponent: Jumps, v: Floats
+) -> bool:
+    """Whether her payoff rests on pushes that pay, and begin only near a truncation point."""
+    x, rows = scheme.x, border_rows(scheme.x, strategy)
+    is_near = inside(x, [tail.cut for tail in scheme.tails])
+    rows = rows[~is_near[rows]]
+    if not (player.impulses.cost(x[rows], strategy[rows]) < 0).any():
+        return False
+    without = evaluate(player, player.jumps(np.where(is_near, strategy, x), opponent))
+    return size(player, v - without) > TOLERANCE * size(player, v)
+
+
+def _pays_without_bound(
+    scheme: Scheme, player: Operators, opponent: Jumps, way: int, leaves: bool
+) -> bool:
+    """Whether pushes in this `way` earn ever more, by what it is worth to wait where they end.
+
+    If she `leaves` in one push, the test is that its profit does not level off. But a convex cost
+    makes her go in many short pushes, for which a tail's steps are too long, so those are priced
+    by the slope of her payoff.
+    """
+    x, limit, any_size = scheme.x, scheme.tails[way == UP].limit, isinstance(scheme.impulses, str)
+    start = float(np.median(scheme.grid.nodes))
+    between = inside(x, sorted([start, limit]))
+    # Her opponent would cut a chain of pushes short.
+    if np.isinf(limit) or not (leaves or any_size and not opponent.active[between].any()):
+        return False
+    v = evaluate(player, player.jumps(x, opponent))
+    sizes = np.geomspace(np.diff(scheme.grid.nodes).min(), abs(limit - start), 200)
+    nodes = nearest_node(x, start + way * sizes)
+    if leaves:
+        far = nodes[-41::20]
+        profit = v[far] - any_size * player.impulses.cost(np.full(far.size, start), x[far])
+        earlier, later = np.diff(profit)
+        return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
+    last, before = nodes[-1], nodes[-1] - way
+    sizes = sizes[sizes <= (step := abs(x[last] - x[before]))]
+    profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
+    return bool(profit.max(initial=0) > 0)
+
+
+def _profitable_push_back(scheme: Scheme) -> str | None:
+    """Who gains more from her opponent's push back than it costs her to provoke it, without end."""
+    if not (scheme.tails and scheme.has_opponent and scheme.impulses == "unrestricted"):
+        return None
+    middle = scheme.grid.nodes.mean()
+    for terms in (player.terms for player in scheme.players):
+        way, tail = terms.direction, scheme.tails[terms.direction == UP]
+        if terms.targets or np.isfinite(tail.end.at) or np.isinf(tail.cut):
+            continue
+        sizes = abs(tail.cut - middle) * np.array([1 / 2, 1])
+        gain, cost = (
+            probe(terms.gain, middle + way * sizes, sizes),
+            probe(terms.costs[way], middle, sizes),
+        )
+        earns, costs = np.diff([gain, cost])[:, 0] / sizes[0]
+        if earns > max(costs, 0) * (1 + VANISHING) and gain[1] > cost[1]:
+            return (
+                f"A push back by her opponent earns {terms.name} more for each unit than it costs "
+                f"her to force one ({earns:.4g} against {costs:.4g}). So pushing ever farther "
+                f"{WAYS[way]} pays, and her payoff is infinite.{NO_REMEDY}"
+            )
+    return None
+
+
+def _name(player: Operators) -> str:
+    return player.terms.name.capitalize()

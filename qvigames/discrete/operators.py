@@ -1,0 +1,174 @@
+"""One player's discrete operators L, f and M (paper, section 2.6).
+
+Every array is in the order of the nodes x. A *strategy* holds, for each node, the state to which
+she sends it: the node itself where she waits.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..inputs import Bools, Floats, Ints
+from ..model.roles import Role
+from .impulses import Impulses, interpolate, locate
+
+ROUNDING = 32 * float(np.finfo(float).eps)
+
+
+def noise(v: Floats) -> float:
+    """The size below which a difference between entries of `v` is rounding error."""
+    return ROUNDING * max(float(v.max()), -float(v.min()))
+
+
+def finite_differences(
+    x: Floats,
+    drift: Floats,
+    volatility: Floats,
+    running: Floats,
+    slopes: tuple[float, float],
+    central: bool,
+) -> Floats:
+    """The rows (down, up, f) of a monotone scheme, in which
+
+    ``(Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i]) - discount v[i]``.
+
+    The drift's differences are upwind, or `central` wherever that keeps the rates positive. The
+    Neumann conditions, that v has the `slopes` past the two ends, are folded into f.
+    """
+    steps = np.diff(x)
+    below, above = np.append(steps[0], steps), np.append(steps, steps[-1])
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = volatility**2 / (below + above)
+        down = (spread + np.maximum(-drift, 0)) / below
+        up = (spread + np.maximum(drift, 0)) / above
+        if central:
+            half_drift = drift / (below + above)
+            central_down, central_up = spread / below - half_drift, spread / above + half_drift
+            monotone = np.minimum(central_down, central_up) >= 0
+            down[monotone], up[monotone] = central_down[monotone], central_up[monotone]
+        f = running.copy()
+        f[0] -= down[0] * steps[0] * slopes[0]
+        f[-1] += up[-1] * steps[-1] * slopes[1]
+    down[0] = up[-1] = 0.0
+    return np.array([down, up, f])
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """The equations ``v[i] = v[node[i]] + reward[i]`` of the nodes that are `active`.
+
+    With a `weight`, ``v[node]`` is interpolated towards the next node. The node one past the
+    grid's end is worth zero, so that a jump to it prescribes a value. Inactive nodes point at
+    themselves, with no reward.
+    """
+
+    active: Bools
+    node: Ints
+    reward: Floats
+    weight: Floats | None = None
+
+    @classmethod
+    def none(cls, n: int) -> "Jumps":
+        """Nobody intervenes."""
+        return cls(np.zeros(n, dtype=bool), np.arange(n), np.zeros(n))
+
+    @classmethod
+    def frozen(cls, where: Bools, values: Floats) -> "Jumps":
+        """The constraint ``v = values`` on `where`."""
+        n = where.size
+        return cls(where, np.where(where, n, np.arange(n)), np.where(where, values, 0.0))
+
+    def updated(self, rows: Ints, node: Ints, weight: Floats | None, reward: Floats) -> "Jumps":
+        """These jumps, with those from `rows` put in their place."""
+        weights = None
+        if weight is not None or self.weight is not None:
+            weights = np.zeros(self.node.size) if self.weight is None else self.weight.copy()
+            weights[rows] = 0.0 if weight is None else weight
+        new = Jumps(self.active.copy(), self.node.copy(), self.reward.copy(), weights)
+        new.active[rows], new.node[rows], new.reward[rows] = True, node, reward
+        return new
+
+    def __call__(self, v: Floats) -> Floats:
+        """The payoff just before one jump, if it is `v` just after."""
+        return interpolate(np.append(v, 0.0), self.node, self.weight) + self.reward
+
+    def matrix(self) -> sparse.csr_array:
+        """The substochastic matrix of the jumps, with zero rows where there is none."""
+        n = self.node.size
+        rows = np.flatnonzero(self.active & (self.node < n))
+        weight = np.zeros(rows.size) if self.weight is None else self.weight[rows]
+        values, columns = np.r_[1 - weight, weight], np.r_[self.node[rows], self.node[rows] + 1]
+        kept = values > 0
+        return sparse.csr_array((values[kept], (np.tile(rows, 2)[kept], columns[kept])), (n, n))
+
+
+@dataclass(frozen=True, eq=False)
+class Operators:
+    """The game on the nodes `x`, as one player meets it.
+
+    Attributes
+    ----------
+    core : slice
+        The nodes of the grid. With the paper's Neumann ends there are no others.
+    down, up, f : ndarray
+        As in `finite_differences`.
+    priority : bool
+        Whether she may act where her opponent would.
+    compulsory : list of int
+        The nodes at which she may not wait. The paper has none.
+    """
+
+    terms: Role
+    x: Floats
+    core: slice
+    down: Floats
+    up: Floats
+    f: Floats
+    impulses: Impulses
+    priority: bool = False
+    compulsory: list[int] = field(default_factory=list)
+
+    @cached_property
+    def rate(self) -> Floats:
+        """The diagonal of -L. Divided by it, Lv + f is in units of payoff, as Mv - v is."""
+        return self.down + self.up + self.terms.rate
+
+    @cached_property
+    def L(self) -> sparse.csr_array:
+        """The generator less the discount, as a tridiagonal matrix."""
+        diagonals = [self.down[1:], -self.rate, self.up[:-1]]
+        return sparse.diags_array(diagonals, offsets=[-1, 0, 1], format="csr")
+
+    def waiting(self, v: Floats, rows: slice = slice(None), level: float = 0.0) -> Floats:
+        """L(level + v) + f, from differences of neighbours, which keeps its digits on fine grids.
+
+        With `rows`, on those alone; the first and last are then right only at the grid's ends.
+        """
+        v = v[rows]
+        rise = v[1:] - v[:-1]
+        result = self.f[rows] - self.terms.rate * level - self.terms.rate * v
+        result[:-1] += self.up[rows][:-1] * rise
+        rise *= self.down[rows][1:]
+        result[1:] -= rise
+        return result
+
+    def gain_from_waiting(self, v: Floats, level: float = 0.0) -> Floats:
+        """The same, or -inf where she may not wait."""
+        gain = self.waiting(v, level=level)
+        gain[self.compulsory] = -np.inf
+        return gain
+
+    def M(self, v: Floats) -> tuple[Floats, Floats]:
+        """The loss operator, max of v(y) - c(x, |y - x|), and the farthest target y that attains it.
+
+        Where she has no impulse they are -inf and x.
+        """
+        return self.impulses.best(v, noise(v[self.core]))
+
+    def jumps(self, strategy: Floats, opponent: Jumps) -> Jumps:
+        """Her own jumps and their costs, together with her opponent's."""
+        rows = np.flatnonzero((strategy != self.x) & (self.priority | ~opponent.active))
+        cost = self.impulses.cost(self.x[rows], strategy[rows])
+        return opponent.updated(rows, *locate(self.x, strategy[rows]), -cost)

@@ -1,0 +1,165 @@
+"""Reading strategies on a grid, and carrying them to other nodes.
+
+A *threshold policy* is a player's threshold and the target to which she pushes from it, or two
+NaNs if she never acts. The players meet in the continuation region, the states where both wait,
+so each enters the other's problem mainly by these two numbers.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..inputs import Bools, Floats, Ints
+from ..model.roles import DOWN, UP
+from .impulses import nearest_node
+from .operators import Operators
+from .scheme import Profile, Scheme
+
+LEAP = 8  # steps: a target that moves more from one node to the next has jumped
+
+Interval = tuple[float, float]
+EVERYWHERE = (-np.inf, np.inf)
+
+
+def threshold_row(x: Floats, strategy: Floats, way: int) -> Ints:
+    """The foremost node from which `strategy` pushes in this `way`; none, if there is none."""
+    return np.flatnonzero(way * (strategy - x) > 0)[::way][-1:]
+
+
+def threshold_rows(player: Operators, strategy: Floats) -> Ints:
+    """Her threshold for each way that she pushes, if it is on the grid proper."""
+    rows = np.concatenate([threshold_row(player.x, strategy, way) for way in (UP, DOWN)])
+    return rows[(player.core.start <= rows) & (rows < player.core.stop)]
+
+
+def border_rows(x: Floats, strategy: Floats) -> Ints:
+    """The nodes at which a region of hers meets states where she does not push that way.
+
+    The first and the last node do not count as such states, since nobody may act at an end that
+    absorbs.
+    """
+    way = np.sign(strategy - x)
+    for end, inward in ((0, 1), (-1, -1)):
+        if way[end + inward] == way[end + 2 * inward] and not way[end]:
+            way[end] = way[end + inward]
+    changes = np.diff(way) != 0
+    return np.flatnonzero((way != 0) & (np.append(changes, False) | np.append(False, changes)))
+
+
+def policies_of(scheme: Scheme, profile: Sequence[Floats]) -> Floats:
+    """A row (threshold, target) for each player of `profile`; of a band, its lower ones."""
+    policies = np.full((len(profile), 2), np.nan)
+    for policy, player, strategy in zip(policies, scheme.players, profile, strict=False):
+        for row in threshold_row(scheme.x, strategy, player.terms.direction or UP):
+            policy[:] = scheme.x[row], strategy[row]
+    return policies
+
+
+def steps_at(x: Floats, states: Floats) -> Floats:
+    """The length of the cell at each of the `states`; of the middle one, for a NaN."""
+    above = np.searchsorted(x, np.nan_to_num(states, nan=x[x.size // 2])).clip(1, x.size - 1)
+    return x[above] - x[above - 1]
+
+
+def idle(scheme: Scheme) -> Profile:
+    """The strategies of players who act only where they must."""
+    return admissible(scheme, [scheme.x for _ in scheme.players])
+
+
+def admissible(scheme: Scheme, profile: Sequence[Floats]) -> Profile:
+    """The nearest strategies that the rules allow.
+
+    A player must act at her compulsory end. Player 2 cannot act where player 1 does. Mirrored
+    strategies act on their own sides of the center, though a deviation need not.
+    """
+    x, strategies = scheme.x, list[Floats]()
+    for player, given in zip(scheme.players, profile, strict=True):
+        strategy = np.where(strategies[0] != x, x, given) if strategies else given.copy()
+        if scheme.symmetric:
+            strategy[x.size // 2 :] = x[x.size // 2 :]
+        for row in player.compulsory:
+            if strategy[row] == x[row]:
+                options = player.impulses.options(row)
+                strategy[row] = options[np.argmin(np.abs(options - x[row]))]
+        strategies.append(strategy)
+    return tuple(strategies)
+
+
+def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
+    """Strategies on the nodes x, carried to those of `scheme`.
+
+    A state takes the target of the nearest node; or one between those of its two neighbours, if
+    she pushes from both and her target does not jump.
+    """
+    node, steps = nearest_node(x, scheme.x), np.diff(x)
+    cell = np.searchsorted(x, scheme.x).clip(1, x.size - 1) - 1
+    strategies = []
+    for player, strategy in zip(scheme.players, profile, strict=False):
+        way = np.sign(strategy - x)
+        leeway = LEAP * (steps + steps_at(x, strategy[1:]))
+        glides = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(strategy)) <= leeway)
+        targets = np.where(way[node], strategy[node], scheme.x)
+        targets = np.where(glides[cell], np.interp(scheme.x, x, strategy), targets)
+        strategies.append(player.impulses.nearest(targets))
+    return admissible(scheme, strategies)
+
+
+def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None) -> Profile:
+    """The strategies `shape`, cut back or extended to the thresholds and targets `policies`.
+
+    With no shape, each player pushes to her target from everywhere behind her threshold.
+    """
+    x, strategies = scheme.x, []
+    for i, (threshold, target) in enumerate(policies.reshape(-1, 2)):
+        player, way = scheme.players[i], scheme.players[i].terms.direction
+        first = x[::way][:2]
+        if not way * threshold >= way * (1.5 * first[0] - first[1] / 2):
+            strategies.append(x)
+            continue
+        is_behind = way * x <= way * x[nearest_node(x, threshold)]
+        strategy = np.where(is_behind, shape[i], x) if shape else x
+        moves = is_behind
+        for row in threshold_row(x, strategy, way):  # a target that she shares moves as one
+            moves = is_behind & (
+                (way * x > way * x[row]) | (strategy == strategy[row]) & (strategy != x)
+            )
+        strategies.append(player.impulses.nearest(np.where(moves, target, strategy)))
+    return admissible(scheme, strategies)
+
+
+def reached(scheme: Scheme, profile: Profile) -> Interval:
+    """The lowest and the highest node to which play gets, from between the thresholds."""
+    x, first = scheme.x, scheme.players[0]
+    jumps = first.jumps(profile[0], scheme.opponent(profile, 0))
+    acts, core = np.flatnonzero(jumps.active), np.arange(x.size)[scheme.core]
+    waits = core[~jumps.active[core]]
+    rows = np.concatenate([threshold_rows(first, own) for own in scheme.strategies(profile)])
+    rows = np.append(rows, waits[np.argmin(np.abs(waits - core.mean()))] if waits.size else core)
+    span = None
+    while span != (span := (rows.min(), rows.max())):
+        landings = jumps.node[span[0] : span[1] + 1]
+        low, high = min(span[0], landings.min()), max(span[1], landings.max())
+        # From a node where both wait, the state diffuses as far as the next where one acts.
+        rows = np.array(
+            [acts[acts <= low].max(initial=0), acts[acts >= high].min(initial=x.size - 1)]
+        )
+    return float(x[rows[0]]), float(x[rows[1]])
+
+
+def inside(x: Floats, interval: Sequence[float] | Floats) -> Bools:
+    """Whether each state is in the closed `interval`."""
+    return np.logical_and(interval[0] <= x, x <= interval[-1])
+
+
+def interval_around(x: Floats, holds: Bools, inner: Interval) -> Interval:
+    """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
+    below, above = np.flatnonzero(~holds & (x < inner[0])), np.flatnonzero(~holds & (x > inner[1]))
+    low = float(x[below[-1] + 1]) if below.size else -np.inf
+    high = float(x[above[0] - 1]) if above.size else np.inf
+    return low, high
+
+
+def runs(where: Bools) -> Ints:
+    """The (start, stop) of each run of true entries."""
+    padded = np.concatenate([[False], where, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

@@ -1,0 +1,119 @@
+"""Running an iteration on payoffs until it converges, closes a cycle, or reaches a limit."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..discrete.evaluation import evaluate
+from ..discrete.operators import noise
+from ..discrete.response import nash_gaps
+from ..discrete.run import Outcome, OutOfBudget, Run, Status, relative_change
+from ..discrete.scheme import Profile, Scheme
+from ..inputs import Floats
+from .algorithms import Iterates
+
+EXACT = 1e-11  # of the largest payoff
+CYCLE_TOLERANCE = 1e-10  # of the payoff: iterates this close are the same
+REAL_GAP = 1e3  # in roundings: a strategy with such a gap is not tested again
+
+
+def follow(
+    scheme: Scheme,
+    run: Run,
+    iterates: Iterator[tuple[list[Floats], Profile]],
+    name: str,
+    tol: float = EXACT,
+    scale: float = 1.0,
+    least: int = 0,
+) -> Outcome:
+    """Follow `iterates` for `least` iterations or more. Convergence counts once it is certified."""
+    payoffs, profile = next(iterates)
+    period, cycles, rejected = None, CycleWatch(), np.empty(0)
+    try:
+        while not period:
+            run.check()
+            last = np.concatenate(payoffs)
+            payoffs, profile = next(iterates)
+            v, strategy = np.concatenate(payoffs), np.concatenate(profile)
+            diff = relative_change(v, last, scale)
+            run.record(
+                scheme, profile[0], diff, np.abs(scheme.residual(payoffs[0], payoffs[-1])).max()
+            )
+            if len(run.history) < least:
+                continue
+            resting = np.abs(v - last).max() <= noise(v)
+            if resting or (diff < tol and not np.array_equal(strategy, rejected)):
+                gaps = nash_gaps(scheme, profile)
+                if _is_exact(scheme, profile, payoffs, gaps, tol):
+                    return Outcome(
+                        scheme,
+                        profile,
+                        payoffs,
+                        gaps,
+                        Status.CONVERGED,
+                        f"{name} solved the discrete system.",
+                    )
+                if max(gaps) > REAL_GAP * noise(v):
+                    rejected = strategy
+            period = 1 if resting else cycles.period(v, strategy)
+        status = Status.CYCLING
+        message = f"{name} cycles with period {period}; this is its last iterate."
+    except OutOfBudget as stop:
+        status, message = Status.MAX_ITERATIONS, f"{name} reached {stop}."
+    return Outcome(scheme, profile, payoffs, nash_gaps(scheme, profile), status, message, period)
+
+
+def follow_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) -> Outcome:
+    """Follow a solver's iterates on a problem with no opponent, and check where they end."""
+    v, reason = np.zeros(len(scheme.grid)), "its stopping test"
+    try:
+        for new, strategy in iterates:
+            run.check()
+            run.record(
+                scheme, strategy, relative_change(new, v, scale), np.abs(scheme.residual(new)).max()
+            )
+            v, profile = new, (strategy,)
+    except OutOfBudget as stop:
+        reason = str(stop)
+    gaps = nash_gaps(scheme, profile)
+    outcome = Outcome(
+        scheme, profile, [v], gaps, Status.CONVERGED, "The discrete problem is solved."
+    )
+    if _is_exact(scheme, profile, [v], gaps, EXACT):
+        return outcome
+    message = f"The iteration reached {reason} without solving the discrete problem."
+    return outcome.failed(Status.MAX_ITERATIONS, message)
+
+
+def _is_exact(
+    scheme: Scheme, profile: Profile, payoffs: list[Floats], gaps: list[float], tol: float
+) -> bool:
+    """Whether nobody gains by deviating, and `payoffs` are those of the strategies."""
+    for i, (player, v) in enumerate(zip(scheme.players, payoffs, strict=True)):
+        largest = np.abs(v).max()
+        if gaps[i] > EXACT * largest:
+            return False
+        exact = evaluate(player, player.jumps(profile[i], scheme.opponent(profile, i)), v)
+        if np.abs(exact - v).max() > 100 * max(tol, EXACT) * largest:
+            return False
+    return True
+
+
+class CycleWatch:
+    """Notices when a strategy and its payoff come back after other strategies."""
+
+    def __init__(self) -> None:
+        self.seen: dict[int, deque[tuple[int, Floats]]] = defaultdict(lambda: deque(maxlen=32))
+        self.keys: list[int] = []
+
+    def period(self, v: Floats, strategy: Floats) -> int | None:
+        """Add an iterate; return the length of the cycle that it closes, if any."""
+        key, now = hash(strategy.tobytes()), len(self.keys)
+        sample = v[:: 1 + v.size // 256].copy()
+        self.keys.append(key)
+        for then, earlier in reversed(self.seen[key]):
+            if np.abs(sample - earlier).max() <= CYCLE_TOLERANCE * np.abs(sample).max():
+                return now - then if len(set(self.keys[then:])) > 1 else None
+        self.seen[key].append((now, sample))
+        return None

@@ -1,0 +1,187 @@
+"""What else a user should hear: why a search failed, a family of equilibria, or a likelier model."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..discrete.diagnosis import WAYS, diagnosed
+from ..discrete.discretize import coarsened, discretize
+from ..discrete.impulses import nearest_node
+from ..discrete.run import Outcome, OutOfBudget, Run
+from ..discrete.scheme import Profile, Scheme
+from ..discrete.strategies import carried, inside, policies_of
+from ..inputs import Floats, place
+from ..model.games import ControlProblem, without_symmetry
+from .certificate import Candidate, Certifier
+from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
+
+TURNS = 24  # best responses that are followed, after a failure
+SHIFT = 5  # nodes, by which all strategies are moved to look for a family
+SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
+MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
+FAMILY = (
+    "It is one of a family of equilibria: shifting both players' thresholds and targets "
+    "together gives another."
+)
+
+
+def explanation(outcome: Outcome, run: Run) -> str:
+    """The message for a search that ended far from any equilibrium."""
+    scheme = outcome.scheme
+    coarse, cycle = coarsened(scheme, COARSE_CELLS), list[Candidate]()
+    certifier, profile = (
+        Certifier(coarse, run.aside(TURNS)),
+        list(carried(scheme.x, outcome.profile, coarse)),
+    )
+    with suppress(OutOfBudget):  # what has been seen by then is told
+        for turn in range(TURNS):
+            if (now := certifier.certify(tuple(profile))) is None:
+                break
+            mover = turn % len(profile)
+            cycle, profile[mover] = [*cycle, now][-TURNS // 3 :], now.replies[mover]
+    sentences = [outcome.message, _turning(cycle)] if cycle else [outcome.message]
+    if any(map(_forces, cycle)):
+        sentences.insert(
+            0, "At times a player does best by a push that forces her opponent's hand."
+        )
+    if scheme.symmetric:
+        sentences.append(_asymmetric(scheme if len(scheme.grid) <= THOROUGH else coarse, run))
+    return " ".join(
+        [*sentences, "That is no proof that there is none; qg.equilibria searches more widely."]
+    )
+
+
+def is_in_family(scheme: Scheme, profile: Profile) -> bool:
+    """Whether the best replies move with the strategies when those are shifted along the grid.
+
+    On a geometric grid, the shift is a change of scale.
+    """
+    acts = [(own != scheme.x)[scheme.core].any() for own in profile]
+    if acts != [True, True] or not (scheme.grid.is_uniform or scheme.grid.is_geometric):
+        return False
+    coarse = coarsened(scheme, COARSE_CELLS)
+    first, shifted = coarse.grid.nodes.take([0, SHIFT], mode="clip")
+    states = np.array([coarse.x, *carried(scheme.x, profile, coarse)])
+    moved = states + (shifted - first) if scheme.grid.is_uniform else states * (shifted / first)
+    certifier = Certifier(coarse, Run(max_iter=2))
+    before, after = (
+        certifier.certify(carried(own[0], list(own[1:]), coarse)) for own in (states, moved)
+    )
+    return bool(
+        before
+        and after
+        and np.abs(after.miss / after.steps - before.miss / before.steps).max() <= SAME_MISS
+    )
+
+
+def notes(outcome: Outcome) -> list[str]:
+    """Sentences for the solution's message."""
+    scheme = outcome.scheme
+    found = [_wrong_way(scheme) if scheme.has_opponent else _other_way(outcome)]
+    for player, strategy in zip(scheme.players, outcome.profile, strict=True):
+        acts = strategy != scheme.x
+        if outcome.status.is_success and acts.any() and not acts[scheme.core].any():
+            found.append(
+                f"{player.terms.name.capitalize()} acts only beyond the grid, where the nodes are far apart."
+            )
+    return [note for note in found if note]
+
+
+def _turning(cycle: list[Candidate]) -> str:
+    """For each player, the two of her policies in the cycle that are farthest apart."""
+    scheme, parts = cycle[0].scheme, []
+    for i, player in enumerate(scheme.players):
+        policies = np.array([candidate.policies[i] for candidate in cycle])
+        order = np.argsort(policies.sum(axis=1))
+        first, last = (_words(scheme, policy) for policy in policies[order[[0, -1]]])
+        if first != last:
+            parts.append(f"{player.terms.name} between {first} and {last}")
+    if not parts:
+        return "The thresholds settle, but the best responses do not elsewhere in the regions."
+    return f"Best responses turn: {'; '.join(parts)}."
+
+
+def _forces(candidate: Candidate) -> bool:
+    """Whether a reply sends the state from its threshold to where the opponent must act."""
+    scheme = candidate.scheme
+    for i, (_, target) in enumerate(policies_of(scheme, candidate.replies)):
+        if (
+            np.isfinite(target)
+            and scheme.opponent(candidate.profile, i).active[nearest_node(scheme.x, target)]
+        ):
+            return True
+    return False
+
+
+def _asymmetric(scheme: Scheme, run: Run) -> str:
+    impulses = "unrestricted" if isinstance(scheme.impulses, str) else scheme.impulses
+    options = {**scheme.options, "impulses": impulses, "boundary_slopes": None}
+    general = discretize(without_symmetry(scheme.game), scheme.grid, **options)  # type: ignore[arg-type]
+    outcome = diagnosed(search(general, run.aside(3 * PATIENCE // 2)))
+    if not outcome.status.is_success:
+        return "None was found without the symmetry either."
+    first, second = (_words(general, policy) for policy in policies_of(general, outcome.profile))
+    return f"Without the symmetry there is one: player 1 plays {first} and player 2 {second}."
+
+
+def _words(scheme: Scheme, policy: Floats) -> str:
+    if np.isnan(policy).any():
+        return "never acting"
+    digits = 3 + round(np.log10(max(abs(policy[0]) / scheme.grid.extent, 1)))
+    return f"{policy[0]:.{digits}g} → {policy[1]:.{digits}g}"
+
+
+def _wrong_way(scheme: Scheme) -> str | None:
+    """A note if the player who pushes up is the one who likes the lower states."""
+    x = scheme.grid.resampled(COARSE_CELLS).nodes
+    payoffs = [terms.f(x) for terms in scheme.game.roles]
+    first, second = (np.median(x[f == f.max()]) if np.ptp(f) else np.nan for f in payoffs)
+    if not first < second - np.diff(x).max():
+        return None
+    mend = "mirror the running payoff, to swap" if scheme.symmetric else "swap"
+    return (
+        "Player 1 pushes up, but likes lower states than player 2 does, who pushes down: each "
+        f"would rather push the other way. Did you mean to {mend} the players?"
+    )
+
+
+def _other_way(outcome: Outcome) -> str | None:
+    """A note if a one-sided controller would gain much by also pushing the other way."""
+    scheme, terms, nodes = (
+        outcome.scheme,
+        outcome.scheme.players[0].terms,
+        outcome.scheme.grid.nodes,
+    )
+    if not (
+        isinstance(scheme.game, ControlProblem)
+        and (way := terms.direction)
+        and outcome.status.is_success
+    ):
+        return None
+    try:
+        # What a push earns in one direction says nothing of its cost in the other.
+        if (
+            terms.exits
+            and terms.targets
+            or (terms.c(nodes[::way][0], np.abs(nodes - nodes[::way][0])[1:-1], way) <= 0).any()
+        ):
+            return None
+        grid = scheme.grid.resampled(min(nodes.size - 1, COARSE_CELLS))
+        both = search(
+            discretize(replace(scheme.game, direction="both"), grid, **scheme.options), Run(TURNS)
+        )
+    except (
+        ValueError
+    ):  # her cost is undefined for the other direction, so there is nothing to advise
+        return None
+    target = policies_of(scheme, outcome.profile)[0, 1]
+    x = target if inside(target, nodes) else np.median(nodes)
+    has, could = (np.interp(x, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
+    if not (way * (both.profile[0] - both.scheme.x) < 0).any() or could - has <= MUCH * abs(has):
+        return None
+    gain = f"about {could:.3g} in place of {has:.3g}" if could < 1e6 * abs(has) else "without bound"
+    return (
+        f"She may only push {WAYS[way]}. If she could also push {WAYS[-way]} at the same cost "
+        f'(direction="both"), her payoff from {place(x)} would be {gain}.'
+    )

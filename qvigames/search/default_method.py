@@ -1,0 +1,235 @@
+"""The default method on a given grid. This page is the whole plan.
+
+1. Begin on a coarse copy of the grid.
+2. Take one start after another (`starts`), until one of them leads close to an equilibrium.
+3. Settle each (`settle`): Newton's method on the best-response map, then the neighbours of the
+   point where it rests. If it does not rest, follow damped best responses and try once more.
+4. With open ends, if no start leads to an equilibrium for every state, take them all again with
+   the players held to their half-lines.
+5. Carry the result to a finer grid, as the first start there. The other starts are tried again
+   only if what was close on the coarse grid is not on the fine one.
+
+Every candidate gets an exact best response from a `Certifier`, which keeps the one with the least
+Nash gap. A single controller needs no search: her best response is the answer.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..discrete.diagnosis import degeneracy
+from ..discrete.discretize import scheme_on
+from ..discrete.response import nash_gaps
+from ..discrete.run import Outcome, OutOfBudget, Run, Status
+from ..discrete.scheme import Profile, Scheme
+from ..discrete.strategies import EVERYWHERE, carried, idle, with_policies
+from ..inputs import Floats
+from ..paper.algorithms import outer_iterates
+from ..paper.control_solvers import policy_iteration
+from ..paper.convergence import follow
+from .certificate import Candidate, Certifier, Closeness
+from .newton import Estimate, best_neighbour, best_responses, differentiated, newton
+from .pasting import smooth_policies
+
+COARSE_CELLS = 300  # enough to tell thresholds from targets; on fewer, numpy's overhead rules
+REFINEMENT = 8  # the most by which one grid is finer than the last
+THOROUGH = 5000  # nodes; on a finer grid one step is worth too little to try every neighbour
+PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
+MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
+DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
+FEW_STEPS = 3  # where one best response should be enough, and the others only confirm it
+PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up
+
+
+def search(
+    scheme: Scheme,
+    run: Run,
+    guess: Floats | None = None,
+    initial: Profile | None = None,
+    elsewhere: bool = True,
+) -> Outcome:
+    """Look for an equilibrium, first from the policies `guess` or the strategies `initial`.
+
+    Unless `elsewhere`, no other start is tried.
+    """
+    levels = [scheme]
+    while (
+        not initial and (stride := min(REFINEMENT, round(len(levels[0].grid) / COARSE_CELLS))) > 2
+    ):
+        levels.insert(
+            0,
+            scheme_on(
+                scheme.diffusion, levels[0].grid.coarsened(stride), scheme.options, scheme.tails
+            ),
+        )
+    first = initial or (None if guess is None else with_policies(levels[0], guess))
+    modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
+    met: list[Certifier] = []
+    jacobian = None
+    try:
+        for level, finer in zip(levels, [*levels[1:], None], strict=True):
+            met += (certifiers := [Certifier(level, run, mode) for mode in modes])
+            certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
+            if finer:
+                first, jacobian = _carried(certifier, found, finer)
+                modes = modes[modes.index(certifier.half_lines) :]
+                elsewhere = elsewhere and found.candidate.is_close and len(finer.grid) <= THOROUGH
+                if _is_hopeless(found.candidate, finer):
+                    return _outcome(_certified_on(scheme, found.candidate, run), run)
+    except OutOfBudget as limit:
+        known = [own.best for own in met if own.best and not own.half_lines]
+        best = _certified_on(scheme, known[-1] if known else None, Run(max_iter=2))
+        outcome = _outcome(best, run)
+        return (
+            outcome
+            if best.is_exact
+            else outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
+        )
+    return _outcome(found.candidate, run)
+
+
+def starts(certifier: Certifier) -> Iterator[Candidate | None]:
+    """Where an equilibrium may lie, the likeliest first."""
+    scheme = certifier.scheme
+    # Both players act, each with one threshold at which her payoff pastes smoothly.
+    for count in PASTING_STARTS:
+        for policies in smooth_policies(scheme, count)[:MOST_ROOTS]:
+            if scheme.tails and len(certifier.seen) > PATIENCE:
+                break
+            smooth = certifier.certify(with_policies(scheme, policies))
+            if smooth and smooth.is_near_its_replies:
+                yield smooth
+    # One player acts alone. If the other answers, this also leads to one forcing the other's hand.
+    yield from lone_starts(certifier)
+    # Both push to the middle: for games that cannot paste, as with no fixed cost or fixed targets.
+    middle = np.quantile(scheme.grid.nodes, [[1 / 4, 1 / 2], [3 / 4, 1 / 2]])
+    yield certifier.certify(with_policies(scheme, middle[: len(scheme.players)]))
+
+
+def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
+    """Each player alone, against an idle opponent."""
+    rest = idle(certifier.scheme)
+    if nobody := certifier.certify(rest):
+        for i in range(len(rest)):
+            yield certifier.certify((*rest[:i], nobody.replies[i], *rest[i + 1 :]))
+
+
+def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
+    """The best candidate near the fixed point that `start` leads to; None if it leads to none."""
+    if not certifier.scheme.has_opponent or start.candidate.closeness is Closeness.RUNAWAY:
+        return Estimate(best_responses(certifier, start.candidate, 1, FEW_STEPS))
+    rest = newton(certifier, start)
+    if rest is None:
+        damped = best_responses(certifier, start.candidate, DAMPING, DAMPED_STEPS)
+        rest = newton(certifier, Estimate(damped))
+    if rest is None or (rest.candidate.is_close and not is_final):
+        return rest
+    return best_neighbour(certifier, rest, thorough=len(certifier.scheme.grid) <= THOROUGH)
+
+
+def _search_grid(
+    certifiers: list[Certifier],
+    first: Profile | None,
+    jacobian: Floats | None,
+    is_final: bool,
+    elsewhere: bool,
+) -> tuple[Certifier, Estimate]:
+    """Steps 2 to 4 on one grid."""
+    whole, scheme = certifiers[0], certifiers[0].scheme
+    trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
+    if first or not (scheme.has_opponent and elsewhere):
+        trials += [(own, map(own.certify, [first or idle(scheme)]), jacobian) for own in certifiers]
+    if scheme.has_opponent and elsewhere:
+        trials += [(own, starts(own), None) for own in certifiers]
+    for certifier, candidates, known in trials:
+        for candidate in filter(None, candidates):
+            found = settle(certifier, Estimate(candidate, known), is_final)
+            if certifier.is_done or (found and found.candidate.is_close):
+                return certifier, Estimate(_best(certifier), found.jacobian if found else None)
+    if is_final and scheme.has_opponent and len(scheme.grid) <= THOROUGH:
+        _last_resort(whole)
+    # If the best is no equilibrium, a candidate that shows why there is none tells more.
+    best, exploited = _best(whole), whole.exploited
+    if exploited and not best.is_close:
+        is_telling = best.closeness is Closeness.FAR or degeneracy(
+            scheme, exploited.profile, exploited.gaps
+        )
+        best = exploited if is_telling else best
+    return whole, Estimate(best)
+
+
+def _last_resort(certifier: Certifier) -> None:
+    """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
+    scheme, run = certifier.scheme, certifier.run.aside(PATIENCE)
+    if scheme.symmetric and not (scheme.tails or scheme.players[0].compulsory):
+        iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
+        paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
+        if last := certifier.certify(paper.profile):
+            best_responses(certifier, last, 1, FEW_STEPS)
+    if not np.isnan((best := _best(certifier)).miss).any():
+        best_neighbour(certifier, differentiated(certifier, best), thorough=True)
+
+
+def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Profile, Floats | None]:
+    """The strategies at the fixed point of a coarser grid, on the `finer`; and the Jacobian."""
+    best, x = found.candidate, certifier.scheme.x
+    if not (finer.has_opponent and best.is_close) or np.isnan(best.miss).any():
+        return carried(x, best.profile, finer), None
+    # On very fine grids a Newton step is dear, and a good Jacobian spares one.
+    if len(finer.grid) > THOROUGH and (x.size < 4 * THOROUGH or found.jacobian is None):
+        found = differentiated(certifier, best)
+    policies = best.policies.ravel() + found.shift()
+    return with_policies(finer, policies, carried(x, best.replies, finer)), found.jacobian
+
+
+def _is_hopeless(coarse: Candidate, finer: Scheme) -> bool:
+    """Whether a search on a very fine grid would be wasted, so that certifying is enough.
+
+    It would if the game is degenerate, or resisted a grid too fine for its step to be the cause.
+    """
+    if len(finer.grid) <= THOROUGH:
+        return False
+    has_resisted = len(coarse.scheme.grid) > THOROUGH and not coarse.is_close
+    return has_resisted or bool(degeneracy(coarse.scheme, coarse.profile, coarse.gaps))
+
+
+def _best(certifier: Certifier) -> Candidate:
+    best = certifier.best or certifier.certify(idle(certifier.scheme))
+    assert best, "idle players have a payoff"
+    return best
+
+
+def _certified_on(scheme: Scheme, candidate: Candidate | None, run: Run) -> Candidate:
+    """`candidate`, certified on the grid that was asked for."""
+    if candidate and candidate.scheme is scheme:
+        return candidate
+    certifier = Certifier(scheme, run)
+    if candidate:
+        certifier.certify(carried(candidate.scheme.x, candidate.profile, scheme))
+    return _best(certifier)
+
+
+def _outcome(best: Candidate, run: Run) -> Outcome:
+    if not (run.history and run.history[-1] is best.record) and len(run.history) < run.max_iter:
+        run.history.append(best.record)  # the history ends with what is returned
+    solved = "The discrete system is solved."
+    outcome = Outcome(
+        best.scheme,
+        best.profile,
+        best.payoffs,
+        best.gaps,
+        Status.CONVERGED,
+        solved,
+        replies=best.replies,
+        valid=best.valid,
+    )
+    if best.is_exact:
+        return outcome
+    if best.is_close:
+        message = "The grid seems to have no exact solution; this is a close epsilon-equilibrium."
+        return replace(outcome, status=Status.APPROXIMATE, message=message)
+    # A best response along the tails may have stopped early, once it was sure of a large gap.
+    gaps = nash_gaps(best.scheme, best.profile) if best.scheme.tails else best.gaps
+    message = "No close equilibrium was found; these strategies came nearest."
+    return replace(outcome, status=Status.CYCLING, message=message, gaps=gaps, valid=EVERYWHERE)

@@ -1,0 +1,134 @@
+"""Checks on a user's grid: do its ends, its step or the limit on impulses shape the answer?"""
+
+import numpy as np
+
+from ..discrete.diagnosis import TOLERANCE, check_defined, unboundedness
+from ..discrete.discretize import scheme_on
+from ..discrete.evaluation import EndlessImpulses
+from ..discrete.response import responses
+from ..discrete.run import Outcome, Run, Status
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import carried, threshold_row
+from ..inputs import Floats, place
+from ..model.grids import Grid
+from ..model.roles import UP
+from .default_method import search
+
+QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
+NEAR = 0.05  # if they move a payoff by less, the answer without them is looked for close by
+BOUNDLESS = 1e3  # a shift of so many payoffs is one that only the tails' length limits
+ITERATIONS = 40  # of each search on such a copy
+
+
+def grid_warnings(outcome: Outcome) -> list[str]:
+    """Signs that the grid is too narrow or too coarse, or that the limit on impulses binds."""
+    scheme, x = outcome.scheme, outcome.scheme.x
+    found = [effect] if (effect := effect_of_ends(outcome)) else []
+    for player, strategy in zip(scheme.players, outcome.profile, strict=True):
+        way, who = player.terms.direction or UP, player.terms.name
+        is_free = isinstance(scheme.impulses, str) and not player.terms.targets
+        for row in (
+            threshold_row(x[scheme.core], strategy[scheme.core], way)[:is_free] + scheme.core.start
+        ):
+            stops_short = np.flatnonzero((strategy != x) & (strategy == np.roll(x[::-1], -1)))
+            if scheme.impulses == "short" and stops_short.size:
+                found.append(
+                    f"The limit on impulses binds at {place(x[stops_short[-1]])}: {who} stops just "
+                    'short of the mirror node. Try a finer grid, or impulses="unrestricted".'
+                )
+            elif strategy[row] == x[row + way] and strategy[row] != x[::way][-1]:
+                found.append(f"The grid is too coarse: {who}'s impulse is a single step.")
+            if scheme.symmetric and row == x.size // 2 - 1:
+                found.append(
+                    f"The limit on impulses binds: {who} intervenes right up to the center, and may "
+                    "not act beyond it. Try the game without its symmetry, as a Game."
+                )
+    return found
+
+
+def effect_of_ends(outcome: Outcome) -> str | None:
+    """How the grid's Neumann ends move the answer, in words; None if they hardly do."""
+    scheme = outcome.scheme
+    if scheme.tails or scheme.game.state_space == (scheme.x[0], scheme.x[-1]):
+        return None
+    try:
+        effect = _effect(outcome)
+    except (TypeError, ValueError) as error:
+        return f"It could not be checked whether the grid's ends shape the answer: beyond them, {error}"
+    return (
+        effect
+        and f"The grid is too narrow: {effect} Widen it, open its ends, or use the automatic grid."
+    )
+
+
+def relative_difference(v: Floats, other: Floats) -> Floats:
+    """|other - v| as a share of v; or where v is near zero, of its typical size."""
+    size = np.maximum(np.abs(v), np.abs(v).mean())
+    return np.abs(other - v) / np.where(size > 0, size, np.abs(other).max() or 1.0)
+
+
+def _effect(outcome: Outcome) -> str | None:
+    """Open the ends. If that moves the best responses, solve again with and without, and compare."""
+    scheme, what = outcome.scheme, "the payoff of a best response"
+    closed, opened = _copies(scheme, QUICK_CELLS)
+    check_defined(opened, carried(scheme.x, outcome.profile, opened))
+    share, where = _shift(opened, *(_best_payoffs(outcome, copy) for copy in (closed, opened)))
+    if share <= TOLERANCE / 4:
+        return None
+    # A player who waits at her end of the grid may act beyond it, and must be looked for.
+    all_act = all((own != scheme.x)[[0, -1]].any() for own in outcome.profile)
+    # Chains of given sizes can outlast a best response's steps, which also reads as no bound.
+    if share < BOUNDLESS or not (
+        all_act and scheme.has_opponent and isinstance(scheme.impulses, str)
+    ):
+        closed, opened = _copies(scheme, CAREFUL_CELLS)
+        starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
+        before = search(closed, Run(ITERATIONS), initial=starts[0], elsewhere=False)
+        is_near = all_act or share < NEAR
+        after = search(
+            opened, Run(ITERATIONS), initial=starts[1] if is_near else None, elsewhere=not is_near
+        )
+        if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
+            return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
+        if before.status.is_success and after.status.is_success:
+            (share, where), what = _shift(opened, before.payoffs, after.payoffs), "a payoff"
+    if share >= BOUNDLESS:
+        return "its ends decide the answer. Without them, a deviation gains without bound."
+    percent = float(f"{100 * share:.2g}")
+    return (
+        f"its ends move {what} by {percent:g}%, at {place(where)}." if share > TOLERANCE else None
+    )
+
+
+def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
+    """The scheme on about `cells` cells, with its own ends and with open ones.
+
+    The last steps at each end are kept, since the error of a Neumann condition grows with them.
+    """
+    closed, n = scheme, len(scheme.grid) - 1
+    if n > 2 * cells:
+        half = np.union1d(
+            np.linspace(0, n // 2, cells // 2).round(), 2 ** np.arange(np.log2(n / cells) - 1)
+        )
+        grid = Grid(scheme.x[np.union1d(half, n - half).astype(np.intp)])
+        closed = scheme_on(scheme.diffusion, grid, scheme.options)
+    return closed, scheme_on(scheme.diffusion, closed.grid, {**scheme.options, "ends": "open"})
+
+
+def _best_payoffs(outcome: Outcome, copy: Scheme) -> list[Floats]:
+    """The payoffs of the best responses to its strategies on `copy`; infinite if they have no bound."""
+    try:
+        found = responses(copy, carried(outcome.scheme.x, outcome.profile, copy), patience=1)
+    except EndlessImpulses:
+        return [np.full(copy.x.size, np.inf) for _ in copy.players]
+    return [best.payoff + (np.inf if np.isinf(gain) else 0.0) for _, best, gain in found]
+
+
+def _shift(opened: Scheme, before: list[Floats], after: list[Floats]) -> tuple[float, float]:
+    """The largest change in a payoff on the grid, as a share of it, and the state where it is."""
+    shifts = [(0.0, 0.0)]
+    for old, new in zip(before, after, strict=True):
+        if np.isfinite(old).all():  # else her gap is infinite already, whatever the ends
+            share = relative_difference(old, new[opened.core])
+            shifts.append((float(share.max()), float(opened.grid.nodes[np.argmax(share)])))
+    return max(shifts)

@@ -1,0 +1,97 @@
+"""Exits, which are pushes to an absorbing end; and the marginal value. Truths are closed forms."""
+
+import io
+
+import numpy as np
+import pytest
+from helpers import linear
+from pytest import approx
+
+import qvigames as qg
+from qvigames import Absorbing, Game, Player, catalogue
+from qvigames import ControlProblem as C
+from qvigames.files.archive import to_bytes
+
+PLANT = {"lower": Absorbing(0.1, payoff=10), "upper": 1}
+RUIN = {"lower": Absorbing(0)}
+# The problem, the state below which she leaves, a state, and her payoff there.
+EXITS = {
+    "abandonment": (
+        C(0, "0.2x", 0.1, "x - 0.5", 0, "down", targets=[0], **RUIN), 0.32087122, 0.5, 0.80926925),
+    "to any target": (C(0, "0.1x", 0.02, "x - 0.04", 0.01, "down", **RUIN), 0.02426255, 0.01, -0.01),
+    "plant": (
+        C(-0.01, "0.01x", 0.05, "sqrt(x)", 0.01, "down", **PLANT), 0.24918958, 0.4, 10.81062608),
+    "free plant": (
+        C(-0.01, "0.01x", 0.05, "sqrt(x)", 0, "down", targets=[0.1], **PLANT),
+        0.24968808, 0.4, 10.81534601),
+    "free, to any target": (
+        C(-0.01, "0.01x", 0.05, "sqrt(x)", 0, "down", **PLANT), 0.24968808, 0.4, 10.81534601),
+    "put": (C("0.05x", "0.2x", 0.05, 0, "x - 1", "down", targets=[0], **RUIN), 5 / 7, 1, 0.12320033),
+    # With a scrap value of 2, she leaves at x = 0.2 - 1/theta, where theta = sqrt(2 rho)/sigma.
+    "scrap": (C(0, 1, 0.5, "x + 0.8", -2, "down", lower=Absorbing(-50), targets=[-50]),
+              -0.8, 0, 1.6 + 2 * np.exp(-0.8)),
+}  # fmt: skip
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", EXITS)
+def test_she_leaves_below_a_threshold(name):
+    game, threshold, x, value = EXITS[name]
+    s = qg.solve(game)
+    exact, end = qg.refine(s), game.state_space[0]
+    assert s.success and "opponent" not in repr(s)
+    # If every push is free, she may as well stop on her way out.
+    assert qg.verify(s).failed == ["unique impulses"] * (name == "free, to any target")
+    assert (s.threshold, s.threshold_target) == approx((threshold, end), abs=3 * s.grid.step)
+    assert (exact.threshold, exact.payoff(x)) == approx((threshold, value), abs=2e-8)
+    assert s.payoff_at(x) == approx(value, rel=1e-3)
+    assert (exact.threshold, end) in exact.borders and (s.threshold, end) in s.borders
+    assert "below which she pushes down" in repr(s) and f"{exact.threshold:.9g}" in repr(exact)
+    assert qg.load(io.BytesIO(to_bytes(s))).threshold == s.threshold
+    run = qg.simulate(exact, x, paths=1000, seed=2)
+    assert run.mean == approx(value, abs=4 * run.stderr + 1e-9)
+
+
+def test_an_exit_upward_is_the_mirror_image():
+    game = C(0, "-0.2x", 0.1, "-x - 0.5", 0, upper=Absorbing(0), targets=[0])
+    exact = qg.refine(qg.solve(game))
+    assert exact.threshold == approx(-0.32087122) and "above which she pushes up" in repr(exact)
+
+
+def test_a_controller_against_a_stopper():
+    players = (
+        Player(0.01, "x - 1", "500 + 20d"),
+        Player(0.01, "5 - x", 0, "100 + 40d", targets=[-300]),
+    )
+    controller, stopper = qg.refine(qg.solve(Game(0, 5, players, lower=Absorbing(-300)))).players
+    assert controller.borders[-1] == approx((-31.11099631, 16.95361511))
+    assert stopper.borders == [approx((34.84246939, -300))]
+
+
+def test_only_a_push_that_ends_the_game_may_pay_without_a_fixed_cost():
+    for options in ({"targets": [0, 1], **RUIN}, RUIN, {"targets": [0], "lower": 0}):
+        for cost in (-1, "x - 2"):
+            with pytest.raises(ValueError, match="cost (must not be|is) negative"):
+                qg.solve(C(0, 1, 0.1, "x", cost, "down", **options))
+
+
+def test_the_marginal_value_of_the_linear_game():
+    s, truth = qg.solve(linear()), qg.closed_forms.linear_game()
+    x = np.array([-40, -3, -2.5, 0, 1.5, 2.7, 3, 40])
+    expected = (truth.payoff(x + 1e-5) - truth.payoff(x - 1e-5)) / 2e-5
+    exact = qg.refine(s)
+    assert exact.slope(x) == approx(expected, abs=1e-6)
+    assert s.slope_at(x) == approx(expected, abs=0.05)
+    assert exact.players[1].slope(-x) == approx(-expected, abs=1e-6)
+    assert s.players[1].slope_at(0.5) == approx(-s.slope_at(-0.5))
+    assert np.isnan(qg.solve(linear(), qg.Grid.uniform(4, 1 / 16)).slope_at(5))
+
+
+@pytest.mark.parametrize("name", ["root_cost", "band", "dividends", "stock", "quadratic_duel"])
+def test_the_marginal_value_is_the_payoffs_derivative(name):
+    s = qg.solve(catalogue.game(name))
+    exact, x = qg.refine(s), s.x[37:-1:97]
+    for rough, player in zip(s.players, exact.players, strict=True):
+        expected = (player.payoff(x + 1e-6) - player.payoff(x - 1e-6)) / 2e-6
+        assert player.slope(x) == approx(expected, rel=1e-6, abs=1e-6)
+        assert np.median(abs(rough.slope_at(x) - expected)) < 2e-3 * abs(expected).max()
