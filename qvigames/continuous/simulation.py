@@ -9,16 +9,22 @@ from ..discrete.reports import Tabulated
 from ..discrete.solution import Band, Solution
 from ..inputs import Floats, count, positive
 from .refined import Refined
-from .rule import Rule
-from .walk import DISCOUNTED, MAX_STEPS, Path, Walk
+from .rule import TINY, Rule
+from .walk import DISCOUNTED, MAX_STEPS, MAX_WORK, Path, Walk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_PATHS = 10_000_000
-MAX_WORK = 2e9  # paths times steps
 MAX_KEPT = 1e7  # kept paths times steps
 DISCOUNTING = 0.02  # the most that is discounted in a step
+COARSER = 8  # how much longer the steps are in the run that measures the bias
+FEWEST_PATHS = 200  # that measure it
+PRECISION = 1e-5  # a relative bias that passes even if the paths hardly differ
+ADVICE = (
+    "longer steps may bias the mean, and a small discount needs many of them. Use fewer paths or "
+    "a larger discount, check the solution with qg.verify, or give a dt, which is not checked"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,37 +101,76 @@ def simulate(
     ----------
     solution : Solution or Refined
     start : float, optional
-        The first state; by default the grid's middle node. With Neumann ends it is on the grid.
+        The first state; by default the grid's middle node. It is one of the `valid` starts.
     paths : int
     seed : int or None
         The same seed gives the same result. None draws a fresh one.
     dt : float, optional
-        The time step. By default it is small beside the discount, the drift and the time to
-        cross the waiting region.
+        The time step, which is then used unchecked. By default the steps are shortened until
+        their measured bias is below half the standard error.
     keep : int
         How many sample paths to keep.
+
+    Raises
+    ------
+    ValueError
+        If steps that are short enough would be too many, as with a very small discount.
+
+    Notes
+    -----
+    The bias is measured by a second run with steps 8 times as long. If it is of first order or
+    higher in the step, it is at most a seventh of the difference between the two means.
     """
-    rule = Rule(solution, start)
+    rule, rng = Rule(solution, start), np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
-    dt = min(rule.time_step(), DISCOUNTING / rule.rates.max()) if dt is None else positive(dt, "dt")
     if paths > MAX_PATHS:
         raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
-    steps = DISCOUNTED / rule.rates.min() / dt
-    if steps > MAX_STEPS or steps * paths > MAX_WORK:
-        raise ValueError(
-            f"{paths:,} paths of {steps:.3g} steps are too many (the limits are {MAX_STEPS:,} "
-            f"steps, and {MAX_WORK:.0e} in all); use fewer paths or a larger dt"
-        )
-    if keep * max(steps, 1) > MAX_KEPT:
-        raise ValueError(f"keep times the steps is limited to {MAX_KEPT:.0e}; keep fewer paths")
-    walk = Walk(rule, paths, keep, np.random.default_rng(seed))
-    walk.run(dt)
-    return Simulation(walk.payoffs, walk.kept(), rule.thresholds, rule.start, dt, rule.band)
+    if dt is None:
+        walk = _checked_walk(rule, paths, keep, rng)
+    else:
+        dt = positive(dt, "dt")
+        _check_work(rule, paths, keep, dt, "use fewer paths or a larger dt")
+        walk = Walk(rule, paths, keep, rng, dt).run()
+    return _simulation(walk, paths)
 
 
 def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> Simulation:
     """One path of a given number of steps, to be looked at. Its payoffs are cut short."""
     rule = Rule(solution, None)
-    walk = Walk(rule, 1, 1, np.random.default_rng(seed))
-    walk.run(dt := 2 * rule.time_step(), steps)
-    return Simulation(walk.payoffs, walk.kept(), rule.thresholds, rule.start, dt, rule.band)
+    walk = Walk(rule, 1, 1, np.random.default_rng(seed), rule.time_step())
+    return _simulation(walk.run(steps), 1)
+
+
+def _checked_walk(rule: Rule, paths: int, keep: int, rng: np.random.Generator) -> Walk:
+    """A walk whose bias, for each player, is below half the standard error of `paths` paths."""
+    dt = min(rule.time_step(), DISCOUNTING / rule.rates.max())
+    coarseness = 2.0  # so that most states need only one step to a tick
+    tried = max(paths, FEWEST_PATHS)
+    while True:
+        _check_work(rule, paths, keep, dt, ADVICE)
+        walk = Walk(rule, tried, keep, rng, dt, coarseness).run()
+        coarse = Walk(rule, tried, 0, rng, COARSER * dt, COARSER * coarseness).run()
+        mean, error = walk.payoffs.mean(axis=1), walk.payoffs.std(axis=1) / np.sqrt(paths)
+        bias = np.abs(coarse.payoffs.mean(axis=1) - mean) / (COARSER - 1)
+        excess = np.max(bias / (error / 2 + PRECISION * np.abs(mean) + TINY))
+        if excess <= 1:
+            return walk
+        # At best the bias is of second order, so a milder cut would not do.
+        shorter = np.clip(np.sqrt(excess), 2, COARSER)
+        dt, coarseness = float(dt / shorter), coarseness / shorter
+
+
+def _check_work(rule: Rule, paths: int, keep: int, dt: float, advice: str) -> None:
+    steps = DISCOUNTED / rule.rates.min() / dt
+    if steps > MAX_STEPS or steps * paths > MAX_WORK:
+        raise ValueError(
+            f"{paths:,} paths of {steps:.3g} steps of {dt:.2g} are too many (the limits are "
+            f"{MAX_STEPS:,} steps, and {MAX_WORK:.0e} in all); {advice}"
+        )
+    if keep * max(steps, 1) > MAX_KEPT:
+        raise ValueError(f"keep times the steps is limited to {MAX_KEPT:.0e}; keep fewer paths")
+
+
+def _simulation(walk: Walk, paths: int) -> Simulation:
+    rule, payoffs = walk.rule, walk.payoffs[:, :paths]
+    return Simulation(payoffs, walk.kept(), rule.thresholds, rule.start, walk.dt, rule.band)

@@ -3,9 +3,15 @@
 Between impulses the state takes Platen's weak second-order steps. A step may cross a threshold
 and come back, so crossings are drawn from the Brownian bridge between its ends, and so is the
 time of the crossing, at which the impulse is made. That removes the bias of order sqrt(dt) of
-testing the ends alone. A reflecting end pushes back by the overshoot of the same bridge. Far into
-the future, paths are stopped at random in place of being discounted further, so that no finite
-horizon biases the mean.
+testing the ends alone. A reflecting end pushes back by the overshoot of the same bridge.
+
+The running payoff is read at ticks dt apart, the first at a uniformly random time U dt. Since
+
+    E[dt (g(U dt) + g((U + 1) dt) + ...)] = the integral of g(t) over t > 0
+
+for any g, neither kinks and jumps in the payoff nor pushes between ticks bias it. Far into the
+future, paths are stopped at random in place of being discounted further, so that no finite
+horizon biases the mean either.
 """
 
 import itertools
@@ -16,10 +22,13 @@ import numpy as np
 
 from ..inputs import Floats, Ints
 from ..model.terms import varies
-from .rule import ABSORBED, Rule
+from .rule import ABSORBED, TINY, Local, Rule, Wall
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
+MAX_WORK = 2e9  # paths times steps
+MOST_STEPS = 1e6  # to a tick; near an absorbing end where the noise dies, none is short enough
+NEAR = 3.0  # standard deviations from an end, within which a normal step will not do
 
 
 class Push(NamedTuple):
@@ -42,12 +51,18 @@ class Path:
 
 @dataclass
 class Walk:
-    """The paths that are still running, each with a clock of its own."""
+    """The paths that are still running, each with a clock of its own.
+
+    The ticks are `dt` apart. A step runs to the next tick or threshold. Given a `coarseness`,
+    it also lasts at most that many of the steps that `Rule.paces` asks for where the path is.
+    """
 
     rule: Rule
     paths: int
     keep: int
     rng: np.random.Generator
+    dt: float
+    coarseness: float | None = None
     points: list[list[tuple[float, float]]] = field(default_factory=list)
     pushes: list[list[Push]] = field(default_factory=list)
 
@@ -56,6 +71,7 @@ class Walk:
         self.payoffs = np.zeros((rule.rates.size, n))
         self.earned, self.label = self.payoffs.copy(), np.arange(n)
         self.x, self.t = np.full(n, rule.start), np.zeros(n)
+        self.to_tick = self.dt * (1 - self.rng.random(n))
         self.low, self.high = np.empty(n), np.empty(n)
         self.late = DISCOUNTED / rule.rates.min()
         self.death = self.late + self.rng.exponential(1 / rule.rates.min(), n)
@@ -67,61 +83,100 @@ class Walk:
         rates = self.rule.rates
         return np.exp(rates.min() * np.maximum(t - self.late, 0) - rates[:, None] * t)
 
-    def flow(self, rows: Ints | slice = slice(None)) -> Floats:
-        """Each player's weighted running payoff."""
-        running = [role.f(self.x[rows]) for role in self.rule.game.roles]
-        return self.weights(self.t[rows]) * running
-
-    def run(self, dt: float, steps: int | None = None) -> None:
-        """Take steps of `dt` until every path has ended, or just `steps` of them."""
+    def run(self, steps: int | None = None) -> "Walk":
+        """Take steps until every path has ended, or just `steps` of them."""
+        rule = self.rule
         if steps:
-            self.late = self.death[:] = steps * dt
+            self.late = self.death[:] = steps * self.dt
         self.push(np.arange(self.paths))
-        flow = self.flow()
-        for _ in range(steps or 50 * MAX_STEPS):
-            taken = self.step(np.minimum(dt, self.death - self.t))
-            before, flow = flow, self.flow()
-            self.earned += taken / 2 * (before + flow)
+        for count in range(steps) if steps else itertools.count():
+            local = rule.local(self.x)
+            self.to_tick -= self.step(local, self.next_step(local))
+            is_tick, inside = self.to_tick <= 0, rule.inside(self.x)
+            running = [role.f(inside) for role in rule.game.roles]
+            self.earned += self.dt * is_tick * self.weights(self.t) * running
+            self.to_tick[is_tick] = self.dt
             self.record(np.arange(min(self.keep, self.x.size)))
             is_out = (self.x <= self.low) | (self.x >= self.high)
             if (hit := np.flatnonzero(is_out & (self.death > self.t))).size:
                 self.push(hit)
-                flow[:, hit] = self.flow(hit)
-            if not (alive := self.death - self.t > 1e-9 * dt).all():
+            if not (alive := self.death - self.t > 1e-9 * self.dt).all():
                 self.payoffs[:, self.label[~alive]] = self.earned[:, ~alive]
-                for name in ("earned", "label", "x", "t", "low", "high", "death"):
+                for name in ("earned", "label", "x", "t", "to_tick", "low", "high", "death"):
                     setattr(self, name, getattr(self, name)[..., alive])
-                if not (flow := flow[:, alive]).size:
-                    return
-        if not steps:
-            raise ValueError("the players intervene too often to be simulated")
+                if not self.x.size:
+                    break
+            if count % 1000 == 999 and not steps:
+                self.check_progress(count)
+        return self
 
-    def step(self, dt: Floats) -> Floats:
+    def check_progress(self, steps: int) -> None:
+        """Give up early if, at the speed of the first `steps`, the paths will take too long."""
+        # Steps cut short by pushes, and paths that run late, count too, hence the factors.
+        allowed = min(5 * MAX_STEPS, 2 * MAX_WORK / self.x.size)
+        share_done = self.t.mean() / self.late
+        if steps > allowed * (share_done + 0.02):  # the first steps may be slower than the rest
+            raise ValueError(
+                "the players intervene too often, or the drift or the volatility changes too "
+                "fast, to be simulated; use fewer paths, or check the solution with qg.verify"
+            )
+
+    def next_step(self, local: Local) -> Floats:
+        """How long each path's next step is, unless it meets a threshold."""
+        rule, dt = self.rule, np.minimum(self.to_tick, self.death - self.t)
+        if self.coarseness is None:
+            return dt
+        width = rule.inside(self.high) - rule.inside(self.low) + TINY
+        crossing, changing = rule.paces(local, width, self.dt)
+        for wall in rule.walls:
+            if not wall.volatility:  # the pace has no bound there, and the gamma step needs none
+                changing[wall.side * (self.x - rule.middle) > 0] = 0.0
+        steps = np.ceil(dt * np.maximum(crossing, changing) / self.coarseness)
+        return dt / np.minimum(np.maximum(steps, 1), MOST_STEPS)
+
+    def step(self, local: Local, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""
-        x, rng = self.x, self.rng
-        end, volatility = _platen_step(self.rule, x, dt, rng.standard_normal(x.size))
-        for side, wall, prices in self.rule.walls:
-            overshoot = _overshoot(side * (x - wall), side * (end - wall), volatility**2 * dt, rng)
-            overshoot[np.isfinite(self.high if side > 0 else self.low)] = 0.0  # somebody acts first
-            self.earned -= prices[:, None] * overshoot * self.weights(self.t + dt / 2)
-            end = side * np.minimum(side * end - overshoot, side * wall)
+        rule, x, rng, volatility = self.rule, self.x, self.rng, local.volatility
+        end = _platen_step(rule, local, dt, rng.standard_normal(x.size))
+        for wall in rule.walls:
+            end = self.keep_within(wall, local, end, dt)
         above, below = (self.high - x) * (self.high - end), (x - self.low) * (end - self.low)
         level = np.where(above < below, self.high, self.low)
-        if varies(self.rule.game.volatility):  # what counts is its size on the way to the level
-            at_level = self.rule.sigma(np.where(np.isfinite(level), level, x))
-            volatility = (volatility + at_level) / 2
+        before = after = np.abs(volatility) + TINY
+        if varies(rule.game.volatility):  # what counts is its size on the way to and from the level
+            at_level, at_end = rule.sigma(np.array([np.where(np.isfinite(level), level, x), end]))
+            before, after = _harmonic_mean(at_level, np.array([volatility, at_end]))
         # A bridge from distance a to distance b meets the level with chance exp(-2 a b / variance).
-        variance = volatility**2 * dt
-        chance = variance / 2 * rng.standard_exponential(x.size)
+        chance = before * after * dt / 2 * rng.standard_exponential(x.size)
         if (hit := np.flatnonzero(np.minimum(above, below) <= chance)).size:
-            level = level[hit]
+            level, before, after = level[hit], before[hit], after[hit]
             a, b = np.abs(level - x[hit]) + 1e-100, np.abs(level - end[hit]) + 1e-100
             # Given a crossing, (time before) / (time after) is inverse Gaussian.
-            odds = rng.wald(np.minimum(a / b, 1e6), a * a / (variance[hit] + 1e-100 * a * a))
+            mean = np.clip(a / b * (after / before), 1e-100, 1e6)
+            odds = rng.wald(mean, a * a / (before**2 * dt[hit] + 1e-100 * a * a))
             dt[hit] *= odds / (1 + odds)
             end[hit] = level
         self.x, self.t = end, self.t + dt
         return dt
+
+    def keep_within(self, wall: Wall, local: Local, end: Floats, dt: Floats) -> Floats:
+        """Where the steps to `end` finish, given the `wall`. Charge for its pushes."""
+        (side, at, prices, _), volatility = wall, np.abs(local.volatility)
+        is_open = np.isinf(self.high if side > 0 else self.low)  # or else somebody acts first
+        if wall.volatility:
+            variance = volatility * wall.volatility * dt
+            overshoot = _overshoot(side * (self.x - at), side * (end - at), variance, self.rng)
+        else:
+            distance = side * (at - local.x)
+            is_nearer = 2 * distance <= np.ptp(self.rule.domain)
+            if (near := is_open & is_nearer & (distance < NEAR * volatility * np.sqrt(dt))).any():
+                x, drift = local.x[near], local.drift[near]
+                end[near] = _gamma_step(self.rule, wall, x, drift, dt[near], self.rng)
+            overshoot = np.maximum(side * (end - at), 0.0)
+        overshoot *= is_open
+        if prices.any():
+            self.earned -= prices[:, None] * overshoot * self.weights(self.t + dt / 2)
+        return np.where(is_open, side * np.minimum(side * end - overshoot, side * at), end)
 
     def push(self, rows: Ints) -> None:
         """Make the chain of impulses from the paths `rows`, and find their new thresholds."""
@@ -153,7 +208,7 @@ class Walk:
 
     def absorb(self, rows: Ints) -> None:
         """End the paths `rows`, which are at an absorbing end, and pay what is due there."""
-        at_top = self.x[rows] == self.rule.game.state_space[1]
+        at_top = self.x[rows] == self.rule.x[-1]
         for i, role in enumerate(self.rule.game.roles):
             lower, upper = (end.amount if end else 0.0 for end in (role.lower, role.upper))
             self.earned[i, rows] += self.weights(self.t[rows])[i] * np.where(at_top, upper, lower)
@@ -177,15 +232,44 @@ def _overshoot(start: Floats, end: Floats, variance: Floats, rng: np.random.Gene
     return np.maximum((start + end + spread) / 2, 0.0)
 
 
-def _platen_step(rule: Rule, x: Floats, dt: Floats, normal: Floats) -> tuple[Floats, Floats]:
-    """The explicit weak order-two scheme of Kloeden and Platen, and the step's mean volatility."""
-    drift, volatility, root = rule.mu(x), rule.sigma(x), np.sqrt(dt)
+def _harmonic_mean(first: Floats, second: Floats) -> Floats:
+    """The mean of two volatilities, by the trapezoidal rule for the integral of 1 / sigma."""
+    return 2 / (1 / (np.abs(first) + TINY) + 1 / (np.abs(second) + TINY))
+
+
+def _platen_step(rule: Rule, local: Local, dt: Floats, normal: Floats) -> Floats:
+    """The explicit weak order-two scheme of Kloeden and Platen."""
+    (x, drift, volatility), root = local, np.sqrt(dt)
     mean, spread = x + drift * dt, volatility * root
     end = euler = mean + spread * normal
     if varies(rule.game.drift):
         end = end + (rule.mu(euler) - drift) * dt / 2
     if varies(rule.game.volatility):
-        up, down = rule.sigma(mean + spread), rule.sigma(mean - spread)
+        up, down = rule.sigma(np.array([mean + spread, mean - spread]))
         shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
-        end, volatility = end + shape * root / 4, (volatility + rule.sigma(euler)) / 2
-    return end, volatility
+        end = end + shape * root / 4
+    return end
+
+
+def _gamma_step(
+    rule: Rule, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
+) -> Floats:
+    """A step beside a wall where the noise dies.
+
+    The distance from the wall is drawn from the gamma law with the step's mean and variance. It
+    is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
+    of a square-root diffusion that starts at the wall.
+    """
+    side, at, halfway = wall.side, wall.at, rule.local(x + drift * dt / 2)
+    # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
+    # the state halfway be at the wall or at `far`, with the right mean and variance.
+    middle = side * (at - halfway.x)
+    beyond = halfway.volatility**2 * dt / 2 / middle
+    far = rule.local(halfway.x - side * beyond)
+    slope = side * (halfway.drift - far.drift) / (beyond + TINY)
+    variance = far.volatility**2 * dt * middle / (middle + beyond) * np.exp(slope * dt)
+    distance = side * (at - x - halfway.drift * dt)
+    noisy = (distance > 0) & (variance > TINY * distance**2)
+    shape = distance[noisy] ** 2 / variance[noisy] + TINY
+    distance[noisy] *= rng.standard_gamma(shape) / shape
+    return at - side * distance
