@@ -163,63 +163,73 @@ class Tail:
 def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:
     """The tail that continues the nodes x in `direction`, for pushes of `any_size` or not."""
     inner, edge = x[::direction][-2:].tolist()
-    step, middle = abs(edge - inner), float(x[0] + x[-1]) / 2
-    end = diffusion.end(edge, direction)
+    end, length = diffusion.end(edge, direction), LENGTH * float(x[-1] - x[0])
     room = abs(end.at - edge)
-    nearest = max(room / LENGTH, end.least_distance) if end.is_singular else step
-    untruncated = direction * math.inf, direction * math.inf
-    if room <= 1.5 * nearest:
-        nodes = np.array([end.at] * (end.is_state and room > 0))
-        return Tail(diffusion, edge, nodes, end, end.failure, *untruncated)
+    nearest = max(room / LENGTH, end.least_distance) if end.is_singular else abs(edge - inner)
+    last = (
+        end.at - direction * nearest * end.is_singular
+        if room < length
+        else edge + direction * length
+    )
+    nodes, failure = np.empty(0), None
+    if room > 1.5 * nearest:
+        nodes, failure = _placed(diffusion, x, last, end, any_size)
+    is_ended = room <= 1.5 * nearest or (room < length and last in nodes)
+    failure = end.failure if is_ended else failure
+    whole = np.union1d(nodes, [end.at] * (is_ended and end.is_state and room > 0))[::direction]
+    if not nodes.size or (is_ended and not end.is_singular):
+        return Tail(
+            diffusion, edge, whole, end, failure, direction * math.inf, direction * math.inf
+        )
 
-    length = LENGTH * float(x[-1] - x[0])
-    is_ended = room < length
-    last = end.at - direction * nearest * end.is_singular if is_ended else edge + direction * length
-    # Steps are short near the grid, the landmarks and the end, and grow with the distance from them.
+    margin = min(MARGIN, nodes.size // 4)
+    cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
+    behind = diffusion.ends[direction < 0]
+    origin = end.at if is_ended else behind.at if behind.is_noiseless else float(x[0] + x[-1]) / 2
+    # An exponential term has made the steps even, and so short beside the distance come.
+    is_even = np.abs(np.diff(nodes, prepend=edge))[-1] < abs(nodes[-1] - origin) / E_FOLDS
+    return Tail(diffusion, edge, whole, end, failure, cut, trusted, None if is_even else origin)
+
+
+def _placed(
+    diffusion: Diffusion, x: Floats, last: float, end: End, any_size: bool
+) -> tuple[Floats, float | None]:
+    """Nodes from the grid x towards `last`, and the state at which a term fails, if one stops them.
+
+    The steps are short near the grid, the landmarks and the end, and grow with the distance from
+    those. They are also short where a term grows fast, and stop before it would overflow.
+    """
+    way, (inner, edge) = end.direction, x[:: end.direction][-2:]
     targets = [target for terms in diffusion.game.roles for target in terms.targets or ()]
     features = np.append(diffusion.landmarks, targets)
-    features = features[(direction * (features - edge) > 0) & (direction * (last - features) > 0)]
-    anchors = np.concatenate([[edge], features, [end.at] * is_ended])
-    shortest = np.maximum(step, GROWTH * np.abs(anchors - edge) / 100)
-    shortest[-1] *= not (is_ended and end.is_singular)
+    features = features[(way * edge < way * features) & (way * features < way * last)]
+    anchors = np.concatenate([[edge], features, [end.at] * math.isfinite(end.at)])
+    # A landmark is located to one per cent of its distance.
+    shortest = np.maximum(abs(edge - inner), GROWTH * np.abs(anchors - edge) / 100)
+    shortest[-1] *= not end.is_singular
     states = _ladder(edge, last, anchors, shortest)
-    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, middle, any_size)
+    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, any_size)
     usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
-    is_whole = usable == states.size
-    failure = end.failure if is_ended else None
-    if not is_whole:
-        failure = float(states[usable]) if np.isnan(sizes[:, usable]).any() else None
-    if usable < 2:
-        return Tail(diffusion, edge, np.empty(0), end, failure, *untruncated)
-
+    failure = float(states[usable]) if np.isnan(sizes[:, usable : usable + 1]).any() else None
     states, sizes = states[:usable], sizes[:, :usable]
+    if usable < 2:
+        return np.empty(0), failure
+
     between = (states[1:] + states[:-1]) / 2
     spacing = (shortest + GROWTH * np.abs(between[:, None] - anchors)).min(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         growth = np.nan_to_num(np.diff(np.log(sizes)), posinf=0.0).max(axis=0)
-    count = np.append(
-        0, np.cumsum(np.maximum(np.abs(np.diff(states)) / spacing, growth / E_FOLD_STEP))
-    )
-    total = float(np.interp(E_FOLDS, np.append(0, np.cumsum(growth)), count))
-    is_ended = is_ended and is_whole and total == count[-1]
+    steps = np.maximum(np.abs(np.diff(states)) / spacing, growth / E_FOLD_STEP)
+    count = np.cumsum(np.append(0, steps))
+    total = float(np.interp(E_FOLDS, np.cumsum(np.append(0, growth)), count))
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
-    if step < abs(nodes[0] - edge) * 2 < 4 * step < room:
-        nodes[0] = edge + direction * step if nodes.size > 1 else nodes[0]
-    for target in set(targets) & set(features.tolist()):
-        nodes[np.argmin(np.abs(nodes[:-1] - target))] = target
-    nodes = np.unique(nodes)[::direction]
-    if is_ended and not end.is_singular:
-        return Tail(diffusion, edge, np.append(nodes[:-1], end.at), end, failure, *untruncated)
-
-    margin = min(MARGIN, nodes.size // 4)
-    cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
-    is_even = abs(nodes[-1] - np.append(edge, nodes)[-2]) < abs(nodes[-1] - middle) / 100
-    behind = diffusion.ends[direction < 0]
-    origin = (
-        end.at if is_ended else None if is_even else behind.at if behind.is_noiseless else middle
-    )
-    nodes = np.append(nodes, [end.at] * (is_ended and end.is_state))
-    return Tail(diffusion, edge, nodes, end, failure, cut, trusted, origin)
+    # One node is a step of the grid away from it, and each fixed target is a node.
+    for state in (
+        [2 * edge - inner, *set(targets) & set(features.tolist())] if nodes.size > 2 else []
+    ):
+        if way * state < way * nodes[-2]:
+            nodes[np.argmin(np.abs(nodes - state))] = state
+    return np.unique(nodes)[::way], failure
 
 
 def _ladder(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
@@ -234,19 +244,17 @@ def _ladder(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floa
     return states if edge < last else states[::-1]
 
 
-def _sizes(
-    diffusion: Diffusion, near: Floats, states: Floats, middle: float, any_size: bool
-) -> Floats:
+def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -> Floats:
     """For each term, in rows, its largest size at the states `near` and along `states` so far.
 
-    Among the terms are the costs and gains of the pushes between `middle` and each state. A term
+    Among the terms are the costs and gains of the pushes between the grid and each state. A term
     is NaN from where it fails, as a cost does where a vanishing push would pay.
     """
     x = np.append(near, states)
     rows, roles = [*diffusion.terms(x)], diffusion.game.roles
     for i, terms in enumerate(roles if any_size else ()):
         for way, cost in terms.costs.items():
-            ends = np.array([x, np.full(x.size, middle)])
+            ends = np.array([x, np.full(x.size, np.median(near))])
             if terms.targets:
                 ends[1] = max(terms.targets, key=lambda target: way * target)
             else:
