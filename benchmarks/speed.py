@@ -108,6 +108,8 @@ def other_games() -> None:
     row("`quadratic_duel`, 8x the nodes, from 2,049 to 1,048,577", "linear", ratios)
     solution = qg.solve(LINEAR, qg.Grid.uniform(4, 1 / 64))
     row("Simulating 20,000 paths", "seconds", f"{seconds(qg.simulate, solution, 0, 20_000):.1f} s")
+    share = seconds(qg.long_run, qg.solve(LINEAR)) / seconds(qg.solve, LINEAR)
+    row("`long_run` of `linear`, in solves with no grid", "under 1", f"{share:.2f}")
 
 
 def no_grid() -> None:

@@ -265,6 +265,14 @@ def test_ruin_with_no_pushes(drift, volatility, lifetime, words):
     assert_no_density(stats, words)
 
 
+def test_abandonment_has_a_lifetime_though_zero_is_never_reached():
+    solution = qg.solve(C(0, "0.2x", 0.1, "x - 0.5", 0, "down", lower=qg.Absorbing(0), targets=[0]))
+    for result, tolerance in ((solution, 1e-2), (qg.refine(solution), 1e-7)):
+        stats = qg.long_run(result, start=0.5)
+        assert stats.lifetime == close(math.log(0.5 / 0.32087122) / 0.02, tolerance)
+        assert_no_density(qg.long_run(result), "the game ends")
+
+
 def test_a_push_may_end_the_game():
     stopper = qg.Player(0.01, "5 - x", 0, "100 + 40d", targets=[-300])
     players = [qg.Player(0.01, "x - 1", "500 + 20d"), stopper]
@@ -401,6 +409,22 @@ def test_the_figure_shows_the_density_and_each_push():
     arrows = [tuple(line.get_xdata()) for line in figure.axes[0].lines[1::2]]
     assert arrows == [(push.state, push.target) for push in stats.pushes]
     plt.close(figure)
+
+
+@pytest.mark.parametrize(
+    "game", ["linear", "band", "root_cost", C(0, 1, 0.2, "-x^2", "1 + x^2/9 + d")]
+)
+def test_the_marginal_value_goes_through_the_marginal_costs(game):
+    solution = qg.solve(qg.catalogue.game(game) if isinstance(game, str) else game)
+    exact = qg.refine(solution)
+    for result, tolerance in ((exact, 1e-6), (solution, 2e-2)):
+        figure, (ax,) = qg.plots.panels()
+        qg.plots.draw_slope(ax, result)
+        curve, cost = ax.lines[:2]
+        x, slope = curve.get_data()
+        assert slope[x.size // 3] == close(exact.slope(x[x.size // 3]), 2e-2)
+        assert cost.get_ydata() == close(exact.slope(exact.borders[0]), tolerance)
+        plt.close(figure)
 
 
 def test_a_loaded_solution_has_the_same_long_run(tmp_path):

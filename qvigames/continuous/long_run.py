@@ -10,7 +10,6 @@ very late time gives the density, the frequency of each push, and the lifetime.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -34,8 +33,10 @@ POINTS = 17  # on each panel
 PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
 STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
 PANELS = 32  # the shortest first panel is the grid's width over this; more rough ones are a wave
-INSTANT = 1e-50  # the time that a push takes; the "very late time" is its power -4
+INSTANT = 1e-50  # the time that a push takes
 CRITICAL = PRECISION ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
+LATE = INSTANT**-4  # the mean of the "very late time", which is exponential
+TINY = INSTANT / LATE  # a rate that does nothing even by then
 
 _T = chebyshev.chebpts2(POINTS)
 _FIT = np.linalg.inv(chebyshev.chebvander(_T, POINTS - 1))  # values -> coefficients
@@ -45,7 +46,7 @@ _INTEGRATE = chebyshev.chebvander(_T, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
 Moves = dict[float, tuple[int, float]]  # for a state: the index of who pushes it, and the target
 
 
-class Push(NamedTuple):
+class RecurringPush(NamedTuple):
     """A push that recurs, so many times for each unit of time. `player` indexes ``players``."""
 
     player: int
@@ -138,7 +139,7 @@ class LongRun(Tabulated, PlayerLongRun):
         comes to rest.
     mean, std : float
         Of the state. A heavy tail can make them infinite.
-    pushes : tuple of Push
+    pushes : tuple of RecurringPush
     """
 
     solution: Solution | Refined
@@ -148,7 +149,7 @@ class LongRun(Tabulated, PlayerLongRun):
     reason: str | None
     mean: float = math.nan
     std: float = math.nan
-    pushes: tuple[Push, ...] = ()
+    pushes: tuple[RecurringPush, ...] = ()
     _density: Density | None = None
 
     def density(self, x: ArrayLike) -> Floats:
@@ -220,7 +221,8 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
             f"start must lie in [{low:g}, {high:g}], where the solution is valid, but is {first:g}"
         )
 
-    regions, moves = _strategies(solution, diffusion, first)
+    regions = np.reshape([own for player in solution.players for own in player.regions], (-1, 2))
+    moves = _moves(solution, diffusion, regions, first)
     stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
     chain = _chain(diffusion, _mesh(diffusion, regions, stations, middle, np.ptp(grid)), moves)
     nodes = chain.nodes
@@ -230,13 +232,15 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
     settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
     total = chain.density(settled).integral(1)
-    goes_on = ~np.isin(nodes, _absorbing(diffusion))
+    goes_on = ~np.isin(nodes, game.roles[0].exits)
     survival = law @ goes_on
-    lifetime = chain.density(law).integral(INSTANT**-4) if survival < INSTANT else math.inf
+    lifetime = chain.density(law).integral(LATE) if survival < INSTANT else math.inf
 
     # Far behind her region a player may wait only because a Neumann end reflects, or because her
     # given sizes are shorter than the steps there. Such a state does not count as a start.
-    is_whole = isinstance(solution, Refined) or solution.has_open_ends and not _has_given_sizes(solution)
+    is_whole = (
+        isinstance(solution, Refined) or solution.has_open_ends and not _has_given_sizes(solution)
+    )
     is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
     if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > PRECISION).any():
         reason = "the long run depends on the start; choose one with start="
@@ -274,7 +278,7 @@ def _stationary(
         mean = 0.0
     levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
     # A pushed state leaves the levels, so that a reflecting end at which she acts charges nothing.
-    every = [Push(i, x, y, levels.pop(x)) for x, (i, y) in sorted(moves.items())]
+    every = [RecurringPush(i, x, y, levels.pop(x)) for x, (i, y) in sorted(moves.items())]
     pushes = tuple(push for push in every if push.frequency)
     players = tuple(_averages(game.roles, role, density, pushes, levels) for role in game.roles)
     reason = None
@@ -288,7 +292,7 @@ def _averages(
     roles: tuple[Role, ...],
     role: Role,
     density: Density,
-    pushes: tuple[Push, ...],
+    pushes: tuple[RecurringPush, ...],
     levels: dict[float, float],
 ) -> PlayerLongRun:
     """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
@@ -309,40 +313,35 @@ def _averages(
     )
 
 
-def _strategies(
-    solution: Solution | Refined, diffusion: Diffusion, start: float
-) -> tuple[Floats, Moves]:
-    """The intervals on which somebody acts, and each push that follows from a border or `start`."""
-    targets: Callable[[float], list[float]]
-    if isinstance(solution, Refined):
-        regions = np.reshape([own for p in solution.players for own in p.regions], (-1, 2))
-
-        def targets(state: float) -> list[float]:
-            return [float(player.target(state)) for player in solution.players]
-    else:
-        players = [player.extended() for player in solution.players]
-        x, acts = players[0].x, players[0].intervenes | players[-1].intervenes
-        acting = np.flatnonzero(acts)
-        acts[[0, -1]] |= acts[[1, -2]]  # a region goes up to an end at which nobody can act
-        first, stop = np.flatnonzero(np.diff(acts, prepend=False, append=False)).reshape(-1, 2).T
-        regions = np.c_[np.r_[-np.inf, x[1:]][first], np.r_[x[:-1], np.inf][stop - 1]]
-
-        def targets(state: float) -> list[float]:
-            row = acting[np.abs(x[acting] - state).argmin()]
-            shift = (state - x[row]) * _has_given_sizes(solution)  # else the target is kept
-            return [own.target[row] + shift if own.intervenes[row] else state for own in players]
-
-    lows, highs = regions.T
-    low, high = diffusion.bounds
-    states = [start, *lows[lows > low].tolist(), *highs[highs < high].tolist()]
+def _moves(
+    solution: Solution | Refined, diffusion: Diffusion, regions: Floats, start: float
+) -> Moves:
+    """Each push that follows from a border, or from `start`."""
+    states = [start, *(state for player in solution.players for state, _ in player.borders)]
     moves: Moves = {}
     for state in states:  # which grow by each target, since a push may land in a region
-        if _is_in(regions, state) and state not in _absorbing(diffusion):
-            for player, target in enumerate(targets(state)):
+        if len(moves) > PANELS**2:
+            raise ValueError(f"the pushes through {place(state)} are too many to follow")
+        if _is_in(regions, state) and state not in diffusion.game.roles[0].exits:
+            for player, target in enumerate(_targets(solution, state)):
                 if target != state and state not in moves:  # the first player has priority
                     moves[state] = player, float(target)
                     states.append(float(target))
-    return regions, moves
+    return moves
+
+
+def _targets(solution: Solution | Refined, state: float) -> list[float]:
+    """Where each player sends a state in a region. On a grid, the nearest acting node tells."""
+    if isinstance(solution, Refined):
+        return [float(player.target(state)) for player in solution.players]
+    players = [player.extended() for player in solution.players]
+    x, acts = players[0].x, players[0].intervenes | players[-1].intervenes
+    row = np.where(acts, np.abs(x - state), np.inf).argmin()
+    targets = np.array([own.target[row] for own in players])
+    pushes = targets - x[row]
+    if _has_given_sizes(solution):  # along a tail, one long step stands for many pushes
+        targets = state + np.sign(pushes) * np.maximum(np.abs(pushes), np.gradient(x)[row])
+    return list(np.where(pushes, targets, state))
 
 
 class Mesh(NamedTuple):
@@ -387,22 +386,23 @@ def _mesh(
         x[:, :-1] = x[:, :1] + np.outer(width, 1 + _T[:-1]) / 2
         volatility, drift, *running = diffusion.terms(x)
         # For no noise at all there stands one whose boundary layers have the least width.
-        noise = np.maximum(
-            volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + INSTANT**5
-        )
+        noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + TINY)
         pull = drift / noise * width[:, None] / 2
 
         table, centers = np.array([pull, 1 / noise, *running]), x[:, POINTS // 2]
-        error = POINTS * np.abs(table @ _FIT[-2:].T).max(axis=-1) * np.minimum(width, scale)
-        is_rough = (error > least * np.maximum(np.abs(table).max(axis=-1), typical)).any(axis=0)
+        size = np.maximum(np.abs(table).max(axis=-1), typical) + TINY
+        error = POINTS * (np.abs(table @ _FIT[-2:].T).max(axis=-1) / size).max(axis=0)
         is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
-        turns = is_steep & (np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1))
+        turns = np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
         is_near = np.abs(centers[:, None] - stations).min(axis=1) < width
-        is_split = (is_rough | turns | is_steep & is_near) & (width > least)
-        if is_split.sum() > PANELS:  # a term oscillates, and can only be followed so far
-            is_split &= np.abs(centers - middle) < PANELS * scale
+        is_split = (error * np.minimum(width, scale) > least) | is_steep & (turns | is_near)
+        is_split &= width > least
+        if (is_split & (error > CRITICAL)).sum() > PANELS:
+            # A term oscillates, and can only be followed so far. Beyond, a wave of drift cancels.
+            is_beyond = np.abs(centers - middle) > PANELS * scale
+            is_split &= ~is_beyond
+            pull[is_beyond & (drift.min(axis=1) < 0) & (drift.max(axis=1) > 0)] = 0
         if not is_split.any() or nodes.size > PANELS**2:
-            pull[turns & is_rough & (width > least)] = 0  # beyond that, a wave of drift cancels
             return Mesh(middle, nodes, is_waiting, cells, x, noise, pull)
         nodes = np.union1d(nodes, centers[is_split])
 
@@ -441,8 +441,9 @@ def _chain(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
     tails = {}
     for side, end in zip((0, -1), diffusion.ends, strict=True):
         inner = side - end.direction
-        stays = end.is_sticky or math.isinf(end.at) or end.at in _absorbing(diffusion)
-        if _is_open(end) or end.at in _absorbing(diffusion):
+        is_exit = end.at in diffusion.game.roles[0].exits
+        stays = is_exit or end.is_sticky or math.isinf(end.at)
+        if is_exit or _is_open(end):
             jumps[side] = side if stays else inner
         if _is_open(end) and mesh.is_waiting[side] and nodes[inner] in x:
             origin = mesh.middle if math.isinf(end.at) else end.at
@@ -456,7 +457,7 @@ def _chain(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
     jumps |= dict(np.searchsorted(nodes, [(x, y) for x, (_, y) in moves.items()]).tolist())
     links[list(jumps)], times[list(jumps)] = 0, INSTANT
     links[list(jumps), list(jumps.values())] = 1
-    laws = _late_laws(links, times * INSTANT**4)
+    laws = _late_laws(links, times / LATE)
     return Chain(nodes, laws, times, edges, Density(x, hats, tails))
 
 
@@ -501,11 +502,6 @@ def _has_given_sizes(solution: Solution) -> bool:
 def _is_open(end: End) -> bool:
     """Whether the panels can only come near it."""
     return end.is_singular or math.isinf(end.at)
-
-
-def _absorbing(diffusion: Diffusion) -> list[float]:
-    role = diffusion.game.roles[0]
-    return [end.at for end in (role.lower, role.upper) if end and end.kind == "absorbing"]
 
 
 def _is_in(regions: Floats, x: Floats | float) -> Bools:

@@ -5,6 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..continuous.long_run import LongRun
+from ..continuous.refined import Refined, RefinedPlayer
+from ..discrete.solution import Solution
+from ..model.roles import DOWN, UP, marginal
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
 SAMPLES = 801  # along a curve
@@ -25,7 +28,7 @@ def draw_density(ax: Axes, stats: LongRun) -> None:
     """The stationary density. Under it, each push that recurs is an arrow, with its frequency."""
     marks = [state for push in stats.pushes for state in (push.state, push.target)]
     center = stats.mean if np.isfinite(stats.mean) else stats.start
-    reach = min(DEVIATIONS * stats.std, np.ptp(stats.solution.grid.nodes))
+    reach = DEVIATIONS * stats.std if np.isfinite(stats.std) else np.ptp(stats.solution.grid.nodes)
     x = np.union1d(center + reach * np.linspace(-1, 1, SAMPLES), marks)
     x = x[(stats.density(x) > 0) | np.isin(x, marks)]
     p = stats.density(x)
@@ -44,3 +47,33 @@ def draw_density(ax: Axes, stats: LongRun) -> None:
     if stats.pushes:
         ax.set_ylim(top=(1.1 + 1.4 * ROW * len(stats.pushes)) * p.max())  # room for the legend
         legend(ax, loc="upper right", borderaxespad=0)
+
+
+def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
+    """Each player's marginal value V', against her marginal cost from each threshold to its target.
+
+    Pasting is smooth, and a free target is the best one, where the curve goes through the circles.
+    The marginal cost of a push down has a minus sign, as the slope that pays for it does.
+    """
+    if not isinstance(solution, Solution | Refined):
+        raise TypeError(
+            f"solution must be the result of solve or refine, not {type(solution).__name__}"
+        )
+    game = solution.known_game() if isinstance(solution, Solution) else solution.game
+    low, high = np.clip(solution.grid.nodes[[0, -1]], *solution.valid)
+    x = np.linspace(low, high, SAMPLES)
+    for i, role in enumerate(game.roles):
+        player, color = solution.players[i], PLAYER_COLORS[i]
+        slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)
+        ax.plot(x, slope, color=color, label=role.name)
+        for region in player.regions:
+            ax.axvspan(*np.clip(region, low, high), color=color, alpha=0.09, linewidth=0)
+        for state, target in player.borders:
+            way, size = UP if target > state else DOWN, abs(target - state)
+            # What she saves if the push starts a unit later, and if it stops a unit sooner.
+            cost, name = role.costs[way], role.prefix + "cost"
+            saved = [-way * marginal(cost, name, state, size, dx, -1) for dx in (way, 0)]
+            ax.plot([state, target], saved, "o--", color=color, mfc="none", linewidth=0.9)
+    ax.plot([], [], "o--", color=ink(ax), mfc="none", linewidth=0.9, label="marginal cost")
+    ax.set(xlabel="state $x$", ylabel="marginal value $V'(x)$", xlim=(low, high))
+    legend(ax, loc="best")
