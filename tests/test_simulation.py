@@ -70,6 +70,10 @@ def test_ends_where_the_noise_dies(terms, ends, start, exact):
     assert_unbiased(idle(*terms, **ends), start, exact)
 
 
+def test_a_drift_with_a_pole_at_the_end():
+    assert_unbiased(idle("1 / x", 1, 2, "x^2", (0.1, 6)), 0.3, 0.3**2 / 2 + 3 / 2**2)
+
+
 def test_no_term_is_evaluated_at_an_end_or_beyond_it():
     seen = []
 

@@ -243,7 +243,9 @@ def _platen_step(rule: Rule, local: Local, dt: Floats, normal: Floats) -> Floats
     mean, spread = x + drift * dt, volatility * root
     end = euler = mean + spread * normal
     if varies(rule.game.drift):
-        end = end + (rule.mu(euler) - drift) * dt / 2
+        # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.
+        trial = x + np.clip(euler - x, 0.9 * (rule.domain[0] - x), 0.9 * (rule.domain[1] - x))
+        end = end + (rule.mu(trial) - drift) * dt / 2
     if varies(rule.game.volatility):
         up, down = rule.sigma(np.array([mean + spread, mean - spread]))
         shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
