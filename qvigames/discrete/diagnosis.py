@@ -170,7 +170,8 @@ def _endless_push(outcome: Outcome) -> str | None:
             return f"{_name(player)} {LATER}"
         leaves = runaway_ways(scheme, (outcome.replies or outcome.profile)[i], outcome.valid)
         for way in () if player.terms.targets else player.terms.costs:
-            if _pays_without_bound(scheme, player, opponent, way, way in leaves):
+            v = outcome.payoffs[i]
+            if _pays_without_bound(scheme, player, opponent, v, way, way in leaves):
                 reason = f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays more than it costs."
                 return reason + NO_REMEDY * scheme.has_opponent
             if way in leaves:
@@ -195,7 +196,7 @@ def _postpones(
 
 
 def _pays_without_bound(
-    scheme: Scheme, player: Operators, opponent: Jumps, way: int, leaves: bool
+    scheme: Scheme, player: Operators, opponent: Jumps, v: Floats, way: int, leaves: bool
 ) -> bool:
     """Whether pushes in this `way` earn ever more, by what it is worth to wait where they end.
 
@@ -209,10 +210,10 @@ def _pays_without_bound(
     # Her opponent would cut a chain of pushes short.
     if np.isinf(limit) or not (leaves or any_size and not opponent.active[between].any()):
         return False
-    v = evaluate(player, player.jumps(x, opponent))
     sizes = np.geomspace(np.diff(scheme.grid.nodes).min(), abs(limit - start), 200)
     nodes = nearest_node(x, start + way * sizes)
     if leaves:
+        v = evaluate(player, player.jumps(x, opponent))
         far = nodes[-41::20]
         profit = v[far] - any_size * player.impulses.cost(np.full(far.size, start), x[far])
         earlier, later = np.diff(profit)

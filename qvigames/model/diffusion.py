@@ -12,7 +12,7 @@ import numpy as np
 
 from ..inputs import Bools, Floats
 from .games import AnyGame, center_of
-from .landmarks import MOST_TURNS, NOISE, landmarks, scan
+from .landmarks import MOST_TURNS, NEAREST, NOISE, landmarks, scan
 from .passage import FarCondition, far_condition, log_chances, rough_passage
 from .roles import DOWN, UP, Role, probe
 
@@ -223,12 +223,12 @@ class Diffusion:
         home = int(np.searchsorted(x[rows], self._home))
         for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:
             low, high = x[row : row + 2]
-            for _ in range(NARROWINGS if low and high else 0):  # the scan is fine enough at zero
+            for _ in range(NARROWINGS):
+                if high - low <= max(abs(np.spacing(low)), NEAREST):
+                    break
                 states = np.linspace(low, high, SECTIONS + 1)
                 first = max(int(np.argmax(self._kind(states) != kinds[row])), 1)
                 low, high = states[first - 1 : first + 1]
-                if np.nextafter(low, high) >= high:
-                    break
             at = min(float(low), float(high), key=lambda state: len(repr(state)))  # the rounder
             overflows = (np.abs(self.terms(at * np.array([0.99]))) > LARGEST).any() and at != 0
             if not overflows and at != center_of(self.game):

@@ -9,10 +9,11 @@ from .games import AnyGame
 from .roles import Term, probe
 from .terms import declared_form, varies
 
+NEAREST = 1e-32  # to an origin, of the states that are scanned
 # Distances from an origin, one per cent apart over every scale that a state's unit may have. The
 # few below those show whether a term's values are rounded to steps.
 _DISTANCES = np.append(
-    np.geomspace(1e-32, 1e-14, 200, endpoint=False), np.geomspace(1e-14, 1e16, 6900)
+    np.geomspace(NEAREST, 1e-14, 200, endpoint=False), np.geomspace(1e-14, 1e16, 6900)
 )
 NOISE = 1e-12  # a relative difference below this is not a feature of a function
 UNDERFLOW = 1e-290  # nor is an absolute one below this
