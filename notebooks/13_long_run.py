@@ -64,6 +64,26 @@ figure
 # In the linear game each bank throws the rate far across the center, towards her opponent's threshold.
 # In the cash game both want the state at zero, and both stop short of it.
 #
+# ## Why there? The marginal value
+#
+# A player pushes for as long as one more unit of the state is worth its marginal cost. So her marginal
+# value $V'$ meets that cost twice: at her target, where she stops, and at her threshold, where her payoff
+# pastes smoothly. The area between the curve and the dashed line pays for the fixed cost.
+
+# %% publish="13_marginal_values"
+figure, axes = plots.panels(1, 2, width=5)
+for ax, exact in zip(axes, (linear, cash), strict=True):
+    plots.draw_slope(ax, exact)
+    ax.set_title(exact.game.name, fontsize=10)
+slopes = linear.slope([linear.threshold, linear.threshold_target])
+print(
+    f"in the linear game V' is {slopes[0]:.6f} at her threshold, and {slopes[1]:.6f} at her target"
+)
+figure
+
+# %% [markdown]
+# At her opponent's threshold nothing makes her payoff smooth, and her marginal value jumps.
+#
 # ## What does the rivalry cost?
 #
 # Let one controller push both ways, earn both running payoffs, and bear each push's cost less the other

@@ -65,6 +65,9 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     for i, role in enumerate(game.roles):
         player, color = solution.players[i], PLAYER_COLORS[i]
         slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)
+        if isinstance(solution, Solution) and len(game.roles) == 2:
+            # Her opponent's targets go from node to node, and make her payoff a staircase there.
+            slope[np.interp(x, solution.x, solution.players[1 - i].intervenes) > 0] = np.nan
         ax.plot(x, slope, color=color, label=role.name)
         for region in player.regions:
             ax.axvspan(*np.clip(region, low, high), color=color, alpha=0.09, linewidth=0)
