@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dgtsv
+from scipy.linalg.lapack import dgttrf, dgttrs
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
@@ -146,8 +146,14 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
     end, total = follow_chains(jumps)
     borders = np.array(sorted(set((edges + active[edges + 1]).tolist())), dtype=np.intp)
     low, high = borders[0] if active[0] else 0, borders[-1] + 1 if active[-1] else active.size
+    if high - low < 3:
+        return None
     weights = ~active[low:high] / player.rate[low:high]
     lower, upper = -(player.down[low:high] * weights)[1:], -(player.up[low:high] * weights)[:-1]
+    # The transpose needs no pivoting, which would carry a far tail's rounding errors to the grid.
+    *factors, info = dgttrf(upper, np.full(high - low, _diagonal(player)), lower)
+    if info:
+        raise np.linalg.LinAlgError(LOST_DISCOUNT)
     coupled = borders[end[borders] < active.size]
     landings, jumping = end[coupled] - low, np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
@@ -160,11 +166,7 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
         np.multiply(player.waiting(v[:-1], slice(low, high), level), weights, out=columns[:, 0])
         if not responses:
             columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
-        diagonal = np.full(high - low, _diagonal(player))
-        *_, solved, info = dgtsv(lower, diagonal, upper, columns, overwrite_d=1, overwrite_b=1)
-        if info:
-            raise np.linalg.LinAlgError(LOST_DISCOUNT)
-        change, *new = solved.T
+        change, *new = dgttrs(*factors, columns, trans="T", overwrite_b=1)[0].T
         responses.extend(new)
         if responses:
             feedback = (
@@ -187,10 +189,9 @@ def _sparse(player: Operators, jumps: Jumps) -> Corrector:
         raise EndlessImpulses(trapped)
     weights = np.where(jumps.active, 1.0, 1 / player.rate)
     matrix = sparse.diags_array(weights) @ policy_matrix(player, jumps)
+    matrix += sparse.diags_array((_diagonal(player) - 1) * ~jumps.active)
     try:
-        factors = splu(
-            sparse.csc_array(matrix + sparse.diags_array((_diagonal(player) - 1) * ~jumps.active))
-        )
+        factors = splu(sparse.csc_array(matrix), diag_pivot_thresh=0.0)
     except RuntimeError:
         raise np.linalg.LinAlgError(LOST_DISCOUNT) from None
 
