@@ -243,3 +243,34 @@ def test_long_steps_keep_a_payoff_exact(mu, sigma):
     v = x**2 / (0.3 - 2 * mu - sigma**2)
     down, up, f = passage(game, game.roles[0], x).rows(0.3)
     assert (down * v[:-2] + up * v[2:] + f) / (down + up + 0.3) == approx(v[1:-1], rel=1e-5)
+
+
+def test_an_end_at_zero_is_found_from_landmarks_far_from_it():
+    game = C("0.03(0.37 - x)", "0.26 sqrt(x (1 - x))", 0.14, "-tanh(8(x - 0.3)^2)", "1 + d", "down")
+    lower = Diffusion(game).ends[0]
+    assert lower.at == 0 and lower.is_noiseless and qg.solve(game).valid == (0, 1)
+
+
+def test_a_patient_player_with_a_drift_has_her_long_run_average():
+    """The rounding errors of a far tail must not leak into the level of her payoff."""
+    s = qg.solve(C(-1, 1, 1e-8, "-max(x, -5x)", "10 + d"))
+    exact, less_patient = qg.refine(s), qg.refine(qg.solve(replace(s.game, discount=1e-4)))
+    assert marks(exact) == approx(marks(less_patient), rel=1e-3)
+    assert 1e-8 * s.payoff_at(0) == approx(1e-4 * less_patient.payoff(0), rel=1e-3)
+
+
+def test_a_state_that_rests_at_an_unstable_point_or_explodes():
+    assert qg.solve(C("0.05x", 0, 0.06, "x", "1 + 200d")).payoff_at(1) == approx(100, rel=1e-3)
+    s = qg.solve(C("x^2", 1, 0.1, "-|x|", "1 + d", "both"))
+    assert s.success and s.payoff_at(0) == approx(qg.refine(s).payoff(0), rel=1e-3)
+
+
+def test_an_exit_far_away_does_not_drag_the_grid():
+    """She leaves for 1 + d, so she does once x^2 / 0.1 is about that."""
+    s = qg.solve(C(0, 1, 0.1, "-x^2", "1 + d", upper=qg.Absorbing(1e5)))
+    assert s.success and marks(s) == approx((102, 1e5), rel=0.01)
+
+
+def test_valid_starts_stop_short_of_where_a_cost_turns_negative():
+    s = qg.solve(C(0, 1, 0.1, "-x^2", "1 + 0.01x + d", "both"))
+    assert all(-100 < own.valid[0] < -10 for own in (s, qg.refine(s)))

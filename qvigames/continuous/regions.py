@@ -117,6 +117,7 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
         if (is_behind & is_trusted & ~is_simple).any() and mover[nearest_node(x, edge)] != NOBODY:
             is_simple &= ~is_behind | (mover != NOBODY)
     limits = interval_around(x, is_simple | ~is_trusted, (low, high))
+    limits = max(limits[0], min(valid[0], low)), min(limits[1], max(valid[1], high))
     kept = is_trusted & inside(x, limits)
     x, target, mover = x[kept], target[kept], mover[kept]
     found = [_region(game, x, target, mover, *run) for run in runs(mover != NOBODY)]

@@ -157,7 +157,10 @@ class Diffusion:
             return x
         rate = min(role.rate for role in self.game.roles)
         chances = log_chances(rough_passage(self.game, rate, states))
-        return float(np.interp(-TYPICAL, -chances, states))
+        if chances[1] < TYPICAL:  # it does not move from x
+            return x
+        # A state that explodes gets everywhere, but takes nearly all of its time nearby.
+        return float(np.interp(-max(TYPICAL, chances[-1] * (1 - 1 / SECTIONS)), -chances, states))
 
     def ladder(self, x: float, direction: int) -> Floats:
         """States from x on, at distances of every size, and ever nearer to a singular end."""

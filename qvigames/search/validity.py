@@ -157,7 +157,7 @@ def _with_validity(outcome: Outcome, found: Check) -> Outcome:
         return outcome.failed(Status.MAX_ITERATIONS, MOVES)
     scheme, message = outcome.scheme, outcome.message
     bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
-    low, high = np.clip(np.clip(found.known, *outcome.valid), *bounds).tolist()
+    low, high = np.clip(np.clip(found.known, *outcome.valid), *map(_defined, scheme.tails)).tolist()
     played = np.array(reached(scheme, outcome.profile))
     played = np.where(played == scheme.x[[0, -1]], bounds, played)
     valid = min(low, float(played[0])), max(high, float(played[1]))
@@ -167,6 +167,11 @@ def _with_validity(outcome: Outcome, found: Check) -> Outcome:
         change = beyond.get(nearest, "a player may do better by another strategy")
         message += f" It holds for starts in [{valid[0]:.4g}, {valid[1]:.4g}]; beyond, {change}."
     return replace(outcome, valid=valid, known=(low, high), message=message)
+
+
+def _defined(tail: Tail) -> float:
+    """The state up to which the game is defined along `tail`, as far as is known."""
+    return tail.end.at if tail.failure in (None, tail.end.failure) else tail.cut
 
 
 def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:

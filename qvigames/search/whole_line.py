@@ -151,6 +151,8 @@ def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
+            if push[1] in scheme.players[0].terms.exits and first.distance(push[1]) > FAR:
+                push[1] = np.clip(push[1], first.low, first.high)  # a tail reaches it exactly
             threshold_is_far, target_is_far = first.distance(push) > FAR
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
             if not has_run_away and (
