@@ -256,6 +256,28 @@ def test_format_2_still_opens():
     assert again.payoff_at([0, 9]) == approx(loaded.payoff_at([0, 9]))
 
 
+def test_format_3_still_opens():
+    loaded = qg.load(ROOT / "tests/data/format_3.npz")
+    assert loaded.game == qg.SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")
+    assert loaded.has_open_ends and marks(loaded) == (-1, 0.375)
+    assert loaded.valid == approx((-21.76196, 21.76196))
+    assert [player.known for player in loaded.players] == [loaded.valid] * 2
+    assert loaded.payoff_at([0, 6]) == approx([-11.40049266, -12.27913636])
+    with pytest.warns(qg.GridWarning, match="only for starts in"):
+        assert np.isnan(loaded.payoff_at(22))
+    again = qg.solve(loaded.game, loaded.grid, **loaded.settings)
+    assert again.payoff == approx(loaded.payoff)
+
+
+def test_csv_marks_the_valid_starts_only_if_some_node_is_none():
+    whole, truncated = (
+        qg.load(ROOT / f"tests/data/format_{name}.npz").to_csv().splitlines()
+        for name in ("3", "2_truncated")
+    )
+    assert whole[0].endswith(",target_2")
+    assert truncated[0].endswith(",valid") and truncated[1].endswith(",0")
+
+
 def test_format_1_has_neumann_ends_and_saves_as_the_newest_format(tmp_path):
     old = qg.load(ROOT / "tests/data/format_1.npz")
     assert not old.has_open_ends and not old.family and qg.verify(old).passed
