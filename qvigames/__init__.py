@@ -15,13 +15,13 @@ from .continuous.refinement import refine
 from .continuous.regions import RefinementError
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
+from .costs import Affine, Power
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
 from .discrete.scheme import Scheme
 from .discrete.solution import Band, GridWarning, PlayerSolution, Solution, Status
 from .files.archive import FileFormatError, load
 from .files.tables import Table
-from .formulas.costs import Affine, Power
 from .formulas.formula import Formula
 from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms

@@ -19,6 +19,7 @@ import qvigames as qg
 SOURCES = sorted({path.with_suffix(".py") for path in ROOT.glob("notebooks/*.*py*")})
 LAYERS = [
     "inputs",
+    "costs",
     "formulas",
     "model",
     "discrete",

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..formulas.costs import Power
+from ..costs import Power
 from ..inputs import Floats, Ints
 
 BLOCK = 2**18  # entries of the cost table that are handled at once

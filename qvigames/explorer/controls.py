@@ -6,7 +6,7 @@ from decimal import Decimal
 import ipywidgets as widgets
 import traitlets
 
-from ..formulas.costs import number_text
+from ..costs import number_text
 from .markup import problem_html, show
 from .reading import read_number
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from ..formulas.costs import Affine, Power, number_text
+from ..costs import Affine, Power, number_text
 from ..formulas.formula import Formula
 from ..model.ends import Absorbing, Compulsory, End, Number, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame

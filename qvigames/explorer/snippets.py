@@ -5,8 +5,8 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
+from ..costs import Affine, Power
 from ..discrete.solution import Status
-from ..formulas.costs import Affine, Power
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, Player
 from ..model.grids import Grid

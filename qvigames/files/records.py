@@ -3,12 +3,12 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..formulas.costs import Affine, Power
+from ..costs import Affine, Power
 from ..formulas.formula import Formula
-from ..formulas.legacy import modernized
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from ..model.terms import VARIABLES
+from .old_formats import modernized
 
 Record = dict[str, Any]
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..costs import Affine, Power
 from ..inputs import Floats
-from .costs import Affine, Power
 from .parameters import checked_parameters
 from .parser import Node, parse
 from .tokens import FormulaError

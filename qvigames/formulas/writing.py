@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from .costs import number_text
+from ..costs import number_text
 from .parser import Node
 
 # How tightly a piece of text holds together. It gets parentheses where a tighter one is needed.

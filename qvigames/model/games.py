@@ -18,7 +18,7 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..formulas.costs import Power
+from ..costs import Power
 from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
 from ..inputs import Floats, finite, one_of, reals

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
-from ..formulas.costs import Affine, Power
+from ..costs import Affine, Power
 from ..formulas.formula import Formula
 from ..formulas.tokens import FormulaError
 from ..inputs import Function, finite, positive

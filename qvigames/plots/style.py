@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
+from ..costs import number_text
 from ..files.pdf import rounded
 from ..files.tables import Table, as_shown
-from ..formulas.costs import number_text
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
 from ..model.roles import DOWN, UP, Term

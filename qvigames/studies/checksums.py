@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..costs import Power
 from ..discrete.solution import Solution
-from ..formulas.costs import Power
 from ..formulas.formula import Formula
 from ..inputs import Floats, Function, sample
 from ..model.games import AnyGame, Game

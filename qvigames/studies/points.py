@@ -10,10 +10,10 @@ import numpy as np
 
 from ..continuous.refinement import refine
 from ..discrete.solution import Solution, Strategy
-from ..files.checkpoint import Row
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid
 from ..search.solve import solve
+from .checkpoints import Row
 from .checksums import agree, checksums, habitat, python_functions
 from .digests import digest
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files.checkpoint import Row
 from ..files.tables import OptionalPath, Table
 from ..inputs import Bools, Floats
+from .checkpoints import Row
 from .points import Job
 
 if TYPE_CHECKING:

@@ -12,13 +12,13 @@ import numpy as np
 
 from ..files.archive import FileFormatError
 from ..files.atomic import AnyPath
-from ..files.checkpoint import Checkpoint, Row
 from ..formulas.parameters import by_plain_name
 from ..formulas.vocabulary import plain_name
 from ..inputs import finite
 from ..model.games import AnyGame
 from ..model.grids import Grid, as_grid
 from ..search.solve import progress_bar, solve
+from .checkpoints import Checkpoint, Row
 from .digests import digest
 from .points import Job, Point, failure
 from .sweep_results import NUMBERS, TEXTS, Sweep, gathered

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from ..inputs import Floats, finite, positive
+from .inputs import Floats, finite, positive
 
 
 @dataclass(frozen=True)

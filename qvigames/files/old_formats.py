@@ -8,10 +8,10 @@ a root. Today these are refused, or mean something else. With every product writ
 import re
 from collections.abc import Collection
 
-from .parser import parse
-from .tokens import LOOKALIKES, FormulaError
-from .vocabulary import plain_name
-from .writing import plain_text
+from ..formulas.parser import parse
+from ..formulas.tokens import LOOKALIKES, FormulaError
+from ..formulas.vocabulary import plain_name
+from ..formulas.writing import plain_text
 
 # What follows describes files that exist, so it must not change with the grammar.
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"

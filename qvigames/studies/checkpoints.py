@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from .archive import FileFormatError
-from .atomic import AnyPath, atomic, writable
+from ..files.archive import FileFormatError
+from ..files.atomic import AnyPath, atomic, writable
 
 FORMAT = 1
 _KIND = "qvigames sweep"
