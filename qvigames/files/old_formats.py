@@ -9,9 +9,8 @@ import re
 from collections.abc import Collection
 
 from ..formulas.parser import parse
-from ..formulas.tokens import LOOKALIKES, FormulaError
-from ..formulas.vocabulary import plain_name
-from ..formulas.writing import plain_text
+from ..formulas.tokens import FormulaError, plain_characters
+from ..formulas.trees import Tree
 
 # What follows describes files that exist, so it must not change with the grammar.
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
@@ -35,9 +34,9 @@ _TOKEN = re.compile(
 def modernized(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
     """Text that means today what `text` meant in 0.1.0. It is `text` itself, where that will do."""
 
-    def reading(candidate: str) -> str | None:
+    def reading(candidate: str) -> Tree | None:
         try:
-            return plain_text(parse(candidate, variables, parameters))
+            return parse(candidate, variables, parameters)
         except FormulaError:
             return None
 
@@ -50,7 +49,8 @@ def _written_out(text: str, parameters: Collection[str]) -> str:
     pieces: list[str] = []
     brackets: list[tuple[str, str]] = []  # each open one as it was typed, and how to close it
     last = "operator"
-    for match in _TOKEN.finditer("".join(map(_plain, text.translate(LOOKALIKES)))):
+    # Any form of a letter was that letter, even a raised one.
+    for match in _TOKEN.finditer(plain_characters(text, kept=_RAISED)):
         kind = str(match.lastgroup)
         typed = word = match[kind]
         after_value = last in ("number", "raised", "name", "closing")
@@ -74,9 +74,3 @@ def _written_out(text: str, parameters: Collection[str]) -> str:
         pieces.append("**" if word == "^" else word)
         last = kind
     return "".join(pieces)
-
-
-def _plain(character: str) -> str:
-    """Any form of a letter was that letter, even a raised one."""
-    plain = plain_name(character)
-    return character if character in _RAISED or len(plain) > 1 else plain

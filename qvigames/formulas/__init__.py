@@ -1,5 +1,5 @@
-"""Text to function: the parser, formulas, and costs of a declared form.
+"""Text to function.
 
-Text goes through `tokens` and `parser` to a tree, which `formula` evaluates and `writing` prints.
-The text of an old file goes through `legacy` first.
+Text goes through `tokens` and `parser` to one of the `trees`, which `formula` evaluates and
+`writing` prints.
 """

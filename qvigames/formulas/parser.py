@@ -14,37 +14,43 @@ The grammar, loosest binding first::
 Where people would read the same text in two ways, it is refused.
 """
 
+import difflib
 import math
 import re
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import NoReturn
 
-from .cursor import BRACKETS, CLOSING, Cursor
-from .tokens import FormulaError, Token, is_latex
-from .vocabulary import ARITY, COMPARISONS, RESERVED
+from .tokens import NAME, FormulaError, Token, is_latex, letters, tokenize
+from .trees import Node, Tree
+from .vocabulary import ARITY, COMPARISONS, CONSTANTS, FUNCTIONS, RESERVED
 
-# These leave room for any formula of version 0.1.0, as `legacy` writes it out.
+# These leave room for any formula of version 0.1.0, as `files.old_formats` writes it out.
 MAX_LENGTH = 1000
+MAX_OPERANDS = 200
 MAX_NESTING = 25
 
 _SIGNS = ("+", "-")
 _POWERS = ("^", "**")
+_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+_CLOSING = _BRACKETS | {"|": "|", "left|": "right|"}
+_WORD = "(name|unknown|number)"
+_LEFT_SIDE = rf"(?!name = ){_WORD} (\( ({_WORD} , )*{_WORD} \) )?= "  # as its tokens' kinds
+_PIECEWISE = "write cases with indicators, as in (x > 0)*a + (x <= 0)*b"
+_MENDS = {
+    ",": "it separates a function's arguments; write decimals with a point, as in 1.5",
+    "=": "write the right-hand side alone",
+    "_": "a subscript is part of a name, or marks x_+, x_- or an indicator 1_{x > 0}",
+    "&": "multiply the indicators, as in (x > 0)*(x < 1)",
+    "%": "write a share as a decimal, as in 0.05",
+    "$": "put one pair of dollar signs around the whole formula",
+    ";": "separate arguments with a comma",
+    "if": _PIECEWISE,
+    r"\begin": _PIECEWISE,
+    **dict.fromkeys(COMPARISONS, "put an indicator in parentheses, as in (x > 0)*x"),
+}
 
 
-class Node(NamedTuple):
-    """A "number", a "name", or a "call", "part", "relation" or operator with its operands.
-
-    `word` is the name, the function, the part's sign, or the relation's signs with spaces between.
-    """
-
-    kind: str
-    operands: tuple["Node", ...] = ()
-    word: str = ""
-    number: float = 0.0
-    position: int = 0
-
-
-def parse(text: str, variables: Collection[str], parameters: Collection[str]) -> Node:
+def parse(text: str, variables: Collection[str], parameters: Collection[str]) -> Tree:
     """Return the tree of `text`, in which these names and the constants may appear."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"the formula is too long: at most {MAX_LENGTH} characters")
@@ -53,77 +59,102 @@ def parse(text: str, variables: Collection[str], parameters: Collection[str]) ->
     return _Parser(text, variables, parameters).formula()
 
 
-class _Parser(Cursor):
-    """One method for each rule of the grammar, and then the checks for ambiguity."""
+class _Parser:
+    """One method for each rule of the grammar, then the checks for ambiguity, then the errors."""
 
-    depth = 0
+    def __init__(self, text: str, variables: Collection[str], parameters: Collection[str]) -> None:
+        self.text, self.variables = text, variables
+        self.names = [*variables, *parameters]
+        self.tokens = tokenize(text, self.names)
+        if sum(token.kind in ("number", "name") for token in self.tokens) > MAX_OPERANDS:
+            raise FormulaError(f"the formula is too long: at most {MAX_OPERANDS} numbers and names")
+        self.index = 0  # of the next token
+        self.depth = 0
+        self.open: list[str] = []  # the brackets
 
-    def formula(self) -> Node:
+    def ahead(self, steps: int = 0) -> Token:
+        return self.tokens[min(self.index + steps, len(self.tokens) - 1)]
+
+    def at(self, *kinds: str) -> bool:
+        """Whether the next token is of one of these kinds."""
+        return self.ahead().kind in kinds
+
+    def take(self) -> Token:
+        self.index += 1
+        return self.ahead(-1)
+
+    def starts_factor(self, steps: int = 0) -> bool:
+        """Whether a factor starts so many tokens ahead. A bar may instead close |...|."""
+        kind = self.ahead(steps).kind
+        if kind == "|":
+            return self.open[-1:] != ["|"]
+        return kind in ("number", "name", "function", "unknown", "frac", *_CLOSING)
+
+    def formula(self) -> Tree:
         self.skip_left_side()
         # Only the plainest relation may stand bare: x*x > 0 could be meant as x*(x > 0).
         end = 4 if self.ahead(2).kind == "-" else 3
         bare = self.ahead(1).kind in COMPARISONS and self.ahead(end).kind == "end"
         tree = self.relation() if bare else self.sum()
-        if self.next.kind != "end":
+        if not self.at("end"):
             self.unexpected()
         return tree
 
     def skip_left_side(self) -> None:
-        """Pass over ``f(x) =``, ``c(x, d) =`` or ``y =``."""
-        kinds = "".join(
-            "n" if token.kind in ("name", "unknown") else token.kind[0] for token in self.tokens
-        )
-        left = re.match(r"n(\(n(,n)*\))?=", kinds)
-        if not left or self.next.word in RESERVED or self.ahead(left.end() - 1).kind != "=":
+        """Pass over ``f(x) =``, ``c(x, d) =`` or ``y =``. "k = 2" would not set a parameter."""
+        kinds = " ".join(token.kind for token in self.tokens)
+        left = re.match(_LEFT_SIDE, kinds)
+        if not left or self.ahead().word in RESERVED:
             return
-        arguments = self.tokens[2 : left.end() - 1 : 2]
-        if not arguments and self.next.kind == "name":
-            return  # "k = 2" would not set the parameter k
-        for argument in arguments:
-            if argument.word not in self.variables:
-                known = " and ".join(self.variables) or "none"
-                self.fail(f"{argument.word} is no variable here; this term has {known}", argument)
-        if "d" in self.variables and [argument.word for argument in arguments] == ["x"]:
-            self.fail("x is the state, and d the impulse's size: write c(d) = or c(x, d) =")
-        self.index = left.end()
+        length = len(left[0].split())
+        arguments = [token.word for token in self.tokens[2 : length - 1 : 2]]
+        if set(arguments) - set(self.variables) or (arguments == ["x"] and "d" in self.variables):
+            known = ", ".join(self.variables)
+            self.fail(f"this term's variables are ({known}): x is the state, d an impulse's size")
+        self.index = length
 
-    def relation(self) -> Node:
-        sides, signs = [self.sum()], []
-        while self.next.kind in COMPARISONS:
+    def relation(self) -> Tree:
+        operands, signs = [self.sum()], []
+        while self.at(*COMPARISONS):
             signs.append(self.take().kind)
-            sides.append(self.sum())
-        return Node("relation", tuple(sides), " ".join(signs)) if signs else sides[0]
+            operands.append(self.sum())
+        return Node("indicator", tuple(operands), tuple(signs)) if signs else operands[0]
 
-    def sum(self) -> Node:
+    def sum(self) -> Tree:
         tree = self.product()
-        while self.next.kind in _SIGNS:
+        while self.at(*_SIGNS):
             tree = Node(self.take().kind, (tree, self.product()))
         return tree
 
-    def product(self) -> Node:
+    def product(self) -> Tree:
         tree, divided = self.signed(), False
         while True:
-            if self.next.kind in ("*", "/"):
-                divided = self.next.kind == "/"
+            if self.at("*", "/"):
+                divided = self.at("/")
                 tree = Node(self.take().kind, (tree, self.signed()))
-            elif not self.starts_factor(self.next):
+            elif not self.starts_factor():
                 return tree
             elif divided:
                 self.fail("a/b c is ambiguous: write (a/b) c or a/(b c)")
-            elif self.next.kind == "number" and not self.indicator_follows():
+            elif self.at("number") and not self.indicator_follows():
                 self.fail("an operator is missing before this number")
             else:
-                last, first, factor = self.ahead(-1), self.next, self.power()
-                numbers = all(operand.kind == "number" for operand in factor.operands)
-                if (last.kind, first.kind) == ("number", "frac") and numbers:
-                    self.fail("a number beside a fraction is ambiguous: put + or * between", first)
-                tree = Node("*", (tree, factor))
+                tree = Node("*", (tree, self.factor()))
 
-    def signed(self, raised: bool = False) -> Node:
+    def factor(self) -> Tree:
+        """The next factor of an implicit product."""
+        last, first = self.ahead(-1), self.ahead()
+        factor = self.power()
+        match last.kind, first.kind, factor:
+            case "number", "frac", Node("/", (float(), float())):
+                self.fail("a number beside a fraction is ambiguous: put + or * between", first)
+        return factor
+
+    def signed(self, raised: bool = False) -> Tree:
         self.depth += 1
         if self.depth > MAX_NESTING:
             self.fail(f"the formula is nested too deeply: at most {MAX_NESTING} levels")
-        if self.next.kind not in _SIGNS:
+        if not self.at(*_SIGNS):
             tree = self.power(raised)
         elif self.take().kind == "-":
             tree = Node("negate", (self.signed(raised),))
@@ -132,175 +163,186 @@ class _Parser(Cursor):
         self.depth -= 1
         return tree
 
-    def power(self, raised: bool = False) -> Node:
+    def power(self, raised: bool = False) -> Tree:
         base = self.atom()
-        if raised and self.next.kind == "_":
+        if raised and self.at("_"):
             self.fail("a^b_+ is ambiguous: write (a^+)^b or (a^b)^+")
         if sign := self.part(base):
-            if _is_exponential(base) and self.starts_factor(self.next):  # e⁻x
+            if _is_exponential(base) and self.starts_factor():  # e⁻x
                 self.fail("only the sign is raised: write the whole exponent, as in e^(-x)")
-            base = Node("part", (base,), sign)
-        if self.next.kind not in _POWERS:
+            base = Node(f"part{sign}", (base,))
+        if not self.at(*_POWERS):
             return base
-        mark, first = self.take(), self.next
-        if first.kind in _SIGNS and mark.kind == "^" and not _is_exponential(base):
+        caret = self.take()
+        signed, bracketed = self.at(*_SIGNS), self.at(*_CLOSING, "frac")
+        if signed and caret.kind == "^" and not _is_exponential(base):
             self.check_exponents_sign()
         exponent = self.signed(raised=True)
-        if first.kind not in (*CLOSING, "frac") and self.starts_factor(self.next):
-            self.check_exponents_end(base, signed=first.kind in _SIGNS)
-        return Node("^", (base, exponent), position=mark.position)
+        if not bracketed and self.starts_factor():
+            self.check_exponents_end(base, signed)
+        return Node("^", (base, exponent), position=caret.position)
 
-    def part(self, base: Node) -> str | None:
-        """Take the mark of a positive or negative part, if there is one, and return its sign."""
-        mark, second, third, fourth = map(self.ahead, range(4))
-        if mark.kind not in (*_POWERS, "_"):
+    def part(self, base: Tree) -> str | None:
+        """Take the ^+ or _- of a positive or negative part, if there is one; return its sign."""
+        if not self.at(*_POWERS, "_"):
             return None
-        if third.kind in _SIGNS and BRACKETS.get(second.kind) == fourth.kind:
+        second, third, fourth = map(self.ahead, (1, 2, 3))
+        if third.kind in _SIGNS and _BRACKETS.get(second.kind) == fourth.kind:
             self.index += 4
             return third.kind
         # In x**--2 and 10^-+3, as a program may write them, both signs are the exponent's.
         two_signs = third.kind in _SIGNS and not third.spaced
-        doubled = two_signs and (mark.kind == "**" or _is_exponential(base))
-        exponent_follows = mark.kind != "_" and (self.starts_factor(third) or doubled)
+        doubled = two_signs and (self.at("**") or _is_exponential(base))
+        exponent_follows = not self.at("_") and (self.starts_factor(2) or doubled)
         if second.kind not in _SIGNS or exponent_follows:
             return None
         self.index += 2
         return second.kind
 
-    def atom(self) -> Node:
-        token = self.next
-        if token.kind in BRACKETS:
-            return self.brackets()
-        if token.kind in CLOSING:
-            return Node("call", (self.brackets(),), "abs")
+    def atom(self) -> Tree:
         if self.indicator_follows():
             return self.indicator()
-        if token.kind == "unknown":
-            self.unknown()
-        if not self.starts_factor(token):
-            self.unexpected()
-        self.take()
-        if token.kind == "function":
-            return self.call(token)
-        if token.kind == "frac":
-            return Node("/", (self.fraction_half(), self.fraction_half()))
-        if token.kind == "name":
-            return Node("name", word=token.word)
-        if math.isinf(float(token.word)):
-            self.fail("this number is too large", token)
-        return Node("number", number=float(token.word))
+        match self.ahead().kind:
+            case "(" | "[" | "{":
+                return self.brackets()
+            case "|" | "left|":
+                return Node("abs", (self.brackets(),))
+            case "function":
+                return self.call(self.take())
+            case "frac":
+                self.take()
+                return Node("/", (self.fraction_half(), self.fraction_half()))
+            case "name":
+                return self.take().word
+            case "number":
+                if math.isinf(float(self.ahead().word)):
+                    self.fail("this number is too large")
+                return float(self.take().word)
+        self.unexpected()
 
-    def brackets(self) -> Node:
+    def brackets(self) -> Tree:
         self.open.append(self.take().kind)
         inside = self.relation()
         self.close()
         return inside
 
     def close(self) -> None:
-        if self.next.kind != CLOSING[self.open[-1]]:
+        if not self.at(_CLOSING[self.open[-1]]):
             self.unexpected()
         self.take()
         self.open.pop()
 
     def indicator_follows(self) -> bool:
-        return (self.next.word, self.ahead(1).kind) == ("1", "_")
+        return self.ahead().word == "1" and self.ahead(1).kind == "_"
 
-    def indicator(self) -> Node:
+    def indicator(self) -> Tree:
         one, _ = self.take(), self.take()
-        inside = self.brackets() if self.next.kind in BRACKETS else None
+        inside = self.brackets() if self.at(*_BRACKETS) else None
         applied = [self.ahead(k).word for k in range(3)] == ["(", "x", ")"]
-        if inside is None or inside.kind != "relation" or applied:
+        if not (isinstance(inside, Node) and inside.signs) or applied:
             self.fail("write an indicator as 1_{x > 0} or (x > 0), with no argument", one)
         return inside
 
-    def fraction_half(self) -> Node:
-        token = self.next
-        if token.kind == "number" and token.word.isdigit() and len(token.word) > 1:  # \frac12
+    def fraction_half(self) -> Tree:
+        token = self.ahead()
+        if self.at("number") and token.word.isdigit() and len(token.word) > 1:  # \frac12
             self.tokens[self.index] = token._replace(word=token.word[1:])
-            return Node("number", number=float(token.word[0]))
-        if token.kind not in ("{", "name", "unknown") and not token.word.isdigit():
+            return float(token.word[0])
+        if not self.at("{", "name", "unknown") and not token.word.isdigit():
             self.fail(r"write a fraction as \frac{a}{b}")
         return self.atom()
 
-    def call(self, function: Token) -> Node:
-        name, indexed = function.word, self.next.kind == "["
-        operands = self.arguments(function) if self.next.kind in BRACKETS else self.bare(function)
-        if name == "sqrt" and indexed and self.starts_factor(self.next):  # \sqrt[3]{x}
-            if self.next.kind != "{":
+    def call(self, function: Token) -> Tree:
+        name, indexed = function.word, self.at("[")
+        operands = self.arguments(name) if self.at(*_BRACKETS) else self.bare(function)
+        if name == "sqrt" and indexed and self.starts_factor():  # \sqrt[3]{x}
+            if not self.at("{"):
                 self.fail(r"write a root as \sqrt[3]{x}")
-            index, radicand = operands[0], self.brackets()
-            if index.number == 3:
-                return Node("call", (radicand,), "cbrt")
-            name, operands = "pow", (radicand, Node("/", (Node("number", number=1.0), index)))
+            if operands == (3,):
+                return Node("cbrt", (self.brackets(),))
+            name, operands = "pow", (self.brackets(), Node("/", (1.0, *operands)))
         # As powers, these get the limit on exponents and are recognised in a cost.
         if name == "square":
-            name, operands = "pow", (*operands, Node("number", number=2.0))
-        if name == "pow":
-            return Node("^", operands, position=function.position)
-        return Node("call", operands, name)
+            name, operands = "pow", (*operands, 2.0)
+        return Node("^" if name == "pow" else name, operands, position=function.position)
 
-    def bare(self, function: Token) -> tuple[Node]:
+    def bare(self, function: Token) -> tuple[Tree]:
         """An argument with no parentheses: "sqrt d" and "log|x|" are clear; "sin 2x" is not."""
-        single = function.word not in (*ARITY, "min", "max")
-        if single and self.next.kind in ("number", "name", "unknown", "|", "left|"):
-            argument = self.atom()
-            continued = self.next.kind in (*_POWERS, "_", "/", "*")
-            if not continued and not self.starts_factor(self.next):
-                return (argument,)
-        mend = f", as in {function.word}(x)^2" if self.next.kind in _POWERS else ""
-        self.fail(f"put the argument of {function.word} in parentheses{mend}", function)
-
-    def arguments(self, function: Token) -> tuple[Node, ...]:
         name = function.word
-        least, most = (2, math.inf) if name in ("min", "max") else (ARITY.get(name, 1),) * 2
+        if name not in ARITY and self.at("number", "name", "unknown", "|", "left|"):
+            argument = self.atom()
+            if not self.at(*_POWERS, "_", "/", "*") and not self.starts_factor():
+                return (argument,)
+        self.fail(f"put the argument in parentheses, as in {name}(2x) or {name}(x)^2", function)
+
+    def arguments(self, name: str) -> tuple[Tree, ...]:
+        needed = ARITY.get(name, 1)
         self.open.append(self.take().kind)
-        inside, commas, decimal = [self.relation()], [], None
-        while self.next.kind == ",":
+        inside, decimal = [self.relation()], None
+        while self.at(","):
             decimal = decimal or self.decimal_comma()
-            if len(inside) == most:
-                self.fail(_arity(name, least, decimal))
-            commas.append(self.take())
+            if decimal and len(inside) >= needed:  # max(1,5) needs its comma
+                mend = "write decimals with a point, and put a space between arguments"
+                self.fail(f"the comma in {decimal} is ambiguous: {mend}")
+            self.take()
             inside.append(self.relation())
-        if len(inside) < least and self.next.kind == CLOSING[self.open[-1]]:
-            self.fail(_arity(name, least, None))
-        if len(inside) > least and decimal:
-            mend = "write decimals with a point, and put a space between arguments"
-            self.fail(f"the comma in {decimal} is ambiguous: {mend}", commas[1])
         self.close()
+        if len(inside) < needed or (len(inside) > needed and name not in ("min", "max")):
+            wanted = ("one argument", "two arguments", "three arguments")[needed - 1]
+            self.fail(f"{name} needs {wanted}, but has {len(inside)}", self.ahead(-1))
         return tuple(inside)
+
+    def decimal_comma(self) -> str | None:
+        """The text around the next token, a comma, if it may be one number such as 1,5."""
+        before, after = self.ahead(-1), self.ahead(1)
+        digits = before.word.isdigit() and after.word.isdigit()
+        return f"{before.word},{after.word}" if digits and not after.spaced else None
 
     def check_exponents_sign(self) -> None:
         """Refuse ``x^+ d`` and ``x^- d``: a part times d, or a power? ``x^-1`` is a power."""
-        sign, after = self.next, self.ahead(1)
+        sign, after = self.ahead(), self.ahead(1)
         detached = after.spaced and not sign.spaced
         if detached or (sign.kind == "+" and after.kind != "number"):
             s = sign.kind
             self.fail(f"a^{s} b is ambiguous: write a^{s} * b for a part, or a^({s}b) for a power")
 
-    def check_exponents_end(self, base: Node, signed: bool) -> None:
+    def check_exponents_end(self, base: Tree, signed: bool) -> None:
         """Refuse a factor that may be meant as more of the exponent, as in ``e^-2(x - 1)``."""
-        last, touching = self.ahead(-1), not self.next.spaced
+        last, touching = self.ahead(-1), not self.ahead().spaced
         if _is_exponential(base) or signed:
             # The space in e^-k x says nothing, since kx would be one name.
             coefficient = last.kind == "name" and last.word not in self.variables
             ambiguous = touching or (coefficient and _is_exponential(base))
         else:  # x^2(x - 1) is a product to everyone, and so is \sigma^2x in LaTeX
-            glued = touching and last.kind == "number" and self.next.kind not in CLOSING
+            glued = touching and last.kind == "number" and not self.at(*_CLOSING)
             ambiguous = glued and not (is_latex(self.text) and len(last.word) == 1)
         if ambiguous:
             self.fail("a^b c is ambiguous here: write a^(b c) or a^b * c")
 
+    def unexpected(self) -> NoReturn:
+        """Refuse the next token."""
+        word = self.ahead().word
+        if self.at("end"):
+            missing = f"'{_CLOSING[self.open[-1]][-1]}' or a term" if self.open else "a term"
+            self.fail(f"the formula ends too soon: {missing} is missing")
+        if mend := _MENDS.get(self.ahead().kind) or _MENDS.get(word):
+            self.fail(f"unexpected {word!r}: {mend}")
+        if not self.at("unknown"):
+            self.fail(f"unexpected {word!r}")
+        if not re.fullmatch(NAME, word):
+            self.fail(f"unknown name '{word}'; the functions are {', '.join(FUNCTIONS)}")
+        close = difflib.get_close_matches(word.lower(), [*self.names, *FUNCTIONS], 1)
+        guess = " ".join(letters(word, self.names) or close)
+        hint = f" (did you mean {guess}?)" if guess else ""
+        known = ", ".join([*self.names, *CONSTANTS])
+        reason = f"unknown name {word!r}{hint}; the names here are {known}"
+        unknown = None if word in RESERVED else word
+        raise FormulaError(reason, self.text, self.ahead().position, unknown)
 
-def _is_exponential(base: Node) -> bool:
+    def fail(self, reason: str, token: Token | None = None) -> NoReturn:
+        raise FormulaError(reason, self.text, (token or self.ahead()).position)
+
+
+def _is_exponential(base: Tree) -> bool:
     """Whether a power of `base` is likely to have a long exponent, as e^(...) and 2^(...) do."""
-    return base.kind == "number" or (base.kind, base.word) == ("name", "e")
-
-
-def _arity(function: str, least: int, decimal: str | None) -> str:
-    """Say how many arguments a function takes, and what a comma too many may have meant."""
-    if function in ("min", "max"):
-        return f"{function} takes two arguments or more, separated by commas"
-    reason = f"{function} takes {('one argument', 'two arguments', 'three arguments')[least - 1]}"
-    if function == "log":
-        reason += ": for the base b, write log(x)/log(b), or use log2 or log10"
-    return reason + ("; write decimals with a point, as in 1.5" if decimal else "")
+    return isinstance(base, float) or base == "e"

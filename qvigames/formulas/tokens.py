@@ -32,15 +32,17 @@ class Token(NamedTuple):
     spaced: bool = False  # whether a space comes before it
 
 
-def _is_script(character: str, tags: str | tuple[str, ...] = ("<super>", "<sub>")) -> bool:
-    return unicodedata.decomposition(character).startswith(tags)
+def _tagged(tag: str) -> str:
+    """The characters that Unicode describes as a raised or a lowered form of another."""
+    characters = map(chr, range(0x2E00))
+    return "".join(c for c in characters if unicodedata.decomposition(c).startswith(tag))
 
 
-_SCRIPTS = list(filter(_is_script, map(chr, range(0x2E00))))
-_RAISED = "".join(c for c in _SCRIPTS if _is_script(c, "<super>"))
-_LOWERED = "".join(c for c in _SCRIPTS if _is_script(c, "<sub>") and c.isalnum())
+_RAISED = _tagged("<super>")
+_SUBSCRIPTS = _tagged("<sub>")
+_LOWERED = "".join(filter(str.isalnum, _SUBSCRIPTS))
 _FRACTIONS = "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
-LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
+_LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
 _SYMBOLS = {
     ".^": "**", ".*": "*", "./": "/", ":=": "=", "≔": "=", "≤": "<=", "⩽": "<=", "≥": ">=",
     "⩾": ">=", "≠": "!=", r"\{": "{", r"\}": "}", r"\|": "|",
@@ -92,11 +94,17 @@ def tokenize(text: str, names: Collection[str]) -> list[Token]:
     """The tokens of `text`, in which `names` may appear. The last is of the kind "end"."""
     _check_escapes(text, names)
     # Each step keeps one character for one, so that positions hold.
-    plain = "".join(map(_plain_character, text)).translate(LOOKALIKES)
+    plain = plain_characters(text, kept=_RAISED + _SUBSCRIPTS)
     latex = is_latex(text)
     for pattern in _DECORATIONS if latex else ():
         plain = re.sub(pattern, _blanked, plain, flags=re.DOTALL)
     return [*_scan(plain, 0, names, latex), Token("end", "", len(text))]
+
+
+def plain_characters(text: str, kept: str) -> str:
+    """Full-width, italic and other forms as plain characters, one for one, but for those `kept`."""
+    plain = (c if c in kept or len(plain_name(c)) > 1 else plain_name(c) for c in text)
+    return "".join(plain).translate(_LOOKALIKES)
 
 
 def letters(word: str, names: Collection[str]) -> list[str]:
@@ -111,8 +119,8 @@ def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterat
         at, spaced, start = match.end("space"), bool(match["space"]), match.end()
         word = match[str(match.lastgroup)]
         if match["raised"]:
-            lowered = "".join(plain_name(c)[0] for c in word).translate(LOOKALIKES)
-            yield from (Token("^", "", at), Token("(", "", at))
+            lowered = "".join(plain_name(c)[0] for c in word).translate(_LOOKALIKES)
+            yield from (Token("^", "^", at), Token("(", "", at))
             yield from _scan(" " * at + lowered, at, names, latex=True)
             yield Token(")", "", at)
             continue
@@ -154,12 +162,6 @@ def _symbols(word: str, size: str | None) -> list[tuple[str, str]]:
         return [("_", word), ("+" if word == "₊" else "-", word)]
     kind = _SYMBOLS.get(word, word)
     return [(f"{size}|" if kind == "|" and size in ("left", "right") else kind, word)]
-
-
-def _plain_character(character: str) -> str:
-    """Full-width and italic forms become plain; raised and lowered ones mean something else."""
-    plain = plain_name(character)
-    return character if _is_script(character) or len(plain) > 1 else plain
 
 
 def _blanked(match: re.Match[str]) -> str:

@@ -39,7 +39,8 @@ ALIASES = _CORE_ALIASES | {
     "maximum": "max", "minimum": "min", "absolute": "abs", "fabs": "abs", "power": "pow",
     "Max": "max", "Min": "min", "Abs": "abs",
 }  # fmt: skip
-ARITY = {"pow": 2, "heaviside": 2, "clip": 3, "where": 3}  # min and max take two or more
+# The others take one argument. min and max may take more than two.
+ARITY = {"min": 2, "max": 2, "pow": 2, "heaviside": 2, "clip": 3, "where": 3}
 COMPARISONS: dict[str, np.ufunc] = {
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
     "==": np.equal, "!=": np.not_equal,
