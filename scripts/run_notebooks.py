@@ -18,6 +18,7 @@ import jupytext
 import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
+from round_pdf import rounded
 from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -89,6 +90,9 @@ def publish(path: Path, figures: Path) -> None:
             cells.append(nbformat.v4.new_code_cell(call))
     notebook.cells = cells
     execute(notebook, path.parent)
+    for name in filter(None, (cell.metadata.get("publish") for cell in cells)):
+        if (pdf := figures / f"{name}.pdf").exists():  # a table has none
+            pdf.write_bytes(rounded(pdf.read_bytes()))
 
 
 def update(path: Path) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from helpers import linear, solve_example
 from matplotlib.colors import to_rgb
+from round_pdf import rounded
 
 import qvigames as qg
 
@@ -54,12 +55,13 @@ def published(folder, error):
     ax.set_title("0.123456 cm l")
     qg.plots.publish(figure, "a", folder)
     qg.plots.publish(qg.Table({"y": -y, "z": y}, {"z": ">9.2f"}), "a", folder)
-    return {path.suffix: path.read_bytes() for path in folder.iterdir()}
+    files = {path.suffix: path.read_bytes() for path in folder.iterdir()}
+    return files | {".pdf": rounded(files[".pdf"])}  # as `make figures` does
 
 
 def test_published_files_show_a_real_difference_and_no_rounding(tmp_path):
-    exact, rounded, other = (published(tmp_path, error) for error in (0, 1e-12, 1e-2))
-    assert exact == rounded
+    exact, near, other = (published(tmp_path, error) for error in (0, 1e-12, 1e-2))
+    assert exact == near
     assert [suffix for suffix in exact if exact[suffix] == other[suffix]] == []
     assert exact[".csv"].splitlines()[-1] == b"-0.14112,0.14"
 

@@ -15,7 +15,6 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from ..costs import number_text
-from ..files.pdf import rounded
 from ..files.tables import Table, as_shown
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
@@ -176,8 +175,7 @@ def publish(
     """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX, and return it.
 
     Without a `folder`, the files go to the one in the variable QVIGAMES_FIGURES, or else to
-    ``../figures``. They hold no digit that another processor would round otherwise: the CSV has
-    those that the table shows.
+    ``../figures``. The CSV has the digits that the table shows.
     """
     if not isinstance(item, Figure | Table):
         raise TypeError(f"publish takes a figure or a Table, not {type(item).__name__}")
@@ -199,4 +197,4 @@ def _pdf(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with plt.rc_context({"pdf.fonttype": 42, "pdf.compression": 6}):  # journals refuse Type 3 fonts
         figure.savefig(buffer, format="pdf", backend="pdf", metadata={"CreationDate": None})
-    return rounded(buffer.getvalue())
+    return buffer.getvalue()
