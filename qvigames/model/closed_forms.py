@@ -44,8 +44,7 @@ def linear_game(
     theta, eta = _decay(sigma, rho), 1 / rho - finite(c1, "c1")
     if not (positive(c0, "c0") >= g0 and c1 >= g1 and (c0, c1) != (g0, g1) and eta > 0):
         raise ValueError("the closed form needs c0 >= g0 and c1 >= g1, not both equal; c1 < 1/rho")
-    # With xi = eta tanh(s) the root keeps its accuracy when xi is within rounding of eta.
-    s = _root(lambda s: 2 * eta * (math.tanh(s) - s) + theta * c0, 0, 2 + theta * c0 / eta)
+    s = _half_impulse(theta, eta, c0)
     xi = eta * math.tanh(s)
     gamma = theta * (c0 - g0 + c0 * (c1 - g1) / eta) / (4 * xi) + (c1 - g1) / (2 * eta)
     spread = math.asinh(math.sqrt(gamma))
@@ -71,9 +70,7 @@ def cash_management(
     theta, eta = _decay(sigma, rho), 1 / rho - finite(c1, "c1")
     if eta <= 0:
         raise ValueError("the closed form needs c1 < 1/rho")
-    s = _root(
-        lambda s: 2 * eta * (math.tanh(s) - s) + theta * c0, 0, 2 + theta * positive(c0, "c0") / eta
-    )
+    s = _half_impulse(theta, eta, positive(c0, "c0"))
 
     def waiting(x: Values, y: float) -> Values:
         right = np.maximum(x, 0)  # the kink in f adds a term for x > 0
@@ -111,6 +108,14 @@ def quadratic_control(
 
 def _decay(sigma: float, rho: float) -> float:
     return math.sqrt(2 * positive(rho, "rho")) / positive(sigma, "sigma")
+
+
+def _half_impulse(theta: float, eta: float, c0: float) -> float:
+    """Half of theta times the impulse's size, from value matching under a linear payoff.
+
+    With xi = eta tanh(s), the root s keeps its accuracy when xi is within rounding of eta.
+    """
+    return _root(lambda s: 2 * eta * (math.tanh(s) - s) + theta * c0, 0, 2 + theta * c0 / eta)
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
