@@ -2,26 +2,31 @@
 
 import io
 import json
+import math
+import operator
 import os
+import zipfile
+from collections.abc import Container
+from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, Status
 from ..model.grids import MAX_NODES, as_grid
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
-from .npz import Npz
-from .records import Record, game_from, modernize_formulas, record_of
+from .old_formats import upgrade_header
+from .records import Record, game_from, record_of
 
 FORMAT = 3
-MAX_TAILS = 2**18  # nodes; far more than any solve makes
-# What format 1 did not record: its ends were all Neumann ones, and it had no relaxation scheme.
-_FORMAT_1_SETTINGS = {
-    "ends": "neumann", "guess": None, "slack": 1.0, "slack_decay": 0.8, "least_slack": 1e-8,
-}  # fmt: skip
-_PLAIN = ("message", "period", "degeneracy", "name", "version")
+# A small file must not unpack into a huge one. Where the grid does not bound an array, it may take
+# FREE_BYTES, or MAX_RATIO times the size of the whole file; real results pack far less well.
+FREE_BYTES = 2**23
+MAX_RATIO = 50
+_PLAIN = ("message", "period", "degeneracy", "name", "version", "family")
 
 
 class FileFormatError(ValueError):
@@ -47,8 +52,7 @@ def to_bytes(solution: Solution) -> bytes:
         "status": solution.status.value,
         "warnings": solution.warnings,
         "settings": settings,
-        "game": record_of(game),
-        "family": solution.family,
+        "game": game and record_of(game),
     }
     arrays: Record = {
         name: np.array([getattr(player, name) for player in solution.players])
@@ -85,50 +89,51 @@ def load(path: AnyPath | IO[bytes]) -> Solution:
 def _read(file: IO[bytes], name: str) -> Solution:
     if file.read(2) != b"PK":
         raise FileFormatError(f"{name} is not a qvigames file: it is no .npz archive")
+    most_bytes = max(FREE_BYTES, MAX_RATIO * file.seek(0, os.SEEK_END))
     try:
-        archive = Npz(file, size=file.seek(0, os.SEEK_END))
-        if "qvigames" not in archive:
+        archive = zipfile.ZipFile(file)
+        if "qvigames.npy" not in archive.namelist():
             raise FileFormatError(f"{name} is not a qvigames file: it holds no solution")
-        header = json.loads(archive.text("qvigames"))
+        header = json.loads(str(_unpack(archive, "qvigames", most_bytes=most_bytes, kinds="U")))
         if header["format"] > FORMAT:
             raise FileFormatError(
                 f"{name} is of a newer format ({header['format']}) than this version "
                 f"reads ({FORMAT}); upgrade qvigames"
             )
-        return _solution(header, archive)
+        return _solution(header, archive, most_bytes)
     except (FileFormatError, MemoryError):  # a lack of memory is no fault of the file
         raise
     except Exception as error:  # zipfile, zlib, json and numpy each fail in their own way
         raise FileFormatError(f"{name} is truncated or damaged: {error!r}") from error
 
 
-def _solution(header: Record, archive: Npz) -> Solution:
-    grid = as_grid(archive.numbers("x", range(MAX_NODES + 1)))
-    nodes = [len(grid)]
-    payoffs = archive.numbers("payoff", (1, 2), nodes).astype(float)
+def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solution:
+    numbers = partial(_unpack, archive)
+    grid = as_grid(numbers("x", range(MAX_NODES + 1)))
+    nodes, any_length = [len(grid)], range(most_bytes)
+    payoffs = numbers("payoff", (1, 2), nodes)
     players = [len(payoffs)]
-    targets = archive.numbers("target", players, nodes).astype(float)
-    directions = archive.numbers("direction", players).tolist()
     tails = np.empty((len(payoffs), 3, 0))
     if header["format"] == 1:
-        header = header | {"family": False, "settings": _FORMAT_1_SETTINGS | header["settings"]}
-        if header["game"]:
-            modernize_formulas(header["game"])
+        upgrade_header(header)
     else:
-        tails = archive.numbers("tails", players, [3], range(MAX_TAILS)).astype(float)
+        tails = numbers("tails", players, [3], any_length, most_bytes=most_bytes)
     valid = grid.nodes[[0, -1]]
     known = np.tile(valid, (len(payoffs), 1))
     if header["format"] >= 3:
-        valid, known = (
-            archive.numbers("valid", [2]).astype(float),
-            archive.numbers("known", players, [2]).astype(float),
-        )
-    gaps = archive.numbers("nash_gap", players).tolist()
-    columns = payoffs, targets, directions, gaps, tails, map(tuple, known.tolist())
-    initial = archive.numbers("initial", (1, 2), nodes) if "initial" in archive else None
+        valid, known = numbers("valid", [2]), numbers("known", players, [2])
+    columns = (
+        payoffs,
+        numbers("target", players, nodes),
+        map(int, numbers("direction", players)),
+        numbers("nash_gap", players).tolist(),
+        tails,
+        map(tuple, known.tolist()),
+    )
     settings = {name: _with_tuples(value) for name, value in header["settings"].items()}
-    settings["initial"] = initial
-    history = archive.rows("history", len(Iteration._fields)).tolist()
+    has_initial = "initial.npy" in archive.namelist()
+    settings["initial"] = numbers("initial", (1, 2), nodes) if has_initial else None
+    history = numbers("history", any_length, [len(Iteration._fields)], most_bytes=most_bytes)
     # Without its function of impulses, the game would be solved again as another one.
     repeatable = header["game"] and settings["impulses"] is not None
     solution = Solution(
@@ -136,14 +141,39 @@ def _solution(header: Record, archive: Npz) -> Solution:
         grid=grid,
         players=tuple(PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)),
         status=Status(header["status"]),
-        history=tuple(Iteration._make([*row[:-1], int(row[-1])]) for row in history),
+        history=tuple(Iteration._make([*row[:-1], int(row[-1])]) for row in history.tolist()),
         settings=cast(Settings, settings),
         warnings=tuple(header["warnings"]),
-        family=bool(header["family"]),
-        valid=(float(valid[0]), float(valid[1])),
+        valid=tuple(valid.tolist()),
         **{name: header[name] for name in _PLAIN},
     )
     return rechecked(solution) if header["format"] == 2 else solution
+
+
+def _unpack(
+    archive: zipfile.ZipFile,
+    name: str,
+    *lengths: Container[int],
+    most_bytes: float = math.inf,
+    kinds: str = "fiu",
+) -> NDArray[np.float64]:
+    """An array, with any numbers as floats. Its shape is checked against `lengths` beforehand."""
+    entry = archive.getinfo(f"{name}.npy")
+    # zipfile unpacks the other kinds of compression all at once, whatever is asked for.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is not compressed as numpy does it")
+    with archive.open(entry) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"{name} is not a plain array")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in kinds:
+            raise ValueError(f"{name} holds the wrong type, {dtype}")
+        dtype = dtype if dtype.kind == "U" else np.dtype(float)
+        fits = len(shape) == len(lengths) and all(map(operator.contains, lengths, shape))
+        if not fits or math.prod(shape) * dtype.itemsize > most_bytes:
+            raise ValueError(f"{name} is too large or does not fit: it has the shape {shape}")
+        file.seek(0)
+        return np.lib.format.read_array(file, allow_pickle=False).astype(dtype)
 
 
 def _with_tuples(value: object) -> object:

@@ -1,4 +1,4 @@
-"""Formulas as version 0.1.0 read them, put into today's notation.
+"""The files of format 1, which version 0.1.0 wrote, put into today's form and notation.
 
 That version took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
 a root. Today these are refused, or mean something else. With every product written out, and
@@ -11,8 +11,13 @@ from collections.abc import Collection
 from ..formulas.parser import parse
 from ..formulas.tokens import FormulaError, plain_characters
 from ..formulas.trees import Tree
+from ..model.terms import VARIABLES
+from .records import Record
 
 # What follows describes files that exist, so it must not change with the grammar.
+_UNRECORDED_SETTINGS = {  # its ends were all Neumann ones, and it had no relaxation scheme
+    "ends": "neumann", "guess": None, "slack": 1.0, "slack_decay": 0.8, "least_slack": 1e-8,
+}  # fmt: skip
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _VALUES = ("x", "d", "delta", "δ", "pi", "π", "e")  # any other name is a parameter or a function
 _TOKEN = re.compile(
@@ -29,6 +34,17 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+
+
+def upgrade_header(header: Record) -> None:
+    """Add what a header of format 1 lacks, and make its formulas mean what they meant then."""
+    header["family"] = False
+    header["settings"] = _UNRECORDED_SETTINGS | header["settings"]
+    game = header["game"]
+    for terms in (game["terms"], *game["players"]) if game else ():
+        for name, term in terms.items():
+            if isinstance(term, dict) and "formula" in term:
+                term["formula"] = modernized(term["formula"], VARIABLES[name], term["parameters"])
 
 
 def modernized(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
