@@ -84,7 +84,7 @@ def test_a_checkpoint_resumes(terms, left, tmp_path, monkeypatch):
         return qg.solve(game, *arguments, **options)
 
     solved, path = [], shutil.copy(DATA / f"checkpoint_1_{terms}.jsonl", tmp_path)
-    monkeypatch.setattr("qvigames.studies.points.solve", solve)
+    monkeypatch.setattr("qvigames.studies.sweeps.solve", solve)
     options = {"checkpoint": path, "progress": False, "differences": "central"}
     for _ in range(2):
         result = qg.sweep(make, {"c0": [50, 75, 100]}, qg.Grid.uniform(6, 1 / 16), **options)

@@ -222,7 +222,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_resumes(grid, tmp_path, monke
         solved.append(game.parameters["c0"])
         return qg.solve(game, *arguments, **options)
 
-    monkeypatch.setattr("qvigames.studies.points.solve", solve)
+    monkeypatch.setattr("qvigames.studies.sweeps.solve", solve)
     path.write_bytes(path.read_bytes()[:-9])  # as a crash in the middle of a line leaves it
     for _ in range(2):
         assert quiet(LINEAR, costs, grid, checkpoint=path).to_csv() == whole.to_csv()
@@ -295,6 +295,26 @@ def test_a_checkpoint_compares_impulses_too_and_forgives_rounding(tmp_path):
     assert sweep(-5, 1).payoff == sweep(-5, 1 + 1e-15).payoff
     with pytest.raises(qg.FileFormatError, match="its games"):
         sweep(-4, 1)
+
+
+def test_a_checkpoint_of_formulas_is_refused_for_functions(tmp_path):
+    same = {"parameters": {"c0": [100]}, "grid": GRID, "checkpoint": tmp_path / "a"}
+    quiet(LINEAR, **same)
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        quiet(lambda c0: linear(), **same)
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        quiet(LINEAR, **same, impulses=lambda x: [4.0])
+
+
+def test_a_checkpoint_compares_swept_functions_by_their_values(tmp_path):
+    def sweep(*shifts):
+        values = {"running": [lambda x, shift=shift: x + shift for shift in shifts]}
+        return quiet(linear, values, GRID, checkpoint=tmp_path / "a")
+
+    first, content = sweep(3, 4), (tmp_path / "a").read_bytes()
+    assert (sweep(3, 4).payoff == first.payoff).all() and (tmp_path / "a").read_bytes() == content
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        sweep(4, 3)
 
 
 def test_a_checkpoint_knows_a_formulas_own_parameters(tmp_path):

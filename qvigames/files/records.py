@@ -68,7 +68,8 @@ def _read(name: str, record: Any) -> Any:
             return Formula(text, VARIABLES[name], parameters)
         case {"power": [fixed, scale, exponent]}:
             return Affine(fixed, scale) if exponent == 1 else Power(fixed, scale, exponent)
-        case {**arguments}:
+        case dict():
+            arguments = dict(record)
             kind = _KINDS[arguments.pop("kind", "Player")]  # earlier formats did not name her
             return kind(**{key: _read(key, value) for key, value in arguments.items()})
     return record

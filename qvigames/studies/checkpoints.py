@@ -1,16 +1,39 @@
-"""A file to which a sweep adds each point as it finishes. docs/files.md describes the format."""
+"""A file to which a sweep adds each point as it finishes. docs/files.md describes the format.
 
+Only the same sweep may resume from it. Numbers and text are compared by a digest. A Python function
+may read any global or closure, so it is compared by its values where the game was solved.
+"""
+
+import dataclasses
+import hashlib
+import io
 import json
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
+from scipy.constants import golden
+
+from ..costs import Power
+from ..discrete.solution import Solution
 from ..files.archive import FileFormatError
 from ..files.atomic import AnyPath, atomic, writable
+from ..files.records import Record
+from ..formulas.formula import Formula
+from ..inputs import Floats, Function, sample
+from ..model.games import AnyGame
+from ..model.terms import IMPULSE, VARIABLES
+from .sweep_results import Row
 
 FORMAT = 1
+KNOTS = 64  # functions are compared at this many states between each two of this many nodes
+AGREEMENT = 1e-12  # of a sum's size; another machine may round otherwise
 _KIND = "qvigames sweep"
-_MAX_HEADER = 10_000  # bytes
 
-Row = dict[str, float | str | None]
+Functions = list[tuple[str, Function]]  # each with the name of its term or argument
 
 
 class Checkpoint:
@@ -19,57 +42,148 @@ class Checkpoint:
     Parameters
     ----------
     path : str or path
-    identity : dict of str to str
-        A digest for each of the sweep's arguments. A file with others is refused, and left as it is.
+    arguments : mapping of str to object
+        All that bears on the results but the games. A file with others is refused, and left.
     """
 
-    def __init__(self, path: AnyPath, identity: dict[str, str]) -> None:
-        self.path, self.identity = Path(path).expanduser(), identity
+    def __init__(self, path: AnyPath, arguments: Mapping[str, object]) -> None:
+        self.path = Path(path).expanduser().absolute()  # the game's own code may change the folder
+        # An argument that holds Python functions is compared point by point, with the games.
+        digests = {name: _digest(value) for name, value in arguments.items()}
+        self.identity = {name: text for name, (text, functions) in digests.items() if not functions}
         status = writable(self.path)
         if status is None or not status.st_size:
+            header = {"kind": _KIND, "format": FORMAT, "identity": self.identity}
             with atomic(self.path) as file:
-                file.write(_encoded({"kind": _KIND, "format": FORMAT, "identity": identity}))
-        self.path = self.path.absolute()  # the game's own code may change the folder
-
-    def read(self) -> dict[int, Row]:
-        """The rows so far, by the number of their point."""
-        with open(self.path, "rb") as file:
-            self._check_header(file.readline(_MAX_HEADER))
-            rows = {}
-            for line in file:
-                try:
-                    row = json.loads(line)
-                    rows[int(row.pop("point"))] = row
-                except (ValueError, TypeError, KeyError, AttributeError):
-                    continue  # cut short by a crash; its point is solved again
-        return rows
+                file.write(json.dumps(header).encode())
 
     def add(self, point: int, row: Row) -> None:
         """Write a row through to the file."""
         with open(self.path, "ab") as file:
             # The break comes first, so that a line cut short does not spoil this one.
-            file.write(b"\n" + _encoded({"point": point, **row}))
+            file.write(b"\n" + json.dumps({"point": point, **row}).encode())
 
-    def foreign(self, what: str) -> FileFormatError:
-        """The error for a file that was written with another `what`."""
+    def rows(
+        self, game_at: Callable[[int], AnyGame], options: Mapping[str, object]
+    ) -> dict[int, Row]:
+        """The rows so far, by the number of their point, whose game must still be the same.
+
+        A row that holds too little to show this is left out, so that its point is solved again.
+        """
+        rows = {}
+        for number, row in self._read().items():
+            try:
+                digest, functions = _fingerprint(game_at(number), options)
+            except Exception as error:
+                reason = f"{self.path} cannot be resumed: making its point {number} again raised"
+                raise FileFormatError(f"{reason} {error!r}") from error
+            if functions and "functions" not in row:  # version 0.2.0 wrote it
+                continue
+            if row.get("game") != digest or (functions and not _agree(functions, row)):
+                raise self._foreign("games")
+            rows[number] = row
+        return rows
+
+    def _read(self) -> dict[int, Row]:
+        rows = {}
+        with open(self.path, "rb") as file:
+            header = _parsed(file.readline(io.DEFAULT_BUFFER_SIZE))
+            if header.get("kind") != _KIND:
+                raise FileFormatError(f"{self.path} is not a sweep's checkpoint; give a new file")
+            if header.get("format") != FORMAT:
+                raise FileFormatError(f"{self.path} is of a newer format; upgrade qvigames")
+            saved = header.get("identity", {})
+            if others := [name for name, text in self.identity.items() if saved.get(name) != text]:
+                raise self._foreign(" and ".join(others))
+            for row in map(_parsed, file):
+                if "point" in row:
+                    rows[row.pop("point")] = row
+        return rows
+
+    def _foreign(self, what: str) -> FileFormatError:
         return FileFormatError(
             f"{self.path} is the checkpoint of another sweep, which differs in its {what}; "
             "give another file, or delete this one to start again"
         )
 
-    def _check_header(self, line: bytes) -> None:
-        try:
-            header = json.loads(line)
-        except ValueError:
-            header = None
-        if not isinstance(header, dict) or header.get("kind") != _KIND:
-            raise FileFormatError(f"{self.path} is not a sweep's checkpoint; give a new file")
-        if header.get("format") != FORMAT:
-            raise FileFormatError(f"{self.path} is of a newer format; upgrade qvigames")
-        saved = header.get("identity", {})
-        if others := [name for name in self.identity if saved.get(name) != self.identity[name]]:
-            raise self.foreign(" and ".join(others))
+
+def signature(game: AnyGame, options: Mapping[str, object], solution: Solution) -> Row:
+    """The entries of a row that tell its game from others."""
+    digest, functions = _fingerprint(game, options)
+    if not functions:
+        return {"game": digest, "functions": None}
+    x = solution.players[0].extended().x
+    knots = np.quantile(x, np.linspace(0, 1, KNOTS)).tolist()
+    return {"game": digest, "functions": json.dumps([knots, *_checksums(functions, knots)])}
 
 
-def _encoded(record: dict[str, object]) -> bytes:
-    return json.dumps(record).encode()
+def _parsed(line: bytes) -> Record:
+    """The line's entries; none if it is foreign, or was cut short by a crash."""
+    with suppress(ValueError, TypeError):
+        return {**json.loads(line)}
+    return {}
+
+
+def _fingerprint(game: AnyGame, options: Mapping[str, object]) -> tuple[str, Functions]:
+    """The digest and the Python functions of a game; and of the options, if they hold any."""
+    return _digest([game, options] if _digest(options)[1] else game)
+
+
+def _digest(value: object) -> tuple[str, Functions]:
+    """Text that is the same for equal values in any process; and the functions that it ignores."""
+    functions: Functions = []
+
+    def plain(value: object, name: str = "") -> object:
+        """The value as nested lists, without the addresses that its repr may hold."""
+        if isinstance(value, Formula):
+            return [value.text, plain(value.parameters)]
+        if isinstance(value, Real):
+            return float(value)
+        if isinstance(value, str):
+            return str(value)
+        if isinstance(value, Mapping):
+            return [[key, plain(value[key])] for key in sorted(value, key=str)]
+        if isinstance(value, list | tuple):
+            return [plain(item, name) for item in value]
+        if callable(value) and not isinstance(value, Power):
+            functions.append((name, value))
+            return "a function"
+        if hasattr(value, "__array__"):
+            return plain(np.asarray(value).tolist())
+        if dataclasses.is_dataclass(value):
+            keys = [f.name for f in dataclasses.fields(value) if f.name != "name"]  # a title only
+            return [type(value).__name__, *(plain(getattr(value, key, None), key) for key in keys)]
+        return re.sub(r" at 0x\w+", "", repr(value))
+
+    return hashlib.sha256(repr(plain(value)).encode()).hexdigest()[:16], functions
+
+
+def _agree(functions: Functions, row: Row) -> bool:
+    """Whether the functions' values differ from those in a row's `signature` by rounding alone."""
+    knots, *saved = json.loads(str(row["functions"]))
+    pairs = zip(saved, _checksums(functions, knots), strict=True)
+    return all(abs(total - other) <= AGREEMENT * size for (total, size), (other, _) in pairs)
+
+
+def _checksums(functions: Functions, knots: Sequence[float]) -> Iterator[tuple[float, float]]:
+    """A weighted sum of each function's values among the `knots`, and the size of its terms."""
+    x = np.quantile(knots, np.linspace(0, 1, KNOTS**2))
+    shares = np.arange(x.size) * golden % 1  # they spread evenly, with no period
+    sizes = np.abs(np.quantile(knots, shares) - x)
+    for name, function in functions:
+        values = _values(function, *([x, sizes] if VARIABLES.get(name) == IMPULSE else [x]))
+        # Compressed, so that huge values do not hide a change in the others.
+        terms = (1 + shares) * np.arcsinh(np.nan_to_num(values, nan=golden))
+        yield terms.sum(), np.abs(terms).sum()
+
+
+def _values(function: Function, *columns: Floats) -> Floats:
+    """The function at each point, or NaN. A list of impulses' sizes counts as its sum."""
+    with suppress(TypeError, ValueError):
+        return sample(function, "a function", *columns)
+    values = np.full(columns[0].size, np.nan)
+    with np.errstate(all="ignore"):
+        for i, point in enumerate(zip(*columns, strict=True)):
+            with suppress(Exception):  # to fail there is part of what the function is
+                values[i] = np.sum(np.asarray(function(*point), dtype=float))
+    return values

@@ -1,6 +1,7 @@
-"""What `sweep` returns."""
+"""What `sweep` returns: a row of results for each point, and the arrays made of them."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,17 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..continuous.refined import Refined
+from ..continuous.refinement import refine
+from ..discrete.solution import Solution, Strategy
 from ..files.tables import OptionalPath, Table
 from ..inputs import Bools, Floats
-from .checkpoints import Row
-from .points import Job
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+Row = dict[str, float | str | None]
+
+# The columns that every sweep has, at the start and the end of its table.
 NUMBERS = ("threshold", "target", "payoff", "nash_gap")
 TEXTS = ("status", "message")
+_SUFFIXES = ("", "_2")  # of each player's results
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,22 +124,47 @@ class Sweep:
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
 
-def gathered(axes: dict[str, list[Any]], rows: list[Row], job: Job) -> Sweep:
-    """The rows of all the points, in order, as arrays."""
-    shape = [len(values) for values in axes.values()]
-    states = {float(state) for row in rows if (state := row.get("at")) is not None}
-    at = min(states) if len(states) == 1 else job.at
-    kinds: dict[str, type] = dict.fromkeys([*NUMBERS, *(n for row in rows for n in row)], float)
-    for name in ("at", "game", "functions", "refined", *TEXTS):
-        kinds.pop(name, None)
-    kinds |= dict.fromkeys(TEXTS, str)
-    if job.refine:
-        kinds["refined"] = bool
-    # The table shows the state where the call does not.
-    if (len(states) > 1 or job.chooses_state) and "at" not in axes:
-        kinds["at"] = float
-    results: dict[str, np.ndarray] = {
+def row_of(solution: Solution, at: float, wants_refined: bool) -> Row:
+    """One point's results, with its payoffs at the state `at`."""
+    row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
+    notes = [solution.message, *solution.warnings]
+    result: Solution | Refined = solution
+    payoffs = [
+        player.payoff_at(at) if player.knows(at) else math.nan for player in solution.players
+    ]
+    if wants_refined and solution.success:
+        try:
+            refined = refine(solution)
+            if refined.valid[0] <= at <= refined.valid[1]:
+                payoffs = [player.payoff(at) for player in refined.players]
+            result, row["refined"] = refined, True
+        except ValueError as error:
+            notes.append(f"The values are the grid's: {error}")
+    for suffix, player, payoff in zip(_SUFFIXES, result.players, payoffs, strict=False):
+        columns = _thresholds(player) | {"payoff": float(payoff)}
+        row |= {name + suffix: value for name, value in columns.items()}
+    if math.isnan(payoffs[-1]):
+        notes.append(
+            f"There is no payoff at x = {at:g}, which is off the grid or no valid start; "
+            "set at= or grid=."
+        )
+    return row | {"message": " ".join(notes)}
+
+
+def _thresholds(player: Strategy) -> Row:
+    """Her threshold and its target; for a band, the lower ones and the upper ones."""
+    if band := player.band:
+        lower = {"threshold": band.lower, "target": band.lower_target}
+        return {**lower, "upper_threshold": band.upper, "upper_target": band.upper_target}
+    return {"threshold": player.threshold, "target": player.threshold_target}
+
+
+def arrays(rows: list[Row], shape: list[int], last: dict[str, type]) -> dict[str, np.ndarray]:
+    """The rows of all the points as arrays: the numbers, the texts, and the columns in `last`."""
+    names = [*NUMBERS, *(name for row in rows for name in row)]
+    others = ("at", "game", "functions", "refined", *TEXTS)
+    kinds = {name: float for name in names if name not in others} | dict.fromkeys(TEXTS, str)
+    return {
         name: np.array([row.get(name) for row in rows], kind).reshape(shape)
-        for name, kind in kinds.items()
+        for name, kind in (kinds | last).items()
     }
-    return Sweep(axes, results, at)

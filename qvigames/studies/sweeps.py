@@ -4,29 +4,33 @@ import inspect
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
-from ..files.archive import FileFormatError
+from ..discrete.solution import Solution
 from ..files.atomic import AnyPath
 from ..formulas.parameters import by_plain_name
 from ..formulas.vocabulary import plain_name
 from ..inputs import finite
-from ..model.games import AnyGame
+from ..model.games import AnyGame, center_of
 from ..model.grids import Grid, as_grid
 from ..search.solve import progress_bar, solve
-from .checkpoints import Checkpoint, Row
-from .digests import digest
-from .points import Job, Point, failure
-from .sweep_results import NUMBERS, TEXTS, Sweep, gathered
+from .checkpoints import Checkpoint, signature
+from .sweep_results import NUMBERS, TEXTS, Row, Sweep, arrays, row_of
 from .workers import outcomes
 
 MAX_POINTS = 1_000_000
+NEAR = 2  # in widths of the grid: zero is the state of choice if it is this near its middle
 _PENDING: Row = {"status": "pending", "message": "The sweep stopped before this point."}
-_DEATH = "The worker died while it solved this point; it may have run out of memory."
+_DEATH: Row = {
+    "status": "failed",
+    "message": "The worker died while it solved this point; it may have run out of memory.",
+}
+
+Point = Mapping[str, object]
 
 
 def sweep(
@@ -75,10 +79,14 @@ def sweep(
     _check_keywords(solve, "solve", options)
     grid = None if grid is None else as_grid(grid)
     at = None if at is None else finite(at, "at")
-    job = Job(make_game, grid, at, bool(refine), checkpoint is not None, options)
+    options.pop("warn", None)  # a point's warnings go into its message
+    job = _Job(make_game, grid, at, bool(refine), checkpoint is not None, options)
     points = [dict(zip(keywords, p, strict=True)) for p in itertools.product(*axes.values())]
-    file = None if checkpoint is None else Checkpoint(checkpoint, _identity(axes, job))
-    rows = _resumed(file, job, points) if file else {}
+    file, rows = None, {}
+    if checkpoint is not None:
+        arguments = {"parameters": [*axes.items()], "grid": grid, "at": at, "refine": job.refine}
+        file = Checkpoint(checkpoint, arguments | {"options": options})
+        rows = file.rows(lambda number: make_game(**points[number]), options)
     try:
         with progress_bar(progress, "sweeping", len(points)) as bar:
             if bar is not None:
@@ -94,7 +102,51 @@ def sweep(
             raise
         done = f"{len(rows)} of {len(points)} points are kept, and the rest are pending"
         warnings.warn(f"the sweep was stopped by {error!r}: {done}", stacklevel=2)
-    return gathered(axes, [rows.get(number, _PENDING) for number in range(len(points))], job)
+    return _gathered(axes, [rows.get(number, _PENDING) for number in range(len(points))], job)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What `sweep` does at each point. It is sent to the workers."""
+
+    make_game: Callable[..., AnyGame]
+    grid: Grid | None
+    at: float | None
+    refine: bool
+    sign: bool  # whether the row must tell its game from others
+    options: Mapping[str, Any]
+
+    @property
+    def chooses_state(self) -> bool:
+        """Whether nothing in the call says where the payoffs are read."""
+        return self.grid is None and self.at is None
+
+    def __call__(self, point: Point) -> Row:
+        try:
+            game = self.make_game(**point)
+            solution = solve(game, self.grid, warn=False, **self.options)
+            at = self._state(game, solution) if self.at is None else self.at
+            row = row_of(solution, at, self.refine)
+            return row | signature(game, self.options, solution) if self.sign else row
+        except (Exception, SystemExit) as error:  # one point must not cost the others
+            return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
+
+    def _state(self, game: AnyGame, solution: Solution) -> float:
+        x = solution.x
+        middle = float(x[x.size // 2])
+        if self.grid is not None:
+            return middle
+        if (center := center_of(game)) is not None:
+            return center
+        # At an absorbing end the payoff is the same whatever the parameters are.
+        ends = game.roles[0].lower, game.roles[0].upper
+        stops_at_zero = any(end and (end.kind, end.at) == ("absorbing", 0) for end in ends)
+        is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
+        is_known = solution.players[0].knows(0.0) and not np.isnan(solution.payoff_at(0.0))
+        if is_near and is_known and not stops_at_zero:
+            return 0.0
+        room = min(middle - x[0], x[-1] - middle)
+        return round(middle, 1 - math.floor(math.log10(room)))
 
 
 def _axes(
@@ -140,51 +192,28 @@ def _check_keywords(function: Callable[..., object], name: str, keywords: Iterab
         raise TypeError(f"{name} {error}") from None
 
 
-def _identity(axes: dict[str, list[Any]], job: Job) -> dict[str, str]:
-    """Digests of all that bears on the results but the games, which are checked one by one."""
-    arguments = {
-        "parameters": list(axes.items()),
-        "grid": job.grid,
-        "at": job.at,
-        "refine": job.refine,
-        "options": {name: value for name, value in job.options.items() if name != "warn"},
-    }
-    return {name: digest(value) for name, value in arguments.items()}
-
-
-def _resumed(file: Checkpoint, job: Job, points: list[dict[str, object]]) -> dict[int, Row]:
-    """The rows in the file. Each one's game is made again, to see that it is the same.
-
-    A row that cannot show this is left out, so that its point is solved again.
-    """
-    rows = {}
-    for number, row in file.read().items():
-        try:
-            same = number in range(len(points)) and job.is_same(points[number], row)
-        except Exception as error:
-            reason = f"{file.path} cannot be resumed: making its point {number} again raised"
-            raise FileFormatError(f"{reason} {error!r}") from error
-        if same:
-            rows[number] = row
-        elif same is not None:
-            raise file.foreign("games")
-    return rows
-
-
 def _solve_the_rest(
-    job: Job, points: list[dict[str, object]], done: dict[int, Row], n_jobs: int | None
+    job: _Job, points: Sequence[Point], done: dict[int, Row], n_jobs: int | None
 ) -> Iterator[tuple[int, Row]]:
     """Yield the number and the row of each point that is not among those `done`."""
-    left: dict[int, Point] = {n: point for n, point in enumerate(points) if n not in done}
+    left = {number: point for number, point in enumerate(points) if number not in done}
     if job.chooses_state:
         # Each point has its own grid, so they go one at a time until one has chosen the state.
         state = next((row["at"] for row in done.values()), None)
-        for number in list(left):
-            if state is not None:
-                job = replace(job, at=float(state))
-                break
-            ((_, row),) = outcomes(job, {number: left.pop(number)}, n_jobs)
-            state = row.get("at") if row else None
-            yield number, row or failure(_DEATH)
-    for number, row in outcomes(job, left, n_jobs):
-        yield number, row or failure(_DEATH)
+        while left and state is None:
+            number = next(iter(left))
+            ((_, row),) = outcomes(job, {number: left.pop(number)}, n_jobs, _DEATH)
+            state = row.get("at")
+            yield number, row
+        job = replace(job, at=cast(float, state))
+    yield from outcomes(job, left, n_jobs, _DEATH)
+
+
+def _gathered(axes: dict[str, list[Any]], rows: list[Row], job: _Job) -> Sweep:
+    states = {cast(float, row["at"]) for row in rows if "at" in row}
+    last: dict[str, type] = {"refined": bool} if job.refine else {}
+    # The table shows the state where the call does not.
+    if (len(states) > 1 or job.chooses_state) and "at" not in axes:
+        last["at"] = float
+    results = arrays(rows, [*map(len, axes.values())], last)
+    return Sweep(axes, results, min(states) if len(states) == 1 else job.at)

@@ -12,45 +12,41 @@ _ROUND = 4  # tasks for each worker at a time, on a backend that returns results
 
 
 def outcomes(
-    function: Callable[[Argument], Result], tasks: Mapping[int, Argument], n_jobs: int | None
-) -> Iterator[tuple[int, Result | None]]:
-    """Yield each task's number and result as it finishes; None if the task kills its worker."""
+    function: Callable[[Argument], Result],
+    tasks: Mapping[int, Argument],
+    n_jobs: int | None,
+    death: Result,
+) -> Iterator[tuple[int, Result]]:
+    """Yield each task's number and result as it finishes; `death` if the task kills its worker."""
     left = dict(tasks)
-    unfinished: dict[int, None] = {}  # the tasks that have been handed out, in order
+    under_way: set[int] = set()
 
     def hand_out(numbers: list[int]) -> Iterator[tuple[int, Argument]]:
         for number in numbers:
-            unfinished[number] = None
+            under_way.add(number)
             yield number, tasks[number]
 
+    suspects: list[int] = []  # any of these may have killed a worker, so each is tried alone
     while left:
+        numbers = [suspects.pop()] if suspects else list(left)
         try:
-            for number, result in _run(function, hand_out(list(left)), n_jobs):
-                del unfinished[number], left[number]
+            for number, result in _run(function, hand_out(numbers), n_jobs):
+                del left[number]
                 yield number, result
-        except BrokenExecutor:
-            if not unfinished:
-                raise
-            # Any of these may be to blame, so each is tried alone.
-            for number in list(unfinished):
-                del unfinished[number]
-                yield number, _alone(function, left.pop(number), n_jobs)
-
-
-def _alone(
-    function: Callable[[Argument], Result], argument: Argument, n_jobs: int | None
-) -> Result | None:
-    try:
-        ((_, result),) = _run(function, [(0, argument)], n_jobs)
-    except BrokenExecutor as error:
-        if error.__cause__ is None:  # the dead leave no traceback
-            return None
-        cause = str(error.__cause__).strip('"\n').splitlines()[-1]
-        raise RuntimeError(
-            f"the workers cannot load make_game or its arguments ({cause}); "
-            "define it in a module that they can import, or give n_jobs=1"
-        ) from error
-    return result
+        except BrokenExecutor as error:
+            if len(numbers) > 1:
+                suspects = [number for number in left if number in under_way]
+                if not suspects:
+                    raise
+            elif error.__cause__ is None:  # the dead leave no traceback
+                del left[numbers[0]]
+                yield numbers[0], death
+            else:
+                cause = str(error.__cause__).strip('"\n').splitlines()[-1]
+                raise RuntimeError(
+                    f"the workers cannot load make_game or its arguments ({cause}); "
+                    "define it in a module that they can import, or give n_jobs=1"
+                ) from error
 
 
 def _run(
