@@ -354,3 +354,61 @@ def test_threads_leave_the_warning_filters_alone(tmp_path):
         quiet(make, {"c0": [50, 60, 70, 80]}, GRID, checkpoint=tmp_path / "a")
     # A change for a moment is what another thread may keep, so this does not hang on timing.
     assert filters and all(seen == before for seen in [*filters, warnings.filters])
+
+
+@pytest.mark.parametrize(("refine", "error"), [(True, 1e-6), (False, 0.05)])
+def test_the_long_run_moves_with_the_fixed_cost(refine, error):
+    result = quiet(LINEAR, {"c0": [-1, 50, 100]}, GRID, refine=refine, long_run=True)
+    exact = [qg.closed_forms.linear_game(c0=c0) for c0 in (50, 100)]
+    b, y = np.array([(e.threshold, e.threshold_target) for e in exact]).T
+    # From either target, Brownian motion leaves (b, -b) after the same mean time.
+    frequency = 0.15**2 / (b**2 - y**2) / 2
+    for suffix in ("", "_2"):
+        assert result[f"frequency{suffix}"][1:] == approx(frequency, rel=error)
+        assert result[f"mean_size{suffix}"][1:] == approx(y - b, rel=error)
+        assert result[f"average_payoff{suffix}"][1:] == approx(3 - [50, 100] * frequency, rel=error)
+    assert result["state_mean"][1:] == approx([0, 0], abs=1e-6)
+    assert result["state_std"][1:] == approx(np.sqrt((b**2 + y**2) / 6), rel=error)
+    assert np.isinf(result["lifetime"][1:]).all() and np.isnan(result["frequency"][0])
+    assert result.to_frame()["frequency"][2] == result["frequency"][2]
+    labels = [ax.get_ylabel() for ax in result.plot().axes]
+    assert labels == ["frequency", "mean size", "average payoff"]
+
+
+def test_a_bands_pushes_are_counted_each_way():
+    band = qg.catalogue.example("band")
+    result = quiet(band.game, {"c_up": [0.5]}, band.grid, long_run=True)
+    (player,) = qg.long_run(qg.solve(band.game, band.grid)).players
+    assert (result["frequency_up"][0], result["mean_size_up"][0]) == approx(player.up)
+    assert (result["frequency_down"][0], result["mean_size_down"][0]) == approx(player.down)
+    assert result["frequency"] == approx(result["frequency_up"] + result["frequency_down"])
+
+
+def test_a_point_with_no_long_run_says_why():
+    dividends = qg.catalogue.example("dividends")
+    ruin = quiet(dividends.game, {"c0": [0.05]}, dividends.grid, at=0.2, long_run=True)
+    lifetime = qg.long_run(qg.solve(dividends.game, dividends.grid), start=0.2).lifetime
+    assert ruin["lifetime"][0] == lifetime < np.inf and "the game ends" in ruin.message[0]
+    assert ruin.plot().axes[2].get_ylabel() == "lifetime"
+    adrift = quiet(qg.catalogue.game("controller"), {"c0": [2]}, long_run=True)
+    outside = quiet(LINEAR, {"c0": [100]}, GRID, at=7, long_run=True)
+    assert "drifts away" in adrift.message[0] and "no long run from x = 7" in outside.message[0]
+    for result in (ruin, adrift, outside):
+        assert result.success[0] and np.isnan([result["frequency"], result["state_std"]]).all()
+
+
+def test_the_long_run_is_there_only_if_asked_for(tmp_path):
+    same = LINEAR, {"c0": [100]}, GRID
+    plain = quiet(*same, checkpoint=tmp_path / "plain")
+    assert plain.to_csv().startswith(
+        "c0,threshold,target,payoff,nash_gap,threshold_2,target_2,payoff_2,status,message\n"
+    )
+    with pytest.raises(KeyError, match="long_run=True"):
+        plain["frequency"]
+    with pytest.raises(qg.FileFormatError, match="its options"):
+        quiet(*same, checkpoint=tmp_path / "plain", long_run=True)
+    first, again = (quiet(*same, checkpoint=tmp_path / "a", long_run=True) for _ in range(2))
+    assert first.to_csv() == again.to_csv() and ",inf," in again.to_csv()
+    with pytest.raises(ValueError, match="name of a result"):
+        quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID, long_run=True)
+    assert quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID).success.all()

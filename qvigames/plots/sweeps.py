@@ -72,7 +72,7 @@ def _mark(ax: Axes, points: list[Floats], kind: str) -> None:
 
 
 def _label(quantity: str, at: float | None) -> str:
-    if at is not None:
+    if at is not None and quantity.startswith("payoff"):
         quantity = quantity.replace("payoff", f"payoff at {place(at)}")
     return quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2").replace("_", " ")
 

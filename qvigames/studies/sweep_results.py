@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..discrete.solution import Solution, Strategy
@@ -24,6 +25,9 @@ Row = dict[str, float | str | None]
 # The columns that every sweep has, at the start and the end of its table.
 NUMBERS = ("threshold", "target", "payoff", "nash_gap")
 TEXTS = ("status", "message")
+# Those that ``long_run=True`` adds for every game, and for a controller who pushes both ways.
+LONG_RUN = ("frequency", "mean_size", "average_payoff", "state_mean", "state_std", "lifetime")
+BOTH_WAYS = ("frequency_up", "mean_size_up", "frequency_down", "mean_size_down")
 _SUFFIXES = ("", "_2")  # of each player's results
 
 
@@ -37,6 +41,10 @@ class Sweep:
     that raised has the status "failed" and the error as its message; one that an interrupted sweep
     did not reach is "pending". A missing number is NaN. After ``refine=True``,
     ``result["refined"]`` says which points have the continuous solution's values.
+
+    After ``long_run=True`` there are also ``result["frequency"]``, ``"mean_size"`` and
+    ``"average_payoff"`` for each player (``"frequency_up"``, ``"mean_size_down"`` and so on for a
+    band), ``"state_mean"``, ``"state_std"`` and ``"lifetime"``.
 
     Attributes
     ----------
@@ -85,6 +93,9 @@ class Sweep:
         return np.isin(self.status, ("converged", "approximate"))
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.results:
+            mend = " Sweep with long_run=True." if name.startswith(LONG_RUN) else ""
+            raise KeyError(f"The results are {', '.join(self.results)}, not {name}.{mend}")
         return self.results[name]
 
     def __len__(self) -> int:
@@ -115,16 +126,25 @@ class Sweep:
         """Curves for one parameter, or maps for two, with unsuccessful points marked.
 
         By default they show the threshold, its target and the payoff; for a band, both thresholds.
+        After ``long_run=True`` they show the frequency, the mean size and the average payoff, or
+        the lifetime if the game ends.
         """
         from ..plots.sweeps import sweep_figure
 
         if quantities is None:
-            second = "upper_threshold" if "upper_threshold" in self.results else "target"
-            quantities = "threshold", second, "payoff"
+            quantities = self._default_quantities()
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
+    def _default_quantities(self) -> list[str]:
+        second = "upper_threshold" if "upper_threshold" in self.results else "target"
+        if "lifetime" not in self.results:
+            return ["threshold", second, "payoff"]
+        if np.isfinite(self["lifetime"]).any():
+            return ["threshold", second, "lifetime"]
+        return ["frequency", "mean_size", "average_payoff"]
 
-def row_of(solution: Solution, at: float, wants_refined: bool) -> Row:
+
+def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: bool) -> Row:
     """One point's results, with its payoffs at the state `at`."""
     row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
     notes = [solution.message, *solution.warnings]
@@ -148,7 +168,27 @@ def row_of(solution: Solution, at: float, wants_refined: bool) -> Row:
             f"There is no payoff at x = {at:g}, which is off the grid or no valid start; "
             "set at= or grid=."
         )
+    if wants_long_run and solution.success:
+        try:
+            averages = long_run(result, start=at)
+            row |= _long_run_row(averages)
+            if averages.reason:
+                notes.append(f"The state has no stationary density: {averages.reason}.")
+        except ValueError as error:
+            notes.append(f"There is no long run from x = {at:g}: {error}.")
     return row | {"message": " ".join(notes)}
+
+
+def _long_run_row(averages: LongRun) -> Row:
+    row: Row = {}
+    for suffix, player in zip(_SUFFIXES, averages.players, strict=False):
+        row[f"frequency{suffix}"] = player.frequency
+        row[f"mean_size{suffix}"] = player.mean_size
+        row[f"average_payoff{suffix}"] = player.payoff
+        if averages.solution.band:
+            row.update(zip(BOTH_WAYS, (*player.up, *player.down), strict=True))
+    state = {"state_mean": averages.mean, "state_std": averages.std}
+    return {**row, **state, "lifetime": averages.lifetime}
 
 
 def _thresholds(player: Strategy) -> Row:
@@ -159,12 +199,12 @@ def _thresholds(player: Strategy) -> Row:
     return {"threshold": player.threshold, "target": player.threshold_target}
 
 
-def arrays(rows: list[Row], shape: list[int], last: dict[str, type]) -> dict[str, np.ndarray]:
-    """The rows of all the points as arrays: the numbers, the texts, and the columns in `last`."""
+def arrays(rows: list[Row], shape: list[int], asked: dict[str, type]) -> dict[str, np.ndarray]:
+    """The rows of all the points as arrays. The `asked` columns are made even if no row has them."""
     names = [*NUMBERS, *(name for row in rows for name in row)]
     others = ("at", "game", "functions", "refined", *TEXTS)
     kinds = {name: float for name in names if name not in others} | dict.fromkeys(TEXTS, str)
     return {
         name: np.array([row.get(name) for row in rows], kind).reshape(shape)
-        for name, kind in (kinds | last).items()
+        for name, kind in (kinds | asked).items()
     }

@@ -19,7 +19,7 @@ from ..model.games import AnyGame, center_of
 from ..model.grids import Grid, as_grid
 from ..search.solve import progress_bar, solve
 from .checkpoints import Checkpoint, signature
-from .sweep_results import NUMBERS, TEXTS, Row, Sweep, arrays, row_of
+from .sweep_results import BOTH_WAYS, LONG_RUN, NUMBERS, TEXTS, Row, Sweep, arrays, row_of
 from .workers import outcomes
 
 MAX_POINTS = 1_000_000
@@ -40,6 +40,7 @@ def sweep(
     *,
     at: float | None = None,
     refine: bool = False,
+    long_run: bool = False,
     checkpoint: AnyPath | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
@@ -63,6 +64,9 @@ def sweep(
         that is near its grid, or else a round number near the middle of its grid.
     refine : bool
         Whether to report the continuous solution's values, where `refine` finds one.
+    long_run : bool
+        Whether to report the numbers of `long_run` too, from the start `at`: each player's
+        frequency, mean size and average payoff, the state's mean and deviation, and the lifetime.
     checkpoint : str or path, optional
         A file to which each point is added as it finishes. The same call resumes from it, and
         any other is refused.
@@ -74,18 +78,20 @@ def sweep(
     **options
         Passed to `solve`.
     """
-    axes = _axes(parameters, reserved=("refined",) if refine else ())
+    axes = _axes(parameters, refine, long_run)
     make_game, keywords = _maker(make_game, list(axes))
     _check_keywords(solve, "solve", options)
     grid = None if grid is None else as_grid(grid)
     at = None if at is None else finite(at, "at")
     options.pop("warn", None)  # a point's warnings go into its message
-    job = _Job(make_game, grid, at, bool(refine), checkpoint is not None, options)
+    job = _Job(make_game, grid, at, bool(refine), bool(long_run), checkpoint is not None, options)
     points = [dict(zip(keywords, p, strict=True)) for p in itertools.product(*axes.values())]
     file, rows = None, {}
     if checkpoint is not None:
         arguments = {"parameters": [*axes.items()], "grid": grid, "at": at, "refine": job.refine}
-        file = Checkpoint(checkpoint, arguments | {"options": options})
+        # Among the options, and only if set, so that files from before it existed resume.
+        more = {"long_run": True} if long_run else {}
+        file = Checkpoint(checkpoint, arguments | {"options": options | more})
         rows = file.rows(lambda number: make_game(**points[number]), options)
     try:
         with progress_bar(progress, "sweeping", len(points)) as bar:
@@ -113,6 +119,7 @@ class _Job:
     grid: Grid | None
     at: float | None
     refine: bool
+    long_run: bool
     sign: bool  # whether the row must tell its game from others
     options: Mapping[str, Any]
 
@@ -126,7 +133,7 @@ class _Job:
             game = self.make_game(**point)
             solution = solve(game, self.grid, warn=False, **self.options)
             at = self._state(game, solution) if self.at is None else self.at
-            row = row_of(solution, at, self.refine)
+            row = row_of(solution, at, self.refine, self.long_run)
             return row | signature(game, self.options, solution) if self.sign else row
         except (Exception, SystemExit) as error:  # one point must not cost the others
             return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
@@ -150,15 +157,17 @@ class _Job:
 
 
 def _axes(
-    parameters: Mapping[str, Iterable[Any]], reserved: tuple[str, ...]
+    parameters: Mapping[str, Iterable[Any]], refine: bool, long_run: bool
 ) -> dict[str, list[Any]]:
     if not hasattr(parameters, "items") or not by_plain_name(parameters):
         raise ValueError("parameters must map one or more names to values, as in {'c0': [1, 2]}")
+    reserved = [*NUMBERS, *TEXTS, *(LONG_RUN + BOTH_WAYS if long_run else ())]
     axes = {}
     for name, values in parameters.items():
         if not isinstance(name, str):
             raise TypeError(f"a parameter's name must be text, not {name!r}")
-        if name.removesuffix("_2").removeprefix("upper_") in (*NUMBERS, *TEXTS) or name in reserved:
+        stem = name.removesuffix("_2").removeprefix("upper_")
+        if stem in reserved or (refine and name == "refined"):
             raise ValueError(f"the parameter {name!r} has the name of a result; rename it")
         if isinstance(values, str) or not np.iterable(values):
             raise TypeError(f"the values of {name!r} must be a sequence, such as [1, 2]")
@@ -211,9 +220,11 @@ def _solve_the_rest(
 
 def _gathered(axes: dict[str, list[Any]], rows: list[Row], job: _Job) -> Sweep:
     states = {cast(float, row["at"]) for row in rows if "at" in row}
-    last: dict[str, type] = {"refined": bool} if job.refine else {}
+    asked: dict[str, type] = dict.fromkeys(LONG_RUN if job.long_run else (), float)
+    if job.refine:
+        asked["refined"] = bool
     # The table shows the state where the call does not.
     if (len(states) > 1 or job.chooses_state) and "at" not in axes:
-        last["at"] = float
-    results = arrays(rows, [*map(len, axes.values())], last)
+        asked["at"] = float
+    results = arrays(rows, [*map(len, axes.values())], asked)
     return Sweep(axes, results, min(states) if len(states) == 1 else job.at)
