@@ -37,10 +37,10 @@ class Power:
         """The same function as a formula in the size ``d``."""
         fixed, scale, exponent = map(number_text, (self.fixed, self.scale, self.exponent))
         size = {1: "d", 0.5: "sqrt(d)"}.get(self.exponent, f"d^{exponent}")
-        terms = [fixed] * bool(self.fixed) + [f"{scale} {size}".removeprefix("1 ")] * bool(
-            self.scale
-        )
-        return " + ".join(terms).replace("+ -", "- ") or "0"
+        if not self.scale:
+            return fixed if self.fixed else "0"
+        variable = f"{scale} {size}".removeprefix("1 ")
+        return f"{fixed} + {variable}".replace("+ -", "- ") if self.fixed else variable
 
 
 class Affine(Power):

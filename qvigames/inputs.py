@@ -118,12 +118,13 @@ def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
         # It would cut every value to an integer if the first is one, as max(0, x) can be.
         return _call_on_scalars(function.pyfunc, name, columns)
     n = columns[0].size
+    length = max(n, 2)  # or math.sqrt would take the array
     try:
-        # Copies, since the function may write to them; two entries, or math.sqrt would take one.
+        # These are copies, since the function may write to them.
         values = _unmasked(function(*(c.repeat(2) if n == 1 else c.copy() for c in columns)))
     except Exception:
         return _call_on_scalars(function, name, columns)
-    if values.shape == (max(n, 2),) and values.dtype.kind in "fiub":
+    if values.shape == (length,) and values.dtype.kind in "fiub":
         numbers = values[:n].astype(float, copy=False)
         trusted = n == 1 or getattr(function, "elementwise", False)
         if trusted or not (conflict := _conflict(function, columns, numbers)):
@@ -134,11 +135,11 @@ def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
             f"{name} is {conflict}. Each value must depend on its own state alone; "
             "if the function calls np.vectorize, give that otypes=[float]"
         )
-    if values.ndim == 0 or values.shape == (max(n, 2),):  # a constant, or np.max([x, 0])
-        return _call_on_scalars(function, name, columns)
-    try:
+    try:  # it may be a constant, or np.max([x, 0])
         return _call_on_scalars(function, name, columns)
     except (TypeError, ValueError):
+        if values.shape in ((), (length,)):
+            raise
         raise ValueError(
             f"{name} returned shape {values.shape} for {n} states; return one number per state"
         ) from None

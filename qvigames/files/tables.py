@@ -69,11 +69,11 @@ class Table:
         return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in row)
-            for row, tag in ((row, "td" if k else "th") for k, row in enumerate(self._texts()))
-        )
-        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        body = ""
+        for number, row in enumerate(self._texts()):
+            tag = "td" if number else "th"
+            cells = "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in row)
+            body += f"<tr>{cells}</tr>"
         return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -105,12 +105,9 @@ class Table:
             yield [None if isinstance(c, float | np.floating) and np.isnan(c) else c for c in row]
 
     def _texts(self) -> list[list[str]]:
-        head, *body = self._rows()
         formats = [self.formats.get(name) for name in self.columns]
-        return [
-            [_text(name, None) for name in head],
-            *(list(map(_text, row, formats)) for row in body),
-        ]
+        head, *body = self._rows()
+        return [list(map(_text, head)), *(list(map(_text, row, formats)) for row in body)]
 
 
 def solution_table(solution: Solution) -> Table:
@@ -135,7 +132,7 @@ def as_shown(table: Table) -> Table:
     return Table({name: [shown(cell, name) for cell in table[name]] for name in table.columns})
 
 
-def _text(cell: object, specification: str | None) -> str:
+def _text(cell: object, specification: str | None = None) -> str:
     """A cell on one line. Whole numbers keep every digit unless their column has a format."""
     if isinstance(cell, float | np.floating):
         return _number(float(cell), DEFAULT_FORMAT if specification is None else specification)

@@ -97,7 +97,7 @@ class Checkpoint:
                 raise self._foreign(" and ".join(others))
             for row in map(_parsed, file):
                 if "point" in row:
-                    rows[row.pop("point")] = row
+                    rows[int(row.pop("point"))] = row
         return rows
 
     def _foreign(self, what: str) -> FileFormatError:
