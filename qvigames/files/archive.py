@@ -14,7 +14,8 @@ from typing import IO, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..discrete.solution import Iteration, PlayerSolution, Settings, Solution, Status
+from ..discrete.run import Iteration, Status
+from ..discrete.solution import PlayerSolution, Settings, Solution
 from ..model.grids import MAX_NODES, as_grid
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
@@ -59,6 +60,8 @@ def to_bytes(solution: Solution) -> bytes:
         for name in ("payoff", "target", "direction", "nash_gap", "tails", "known")
     }
     arrays["valid"] = np.array(solution.valid)
+    if exits := solution.players[0].exits:
+        arrays["exits"] = np.array(exits)
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
         arrays["initial"] = initial
@@ -122,6 +125,7 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
     known = np.tile(valid, (len(payoffs), 1))
     if header["format"] >= 3:
         valid, known = numbers("valid", [2]), numbers("known", players, [2])
+    exits = numbers("exits", (1, 2)).tolist() if "exits.npy" in archive.namelist() else ()
     columns = (
         payoffs,
         numbers("target", players, nodes),
@@ -129,6 +133,7 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
         numbers("nash_gap", players).tolist(),
         tails,
         map(tuple, known.tolist()),
+        [tuple(exits)] * len(payoffs),
     )
     settings = {name: _with_tuples(value) for name, value in header["settings"].items()}
     has_initial = "initial.npy" in archive.namelist()
