@@ -412,3 +412,25 @@ def test_the_long_run_is_there_only_if_asked_for(tmp_path):
     with pytest.raises(ValueError, match="name of a result"):
         quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID, long_run=True)
     assert quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID).success.all()
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_further_borders_have_columns_only_where_there_are_any(refine):
+    """She jumps over a dip in her payoff, and waits on both sides of it; over a slight one, never."""
+    game = qg.ControlProblem(0, 0.5, 0.5, "-k exp(-x^2)", "1 + 0.1d", parameters={"k": 3})
+    result = quiet(game, {"k": [0.1, 3]}, refine=refine)
+    solution = qg.solve(game)
+    behind, front = (qg.refine(solution) if refine else solution).players[0].borders
+    assert (result.threshold[1], result.target[1]) == front
+    assert (result["other_border1"][1], result["other_target1"][1]) == behind
+    assert np.isnan(result["other_border1"][0]) and "other_border2" not in result.results
+    assert "other_border1" not in quiet(game, {"k": [0.1]}, refine=refine).results
+
+
+def test_an_exit_shows_the_border_that_matters_and_the_other():
+    end = qg.Absorbing(-5)
+    game = qg.ControlProblem(0, 0.5, 0.1, "x - k", 0.5, "down", lower=end, parameters={"k": 0})
+    result = quiet(game, {"k": [0, 1]}, refine=True)
+    # She stops a Brownian motion 1/theta below where the running payoff is the cost's interest.
+    assert result.threshold == approx(np.array([0, 1]) - 0.05 - 0.5 / 0.2**0.5, abs=1e-5)
+    assert (result["other_border1"] < -4.8).all() and (result["other_target1"] == -5).all()

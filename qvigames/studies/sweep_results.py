@@ -42,6 +42,9 @@ class Sweep:
     did not reach is "pending". A missing number is NaN. After ``refine=True``,
     ``result["refined"]`` says which points have the continuous solution's values.
 
+    Where a player's regions have further borders, they are ``result["other_border1"]`` with its
+    ``result["other_target1"]``, and so on in increasing order.
+
     After ``long_run=True`` there are also ``result["frequency"]``, ``"mean_size"`` and
     ``"average_payoff"`` for each player (``"frequency_up"``, ``"mean_size_down"`` and so on for a
     band), ``"state_mean"``, ``"state_std"`` and ``"lifetime"``.
@@ -136,12 +139,11 @@ class Sweep:
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
     def _default_quantities(self) -> list[str]:
+        finite = [name for name in LONG_RUN if np.isfinite(self.results.get(name, np.nan)).any()]
+        if "frequency" in finite:
+            return ["frequency", "mean_size", "average_payoff"]
         second = "upper_threshold" if "upper_threshold" in self.results else "target"
-        if "lifetime" not in self.results:
-            return ["threshold", second, "payoff"]
-        if np.isfinite(self["lifetime"]).any():
-            return ["threshold", second, "lifetime"]
-        return ["frequency", "mean_size", "average_payoff"]
+        return ["threshold", second, "lifetime" if "lifetime" in finite else "payoff"]
 
 
 def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: bool) -> Row:
@@ -192,11 +194,16 @@ def _long_run_row(averages: LongRun) -> Row:
 
 
 def _thresholds(player: Strategy) -> Row:
-    """Her threshold and its target; for a band, the lower ones and the upper ones."""
+    """Her threshold and its target, or a band's lower and upper ones; then her other borders."""
+    row: Row = {"threshold": player.threshold, "target": player.threshold_target}
     if band := player.band:
         lower = {"threshold": band.lower, "target": band.lower_target}
-        return {**lower, "upper_threshold": band.upper, "upper_target": band.upper_target}
-    return {"threshold": player.threshold, "target": player.threshold_target}
+        row = {**lower, "upper_threshold": band.upper, "upper_target": band.upper_target}
+    shown = row["threshold"], row.get("upper_threshold")
+    others = [border for border in player.borders if border[0] not in shown]
+    for number, (state, target) in enumerate(others, start=1):
+        row |= {f"other_border{number}": state, f"other_target{number}": target}
+    return row
 
 
 def arrays(rows: list[Row], shape: list[int], asked: dict[str, type]) -> dict[str, np.ndarray]:
