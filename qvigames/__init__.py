@@ -2,19 +2,21 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    formulas -> model -> discrete -> paper -> search -> continuous -> files -> studies
-    -> plots -> explorer
+    inputs -> costs -> formulas -> model -> discrete -> paper -> search -> continuous -> files
+    -> studies -> plots -> explorer
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._version import VERSION as __version__
+from .continuous.long_run import LongRun, long_run
 from .continuous.refined import Refined
 from .continuous.refinement import refine
 from .continuous.regions import RefinementError
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
+from .costs import Affine, Power
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
 from .discrete.run import Status
@@ -22,7 +24,6 @@ from .discrete.scheme import Scheme
 from .discrete.solution import Band, GridWarning, PlayerSolution, Solution
 from .files.archive import FileFormatError, load
 from .files.tables import Table
-from .formulas.costs import Affine, Power
 from .formulas.formula import Formula
 from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms
@@ -49,6 +50,7 @@ __all__ = [
     "Status", "Sweep", "SymmetricGame", "Table", "Verification", "__version__", "algorithm_1",
     "catalogue", "closed_forms", "discretize", "equilibria", "explore", "interact", "load", "plots",
     "refine", "refinement_table", "response_map", "simulate", "solve", "sweep", "theory", "verify",
+    "LongRun", "long_run",
 ]  # fmt: skip
 
 # These load matplotlib and ipywidgets, so they wait until they are asked for.
