@@ -2,8 +2,8 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    formulas -> model -> discrete -> paper -> search -> continuous -> files -> studies
-    -> plots -> explorer
+    inputs -> costs -> formulas -> model -> discrete -> paper -> search -> continuous -> files
+    -> studies -> plots -> explorer
 """
 
 from importlib import import_module
@@ -16,6 +16,7 @@ from .continuous.refinement import refine
 from .continuous.regions import RefinementError
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
+from .costs import Affine, Power
 from .discrete.discretize import discretize
 from .discrete.reports import Verification
 from .discrete.run import Status
@@ -23,7 +24,6 @@ from .discrete.scheme import Scheme
 from .discrete.solution import Band, GridWarning, PlayerSolution, Solution
 from .files.archive import FileFormatError, load
 from .files.tables import Table
-from .formulas.costs import Affine, Power
 from .formulas.formula import Formula
 from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms

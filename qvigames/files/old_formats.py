@@ -1,4 +1,4 @@
-"""Formulas as version 0.1.0 read them, put into today's notation.
+"""The files of format 1, which version 0.1.0 wrote, put into today's form and notation.
 
 That version took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
 a root. Today these are refused, or mean something else. With every product written out, and
@@ -8,12 +8,16 @@ a root. Today these are refused, or mean something else. With every product writ
 import re
 from collections.abc import Collection
 
-from .parser import parse
-from .tokens import LOOKALIKES, FormulaError
-from .vocabulary import plain_name
-from .writing import plain_text
+from ..formulas.parser import parse
+from ..formulas.tokens import FormulaError, plain_characters
+from ..formulas.trees import Tree
+from ..model.terms import VARIABLES
+from .records import Record
 
 # What follows describes files that exist, so it must not change with the grammar.
+_UNRECORDED_SETTINGS = {  # its ends were all Neumann ones, and it had no relaxation scheme
+    "ends": "neumann", "guess": None, "slack": 1.0, "slack_decay": 0.8, "least_slack": 1e-8,
+}  # fmt: skip
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 _VALUES = ("x", "d", "delta", "δ", "pi", "π", "e")  # any other name is a parameter or a function
 _TOKEN = re.compile(
@@ -32,12 +36,23 @@ _TOKEN = re.compile(
 )
 
 
+def upgrade_header(header: Record) -> None:
+    """Add what a header of format 1 lacks, and make its formulas mean what they meant then."""
+    header["family"] = False
+    header["settings"] = _UNRECORDED_SETTINGS | header["settings"]
+    game = header["game"]
+    for terms in (game["terms"], *game["players"]) if game else ():
+        for name, term in terms.items():
+            if isinstance(term, dict) and "formula" in term:
+                term["formula"] = modernized(term["formula"], VARIABLES[name], term["parameters"])
+
+
 def modernized(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
     """Text that means today what `text` meant in 0.1.0. It is `text` itself, where that will do."""
 
-    def reading(candidate: str) -> str | None:
+    def reading(candidate: str) -> Tree | None:
         try:
-            return plain_text(parse(candidate, variables, parameters))
+            return parse(candidate, variables, parameters)
         except FormulaError:
             return None
 
@@ -50,7 +65,8 @@ def _written_out(text: str, parameters: Collection[str]) -> str:
     pieces: list[str] = []
     brackets: list[tuple[str, str]] = []  # each open one as it was typed, and how to close it
     last = "operator"
-    for match in _TOKEN.finditer("".join(map(_plain, text.translate(LOOKALIKES)))):
+    # Any form of a letter was that letter, even a raised one.
+    for match in _TOKEN.finditer(plain_characters(text, kept=_RAISED)):
         kind = str(match.lastgroup)
         typed = word = match[kind]
         after_value = last in ("number", "raised", "name", "closing")
@@ -74,9 +90,3 @@ def _written_out(text: str, parameters: Collection[str]) -> str:
         pieces.append("**" if word == "^" else word)
         last = kind
     return "".join(pieces)
-
-
-def _plain(character: str) -> str:
-    """Any form of a letter was that letter, even a raised one."""
-    plain = plain_name(character)
-    return character if character in _RAISED or len(plain) > 1 else plain
