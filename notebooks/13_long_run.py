@@ -162,6 +162,7 @@ figure
 # Low inflation hardly changes how often prices move: it only turns cuts into rises. High inflation
 # swamps the shocks. Cuts die out, the density flattens, and the frequency approaches that of a firm with
 # no shocks, which grows like $\pi^{2/3}$.
+# To follow such numbers along any parameter in one call, give [`sweep`](../docs/sweeps.md) `long_run=True`.
 #
 # ## When the game ends
 #
