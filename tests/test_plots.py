@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import linear, solve_example
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgb
 
 import qvigames as qg
@@ -22,6 +23,53 @@ def test_every_line_stands_out_from_its_background(style):
         assert min(abs(np.mean(to_rgb(line.get_color())) - background) for line in ax.lines) > 0.3
 
 
+def last_panel(solution):
+    figure = solution.plot()
+    figure.canvas.draw()
+    return figure.axes[-1].get_xlabel()
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        linear(),
+        qg.catalogue.game("machine"),
+        qg.ControlProblem(0, 1, 1e-6, "-x^2", "1 + 0.1d", "both"),
+        qg.SymmetricGame(0, 1, 0.1, "exp(-(x - 1)^2)", 20),
+    ],
+    ids=["a game", "no noise", "a tiny discount", "nobody acts"],
+)
+def test_an_equilibrium_is_shown_with_a_path(game):
+    assert last_panel(qg.solve(game)) == "time $t$"
+
+
+def test_the_history_is_shown_for_the_papers_method_and_where_there_is_no_path(tmp_path):
+    qg.solve(linear(running=lambda x: x + 3)).save(tmp_path / "a.npz")
+    solutions = [
+        solve_example("cash", 1 / 8, method="paper"),
+        solve_example("gain_above_cost"),
+        qg.solve(qg.ControlProblem(0, 1, 0.1, "x", "1 + 2d")),
+        qg.load(tmp_path / "a.npz"),
+    ]
+    assert [solution.success for solution in solutions] == [True, False, False, True]
+    assert {last_panel(solution) for solution in solutions} == {"iteration"}
+
+
+def test_a_saved_pdf_has_no_type_3_font(tmp_path):
+    figure = solve_example("linear").plot()
+    figure.savefig(tmp_path / "a.pdf")
+    assert b"/Type3" not in (tmp_path / "a.pdf").read_bytes()
+    assert plt.rcParams["pdf.fonttype"] == 3
+
+
+def test_a_page_among_many_is_written_for_the_fonts_that_its_file_embeds(tmp_path):
+    figure, (ax,) = qg.plots.panels()
+    ax.set_title("words")
+    with plt.rc_context({"pdf.compression": 0}), PdfPages(tmp_path / "a.pdf") as pages:
+        pages.savefig(figure)
+    assert b"[ (w" in (tmp_path / "a.pdf").read_bytes()  # one byte to a letter, as in Type 3
+
+
 def test_a_jump_is_drawn_as_a_jump():
     figure = solve_example("forcing").plot()
     solid = [line for ax in figure.axes[:2] for line in ax.lines if line.get_linestyle() == "-"]
@@ -33,6 +81,12 @@ def test_a_name_is_not_read_as_mathematics():
     figure = qg.solve(linear(name=r"$\oops$")).plot()
     figure.canvas.draw()
     assert figure.axes[0].get_title() == r"$\oops$"
+
+
+def test_a_gallery_names_its_panels():
+    figure = qg.plots.gallery([qg.solve(linear(name=r"Banks, $\oops$"))])
+    figure.canvas.draw()
+    assert figure.axes[0].get_title().startswith("Banks")
 
 
 def test_a_caption_tells_the_whole_problem():

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,39 +12,48 @@ from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
-from ..continuous.simulation import Simulation
+from ..continuous.simulation import Simulation, sample_path
 from ..discrete.response import runs
 from ..discrete.solution import Solution
-from ..inputs import Bools, Floats, count
-from ..model.games import Game
+from ..inputs import Floats, Ints, count
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels
 
 FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise
 LEVELS = 10  # that are told apart within the floor's own size
+PATH_STEPS = 250  # enough for a handful of pushes
 
 
 def overview(solution: Solution) -> Figure:
-    """The payoff, the targets and the convergence history, under the game's terms."""
-    figure, (payoff, targets, history) = panels(1, 3)
-    draw_payoff(payoff, solution, both=isinstance(solution.game, Game))
+    """The payoffs, the strategies and a sample path, under the game's terms.
+
+    The convergence history takes the place of the path after one of the paper's methods, after a
+    failure, and where no path can be drawn.
+    """
+    figure, (payoff, targets, last) = panels(1, 3, width_ratios=(3, 3, 4))
+    draw_payoff(payoff, solution, both=len(solution.players) == 2)
     draw_targets(targets, solution)
-    draw_history(history, solution)
+    if solution.success and solution.method == "default":
+        with suppress(ValueError):  # it was loaded without its game, or the path leaves its domain
+            draw_path(last, sample_path(solution, PATH_STEPS))
+    if not last.lines:
+        draw_history(last, solution)
     payoff.set_title(solution.name, fontsize=10, parse_math=False)
     title = str(solution.status)
-    if solution.status not in ("degenerate", "unbounded"):  # whose gap is only the grid's
+    if not solution.status.is_infinite:  # or else the gap is only the grid's
         title += f", {_gap_name(solution)} {solution.nash_gap:.2g}"
-    history.set_title(title, fontsize=10)
+    last.set_title(title, fontsize=10)
     figure.suptitle(caption(solution.game), fontsize=10)
     return figure
 
 
 def gallery(solutions: Iterable[Solution]) -> Figure:
-    """Several games' payoffs, two to a row."""
+    """Several games' payoffs, two to a row, each under its name and its terms."""
     solutions = list(solutions)
     figure, axes = panels((len(solutions) + 1) // 2, 2, width=5.5)
     for ax, solution in zip(axes, solutions, strict=False):
         draw_payoff(ax, solution)
-        ax.set_title(caption(solution.game), fontsize=9)
+        name = solution.name.replace("$", r"\$")
+        ax.set_title(f"{name}\n{caption(solution.game)}", fontsize=9)
     for ax in axes[len(solutions) :]:
         ax.remove()
     return figure
@@ -59,11 +70,10 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
         style = (
             {"color": PLAYER_COLORS[i], "label": f"player {i + 1}"} if both else {"color": ink(ax)}
         )
-        _broken_line(ax, x, player.payoff, np.ones(x.size, dtype=bool), jumps, **style)
+        _broken_line(ax, x, player.payoff, jumps, **style)
         if not both and player.intervenes.any():
             region = np.where(player.intervenes, player.payoff, np.nan)
-            ax.plot(x, region, color=RED, linewidth=2.6, label="she intervenes")
-            _lone_points(ax, x, region, player.intervenes, RED)
+            _broken_line(ax, x, region, jumps, color=RED, linewidth=2.6, label="she intervenes")
         for end in _absorbing_nodes(solution):  # where the payoff may jump, behind the frame
             ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
     _hatch_unchecked(ax, solution)
@@ -79,7 +89,8 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
     for i, player in enumerate(solution.players):
         label = f"player {i + 1}" if len(solution.players) == 2 else "her target"
         style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": label}
-        _broken_line(ax, x, player.target, player.intervenes, player.switches(), **style)
+        targets = np.where(player.intervenes, player.target, np.nan)
+        _broken_line(ax, x, targets, player.switches(), **style)
     _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
     legend(ax, loc="upper center")
@@ -190,23 +201,16 @@ def _absorbing_nodes(solution: Solution) -> list[int]:
     return [i for i, end in ends if end and end.kind == "absorbing" and end.at == solution.x[i]]
 
 
-def _broken_line(
-    ax: Axes, x: Floats, y: Floats, shown: Bools, jumps: np.ndarray, **style: object
-) -> None:
-    """Draw y where `shown`, with a dotted riser and two dots, not a line, across each jump."""
-    y, color = np.where(shown, y, np.nan), style["color"]
+def _broken_line(ax: Axes, x: Floats, y: Floats, jumps: Ints, **style: Any) -> None:
+    """Draw y, which may have gaps, with a dotted riser and two dots across each of the `jumps`."""
+    y, color = y.copy(), style["color"]
+    # A line would not show a single node, such as a compulsory end.
+    if lone := [start for start, stop in runs(~np.isnan(y)) if stop - start == 1]:
+        ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)
     for a, b in jumps[:50]:
         ax.plot(x[[a, b]], y[[a, b]], "o:", color=color, markersize=3, linewidth=0.8)
         y[a + 1 : b] = np.nan
-    _lone_points(ax, x, y, shown, color)
-    ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)  # type: ignore[arg-type]
-
-
-def _lone_points(ax: Axes, x: Floats, y: Floats, shown: Bools, color: object) -> None:
-    """Dots where a line would not show: at single nodes, such as a compulsory end."""
-    lone = [start for start, stop in runs(shown) if stop - start == 1]
-    if lone:
-        ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)
+    ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)
 
 
 def _floor(payoff: Floats | float) -> int:

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
@@ -28,6 +29,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )  # fmt: skip
 GREY, INK, CHALK = "#8A8A8A", "#222222", "#EEEEEE"
 PLAYER_COLORS = RED, BLUE
+TRUE_TYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3 fonts
 WIDGET_BACKENDS = "widget", "ipympl", "module://ipympl.backend_nbagg"
 
 _SYMBOLS = {
@@ -40,6 +42,11 @@ CAPTION_WIDTH, MOST_TARGETS = 105, 5
 
 class NotebookFigure(Figure):
     """A figure that a notebook shows once, whether or not it is the cell's last value."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save with TrueType fonts. `PdfPages` embeds its own later, by matplotlib's settings."""
+        with plt.rc_context({} if isinstance(fname, PdfPages) else TRUE_TYPE):
+            super().savefig(fname, **options)
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
@@ -197,6 +204,6 @@ def publish(
 
 def _pdf(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with plt.rc_context({"pdf.fonttype": 42, "pdf.compression": 6}):  # journals refuse Type 3 fonts
+    with plt.rc_context(TRUE_TYPE | {"pdf.compression": 6}):
         figure.savefig(buffer, format="pdf", backend="pdf", metadata={"CreationDate": None})
     return rounded(buffer.getvalue())
