@@ -16,7 +16,8 @@
 #
 # ## A first game
 #
-# Two central banks pull an exchange rate in opposite directions.
+# Two central banks pull an exchange rate in opposite directions. We give player 1's terms, in which
+# `d` is the size of a push. Player 2 is her mirror image.
 
 # %%
 import qvigames as qg
@@ -32,31 +33,52 @@ solution.plot()
 
 # %% [markdown]
 # Player 1 waits until the rate falls to her *threshold*, then pushes it up to her *target*; player 2
-# does the mirror image. The *Nash gap* is the certificate: the most that either could gain, from any
-# state, by changing her strategy alone. Here it is zero.
+# does the mirror image. Their *intervention regions* are shaded, and between them lies the
+# *continuation region*, where both wait. The *Nash gap* is the certificate: the most that either could
+# gain, from any state, by changing her strategy alone. Here it is zero.
 #
-# ## The chapters
+# There are three ways on from here, and none needs the others.
 #
-# The first four reproduce D. Zabaljauregui, *A fixed-point policy-iteration-type algorithm for
-# symmetric nonzero-sum stochastic impulse control games*, Applied Mathematics & Optimization (2020),
-# [doi:10.1007/s00245-020-09694-z](https://doi.org/10.1007/s00245-020-09694-z). The rest go past it.
+# ## Learn the method, and check the paper
+#
+# The paper is D. Zabaljauregui, *A fixed-point policy-iteration-type algorithm for symmetric
+# nonzero-sum stochastic impulse control games*, Applied Mathematics & Optimization (2020),
+# [doi:10.1007/s00245-020-09694-z](https://doi.org/10.1007/s00245-020-09694-z).
+#
+# **Start with [0. The method](00_the_method.ipynb).** It states the game, and builds both of the
+# paper's algorithms in plain numpy. Then repeat the paper's experiments, and test its claims.
 #
 # | Chapter | Question |
 # |---|---|
-# | [1. Games on a fixed grid](01_fixed_grid.ipynb) | What does the paper's Algorithm 1 find, and when does it stall? |
+# | [1. Games on a fixed grid](01_fixed_grid.ipynb) | What does Algorithm 1 find, and when does it stall? |
 # | [2. Table 1](02_table_1.ipynb) | Does it approach the known solutions as the grid is refined? |
 # | [3. Games without an equilibrium](03_no_equilibrium.ipynb) | What does it do when there is nothing to find? |
 # | [4. Beyond the Verification Theorem](04_beyond_verification.ipynb) | What if impulses and payoffs jump? |
-# | [5. Past the paper](05_past_the_paper.ipynb) | Why does Algorithm 1 cycle, and what works instead? |
-# | [6. Comparative statics](06_comparative_statics.ipynb) | How does an equilibrium move with the parameters? |
-# | [7. The explorer](07_explorer.ipynb) | What about my own game? |
-# | [8. Asymmetric games](08_asymmetric_games.ipynb) | What if the players differ? |
-# | [9. One controller](09_one_controller.ipynb) | Which solver is fastest for ordinary impulse control? |
-# | [10. The convergence theory](10_theory.ipynb) | Do the paper's assumptions and lemmas hold on real runs? |
-# | [11. Several equilibria](11_several_equilibria.ipynb) | Are there others, and why does a search fail? |
-# | [12. Models from the literature](12_models.ipynb) | Does it solve the bands, dividends and harvests that I know? |
+# | [9. One controller](09_one_controller.ipynb) | How fast is Algorithm 2, beside other solvers? |
+# | [10. The convergence theory](10_theory.ipynb) | Do the assumptions and lemmas hold on real runs? |
 #
-# For look-up: [the API](../docs/api.md), [formulas](../docs/formulas.md),
+# ## Solve your own game
+#
+# **Start with [7. The explorer](07_explorer.ipynb),** where you type a game and move its sliders. Or
+# change the first cell above: with no grid, `qg.solve(game)` chooses one.
+#
+# | Chapter | Question |
+# |---|---|
+# | [5. Past the paper](05_past_the_paper.ipynb) | What does `solve` do, and why should I trust its answer? |
+# | [6. Comparative statics](06_comparative_statics.ipynb) | How does an equilibrium move with the parameters? |
+# | [8. Asymmetric games](08_asymmetric_games.ipynb) | What if the players differ? |
+# | [11. Several equilibria](11_several_equilibria.ipynb) | Are there others, and why does a search fail? |
+#
+# ## See applications
+#
+# **Start with [12. Models from the literature](12_models.ipynb),** and copy the one nearest to yours:
+# an exchange-rate band, dividends, a stock, a forest, pollution, or an exit. Then
+# [13. The long run](13_long_run.ipynb) asks what an equilibrium does: how often each player
+# intervenes, and where the state spends its time.
+#
+# ## Look something up
+#
+# The manual has [the API](../docs/api.md), [formulas](../docs/formulas.md),
 # [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),
 # [the explorer](../docs/explorer.md),
 # [methods and their accuracy](../docs/methods.md), [performance](../docs/performance.md),
