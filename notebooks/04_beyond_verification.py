@@ -9,10 +9,10 @@
 # %% [markdown]
 # # 4. Beyond the Verification Theorem
 #
-# The Verification Theorem says that a solution of the system is an equilibrium if it is regular:
-# each best impulse is unique, and the payoff is continuous, and continuously differentiable wherever
-# the opponent waits. What do solutions look like when that fails? This chapter follows section 3.4 of
-# the paper.
+# The Verification Theorem says that a solution of [the system](00_the_method.ipynb) is an equilibrium
+# if it is regular: each best impulse is unique, and the payoff is continuous, and continuously
+# differentiable wherever the opponent waits. What do solutions look like when that fails? This chapter
+# follows section 3.4 of the paper.
 #
 # Where two distant targets $y_1, y_2$ tie, $Mv$ is the larger of two smooth functions
 # $v(y_i) - c(x, y_i - x)$, so it has a kink. The opponent is pushed to different places on the two
@@ -20,12 +20,8 @@
 #
 # **Whose parameters?** The step $h = 0.01$ and the three kinds of game are the paper's. The numbers
 # are ours.
-#
-# ## A convex cost
-#
-# Two short pushes can be cheaper than one long one, so from far away she chains them.
 
-# %% publish="4_chained"
+# %%
 import qvigames as qg
 from qvigames import catalogue, plots
 
@@ -36,6 +32,7 @@ def paper(name, **parameters):
     return qg.solve(game, example.grid, method="paper", boundary_slopes=example.slopes, warn=False)
 
 
+# %%
 def show(solution):
     figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
     plots.draw_payoff(left, solution)
@@ -45,16 +42,23 @@ def show(solution):
     return figure
 
 
+# %% [markdown]
+# ## A convex cost
+#
+# Two short pushes can be cheaper than one long one, so from far away she chains them.
+
+# %% publish="4_chained"
 chained = paper("chained")
 show(chained)
+
+# %% [markdown]
+# The target jumps where she goes from one push to two, and from two to three. The payoff has kinks
+# there, and jumps at the mirror points. `verify` tests each condition of the theorem, and finds them.
 
 # %%
 qg.verify(chained)
 
 # %% [markdown]
-# The target jumps where she goes from one push to two, and from two to three. The payoff has kinks
-# there, and jumps at the mirror points.
-#
 # ## Forcing the opponent
 #
 # With a concave cost and a gain that grows with the size, from far away she overshoots into the
@@ -86,26 +90,33 @@ qg.verify(regular)
 # ## A closer look at a jump
 #
 # This goes past the paper. At a convex kink, waiting an instant gains of order $\sqrt{dt}$ and loses
-# of order $dt$, so she should not act exactly there. Finer grids, solved by the default method, show a
-# thin interval of waiting in place of each switch. Across it the opponent's payoff is steep but
-# continuous.
+# of order $dt$, so a player should not act exactly there. We look at player 2's outer switch, near
+# $x = 6.28$, on finer grids that the default method solves.
+
+# %%
+grids = {step: qg.Grid.uniform(8, step) for step in (0.01, 0.004, 0.001)}
+finer = {step: qg.solve(chained.game, grid, boundary_slopes=(4, 0)) for step, grid in grids.items()}
+for step, s in finer.items():
+    print(f"h = {step}: conditions that fail: {qg.verify(s).failed}")
 
 # %% publish="4_close_up"
 figure, axes = plots.panels(1, 3, sharey=True)
-for ax, step in zip(axes, (0.01, 0.004, 0.001), strict=True):
-    s = qg.solve(chained.game, qg.Grid.uniform(8, step), boundary_slopes=(4, 0))
+for ax, (step, s) in zip(axes, finer.items(), strict=True):
     near = abs(s.x - 6.285) < 0.04
-    waits = near & ~s.players[1].intervenes
-    ax.plot(s.x[near], s.payoff[near], ".", color=plots.BLUE, label="opponent acts")
-    ax.plot(s.x[waits], s.payoff[waits], "o", color=plots.RED, mfc="none", label="she waits")
-    ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", title=f"$h = {step}$")
-    print(f"h = {step}: {waits.sum()} waiting nodes; conditions that fail: {qg.verify(s).failed}")
-plots.legend(ax)
+    acts = near & s.players[1].intervenes
+    waits = near & ~acts
+    ax.plot(s.x[acts], s.payoff[acts], ".", color=plots.BLUE, label="player 2 intervenes")
+    ax.plot(s.x[waits], s.payoff[waits], "o", color=plots.INK, mfc="none", label="both wait")
+    ax.set_title(f"$h = {step}$: {waits.sum()} waiting nodes", fontsize=10)
+    ax.set_xlabel("state $x$")
+axes[0].set_ylabel("player 1's payoff")
+plots.legend(axes[0], loc="lower left")
 figure.suptitle(plots.caption(chained.game), fontsize=10)
 figure
 
 # %% [markdown]
-# So the jumps of this game appear to be layers that $h = 0.01$ does not resolve.
+# A thin interval of waiting opens in place of the switch, and across it player 1's payoff is steep but
+# continuous. So the jumps of this game appear to be layers that $h = 0.01$ does not resolve.
 #
 # ## Try it
 #
