@@ -15,8 +15,8 @@
 # ## Breaking the symmetry
 #
 # Player 1's running payoff has two peaks, and she prefers the upper one. Player 2 is her mirror
-# image. `equilibria` solves the pasting conditions from thousands of starting points, without
-# assuming symmetry, and certifies each root by a best response.
+# image. `equilibria` solves the conditions that [`refine`](05_past_the_paper.ipynb) solves, from
+# thousands of starting points and without assuming symmetry. It certifies each root by a best response.
 
 # %%
 import numpy as np
@@ -41,13 +41,26 @@ found.plot()
 # Give player 1 a threshold, let player 2 reply, and let player 1 reply to that. Where her threshold
 # comes back unchanged, and her target too, there is an equilibrium.
 
+# %%
+responses = qg.response_map(wells.without_symmetry(), qg.Grid.uniform(3.5, 1 / 24), points=36)
+
 # %% publish="11_crossings"
-qg.response_map(wells.without_symmetry(), qg.Grid.uniform(3.5, 1 / 24), points=36).plot()
+figure = responses.plot()
+for ax, name in zip(figure.axes, ("threshold", "threshold_target"), strict=True):
+    states = [getattr(exact, name) for exact in found.refined]
+    ax.plot(states, states, "o", color=plots.RED, mfc="none", ms=11, mew=1.5, label="equilibrium")
+    for number, state in enumerate(states):
+        ax.annotate(number, (state, state), (-16, 4), textcoords="offset points", color=plots.RED)
+plots.legend(figure.axes[0])
+figure
 
 # %% [markdown]
-# The left curve crosses the diagonal three times. At the middle crossing, the symmetric equilibrium,
-# it is steeper than the diagonal: best responses lead *away* from it, towards one of the other two.
-# Newton's method finds it all the same.
+# The rings are the three equilibria, numbered as above. The left curve crosses the diagonal at each. At
+# the middle one, the symmetric equilibrium, it is steeper than the diagonal: best responses lead *away*
+# from it, towards one of the other two. Newton's method finds it all the same.
+#
+# For the right curve, each target is paired with a threshold that comes back unchanged. Some targets
+# have several, so the curve has branches, and the sweep misses the one through equilibrium 0.
 #
 # ## A family
 #
@@ -57,14 +70,19 @@ qg.response_map(wells.without_symmetry(), qg.Grid.uniform(3.5, 1 / 24), points=3
 
 # %%
 linear = catalogue.game("linear").without_symmetry()
-qg.equilibria(linear)
+family = qg.equilibria(linear)
+family
 
-# %% publish="11_family"
-grid, member = qg.Grid.uniform(6, 1 / 64), np.array([(-2.828, 1.531), (2.828, -1.531)])
+# %% [markdown]
+# To get another member, shift this one's thresholds and targets, and give them to `solve` as a guess.
+
+# %%
+member = np.array([(player.threshold, player.threshold_target) for player in family[0].players])
 shifts = [-1.5, 0, 1.5]
-members = [qg.solve(linear, grid, guess=member + shift) for shift in shifts]
+members = [qg.solve(linear, qg.Grid.uniform(6, 1 / 64), guess=member + shift) for shift in shifts]
 print("Nash gaps:", [s.nash_gap for s in members], "in a family:", [s.family for s in members])
 
+# %% publish="11_family"
 figure, (ax,) = plots.panels(width=7, height=2.2)
 plots.draw_strategies(ax, members, [f"shifted by {shift}" for shift in shifts])
 figure
@@ -103,15 +121,11 @@ qg.equilibria(pair.game)
 rows = []
 for name in ("cash", "linear", "hard_ou", "parabolic"):
     example = catalogue.example(name)
-    for method in ("relaxation", "paper", "default"):
-        if method != "paper" or example.game.symmetric:
-            s = qg.solve(example.game, example.grid, method=method, warn=False)
-            result = {
-                "status": s.status,
-                "threshold": s.threshold,
-                "Nash gap": round(s.nash_gap, 3),
-            }
-            rows.append({"game": name, "method": method} | result)
+    paper = ["paper"] if example.game.symmetric else []
+    for method in ["relaxation", *paper, "default"]:
+        s = qg.solve(example.game, example.grid, method=method, warn=False)
+        row = {"game": name, "method": method, "status": s.status}
+        rows.append(row | {"threshold": s.threshold, "Nash gap": round(s.nash_gap, 3)})
 qg.Table.from_rows(rows)
 
 # %% [markdown]
@@ -119,7 +133,7 @@ qg.Table.from_rows(rows)
 # depends on its first guess, as the paper remarks. Here it starts from zero, from the payoffs of a
 # coarse solution, and from those of the default method's solution on the same grid.
 
-# %% publish="11_first_guess"
+# %%
 cubic = catalogue.example("cubic_duel")
 guesses = {
     "zero": None,
@@ -131,6 +145,7 @@ ends = [qg.solve(cubic.game, cubic.grid, initial=guess, **options) for guess in 
 for name, s in zip(guesses, ends, strict=True):
     print(f"from {name}: {s.status}.", *s.warnings)
 
+# %% publish="11_first_guess"
 figure, (ax,) = plots.panels(width=7.5, height=2.4)
 plots.draw_strategies(ax, ends, [f"from {name}" for name in guesses])
 figure.suptitle(plots.caption(cubic.game), fontsize=10)
