@@ -19,7 +19,7 @@
 # moves *outwards* by $\varepsilon$, the best reply moves *inwards* by about $\varepsilon$. The map has
 # slope near $-1$, and any slight damping is lost once thresholds are rounded to nodes.
 
-# %% publish="5_cycle"
+# %%
 import numpy as np
 
 import qvigames as qg
@@ -27,7 +27,11 @@ from qvigames import catalogue, plots
 
 game, exact = catalogue.game("linear"), qg.closed_forms.linear_game()
 grid = qg.Grid.uniform(4, 1 / 16)
-paper, default = qg.solve(game, grid, method="paper"), qg.solve(game, grid)
+paper = qg.solve(game, grid, method="paper")
+default = qg.solve(game, grid)
+print(f"Algorithm 1: {paper.status}; the default method: {default.status}")
+
+# %% publish="5_cycle"
 thresholds = np.array([record.threshold for record in paper.history])
 
 figure, (left, right) = plots.panels(1, 2, width=4.6, height=3.4)
@@ -54,16 +58,18 @@ figure
 # \max_x \Big\{ \sup_{\varphi} J(x; \varphi, \varphi_2) - J(x; \varphi_1, \varphi_2) \Big\},
 # $$
 #
-# which one exact best response gives. Some grids have no exact solution. It then returns the
-# candidate with the least gap, as `approximate`.
+# with $J$ the [payoff](00_the_method.ipynb) of a pair of strategies. One exact best response gives the
+# gap. Some grids have no exact solution, and the method then returns the candidate with the least gap,
+# as `approximate`. The error below is against the closed form, as a share of the largest payoff.
 
 # %% publish="5_default_method"
 steps = 2.0 ** -np.arange(11)
 ours = qg.refinement_table(game, 4, steps, exact, warn=False)
-theirs = qg.refinement_table(game, 4, steps[:9], exact, method="paper", warn=False)
 ours
 
 # %% publish="5_both_methods"
+theirs = qg.refinement_table(game, 4, steps[:9], exact, method="paper", warn=False)
+
 figure, (left, right) = plots.panels(1, 2, width=4.6)
 for table, label, marker in ((ours, "default", "o-"), (theirs, "Algorithm 1", "s--")):
     gaps = np.array(table["Nash gap"])
@@ -77,16 +83,17 @@ figure
 
 # %% [markdown]
 # The gap falls like $h^2$, since a best response is flat at its optimum. The payoff's error falls
-# only like $h$, since it is not flat in the *opponent's* threshold. On other games, of our own choice,
-# the difference is one of kind:
+# only like $h$, since it is not flat in the *opponent's* threshold.
+#
+# In the linear game Algorithm 1 at least cycles near the answer. In these two games of ours it does not.
 
 # %%
 for name in ("hard_ou", "hard_quartic"):
     example = catalogue.example(name)
     for method in ("paper", "default"):
         s = qg.solve(example.game, example.grid, method=method, warn=False)
-        marks = f"threshold {s.threshold:.3f}, target {s.threshold_target:.3f}"
-        print(f"{name:13}{method:8}{s.status:12}{marks}, Nash gap {s.nash_gap:.3f}")
+        strategy = f"threshold {s.threshold:.3f}, target {s.threshold_target:.3f}"
+        print(f"{name:13}{method:8}{s.status:12}{strategy}, Nash gap {s.nash_gap:.3f}")
 
 # %% [markdown]
 # ## Off the grid
@@ -99,20 +106,26 @@ for name in ("hard_ou", "hard_quartic"):
 refined = qg.refine(default)
 refined
 
-# %% publish="5_refined"
+# %%
 x = np.linspace(-4, 4, 801)
+errors = {
+    "default": abs(default.payoff_at(x) - exact.payoff(x)),
+    "Algorithm 1": abs(paper.payoff_at(x) - exact.payoff(x)),
+    "refined": abs(refined.payoff(x) - exact.payoff(x)),
+}
+print("within 1e-10 of the closed form:", errors["refined"].max() < 1e-10)
+
+# %% publish="5_refined"
 figure, (ax,) = plots.panels(width=7)
-for label, values in {
-    "default": np.interp(x, default.x, default.payoff),
-    "Algorithm 1": np.interp(x, paper.x, paper.payoff),
-    "refined": refined.payoff(x),
-}.items():
-    ax.semilogy(x, np.maximum(abs(values - exact.payoff(x)), 1e-10), label=label)
+for label, error in errors.items():
+    ax.semilogy(x, np.maximum(error, 1e-10), label=label)
 ax.set(xlabel="state $x$", ylabel="error, down to 1e-10")
 plots.legend(ax, loc="center right")
 figure.suptitle(plots.caption(game) + ",  $h = 1/16$", fontsize=10)
-print("within 1e-10 of the closed form:", abs(refined.payoff(x) - exact.payoff(x)).max() < 1e-10)
 figure
+
+# %% [markdown]
+# `verify` tests the conditions of the [Verification Theorem](04_beyond_verification.ipynb).
 
 # %%
 qg.verify(default)
@@ -122,13 +135,14 @@ qg.verify(default)
 #
 # Monte Carlo shares no discretization with the solver. We start near player 1's threshold.
 
-# %% publish="5_path"
+# %%
 run = qg.simulate(refined, start=-2.5, paths=20_000, seed=1, keep=50)
 for mean, error, player in zip(run.means, run.stderrs, refined.players, strict=True):
     print(f"simulated {mean:.1f} ± {error:.1f}, solved {player.payoff(-2.5):.1f}")
 
-both_push = next(k for k, p in enumerate(run.paths) if {q.player for q in p.pushes} == {1, 2})
-figure = run.plot(both_push)
+# %% publish="5_path"
+pushers = [{push.player for push in path.pushes} for path in run.paths]
+figure = run.plot(pushers.index({1, 2}))  # the first path on which both push
 figure.suptitle(plots.caption(game), fontsize=10)
 figure
 
@@ -147,11 +161,18 @@ narrow = qg.solve(idle, qg.Grid.uniform(4, 1 / 64), warn=False)
 narrow
 
 # %% [markdown]
-# The Nash gap is zero, and the answer is wrong: it solves the grid's game. With no grid, `solve` adds
-# *tails* of ever longer steps, out to where nothing matters any more, and so solves the user's.
+# The Nash gap is zero, and the answer is wrong: it solves the grid's game. With no grid, `solve` carries
+# the state space on past both ends, by *tails* of ever longer steps. Along them the state moves by the
+# diffusion's own fundamental solutions, the increasing and the decreasing solution of
+# $\frac12\sigma^2 u'' + \mu u' = \rho u$. A success is checked afterwards on other tails.
+
+# %%
+whole = qg.solve(idle)
+for name, s in (("Neumann ends", narrow), ("no grid", whole)):
+    second = s.players[1]
+    print(f"{name}: threshold {second.threshold:.2f}, payoff {second.payoff_at(0):.1f} at 0")
 
 # %% publish="5_whole_line"
-whole = qg.solve(idle)
 truth, x = qg.refine(whole).players[1], np.linspace(-6, 4, 201)
 
 figure, (ax,) = plots.panels(width=7)
@@ -161,12 +182,30 @@ ax.plot(narrow.x, narrow.players[1].payoff, "--", color=plots.RED, label="Neuman
 ax.set(xlabel="state $x$", ylabel="player 2's payoff")
 plots.legend(ax)
 figure.suptitle(plots.caption(idle), fontsize=10)
-for name, s in (("Neumann ends", narrow), ("no grid", whole)):
-    second = s.players[1]
-    print(f"{name}: threshold {second.threshold:.2f}, payoff {second.payoff_at(0):.1f} at 0")
 figure
 
 # %% [markdown]
+# ## The starts for which an answer holds
+#
+# `solution.valid` is the interval of starts from which the payoffs, the strategies and the Nash gap
+# hold. It is usually the whole state space, but not in the next game.
+
+# %%
+bounded = qg.solve(qg.SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d"))
+low, high = bounded.valid
+print(f"{bounded.status}: threshold {bounded.threshold:.2f}, target {bounded.threshold_target:.2f}")
+print(
+    f"valid from {low:.0f} to {high:.0f}; her payoff at the lower end is {bounded.payoff_at(low):.1f}"
+)
+
+# %% [markdown]
+# Her running payoff is never below $-2$, so waiting for ever is worth about $-2/\rho = -20$ far down. A
+# push costs more the farther down she starts, and at last it is worth less than that. When `solve` finds
+# no equilibrium that holds for every start, it keeps each player to her whole half-line, and says how
+# far out that is her best. From a start between the thresholds, the state never goes there.
+#
+# ## An infinite payoff
+#
 # On the whole line a payoff may also be infinite, which no grid can show. Here a push of size $\delta$
 # earns $10\delta$ and costs $1 + 2\delta$.
 
