@@ -12,28 +12,24 @@
 # Few impulse games can be solved by hand. Can one iteration solve many of them on a grid, and how
 # can we tell that it has? This chapter follows section 3.1 of the paper.
 #
-# In a symmetric game player 2's payoff is $v(-x)$, so one function is unknown. On a grid, with $L$
-# the upwind discretization of $\frac12\sigma^2\partial_{xx} + \mu\partial_x - \rho$, it solves
+# As [chapter 0](00_the_method.ipynb) explains, player 1's payoff $v$ in a symmetric game solves
 #
 # $$
 # \max\{Lv + f,\ Mv - v\} = 0 \ \text{ where the opponent waits}, \qquad
-# Hv - v = 0 \ \text{ where she acts.}
+# Hv - v = 0 \ \text{ where the opponent acts.}
 # $$
 #
-# Here $Mv(x) = \max_{\delta > 0}\{v(x + \delta) - c(x, \delta)\}$ is the value of the best push, and
-# $Hv(x) = v(x - \delta') + g(x, \delta')$ is the value of being pushed by the opponent's best
-# $\delta'$. **Algorithm 1** lets the opponent mirror the current strategy, freezes $Hv$ on her region,
-# solves the control problem that is left, and repeats. We watch *Diff*, the relative change in $v$,
-# and *maxResQVIs*, the largest residual of the system above.
+# **Algorithm 1** lets the opponent mirror the current strategy, finds the best response, and repeats.
+# We watch *Diff*, the relative change in $v$, and *maxResQVIs*, the largest residual of this system.
 #
 # **Whose parameters?** The step $h = 0.01$, the start $v = 0$ and the cost $10 + 20\sqrt\delta$ are
 # the paper's. All other parameters are ours, chosen to show what the paper's text describes.
 #
 # ## Six games
+#
+# Each game of the `catalogue` comes with a grid, and with the payoff's slopes at its ends.
 
-# %% publish="1_six_games"
-import numpy as np
-
+# %%
 import qvigames as qg
 from qvigames import catalogue, plots
 
@@ -44,6 +40,7 @@ def paper(name, step=0.01, **options):
     return qg.solve(example.game, grid, method="paper", boundary_slopes=example.slopes, **options)
 
 
+# %% publish="1_six_games"
 names = ["linear_payoff", "quadratic", "quartic", "stagnation", "ou", "root_cost"]
 solutions = {name: paper(name) for name in names}
 plots.gallery(solutions.values())
@@ -62,7 +59,7 @@ rows = [
         "threshold": s.threshold,
         "far target": s.target[s.intervenes][0],
         "near target": s.threshold_target,
-        "v(0)": np.interp(0, s.x, s.payoff),
+        "v(0)": s.payoff_at(0),
         "Nash gap": round(s.nash_gap, 4),
     }
     for s in solutions.values()
@@ -70,6 +67,7 @@ rows = [
 qg.Table.from_rows(rows)
 
 # %% [markdown]
+# The *far* target is the one from the grid's lower end, and the *near* one from her threshold.
 # The last column is not in the paper. It is the most that a player could gain by deviating, found by
 # an exact best response, and it certifies five of the six as exact equilibria on this grid.
 #
@@ -100,7 +98,8 @@ for ax, (name, step) in zip(axes, cases, strict=True):
     s = paper(name, step)
     plots.draw_history(ax, s)
     ax.set_title(f"{plots.caption(s.game)}\n$h = {step}$: {s.status}", fontsize=9)
-    print(f"c = {s.game.cost.power.text}, h = {step}: {s.status}, Nash gap {s.nash_gap:.5f}")
+    fixed_cost = s.game.parameters["c0"]
+    print(f"fixed cost {fixed_cost:g}, h = {step}: {s.status}, Nash gap {s.nash_gap:.5f}")
 figure
 
 # %% [markdown]
@@ -110,18 +109,21 @@ figure
 # taken across the corner and is of order $1/h$. Below is the worst iterate in the cycle of a
 # mean-reverting game.
 
-# %% publish="1_residual_spike"
+# %%
 cycle = paper("spike")
-residuals = [record.residual for record in cycle.history[-cycle.period :]]
-spike = paper("spike", max_iter=cycle.iterations - cycle.period + 1 + int(np.argmax(residuals)))
-residual = spike.scheme().residual(spike.payoff)
+last_turn = range(cycle.iterations - cycle.period, cycle.iterations)
+worst = max(last_turn, key=lambda k: cycle.history[k].residual)
+spike = paper("spike", max_iter=worst + 1)
 
+residual = spike.scheme().residual(spike.payoff)
+print(f"maxResQVIs {abs(residual).max():.0f}, at x = {spike.x[abs(residual).argmax()]:.2f}")
+print(f"Nash gap {spike.nash_gap / abs(spike.payoff).max():.1e} of the largest payoff")
+
+# %% publish="1_residual_spike"
 figure, (left, right) = plots.panels(1, 2, width=4.5)
 plots.draw_payoff(left, spike)
 plots.draw_residual(right, spike.x, residual)
 figure.suptitle(plots.caption(spike.game), fontsize=10)
-print(f"maxResQVIs {abs(residual).max():.0f}, at x = {spike.x[abs(residual).argmax()]:.2f}")
-print(f"Nash gap {spike.nash_gap / abs(spike.payoff).max():.1e} of the largest payoff")
 figure
 
 # %% [markdown]

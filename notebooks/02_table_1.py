@@ -40,11 +40,9 @@ print(f"threshold {exact.threshold:.8f}, target {exact.threshold_target:.8f}")
 # %% [markdown]
 # ## Printed and computed
 #
-# For each step $h$ we take the iterate whose number the paper prints, and measure its error and its
-# residual in two ways each.
+# First, the table as it is printed: $1/h$, the number of iterations, the "%error" and maxResQVIs.
 
-# %% publish="2_table_1"
-# As printed in the paper's Table 1: 1/h, "Its.", "%error", "maxResQVIs".
+# %%
 printed = [
     (1, 17, "6.67", "8.88e-16"),
     (2, 13, "8.33", "5.33e-15"),
@@ -55,25 +53,43 @@ printed = [
     (64, 37, "0.0043", "0.343"),
 ]
 
+# %% [markdown]
+# We measure an iterate's error in two ways: as a ratio of norms, and as the largest pointwise ratio.
+
+
+# %%
+def errors(x, v):
+    V = exact.payoff(x)
+    return {
+        "norm ratio, %": 100 * abs(v - V).max() / abs(V).max(),
+        "pointwise, %": 100 * abs((v - V) / V).max(),
+    }
+
+
+# %% [markdown]
+# We measure its residual in two ways too: without the first node of the opponent's region, and with it.
+
+
+# %%
+def residuals(scheme, v, strategy):
+    residual = abs(scheme.residual(v)).round(8)
+    border = np.argmax(strategy[::-1] > 0)
+    return {"without border": np.delete(residual, border).max(), "full residual": residual.max()}
+
+
+# %% [markdown]
+# For each step $h$, we take the iterate whose number the paper prints.
+
+# %% publish="2_table_1"
 rows = []
 for n, k, printed_error, printed_residual in printed:
     scheme = qg.discretize(game, qg.Grid.uniform(4, 1 / n))
     v, strategy = next(islice(qg.algorithm_1(scheme), k, None))
-    V, residual = exact.payoff(scheme.x), abs(scheme.residual(v))
-    border = np.argmax(strategy[::-1] > 0)  # the first node of the opponent's region
-    rows.append(
-        {
-            "h": f"1/{n}",
-            "iterate": k,
-            "printed %error": printed_error,
-            "norm ratio, %": 100 * abs(v - V).max() / abs(V).max(),
-            "pointwise, %": 100 * abs((v - V) / V).max(),
-            "printed residual": printed_residual,
-            "without border": np.delete(residual, border).max().round(8),
-            "full residual": residual.max().round(8),
-            "v(0)": v[v.size // 2],
-        }
-    )
+    row = {"h": f"1/{n}", "iterate": k}
+    row |= {"printed %error": printed_error} | errors(scheme.x, v)
+    row |= {"printed residual": printed_residual} | residuals(scheme, v, strategy)
+    rows.append(row | {"v(0)": v[v.size // 2]})
+
 digits = dict.fromkeys(["norm ratio, %", "pointwise, %", "without border", "full residual"], ".4g")
 table = qg.Table.from_rows(rows, digits | {"v(0)": ".6f"})
 table
@@ -88,30 +104,38 @@ table
 # 3. The printed residuals leave out the first node of the opponent's region.
 #
 # ## Left to run
+#
+# The paper reports one iterate on each grid. Here the algorithm runs until it converges or cycles.
 
 # %%
 grids = [qg.Grid.uniform(4, 2.0**-power) for power in range(9)]
 runs = [qg.solve(game, grid, method="paper", warn=False) for grid in grids]
-errors = [abs(s.payoff - exact.payoff(s.x)).max() / exact.payoff(s.x).max() for s in runs]
 for s in runs:
     cycle = f", period {s.period}" if s.period else ""
     print(f"h = 1/{1 / s.grid.step:<4.0f}{s.status}{cycle}, Nash gap {s.nash_gap:.2f}")
 
+# %% [markdown]
+# The paper also prints the threshold and the target of its last row.
+
+# %%
+last = qg.solve(game, qg.Grid.uniform(4, 1 / 64), method="paper", max_iter=37)
+print(f"iterate 37: threshold {last.threshold}, target {last.threshold_target}")
+
 # %% publish="2_errors"
+steps = [1 / row[0] for row in printed]
+as_printed = [float(row[2]) for row in printed]
+at_the_end = [errors(s.x, s.payoff)["norm ratio, %"] for s in runs]
+
 figure, (left, right) = plots.panels(1, 2, width=4.8, height=3.3)
-steps, as_printed = [1 / row[0] for row in printed], np.array([float(row[2]) for row in printed])
 left.loglog(steps, table["norm ratio, %"], "o-", label="computed, at the printed iterate")
 left.loglog(steps, as_printed, "x", color=plots.GREEN, markersize=9, label="printed, read as %")
-left.loglog([g.step for g in grids], 100 * np.array(errors), "s--", ms=3, label="left to run")
+left.loglog([grid.step for grid in grids], at_the_end, "s--", ms=3, label="left to run")
 left.set(xlabel="step $h$", ylabel="error, % of the largest payoff")
 plots.legend(left)
-
-last = qg.solve(game, qg.Grid.uniform(4, 1 / 64), method="paper", max_iter=37)
 right.plot(last.x, exact.payoff(last.x), color=plots.SKY, linewidth=5, label="closed form")
 plots.draw_payoff(right, last)
 right.set_title("$h = 1/64$, iterate 37", fontsize=10)
 figure.suptitle(plots.caption(game), fontsize=10)
-print(f"iterate 37: threshold {last.threshold}, target {last.threshold_target}")
 figure
 
 # %% [markdown]
@@ -121,23 +145,19 @@ figure
 #
 # ## The cash-management game
 #
-# Here $f = -|x|$, and the solution needs two scalar roots.
+# Here each player wants a cash balance near zero, with $f = -|x|$, and loses 1 whenever her opponent
+# pushes. The continuous solution is known up to two scalar roots, so the paper calls it semi-analytical.
 
-# %% publish="2_cash_management"
+# %%
 cash, semi = catalogue.example("cash"), qg.closed_forms.cash_management()
 s = qg.solve(cash.game, cash.grid, method="paper")
 print(f"{s.status}, Nash gap {s.nash_gap:.6f}")
-columns = {
-    "source": [
-        "printed, semi-analytical",
-        "printed, Algorithm 1",
-        "semi-analytical",
-        "Algorithm 1",
-    ],
-    "threshold": ["-5.658", "-5.6563", semi.threshold, s.threshold],
-    "target": ["0.686", "0.6875", semi.threshold_target, s.threshold_target],
-}
-qg.Table(columns)
+
+# %% publish="2_cash_management"
+sources = ["printed, semi-analytical", "printed, Algorithm 1", "semi-analytical", "Algorithm 1"]
+thresholds = ["-5.658", "-5.6563", semi.threshold, s.threshold]
+targets = ["0.686", "0.6875", semi.threshold_target, s.threshold_target]
+qg.Table({"source": sources, "threshold": thresholds, "target": targets})
 
 # %% publish="2_cash_management"
 figure, (left, right) = plots.panels(1, 2, width=4.8)

@@ -23,10 +23,11 @@
 # the kinds of case are the paper's. The costs and gains, and the last game, are ours.
 #
 # ## Four cases
+#
+# Many small pushes make Algorithm 2 [slow](09_one_controller.ipynb), so here Howard's iteration finds
+# the best responses. Algorithm 1's iterates are the same.
 
-# %% publish="3_four_cases"
-import numpy as np
-
+# %%
 import qvigames as qg
 from qvigames import catalogue, plots
 
@@ -36,23 +37,24 @@ def paper(game, step, extent=4):
     return qg.solve(game, grid, method="paper", inner="howard", warn=False)
 
 
-names = ["free", "no_fixed_cost", "gain_equals_cost", "gain_above_cost"]
-runs = {name: [paper(catalogue.game(name), 1 / n) for n in (4, 8, 16)] for name in names}
-rows = [
-    {"game": s.name, "status": s.status, "kind": s.degeneracy, "Nash gap": round(s.nash_gap, 6)}
-    | {f"v(0), h = 1/{1 / r.grid.step:.0f}": np.interp(0, r.x, r.payoff) for r in (*coarser, s)}
-    for *coarser, s in runs.values()
-]
+# %% publish="3_four_cases"
+finest, rows = {}, []
+for name in ("free", "no_fixed_cost", "gain_equals_cost", "gain_above_cost"):
+    runs = {n: paper(catalogue.game(name), 1 / n) for n in (4, 8, 16)}
+    s = finest[name] = runs[16]
+    row = {"game": s.name, "status": s.status, "kind": s.degeneracy}
+    row["Nash gap"] = round(s.nash_gap, 6)
+    rows.append(row | {f"v(0), h = 1/{n}": run.payoff_at(0) for n, run in runs.items()})
 qg.Table.from_rows(rows)
 
 # %% publish="3_four_cases"
 figure, axes = plots.panels(2, 4, width=2.9, height=2.6)
-for k, (*_, s) in enumerate(runs.values()):
-    plots.draw_payoff(axes[k], s)
-    axes[k].set_title(f"{s.name}\n{plots.caption(s.game, ['cost', 'gain'])}", fontsize=9)
-    axes[k + 4].plot(s.x, -s.x, ":", color=plots.GREY, label="mirror node")
-    axes[k + 4].plot(s.x[s.intervenes], s.target[s.intervenes], ".", color=plots.RED, ms=3)
-    axes[k + 4].set(xlabel="state $x$", ylabel="target", xlim=(-4.1, 0.1), ylim=(-1, 4.2))
+for above, below, s in zip(axes[:4], axes[4:], finest.values(), strict=True):
+    plots.draw_payoff(above, s)
+    above.set_title(f"{s.name}\n{plots.caption(s.game, ['cost', 'gain'])}", fontsize=9)
+    below.plot(s.x, -s.x, ":", color=plots.GREY, label="mirror node")
+    below.plot(s.x[s.intervenes], s.target[s.intervenes], ".", color=plots.RED, ms=3)
+    below.set(xlabel="state $x$", ylabel="target", xlim=(-4.1, 0.1), ylim=(-1, 4.2))
 plots.legend(axes[4], loc="lower left")
 common = plots.caption(s.game, ["drift", "volatility", "discount", "running"])
 figure.suptitle(common + ",  $h = 1/16$", fontsize=10)
@@ -61,8 +63,9 @@ figure
 # %% [markdown]
 # The Nash gap is zero in all four: within the impulses that the grid allows, nobody can do better.
 # The lower row shows why that means little. In the alternating cases she pushes from her threshold as
-# near to its mirror node as she may. With no fixed cost she pushes just one node past her threshold, which reflects the
-# state. (From farther down, one long push ties with many short ones, and ties go to the longest.)
+# near to its mirror node as she may. With no fixed cost she pushes just one node past her threshold,
+# which reflects the state. (From farther down, one long push ties with many short ones, and ties go to
+# the longest.)
 #
 # ## Limits, and divergence
 #
@@ -70,25 +73,32 @@ figure
 # state at zero and $V = 150 + 15x$. The other two are limits of the closed form, as the fixed cost
 # falls to zero and as the gain rises to the cost.
 
-# %% publish="3_limits"
+# %%
 limits = {
     "free": lambda x: 150 + 15 * x,
     "no_fixed_cost": qg.closed_forms.linear_game(c0=1e-9, g1=0).payoff,
     "gain_equals_cost": qg.closed_forms.linear_game(g0=100 - 1e-9).payoff,
 }
-figure, axes = plots.panels(1, 4, width=2.9)
-for ax, (name, limit) in zip(axes, limits.items(), strict=False):
-    s = runs[name][-1]
+for name, limit in limits.items():
+    print(f"{finest[name].name}: limit V(0) = {limit(0):.2f}")
+
+# %% [markdown]
+# The fourth case we follow to finer grids.
+
+# %%
+profitable = catalogue.game("gain_above_cost")
+diverging = {n: paper(profitable, 1 / n).payoff_at(0) for n in (4, 8, 16, 32, 64)}
+
+# %% publish="3_limits"
+figure, (*axes, last) = plots.panels(1, 4, width=2.9)
+for ax, (name, limit) in zip(axes, limits.items(), strict=True):
+    s = finest[name]
     ax.plot(s.x, limit(s.x), color=plots.SKY, linewidth=5, label="limit")
     plots.draw_payoff(ax, s)
     ax.set_title(plots.caption(s.game, ["cost", "gain"]), fontsize=9)
-    print(f"{s.name}: limit V(0) = {limit(0):.2f}")
-
-nodes_per_unit = [4, 8, 16, 32, 64]
-diverging = [paper(catalogue.game("gain_above_cost"), 1 / n) for n in nodes_per_unit]
-axes[3].plot(nodes_per_unit, [np.interp(0, s.x, s.payoff) for s in diverging], "o-")
-axes[3].set(xlabel="$1/h$", ylabel="$v(0)$")
-axes[3].set_title(plots.caption(diverging[0].game, ["cost", "gain"]), fontsize=9)
+last.plot(list(diverging), list(diverging.values()), "o-")
+last.set(xlabel="$1/h$", ylabel="$v(0)$")
+last.set_title(plots.caption(profitable, ["cost", "gain"]), fontsize=9)
 figure.suptitle(common, fontsize=10)
 figure
 
@@ -102,25 +112,29 @@ figure
 # the state *into the opponent's region* and be paid to have it returned, so each wants to hold out a
 # little longer than the other, until waiting hurts too much.
 
-# %% publish="3_cycle"
+# %%
 attrition = catalogue.game("attrition")
-cycles = [paper(attrition, 1 / n, extent=6) for n in (8, 16, 32, 64, 128)]
-figure, (left, right) = plots.panels(1, 2, width=4.8)
-for s in cycles:
+cycles = {n: paper(attrition, 1 / n, extent=6) for n in (8, 16, 32, 64, 128)}
+for n, s in cycles.items():
     least = min(record.diff for record in s.history[-s.period :])
-    step = f"h = 1/{1 / s.grid.step:.0f}"
-    print(f"{step}: {s.status}, period {s.period}, Diff {least:.2f}, Nash gap {s.nash_gap:.0f}")
-    left.plot([record.target for record in s.history[:12]], ".-", linewidth=0.8, label=f"${step}$")
+    print(f"h = 1/{n}: {s.status}, period {s.period}, Diff {least:.2f}, Nash gap {s.nash_gap:.0f}")
+
+# %% publish="3_cycle"
+figure, (left, right) = plots.panels(1, 2, width=4.8)
+for n, s in cycles.items():
+    targets = [record.target for record in s.history[:12]]
+    left.plot(range(1, len(targets) + 1), targets, ".-", linewidth=0.8, label=f"$h = 1/{n}$")
 left.set(xlabel="iteration", ylabel="target from the threshold", ylim=(-1, 5))
 plots.legend(left, ncols=3, loc="upper center")
-plots.draw_history(right, cycles[-1])
+plots.draw_history(right, cycles[128])
 right.set_title("$h = 1/128$", fontsize=10)
 figure.suptitle(plots.caption(attrition), fontsize=10)
 figure
 
 # %% [markdown]
-# Refining the grid does not shrink this cycle, unlike the stagnation of chapter 1. That suggests, but
-# does not prove, that the game has no symmetric equilibrium in these strategies.
+# The five curves on the left lie on one another: refining the grid does not shrink this cycle, unlike
+# the stagnation of [chapter 1](01_fixed_grid.ipynb). That suggests, but does not prove, that the game
+# has no symmetric equilibrium in these strategies.
 #
 # ## Try it
 #

@@ -12,12 +12,11 @@
 # How does an equilibrium move with the game's parameters? `sweep` solves the game for each value. We
 # vary the paper's linear game, whose closed form checks every point; the ranges are ours.
 #
-# ## The fixed cost and the volatility
+# ## A sweep
 #
-# For a small fixed cost $c_0$, the size of the push grows like $(c_0\sigma^2)^{1/3}$, the cube-root
-# law of impulse control.
+# Give `sweep` a function that makes the game, and the values of one or more of its arguments.
 
-# %% publish="6_fixed_cost"
+# %%
 import numpy as np
 
 import qvigames as qg
@@ -28,26 +27,43 @@ def linear(fixed_cost=100, volatility=0.15, fixed_gain=0):
     return catalogue.game("linear", c0=fixed_cost, sigma=volatility, g0=fixed_gain)
 
 
-def against_closed_form(name, symbol, values):
-    result = qg.sweep(linear, {name: values}, qg.Grid.uniform(8, 1 / 256), progress=False)
-    exact = [qg.closed_forms.linear_game(**{symbol: value}) for value in values]
-    curves = np.array([(e.threshold, e.threshold_target, e.payoff(0)) for e in exact]).T
+# %%
+grid, costs = qg.Grid.uniform(8, 1 / 256), np.linspace(5, 300, 20)
+by_cost = qg.sweep(linear, {"fixed_cost": costs}, grid, progress=False)
+print(f"{by_cost.success.sum()} of {len(by_cost)} solved")
+
+# %% [markdown]
+# The result holds arrays, such as `by_cost.threshold`, and `plot()` draws them. We lay the closed form
+# under each curve.
+
+
+# %%
+def plot_over(result, exact):
+    ((name, values),) = result.parameters.items()
+    curves = np.transpose([(e.threshold, e.threshold_target, e.payoff(0)) for e in exact])
+    error = abs(curves[:2] - [result.threshold, result.target]).max()
+    print(f"thresholds and targets are within {error / grid.step:.1f} steps of the closed form")
+
     figure = result.plot()
     for ax, curve in zip(figure.axes, curves, strict=True):
         ax.plot(values, curve, color="0.8", linewidth=7, zorder=1, label="closed form")
     plots.legend(figure.axes[0])
-    figure.suptitle(
-        f"{plots.caption(linear())},  with the {name.replace('_', ' ')} varied", fontsize=10
-    )
-    error = abs(np.array([result.threshold, result.target]) - curves[:2]).max()
-    print(f"{result.success.sum()} of {len(result)} solved; largest error {256 * error:.1f} steps")
+    varied = name.replace("_", " ")
+    figure.suptitle(f"{plots.caption(linear())},  with the {varied} varied", fontsize=10)
     return figure
 
 
-against_closed_form("fixed_cost", "c0", np.linspace(5, 300, 20))
+# %% publish="6_fixed_cost"
+plot_over(by_cost, [qg.closed_forms.linear_game(c0=cost) for cost in costs])
+
+# %% [markdown]
+# For a small fixed cost $c_0$, the size of the push grows like $(c_0\sigma^2)^{1/3}$, the cube-root
+# law of impulse control. So the volatility should act in much the same way.
 
 # %% publish="6_volatility"
-against_closed_form("volatility", "sigma", np.linspace(0.03, 0.5, 20))
+sigmas = np.linspace(0.03, 0.5, 20)
+by_volatility = qg.sweep(linear, {"volatility": sigmas}, grid, progress=False)
+plot_over(by_volatility, [qg.closed_forms.linear_game(sigma=sigma) for sigma in sigmas])
 
 # %% [markdown]
 # Dearer pushes and a livelier state both make a player wait longer. Her payoff at zero falls with
@@ -59,21 +75,19 @@ against_closed_form("volatility", "sigma", np.linspace(0.03, 0.5, 20))
 # A round trip, her push and then her opponent's, costs a player $c_0 - g_0$. Once that is not
 # positive, the players exchange pushes for ever ([chapter 3](03_no_equilibrium.ipynb)).
 
-# %% publish="6_degeneracy_map"
+# %%
 ranges = {"fixed_cost": np.arange(10, 101, 10), "fixed_gain": np.arange(0, 101, 10)}
 result = qg.sweep(linear, ranges, qg.Grid.uniform(4, 1 / 16), progress=False)
-round_trip = np.subtract.outer(*ranges.values())
-print(
-    "degenerate just where gain >= cost:",
-    ((result.status == "degenerate") == (round_trip <= 0)).all(),
-)
+
+round_trip = np.subtract.outer(ranges["fixed_cost"], ranges["fixed_gain"])
+degenerate = result.status == "degenerate"
+print("degenerate just where gain >= cost:", np.array_equal(degenerate, round_trip <= 0))
 print("solved everywhere else:", result.success[round_trip > 0].all())
+
+# %% publish="6_degeneracy_map"
 figure = result.plot()
-figure.suptitle(
-    plots.caption(linear(), ["drift", "volatility", "discount", "running"])
-    + r",  $c = c_0 + 15\delta$,  $g = g_0 + 15\delta$",
-    fontsize=10,
-)
+common = plots.caption(linear(), ["drift", "volatility", "discount", "running"])
+figure.suptitle(common + r",  $c = c_0 + 15\delta$,  $g = g_0 + 15\delta$", fontsize=10)
 figure
 
 # %% [markdown]

@@ -10,18 +10,21 @@
 # # 9. One controller
 #
 # With no opponent, what is left is ordinary impulse control: $\max\{Lv + f,\ Mv - v\} = 0$. The
-# paper's Algorithm 2 solves it, and section 2.3 remarks on its speed: it beat Howard's policy
-# iteration on the paper's games; it should become very slow for small costs, as iterated optimal
-# stopping does; and penalized policy iteration is reported to need a bounded number of steps as the
-# grid is refined. We test these remarks. **The problem and its parameters are ours.**
+# paper's [Algorithm 2](00_the_method.ipynb) solves it, and section 2.3 makes three remarks on speed.
+#
+# 1. Algorithm 2 beat Howard's policy iteration on the paper's games.
+# 2. It should become very slow for small costs, as iterated optimal stopping does.
+# 3. Penalized policy iteration is reported to need a bounded number of steps as the grid is refined.
+#
+# We test these remarks. **The problem and its parameters are ours.**
 #
 # ## A problem with a closed form
 #
 # She pays $x^2$ per unit of time and can only push up. Where she waits,
 # $V = Ae^{-\theta x} - x^2/\rho - \sigma^2/\rho^2$, and one scalar equation gives the rest.
 
-# %% publish="9_closed_form"
-import time
+# %%
+import timeit
 
 import numpy as np
 
@@ -33,11 +36,13 @@ def problem(fixed_cost=2):
     return qg.ControlProblem(0, 1, discount=0.5, running="-x^2", cost=qg.Affine(fixed_cost, 0.5))
 
 
+# %%
 solution = qg.solve(problem(), qg.Grid.uniform(8, 1 / 64), method="paper")
 exact = qg.closed_forms.quadratic_control()
 print(f"Algorithm 2: threshold {solution.threshold:.4f}, target {solution.threshold_target:.4f}")
 print(f"closed form: threshold {exact.threshold:.4f}, target {exact.threshold_target:.4f}")
 
+# %% publish="9_closed_form"
 figure, (left, right) = plots.panels(1, 2, width=4.6)
 left.plot(solution.x, exact.payoff(solution.x), color=plots.SKY, linewidth=5, label="closed form")
 plots.draw_payoff(left, solution)
@@ -57,7 +62,7 @@ figure
 #
 # All start cold. We count linear solves, up to the last that changes $v$ by more than $10^{-8}$.
 
-# %% publish="9_solves_by_cost"
+# %%
 SOLVERS = {
     "Algorithm 2": "fixed-point",
     "Howard": "howard",
@@ -71,18 +76,29 @@ def control(inner, fixed_cost, step):
     return qg.solve(problem(fixed_cost), grid, method="paper", inner=inner, warn=False)
 
 
+# %%
 def solves(fixed_cost, step):
-    runs = {name: control(inner, fixed_cost, step) for name, inner in SOLVERS.items()}
-    assert all(s.status == "converged" for s in runs.values())
-    changed = {name: [record.diff > 1e-8 for record in s.history] for name, s in runs.items()}
-    return {name: int(np.flatnonzero(flags)[-1]) + 1 for name, flags in changed.items()}
+    counts = {}
+    for name, inner in SOLVERS.items():
+        s = control(inner, fixed_cost, step)
+        assert s.status == "converged"
+        counts[name] = max(k for k, record in enumerate(s.history, 1) if record.diff > 1e-8)
+    return counts
 
 
-costs, steps = 10.0 ** -np.arange(5), 2.0 ** -np.arange(4, 10)
+# %% [markdown]
+# First we lower the fixed cost, at $h = 1/64$.
+
+# %% publish="9_solves_by_cost"
+costs = 10.0 ** -np.arange(5)
 by_cost = qg.Table.from_rows([{"fixed cost": c} | solves(c, 1 / 64) for c in costs])
 by_cost
 
+# %% [markdown]
+# Then we refine the grid, at a fixed cost of 2.
+
 # %% publish="9_solves_by_step"
+steps = 2.0 ** -np.arange(4, 10)
 by_step = qg.Table.from_rows([{"step": h} | solves(2, h) for h in steps])
 by_step
 
@@ -101,7 +117,7 @@ figure.suptitle(dynamics + r",  $c = c_0 + 0.5\delta$", fontsize=10)
 figure
 
 # %% [markdown]
-# Two of the remarks hold here. Algorithm 2 accounts for one more future push with each step, so it
+# The last two remarks hold here. Algorithm 2 accounts for one more future push with each step, so it
 # slows down as pushes become cheap and frequent, like optimal stopping and unlike Howard. And the
 # penalized iteration's count hardly grows with the grid, while the other three move the threshold by
 # one node a step.
@@ -113,9 +129,7 @@ figure
 
 # %% tags=["nbval-ignore-output"]
 def seconds(inner, fixed_cost):
-    start = time.perf_counter()
-    control(inner, fixed_cost, 1 / 256)
-    return time.perf_counter() - start
+    return min(timeit.repeat(lambda: control(inner, fixed_cost, 1 / 256), number=1, repeat=3))
 
 
 for cost in (2, 0.001):

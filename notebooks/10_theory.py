@@ -9,7 +9,8 @@
 # %% [markdown]
 # # 10. The convergence theory
 #
-# Sections 2.4 and 2.5 of the paper write one step of Algorithm 1 as a linear system,
+# Sections 2.4 and 2.5 of the paper write one step of [Algorithm 1](00_the_method.ipynb), from the
+# strategy $\varphi^k$ to the next, as a linear system,
 #
 # $$
 # \mathbb A(\varphi^k, \varphi^{k+1})\, v^{k+1}
@@ -22,9 +23,11 @@
 # paper's linear game and our variants of it and of chapter 4's.
 #
 # ## A strategy's graph
+#
+# The graph has an edge from each node at which someone pushes to the node that she pushes to.
 
-# %% publish="10_graph"
-from itertools import islice, pairwise
+# %%
+from itertools import islice
 
 import numpy as np
 
@@ -37,17 +40,20 @@ def iterates(name, extent, step, count, **options):
     return scheme, list(islice(qg.algorithm_1(scheme), count))
 
 
+# %%
 def show_graph(scheme, strategy):
     graph = theory.impulse_graph(scheme, strategy, strategy)
     figure, (ax,) = plots.panels(width=9, height=2.8)
     plots.draw_graph(ax, scheme.x, graph)
     ax.set_title(plots.caption(scheme.game), fontsize=10)
-    print("longest chain of impulses:", theory.contraction_index(graph))
+    print(f"longest chain of impulses: {theory.contraction_index(graph):g}")
     return figure
 
 
+# %% publish="10_graph"
 scheme, run = iterates("chained", 8, 1 / 2, 30)
-show_graph(scheme, run[-1][1])
+_, last_strategy = run[-1]
+show_graph(scheme, last_strategy)
 
 # %% [markdown]
 # Player 1's impulses arch above the line and player 2's below. The rows of $\mathbb A - \mathbb B$ at
@@ -66,26 +72,27 @@ show_graph(scheme, run[-1][1])
 # $$
 
 
+# %%
+def spectral_radius(matrix):
+    return abs(np.linalg.eigvals(matrix)).max()
+
+
+def examine(scheme, iterate, next_iterate):
+    (v, strategy), (next_v, next_strategy) = iterate, next_iterate
+    A, B, C = theory.matrices(scheme, strategy, next_strategy)
+    step = np.linalg.solve(A.toarray(), B.toarray())
+    return {
+        "identity holds": np.allclose(A @ next_v, B @ v + C, rtol=0, atol=1e-9),
+        "A is WCDD": theory.is_wcdd(A),
+        "contraction index": theory.contraction_index(step),
+        "connectivity index": theory.connectivity_index(A - B),
+        "spectral radius": spectral_radius(step),
+    }
+
+
 # %% publish="10_lemma"
-def lemma(scheme, run):
-    rows = []
-    for k, ((v, strategy), (next_v, next_strategy)) in enumerate(pairwise(run)):
-        A, B, C = theory.matrices(scheme, strategy, next_strategy)
-        step = np.linalg.solve(A.toarray(), B.toarray())
-        rows.append(
-            {
-                "k": k,
-                "identity holds": np.allclose(A @ next_v, B @ v + C, rtol=0, atol=1e-9),
-                "A is WCDD": theory.is_wcdd(A),
-                "contraction index": theory.contraction_index(step),
-                "connectivity index": theory.connectivity_index(A - B),
-                "spectral radius": abs(np.linalg.eigvals(step)).max(),
-            }
-        )
-    return qg.Table.from_rows(rows, {"spectral radius": ".3f"})
-
-
-lemma(scheme, run[:7])
+rows = [{"k": k} | examine(scheme, run[k], run[k + 1]) for k in range(6)]
+qg.Table.from_rows(rows, {"spectral radius": ".3f"})
 
 # %% [markdown]
 # The identity holds at every step, and so does the inequality. A finite index goes with a spectral
@@ -93,8 +100,11 @@ lemma(scheme, run[:7])
 #
 # ## The assumptions along a run
 #
-# They hold for the linear game at $h = 1/8$, on which Algorithm 1 cycles. The theory promises bounded
-# iterates, and convergence *if the strategies settle*. It does not promise that they will.
+# (A0), (A0') and (A0'') ask that chains of impulses end: one player's, both players', and both players'
+# while the strategies change. (A1) and (A2) ask that the discretization be monotone.
+#
+# They all hold for the linear game at $h = 1/8$, on which Algorithm 1 cycles. The theory promises
+# bounded iterates, and convergence *if the strategies settle*. It does not promise that they will.
 
 # %%
 scheme, run = iterates("linear", 4, 1 / 8, 20)
@@ -111,14 +121,18 @@ scheme, run = iterates("gain_above_cost", 4, 1 / 2, 12, impulses="unrestricted")
 strategies = [strategy for _, strategy in run]
 theory.check_assumptions(scheme, strategies)
 
+# %% [markdown]
+# Take the first strategy that forms a loop with its mirror image.
+
 # %% publish="10_endless"
-looping = next(
-    s for s in strategies if theory.contraction_index(theory.impulse_graph(scheme, s, s)) == np.inf
-)
-A, B, C = theory.matrices(scheme, looping, looping)
-radius = abs(np.linalg.eigvals(np.linalg.solve(A.toarray(), B.toarray()))).max()
-print(f"A - B is WCDD: {theory.is_wcdd(A - B)}; spectral radius {radius:.3f}")
+chains = [theory.contraction_index(theory.impulse_graph(scheme, s, s)) for s in strategies]
+looping = strategies[chains.index(np.inf)]
 show_graph(scheme, looping)
+
+# %%
+A, B, _ = theory.matrices(scheme, looping, looping)
+radius = spectral_radius(np.linalg.solve(A.toarray(), B.toarray()))
+print(f"A - B is WCDD: {theory.is_wcdd(A - B)}; spectral radius {radius:.3f}")
 
 # %% [markdown]
 # Each player's own chains still end, which is (A0), so Algorithm 1 is well defined. Together they

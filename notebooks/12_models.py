@@ -13,19 +13,29 @@
 # do not: ends to the state space, pushes both ways, pushes that pay, and fixed targets. **The models
 # are classic, and are named after authors who studied them; the parameters are ours.**
 #
-# Each is solved with no grid and refined off it. The picture shows the payoff and one simulated path.
+# Each is solved with no grid, refined off it, and checked by simulation.
 
 # %%
 import qvigames as qg
 from qvigames import plots
 
 
-def show(game, start):
+def solve_and_simulate(game, start):
     solution = qg.solve(game)
     exact = qg.refine(solution)
     run = qg.simulate(exact, start, paths=1000, seed=1)
     for player, mean, error in zip(exact.players, run.means, run.stderrs, strict=True):
         print(f"{player}\npayoff {player.payoff(start):.6f}, simulated {mean:.2f} ± {error:.2f}")
+    return solution, run
+
+
+# %% [markdown]
+# Each picture shows the payoff and one of the simulated paths.
+
+
+# %%
+def show(game, start):
+    solution, run = solve_and_simulate(game, start)
     figure, (left, right) = plots.panels(1, 2, width=5, height=2.7, width_ratios=(2, 3))
     plots.draw_payoff(left, solution, both=len(solution.players) == 2)
     plots.draw_path(right, run)
@@ -41,7 +51,12 @@ def show(game, start):
 
 # %% publish="12_band"
 band = qg.ControlProblem(
-    "0.1x", "0.3x", 0.06, "-(x - 1.4)^2", cost=("0.5 + 0.2d", "0.7 + 0.4d"), direction="both"
+    drift="0.1x",
+    volatility="0.3x",
+    discount=0.06,
+    running="-(x - 1.4)^2",
+    cost=("0.5 + 0.2d", "0.7 + 0.4d"),  # up, and down
+    direction="both",
 )
 show(band, start=1.4)
 
@@ -52,7 +67,15 @@ show(band, start=1.4)
 # $0.8\delta$ after tax, less a fixed cost, so its *cost* is negative. At zero the firm is ruined.
 
 # %% publish="12_dividends"
-dividends = qg.ControlProblem(0.5, 0.3, 0.2, 0, "0.05 - 0.8d", "down", lower=qg.Absorbing(0))
+dividends = qg.ControlProblem(
+    drift=0.5,
+    volatility=0.3,
+    discount=0.2,
+    running=0,
+    cost="0.05 - 0.8d",
+    direction="down",
+    lower=qg.Absorbing(0),
+)
 show(dividends, start=1)
 
 # %% [markdown]
@@ -62,7 +85,14 @@ show(dividends, start=1)
 # it costs money, and when it is empty she must order.
 
 # %% publish="12_stock"
-stock = qg.ControlProblem(-0.2, 0.05, 0.1, "-0.05x", "3 + 2d", lower=qg.Compulsory(0))
+stock = qg.ControlProblem(
+    drift=-0.2,
+    volatility=0.05,
+    discount=0.1,
+    running="-0.05x",
+    cost="3 + 2d",
+    lower=qg.Compulsory(0),
+)
 show(stock, start=1)
 
 # %% [markdown]
@@ -73,7 +103,14 @@ show(stock, start=1)
 
 # %% publish="12_forest"
 forest = qg.ControlProblem(
-    "0.1 (1 - x)", "0.05 sqrt(x)", 0.1, 0, "0.15 - 3d", "down", lower=0, targets=[0]
+    drift="0.1 (1 - x)",
+    volatility="0.05 sqrt(x)",
+    discount=0.1,
+    running=0,
+    cost="0.15 - 3d",
+    direction="down",
+    lower=0,
+    targets=[0],
 )
 show(forest, start=0)
 
@@ -84,8 +121,9 @@ show(forest, start=0)
 # from the pollution, and pays to cut it back.
 
 # %% publish="12_pollution"
-firm, government = qg.Player(0.1, "sqrt(x)", "0.5 + 0.8d"), qg.Player(0.1, "-x^2", "0.6 + 0.3d")
-show(qg.Game("0.02x", "0.2x", (firm, government)), start=0.3)
+firm = qg.Player(discount=0.1, running="sqrt(x)", cost="0.5 + 0.8d")
+government = qg.Player(discount=0.1, running="-x^2", cost="0.6 + 0.3d")
+show(qg.Game(drift="0.02x", volatility="0.2x", players=(firm, government)), start=0.3)
 
 # %% [markdown]
 # ## A parabolic game
@@ -94,9 +132,9 @@ show(qg.Game("0.02x", "0.2x", (firm, government)), start=0.3)
 # receives 30 whenever her opponent pays 100 to push.
 
 # %% publish="12_parabolic"
-high = qg.Player(0.03, "(pi + x)(2.7 - x)", cost=100, gain=30)
-low = qg.Player(0.03, "(4.5 + x)(1 - x)", cost=100, gain=30)
-show(qg.Game(0, 0.25, (high, low)), start=0)
+high = qg.Player(discount=0.03, running="(pi + x)(2.7 - x)", cost=100, gain=30)
+low = qg.Player(discount=0.03, running="(4.5 + x)(1 - x)", cost=100, gain=30)
+show(qg.Game(drift=0, volatility=0.25, players=(high, low)), start=0)
 
 # %% [markdown]
 # The catalogue has all of these, and also a [queue, a machine and a symmetric band](../docs/api.md#the-catalogue).
@@ -108,9 +146,13 @@ show(qg.Game(0, 0.25, (high, low)), start=0)
 # what she would get from their strategies.
 
 # %%
-buyer, seller = (qg.Player(0.06, "-(x - 1.4)^2 / 2", cost) for cost in band.cost)
-one, two = qg.solve(band), qg.solve(qg.Game(band.drift, band.volatility, (buyer, seller)))
-alone, together = qg.refine(one).payoff(1.4), sum(p.payoff(1.4) for p in qg.refine(two).players)
+buyer = qg.Player(band.discount, running="-(x - 1.4)^2 / 2", cost=band.cost[0])
+seller = qg.Player(band.discount, running="-(x - 1.4)^2 / 2", cost=band.cost[1])
+one = qg.solve(band)
+two = qg.solve(qg.Game(band.drift, band.volatility, (buyer, seller)))
+
+alone = qg.refine(one).payoff(1.4)
+together = sum(player.payoff(1.4) for player in qg.refine(two).players)
 print(f"one bank {alone:.3f}, two banks {together:.3f}: a loss {together / alone - 1:.0%} larger")
 
 # %% publish="12_second_player"
