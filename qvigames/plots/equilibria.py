@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from ..studies.responses import ResponseMap
 
 OFFSET = 0.16  # of each player's line from the middle of a row
-DASHES = ("-", "--", "-.", ":")
+DASHES = "-", "--", "-.", ":", (0, (6, 2))
 
 
 def equilibria_figure(found: "Equilibria") -> Figure:
@@ -43,18 +43,11 @@ def equilibria_figure(found: "Equilibria") -> Figure:
     draw_strategies(strategies, solutions, labels)
     x = np.linspace(*strategies.get_xlim(), 801)
     for i, ax in enumerate(payoffs):
-        colors = (ink(ax), GREEN, PURPLE, ORANGE, SKY)
-        for k, (solution, label) in enumerate(zip(solutions, labels, strict=True)):
-            style = {"color": colors[k % len(colors)], "linestyle": DASHES[k % len(DASHES)]}
-            ax.plot(x, _known_payoff(solution.players[i], x), label=label, **style)  # type: ignore[arg-type]
+        ax.set_prop_cycle(color=[ink(ax), GREEN, PURPLE, ORANGE, SKY], linestyle=DASHES)
+        for solution, label in zip(solutions, labels, strict=True):
+            ax.plot(x, _known_payoff(solution.players[i], x), label=label)
         ax.set(xlabel="state $x$", ylabel=f"player {i + 1}'s payoff", xlim=x[[0, -1]])
-    legend(
-        payoffs[-1],
-        title="equilibrium",
-        title_fontsize=8,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-    )
+    legend(payoffs[-1], title="equilibrium", loc="center left", bbox_to_anchor=(1, 0.5))
     figure.suptitle(caption(found.game), fontsize=10)
     return figure
 

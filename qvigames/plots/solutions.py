@@ -107,18 +107,21 @@ def _hatch_unchecked(ax: Axes, solution: Solution) -> None:
 def draw_history(ax: Axes, solution: Solution) -> None:
     """Diff, the residual and, where it was computed, the Nash gap, at each iteration."""
     k = np.arange(1, solution.iterations + 1)
+    marker = "." if k.size < 40 else ""
     floor = _floor(solution.payoff)
     _logarithmic(ax, "size", floor)
-    series = ("diff", "Diff", BLUE, "-"), ("residual", "maxResQVIs", RED, "--")
-    for name, label, color, dashes in (*series, ("gap", _gap_name(solution), GREEN, ":")):
+    for name, label, color, dashes in (
+        ("diff", "Diff", BLUE, "-"),
+        ("residual", "maxResQVIs", RED, "--"),
+        ("gap", _gap_name(solution), GREEN, ":"),
+    ):
         values = np.array([getattr(record, name) for record in solution.history])
         if np.isfinite(values).any():
-            marker = "." if k.size < 40 else ""
             ax.plot(k, _resolved(values, floor), marker + dashes, color=color, label=label)
     ax.set(xlabel="iteration")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     if solution.iterations:
-        legend(ax, loc="best")
+        legend(ax)
 
 
 def draw_residual(ax: Axes, x: Floats, residual: Floats, payoff: Floats | float = 1.0) -> None:
@@ -173,16 +176,9 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
         arrow.set(connectionstyle=arc, color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
         ax.add_patch(arrow)
     acts = np.isin(np.arange(x.size), edges.row)
-    ax.plot(x[acts], 0 * x[acts], "o", color=ink(ax), markersize=4, label="someone intervenes")
-    ax.plot(
-        x[~acts],
-        0 * x[~acts],
-        "o",
-        color=ink(ax),
-        mfc=ax.get_facecolor(),
-        markersize=4,
-        label="both wait",
-    )
+    kinds = (x[acts], ink(ax), "someone intervenes"), (x[~acts], ax.get_facecolor(), "both wait")
+    for nodes, fill, label in kinds:
+        ax.plot(nodes, 0 * nodes, "o", color=ink(ax), mfc=fill, markersize=4, label=label)
     ax.set(xlabel="state $x$", yticks=[], ylim=(-1, 1))
     ax.spines["left"].set_visible(False)
     legend(ax, loc="upper right")

@@ -94,7 +94,9 @@ def ink(ax: Axes) -> str:
 
 def legend(ax: Axes, **options: Any) -> None:
     """A small legend."""
-    ax.legend(**{"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options)
+    ax.legend(
+        **{"fontsize": 8, "title_fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options
+    )
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
