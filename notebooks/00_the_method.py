@@ -10,9 +10,12 @@
 # # 0. The method
 #
 # This chapter states the game, and then solves it with the paper's two algorithms, written out in
-# numpy and scipy. Only the last two sections use `qvigames`, so you can copy the notebook and change
-# any line of it. The paper is D. Zabaljauregui,
-# [arXiv:1909.03574](https://arxiv.org/abs/1909.03574); we follow its sections 1, 2.1 to 2.3, and 2.6.
+# numpy and scipy. Only the slider and the comparison at the end use `qvigames`, so you can copy the
+# notebook and change any line of it.
+#
+# The paper is D. Zabaljauregui, [arXiv:1909.03574](https://arxiv.org/abs/1909.03574), and we follow its
+# sections 1, 2.1 to 2.3, and 2.6. We call its main iteration *Algorithm 1*, and its subroutine
+# SolveImpulseControl *Algorithm 2*.
 #
 # ## The game
 #
@@ -21,8 +24,8 @@
 # its size is $\delta_i^k > 0$, then
 #
 # $$
-# X_t = x + \int_0^t \mu(X_s)\,ds + \int_0^t \sigma(X_s)\,dW_s
-# + \sum_{\tau_1^k \le t} \delta_1^k - \sum_{\tau_2^k \le t} \delta_2^k .
+# X_t = x + \int_0^t \mu(X_s)\,ds + \int_0^t \sigma(X_s)\,dW_s +
+# \sum_{\tau_1^k \le t} \delta_1^k - \sum_{\tau_2^k \le t} \delta_2^k .
 # $$
 #
 # So player 1 pushes up and player 2 down. (The paper's general game lets impulses have either sign.
@@ -39,9 +42,9 @@
 # $\rho_i > 0$, so that from the start $x$ she expects
 #
 # $$
-# J_i(x; \varphi_1, \varphi_2) = \mathbb E \Big[ \int_0^\infty e^{-\rho_i t} f_i(X_t)\,dt
-# - \sum_k e^{-\rho_i \tau_i^k} c_i\big(X_{\tau_i^k-}, \delta_i^k\big)
-# + \sum_k e^{-\rho_i \tau_j^k} g_i\big(X_{\tau_j^k-}, \delta_j^k\big) \Big].
+# J_i(x; \varphi_1, \varphi_2) = \mathbb E \Big[ \int_0^\infty e^{-\rho_i t} f_i(X_t)\,dt -
+# \sum_k e^{-\rho_i \tau_i^k} c_i\big(X_{\tau_i^k-}, \delta_i^k\big) +
+# \sum_k e^{-\rho_i \tau_j^k} g_i\big(X_{\tau_j^k-}, \delta_j^k\big) \Big].
 # $$
 #
 # A pair of strategies is *admissible* if these payoffs are well defined, the state has finite moments,
@@ -90,8 +93,8 @@
 # $V_2(x) = V_1(-x)$ and $I_2 = -I_1$, and drop the index:
 #
 # $$
-# \mathcal H V - V = 0 \ \text{ on } -I, \qquad
-# \max\lbrace \mathcal L V + f,\ \mathcal M V - V \rbrace = 0 \ \text{ off } -I, \qquad
+# \mathcal H V - V = 0 \ \text{ on } {-I}, \qquad
+# \max\lbrace \mathcal L V + f,\ \mathcal M V - V \rbrace = 0 \ \text{ off } {-I}, \qquad
 # I = \lbrace \mathcal M V = V \rbrace .
 # $$
 #
@@ -180,6 +183,8 @@ def discretize(game, x, slopes):
 
 
 # %% [markdown]
+# The best push is then a maximum along a row of the table:
+#
 # $$
 # Mv(x_i) = \max_{x_i \lt x_j \lt -x_i} \big[ v(x_j) - c(x_i, x_j - x_i) \big].
 # $$
@@ -220,7 +225,8 @@ def H(scheme, v, target):
 #
 # Fix the payoff at given values $w$ on the opponent's region. What is left is one player's QVI,
 # $\max\lbrace Lv + f,\ Mv - v \rbrace = 0$. If we knew where she waits, and her payoff everywhere else,
-# that would be a tridiagonal linear system.
+# that would be a tridiagonal linear system. At a node whose payoff is given, the row of $L$ keeps only
+# its diagonal.
 
 
 # %% tags=["method"]
@@ -304,7 +310,10 @@ print(f"threshold {x[region][-1]:.2f}, target {x[target[region][-1]]:.2f}")
 Mv, _ = M(scheme, v)
 her_choice = np.maximum(scheme.L @ v + scheme.f, Mv - v)
 residual = np.where(region[::-1], H(scheme, v, target) - v, her_choice)
-print("maxResQVIs is below 1e-6:", abs(residual).max() < 1e-6)
+print(f"maxResQVIs is {abs(residual).max():.0e}")
+
+# %% [markdown]
+# The system can also be read from a picture of the answer.
 
 # %%
 import matplotlib.pyplot as plt
@@ -371,7 +380,8 @@ qg.solve(same_game, qg.Grid(x), method="paper", boundary_slopes=slopes)
 # ## Things to change
 #
 # - Raise the fixed cost from 10 to 20. Does she wait longer, push farther, or both?
-# - Make the cost concave, `10 + 5 * np.sqrt(size)`, and plot `x[target[region]]` against `x[region]`.
+# - Make the cost concave, `10 + 5 * np.sqrt(size)`, with a first slope of 0. Plot `x[target[region]]`
+#   against `x[region]`: is there still one target?
 # - Call `algorithm_2` with an empty `opponent`. That is the problem of [one controller](09_one_controller.ipynb).
 # - Double the step. Diff stops falling, and the iterates cycle: [chapter 1](01_fixed_grid.ipynb) has
 #   more such games, and [chapter 5](05_past_the_paper.ipynb) explains them.

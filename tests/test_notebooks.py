@@ -90,7 +90,8 @@ def test_chapter_0_solves_its_game_without_the_package():
     result = subprocess.run(
         [sys.executable], input=script, capture_output=True, text=True, env=environment
     )
-    assert "maxResQVIs is below 1e-6: True" in result.stdout, result.stderr
+    assert result.returncode == 0, result.stderr
+    assert float(result.stdout.partition("maxResQVIs is")[2]) < 1e-6
 
 
 def test_a_users_own_publish_call(tmp_path, monkeypatch):
