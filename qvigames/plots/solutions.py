@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from ..continuous.simulation import Simulation, sample_path
-from ..discrete.response import runs
 from ..discrete.solution import Solution
+from ..discrete.strategies import runs
 from ..inputs import Floats, Ints, count
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels
 
