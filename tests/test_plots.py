@@ -55,6 +55,17 @@ def test_the_history_is_shown_for_the_papers_method_and_where_there_is_no_path(t
     assert {last_panel(solution) for solution in solutions} == {"iteration"}
 
 
+def test_each_border_of_a_region_has_its_arrow():
+    controller = qg.Player(0.05, "x", "20 + 4d")
+    stopper = qg.Player(0.05, "1 - x", 0, "5 + 8d", targets=[-30])
+    solution = qg.solve(qg.Game(0, 2, (controller, stopper), lower=qg.Absorbing(-30)))
+    _, (targets, strategies) = qg.plots.panels(1, 2)
+    qg.plots.draw_targets(targets, solution)
+    qg.plots.draw_strategies(strategies, [solution], [""])
+    assert [len(player.borders) for player in solution.players] == [2, 1]
+    assert len(targets.patches) == len(strategies.patches) == 3
+
+
 def test_a_saved_pdf_has_no_type_3_font(tmp_path):
     figure = solve_example("linear").plot()
     figure.savefig(tmp_path / "a.pdf")

@@ -17,6 +17,7 @@ from .style import (
     PLAYER_COLORS,
     PURPLE,
     SKY,
+    arrow,
     caption,
     ink,
     legend,
@@ -53,7 +54,7 @@ def equilibria_figure(found: "Equilibria") -> Figure:
 
 
 def draw_strategies(ax: Axes, solutions: list[Solution], labels: list[str]) -> None:
-    """A row for each solution: the players' regions, and an arrow from each threshold."""
+    """A row for each solution: the players' regions, and an arrow from each of their borders."""
     low, high = min(s.x[0] for s in solutions), max(s.x[-1] for s in solutions)
     for row, solution in enumerate(solutions):
         for i, player in enumerate(solution.players):
@@ -64,17 +65,11 @@ def draw_strategies(ax: Axes, solutions: list[Solution], labels: list[str]) -> N
                 ax.plot(
                     ends, [height] * 2, color=color, linewidth=5, alpha=0.35, solid_capstyle="butt"
                 )
-            band = player.band
-            pushes = (
-                [band[:2], band[:1:-1]] if band else [(player.threshold, player.threshold_target)]
-            )
-            for threshold, target in pushes:
-                if threshold is not None and target is not None:
-                    arrow = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
-                    ax.annotate("", (target, height), (threshold, height), arrowprops=arrow)
+            for border, target in player.borders:
+                arrow(ax, (border, height), (target, height), color)
     ax.set(xlabel="state $x$", xlim=(low, high), ylim=(len(solutions) - 0.5, -0.5))
     ax.set_yticks(range(len(solutions)), labels, parse_math=False)
-    ax.set_title("regions, and pushes from the thresholds", fontsize=9)
+    ax.set_title("regions, and pushes from their borders", fontsize=9)
 
 
 def response_figure(responses: "ResponseMap") -> Figure:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
@@ -16,7 +15,7 @@ from ..continuous.simulation import Simulation, sample_path
 from ..discrete.solution import Solution
 from ..discrete.strategies import runs
 from ..inputs import Floats, Ints, count
-from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, caption, ink, legend, panels
+from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, legend, panels
 
 FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise
 LEVELS = 10  # that are told apart within the floor's own size
@@ -74,8 +73,8 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
         if not both and player.intervenes.any():
             region = np.where(player.intervenes, player.payoff, np.nan)
             _broken_line(ax, x, region, jumps, color=RED, linewidth=2.6, label="she intervenes")
-        for end in _absorbing_nodes(solution):  # where the payoff may jump, behind the frame
-            ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
+        ends = np.isin(x, player.exits)  # where the payoff may jump, behind the frame
+        ax.plot(x[ends], player.payoff[ends], "o", color=style["color"], ms=4, clip_on=False)
     _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
     if ax.get_legend_handles_labels()[1]:
@@ -83,7 +82,7 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
 
 
 def draw_targets(ax: Axes, solution: Solution) -> None:
-    """Where each player sends the state, with the jumps of the target left open."""
+    """Where each player sends the state, with an arrow at each border of her region."""
     x = solution.x
     ax.plot(x[[0, -1]], x[[0, -1]], color=GREY, linewidth=0.8, linestyle="--", label="no impulse")
     for i, player in enumerate(solution.players):
@@ -91,6 +90,8 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
         style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": label}
         targets = np.where(player.intervenes, player.target, np.nan)
         _broken_line(ax, x, targets, player.switches(), **style)
+        for border, target in player.borders[:50]:
+            arrow(ax, (border, border), (border, target), PLAYER_COLORS[i])
     _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
     legend(ax, loc="upper center")
@@ -172,9 +173,8 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
     longest = np.abs(x[edges.row] - x[edges.col]).max(initial=np.ptp(x) / 5)
     arc = f"arc3,rad={-0.22 * np.ptp(x) / longest}"
     for i, j in zip(edges.row, edges.col, strict=True):
-        arrow = FancyArrowPatch((x[i], 0), (x[j], 0), arrowstyle="-|>", mutation_scale=10)
-        arrow.set(connectionstyle=arc, color=PLAYER_COLORS[int(j < i)], linewidth=0.9)
-        ax.add_patch(arrow)
+        color = PLAYER_COLORS[int(j < i)]
+        arrow(ax, (x[i], 0), (x[j], 0), color, connectionstyle=arc, linewidth=0.9)
     acts = np.isin(np.arange(x.size), edges.row)
     kinds = (x[acts], ink(ax), "someone intervenes"), (x[~acts], ax.get_facecolor(), "both wait")
     for nodes, fill, label in kinds:
@@ -186,15 +186,6 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
 
 def _gap_name(solution: Solution) -> str:
     return "Nash gap" if len(solution.players) == 2 else "optimality gap"
-
-
-def _absorbing_nodes(solution: Solution) -> list[int]:
-    """Those ends of the grid at which the game stops."""
-    if solution.game is None:
-        return []
-    role = solution.game.roles[0]
-    ends = (0, role.lower), (-1, role.upper)
-    return [i for i, end in ends if end and end.kind == "absorbing" and end.at == solution.x[i]]
 
 
 def _broken_line(ax: Axes, x: Floats, y: Floats, jumps: Ints, **style: Any) -> None:

@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
 
 from ..files.pdf import rounded
 from ..files.tables import Table, as_shown
@@ -38,6 +39,7 @@ _SYMBOLS = {
 }  # fmt: skip
 _UP_DOWN = r"_\uparrow", r"_\downarrow"
 CAPTION_WIDTH, MOST_TARGETS = 105, 5
+Point = tuple[float, float]
 
 
 class NotebookFigure(Figure):
@@ -97,6 +99,13 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(
         **{"fontsize": 8, "title_fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options
     )
+
+
+def arrow(ax: Axes, start: Point, end: Point, color: str, **style: Any) -> None:
+    """An arrow for a push. It leaves the axes' limits alone, and is cut off at them."""
+    patch = FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=10, shrinkA=0, shrinkB=0)
+    patch.set(color=color, **style)
+    ax.add_artist(patch)
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
