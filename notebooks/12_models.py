@@ -9,9 +9,9 @@
 # %% [markdown]
 # # 12. Models from the literature
 #
-# A tool earns trust on the models that one already knows. These need four things that the paper's games
-# do not: ends to the state space, pushes both ways, pushes that pay, and fixed targets. **The models
-# are classic, and are named after authors who studied them; the parameters are ours.**
+# A tool earns trust on the models that one already knows. These need five things that the paper's games
+# do not: ends to the state space, pushes both ways, pushes that pay, fixed targets, and exits. **The
+# models are classic, and are named after authors who studied them; the parameters are ours.**
 #
 # Each is solved with no grid, refined off it, and checked by simulation.
 
@@ -38,6 +38,7 @@ def show(game, start):
     solution, run = solve_and_simulate(game, start)
     figure, (left, right) = plots.panels(1, 2, width=5, height=2.7, width_ratios=(2, 3))
     plots.draw_payoff(left, solution, both=len(solution.players) == 2)
+    plots.legend(left, loc="best")
     plots.draw_path(right, run)
     figure.suptitle(plots.caption(game), fontsize=10)
     return figure
@@ -138,6 +139,52 @@ show(qg.Game(drift=0, volatility=0.25, players=(high, low)), start=0)
 
 # %% [markdown]
 # The catalogue has all of these, and also a [queue, a machine and a symmetric band](../docs/api.md#the-catalogue).
+#
+# ## Leaving for good
+#
+# A firm sells at a price that follows a geometric Brownian motion, pays 0.5 to keep running, and may
+# close down for free. An *exit* needs nothing new: it is a push to an absorbing end. Here she acts
+# *below* her threshold, although she pushes down.
+
+# %% publish="12_exit"
+abandonment = qg.ControlProblem(
+    drift=0,
+    volatility="0.2x",
+    discount=0.1,
+    running="x - 0.5",
+    cost=0,
+    direction="down",
+    lower=qg.Absorbing(0),
+    targets=[0],
+)
+show(abandonment, start=0.45)
+
+# %% [markdown]
+# She puts up with a loss until the price is well below 0.5, since it may recover. Smooth pasting gives
+# the threshold $0.5\,\beta/(\beta - 1)$, where $\beta$ is the negative root of
+# $\frac12\sigma^2\beta(\beta - 1) = \rho$, with $\sigma = 0.2$.
+
+# %%
+beta = 0.5 - (0.25 + 2 * 0.1 / 0.2**2) ** 0.5
+print(f"closed form: threshold {0.5 * beta / (beta - 1):.7f}")
+
+# %% [markdown]
+# ## A controller against a stopper
+#
+# After Campi and De Santis ([arXiv:1904.00059](https://arxiv.org/abs/1904.00059)). The controller wants
+# the state high, and pays to raise it. The stopper wants it low, and is compensated for each push. All
+# that she can do is end the game, so her only target is an absorbing end, far below.
+
+# %% publish="12_stopper"
+controller = qg.Player(discount=0.05, running="x", cost="20 + 4d")
+stopper = qg.Player(discount=0.05, running="1 - x", cost=0, gain="5 + 8d", targets=[-30])
+duel = qg.Game(drift=0, volatility=2, players=(controller, stopper), lower=qg.Absorbing(-30))
+show(duel, start=-4)
+
+# %% [markdown]
+# The controller's region has two borders. Near the absorbing end she waits, since being absorbed costs
+# less than the long push back. The state never gets there from the middle: it is pushed up at her upper
+# border, again and again, until it reaches the stopper's threshold.
 #
 # ## What does a second player cost?
 #
