@@ -64,6 +64,14 @@ def test_each_border_of_a_region_has_its_arrow():
     qg.plots.draw_strategies(strategies, [solution], [""])
     assert [len(player.borders) for player in solution.players] == [2, 1]
     assert len(targets.patches) == len(strategies.patches) == 3
+    assert [line.get_linestyle() for line in solution.plot().axes[-1].lines].count("--") == 3
+
+
+def test_the_path_before_an_exit_starts_where_she_waits():
+    exit_ = {"lower": qg.Absorbing(0), "targets": [0]}
+    solution = qg.solve(qg.ControlProblem(0, "0.2x", 0.1, "x - 0.5", 0, "down", **exit_))
+    times, states = solution.plot().axes[-1].lines[0].get_data()
+    assert states[0] > solution.threshold and times[-1] > 0
 
 
 def test_a_saved_pdf_has_no_type_3_font(tmp_path):

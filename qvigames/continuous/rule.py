@@ -58,6 +58,10 @@ class Rule:
         _check_start(solution, self.start)
         self.thresholds = tuple(player.threshold for player in solution.players)
         self.band = solution.band
+        self.borders = tuple(
+            [border for border, _ in player.borders if grid[0] <= border <= grid[-1]]
+            for player in solution.players
+        )
         self.game, self.x, targets = _nodes_and_targets(solution, self.start)
         self.rates = np.array([role.rate for role in self.game.roles])
         x = self.x

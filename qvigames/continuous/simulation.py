@@ -41,6 +41,8 @@ class Simulation(Tabulated):
     start, dt : float
     band : Band or None
         Both thresholds of a controller who pushes both ways.
+    borders : tuple of list of float
+        For each player, the borders of her region that lie on the grid.
     """
 
     payoffs: Floats
@@ -49,6 +51,7 @@ class Simulation(Tabulated):
     start: float
     dt: float
     band: Band | None = None
+    borders: tuple[list[float], ...] = ()
 
     @property
     def means(self) -> Floats:
@@ -135,8 +138,13 @@ def simulate(
 
 
 def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> Simulation:
-    """One path of a given number of steps, to be looked at. Its payoffs are cut short."""
-    rule = Rule(solution, None)
+    """One path of a given number of steps, to be looked at. Its payoffs are cut short.
+
+    It starts amid the nodes where nobody acts, since a start in an exit's region has no path.
+    """
+    acts = np.any([player.intervenes for player in solution.players], axis=0)
+    waiting = solution.x[~acts & solution.players[0].knows(solution.x)]
+    rule = Rule(solution, waiting[waiting.size // 2] if waiting.size else None)
     walk = Walk(rule, 1, 1, np.random.default_rng(seed), rule.time_step())
     return _simulation(walk.run(steps), 1)
 
@@ -173,4 +181,6 @@ def _check_work(rule: Rule, paths: int, keep: int, dt: float, advice: str) -> No
 
 def _simulation(walk: Walk, paths: int) -> Simulation:
     rule, payoffs = walk.rule, walk.payoffs[:, :paths]
-    return Simulation(payoffs, walk.kept(), rule.thresholds, rule.start, walk.dt, rule.band)
+    return Simulation(
+        payoffs, walk.kept(), rule.thresholds, rule.start, walk.dt, rule.band, rule.borders
+    )

@@ -19,6 +19,7 @@ from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, l
 
 FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise
 LEVELS = 10  # that are told apart within the floor's own size
+MOST_DRAWN = 50  # regions, borders or jumps: a failure may have thousands
 PATH_STEPS = 250  # enough for a handful of pushes
 
 
@@ -62,7 +63,7 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
     """Player 1's payoff, red in her region; or `both` payoffs. The regions are shaded."""
     x, players = solution.x, solution.players
     for i, player in enumerate(players):
-        for start, stop in runs(player.intervenes)[:50]:
+        for start, stop in runs(player.intervenes)[:MOST_DRAWN]:
             ax.axvspan(x[start], x[stop - 1], color=PLAYER_COLORS[i], alpha=0.09, linewidth=0)
     for i, player in enumerate(players if both else players[:1]):
         jumps = players[1 - i].switches() if len(players) == 2 else np.empty((0, 2), dtype=int)
@@ -90,7 +91,7 @@ def draw_targets(ax: Axes, solution: Solution) -> None:
         style = {"color": PLAYER_COLORS[i], "linewidth": 2, "label": label}
         targets = np.where(player.intervenes, player.target, np.nan)
         _broken_line(ax, x, targets, player.switches(), **style)
-        for border, target in player.borders[:50]:
+        for border, target in player.borders[:MOST_DRAWN]:
             arrow(ax, (border, border), (border, target), PLAYER_COLORS[i])
     _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="target", xlim=x[[0, -1]])
@@ -138,16 +139,15 @@ def draw_residual(ax: Axes, x: Floats, residual: Floats, payoff: Floats | float 
 
 
 def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
-    """A sample path, with the thresholds and each player's pushes."""
+    """A sample path, with the borders of each player's region, and her pushes."""
     if count(number, "path", 0) >= len(simulation.paths):
         raise ValueError(f"only {len(simulation.paths)} paths were kept; simulate with keep=")
     path = simulation.paths[number]
     ax.plot(path.times, path.states, color=ink(ax), linewidth=0.6)
-    for i, threshold in enumerate(simulation.thresholds):
+    for i, borders in enumerate(simulation.borders):
         color, pushes = PLAYER_COLORS[i], [p for p in path.pushes if p.player == i + 1]
-        for level in (band.lower, band.upper) if (band := simulation.band) else (threshold,):
-            if level is not None:
-                ax.axhline(level, color=color, linewidth=0.8, linestyle="--")
+        for border in borders[:MOST_DRAWN]:
+            ax.axhline(border, color=color, linewidth=0.8, linestyle="--")
         times, _, starts, targets = np.array(pushes).reshape(-1, 4).T
         for way, marker, word in ((targets > starts, "^", "up"), (targets < starts, "v", "down")):
             if way.any():
@@ -194,7 +194,7 @@ def _broken_line(ax: Axes, x: Floats, y: Floats, jumps: Ints, **style: Any) -> N
     # A line would not show a single node, such as a compulsory end.
     if lone := [start for start, stop in runs(~np.isnan(y)) if stop - start == 1]:
         ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)
-    for a, b in jumps[:50]:
+    for a, b in jumps[:MOST_DRAWN]:
         ax.plot(x[[a, b]], y[[a, b]], "o:", color=color, markersize=3, linewidth=0.8)
         y[a + 1 : b] = np.nan
     ax.plot(*(np.insert(v, jumps[:, 1], np.nan) for v in (x, y)), **style)
