@@ -23,14 +23,14 @@ from qvigames import plots
 def solve_and_simulate(game, start):
     solution = qg.solve(game)
     exact = qg.refine(solution)
-    run = qg.simulate(exact, start, paths=1000, seed=1)
+    run = qg.simulate(exact, start, paths=1000, seed=1, keep=5)
     for player, mean, error in zip(exact.players, run.means, run.stderrs, strict=True):
-        print(f"{player}\npayoff {player.payoff(start):.6f}, simulated {mean:.2f} ± {error:.2f}")
+        print(f"{player}\npayoff {player.payoff(start):.6f}, simulated {mean:.3f} ± {error:.3f}")
     return solution, run
 
 
 # %% [markdown]
-# Each picture shows the payoff and one of the simulated paths.
+# Each picture shows the payoff, and the busiest of the five paths that were kept.
 
 
 # %%
@@ -39,7 +39,8 @@ def show(game, start):
     figure, (left, right) = plots.panels(1, 2, width=5, height=2.7, width_ratios=(2, 3))
     plots.draw_payoff(left, solution, both=len(solution.players) == 2)
     plots.legend(left, loc="best")
-    plots.draw_path(right, run)
+    activity = [(len(path.pushes), path.times.size) for path in run.paths]
+    plots.draw_path(right, run, activity.index(max(activity)))
     figure.suptitle(plots.caption(game), fontsize=10)
     return figure
 
