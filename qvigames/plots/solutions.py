@@ -74,8 +74,8 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
         if not both and player.intervenes.any():
             region = np.where(player.intervenes, player.payoff, np.nan)
             _broken_line(ax, x, region, jumps, color=RED, linewidth=2.6, label="she intervenes")
-        ends = np.isin(x, player.exits)  # where the payoff may jump, behind the frame
-        ax.plot(x[ends], player.payoff[ends], "o", color=style["color"], ms=4, clip_on=False)
+        for end in np.flatnonzero(np.isin(x, player.exits)):  # it may jump there, behind the frame
+            ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
     _hatch_unchecked(ax, solution)
     ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
     if ax.get_legend_handles_labels()[1]:
