@@ -124,7 +124,7 @@ figure
 #
 # Whether Algorithm 2 is faster than Howard for large costs depends on the price of a step. Here
 # Howard's system is also solved as a tridiagonal one, with a correction for the jumps, so the paper's
-# advantage is absent. (Times vary from run to run.)
+# advantage is small or absent. (Times vary from run to run.)
 
 
 # %% tags=["nbval-ignore-output"]
