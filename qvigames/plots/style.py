@@ -11,8 +11,10 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
 
 from ..costs import number_text
 from ..files.tables import Table, as_shown
@@ -27,6 +29,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )  # fmt: skip
 GREY, INK, CHALK = "#8A8A8A", "#222222", "#EEEEEE"
 PLAYER_COLORS = RED, BLUE
+TRUE_TYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # journals refuse Type 3 fonts
 WIDGET_BACKENDS = "widget", "ipympl", "module://ipympl.backend_nbagg"
 
 _SYMBOLS = {
@@ -35,10 +38,16 @@ _SYMBOLS = {
 }  # fmt: skip
 _UP_DOWN = r"_\uparrow", r"_\downarrow"
 CAPTION_WIDTH, MOST_TARGETS = 105, 5
+Point = tuple[float, float]
 
 
 class NotebookFigure(Figure):
     """A figure that a notebook shows once, whether or not it is the cell's last value."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Save with TrueType fonts. `PdfPages` embeds its own later, by matplotlib's settings."""
+        with plt.rc_context({} if isinstance(fname, PdfPages) else TRUE_TYPE):
+            super().savefig(fname, **options)
 
     def _ipython_display_(self) -> None:
         from IPython.display import display
@@ -86,7 +95,16 @@ def ink(ax: Axes) -> str:
 
 def legend(ax: Axes, **options: Any) -> None:
     """A small legend."""
-    ax.legend(**{"fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options)
+    ax.legend(
+        **{"fontsize": 8, "title_fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options
+    )
+
+
+def arrow(ax: Axes, start: Point, end: Point, color: str, **style: Any) -> None:
+    """An arrow for a push. It leaves the axes' limits alone, and is cut off at them."""
+    patch = FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=10, shrinkA=0, shrinkB=0)
+    patch.set(color=color, **style)
+    ax.add_artist(patch)
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
@@ -195,6 +213,6 @@ def publish(
 
 def _pdf(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with plt.rc_context({"pdf.fonttype": 42, "pdf.compression": 6}):  # journals refuse Type 3 fonts
+    with plt.rc_context(TRUE_TYPE | {"pdf.compression": 6}):
         figure.savefig(buffer, format="pdf", backend="pdf", metadata={"CreationDate": None})
     return buffer.getvalue()
