@@ -1,6 +1,7 @@
 """The real pages, in the system's Chromium: JupyterLab, Voilà and the static site."""
 
 import contextlib
+import io
 import json
 import os
 import re
@@ -91,22 +92,42 @@ def enter(box, text):
 
 def parameter(page, name):
     """A slider's handle, and the box beside it."""
-    row = page.locator(".widget-hbox", has=page.get_by_text(name, exact=True))
+    row = page.locator(".qg-parameter", has=page.get_by_text(re.compile(f", {name}$")))
     return row.locator(".noUi-handle"), row.locator("input")
 
 
 def download(page, text):
     with page.expect_download() as event:
-        page.get_by_role("link", name=text, exact=True).click()
-    return event.value
+        page.get_by_role("button", name=re.compile(rf"^\W*{text}$")).click()
+    return event.value.path().read_bytes()
+
+
+def upload(page, content):
+    with page.expect_file_chooser() as event:
+        page.get_by_label("Open a result").click()
+    event.value.set_files({"name": "mine.npz", "mimeType": "", "buffer": content})
+
+
+def sign(page):
+    """The words over the first picture, once they can be seen."""
+    shown = """frame => {
+        const style = getComputedStyle(frame, '::after');
+        return style.visibility == 'visible' && style.content;
+    }"""
+    frame = page.locator(".qg-frame").first.element_handle()
+    return page.wait_for_function(shown, arg=frame).json_value()
+
+
+def voila(folder):
+    return server(folder, "voila", "notebooks/app.ipynb", "--Voila.ip=127.0.0.1")
 
 
 def test_the_explorer_in_voila(page, tmp_path):
     snippet, picture = page.locator("details pre"), page.locator("img.widget-image")
-    status = page.get_by_text("Player 1: threshold")
-    with server(tmp_path, "voila", "notebooks/app.ipynb", "--Voila.ip=127.0.0.1") as url:
+    status = page.locator(".qg-status")
+    with voila(tmp_path) as url:
         page.goto(url, timeout=90_000)
-        expect(status).to_contain_text("Refined: -2.8237953")
+        expect(status).to_contain_text("-2.823795")
         expect(page).to_have_title("qvigames explorer")
         assert picture.bounding_box()["width"] > 850
         screenshot(page, "voila")
@@ -118,8 +139,8 @@ def test_the_explorer_in_voila(page, tmp_path):
         page.mouse.down()
         page.mouse.move(place["x"] - 15, place["y"], steps=10)
         page.mouse.up()
-        expect(status).not_to_contain_text("-2.8237953")
-        dragged = int(float(handle.get_attribute("aria-valuenow"))) + 1
+        expect(status).not_to_contain_text("-2.823795")
+        dragged = int(float(handle.get_attribute("aria-valuenow")))
         expect(box).to_have_value(str(dragged))
         expect(snippet).to_contain_text(f"'c0': {dragged}.0,")
 
@@ -129,39 +150,65 @@ def test_the_explorer_in_voila(page, tmp_path):
         typed = "'sigma': 1.0, 'rho': 0.0375, 'c0': 123.4,"
         expect(snippet).to_contain_text(typed)
 
+        # A download holds what was typed just before the click, even without Enter.
+        running = page.get_by_label("running payoff f(x)", exact=True)
+        running.fill("x + 5")
+        assert b"x + 5" in download(page, "snippet")
+
         # A mistake takes the downloads away, and an unknown name can become a slider.
-        enter(page.get_by_label("running f(x)").first, "k x + 3")
+        enter(running, "k x + 3")
         expect(page.get_by_role("alert").filter(has_text="^")).to_contain_text("unknown name")
-        expect(page.get_by_role("link", name="result")).to_have_count(0)
+        expect(page.get_by_role("button", name="CSV")).to_be_disabled()
         screenshot(page, "voila_error")
         page.get_by_role("button", name="Add a slider for k").click()
         expect(snippet).to_contain_text("'k': 1.0")
 
-        result = download(page, "result").path()
-        assert qg.load(result).game.parameters["c0"] == 123.4
-        assert download(page, "figure").path().read_bytes().startswith(b"\x89PNG")
+        result = download(page, "result")
+        assert qg.load(io.BytesIO(result)).game.parameters["c0"] == 123.4
+        assert download(page, "figure").startswith(b"\x89PNG")
 
         # The browser leaves a catalogue game's odd values alone, and the first game is kept.
-        menu = page.get_by_label("game", exact=True)
+        group, menu = (page.get_by_label(label, exact=True) for label in ("group", "game"))
+        group.select_option(label="Hard for Algorithm 1")
         menu.select_option(label=qg.catalogue.game("hard_ou").name)
-        expect(status).to_contain_text("Refined: -5.2301347")
+        expect(status).to_contain_text("-5.23013")
         expect(snippet).to_contain_text("'c0': 70.35,")
-        menu.select_option(label="The linear game")
+        group.select_option(label="The paper's games")
         expect(snippet).to_contain_text(typed)
 
         page.get_by_role("button", name="Undo my changes").click()
-        expect(status).to_contain_text("Refined: -2.8237953")
-        for content, outcome in ((b"text", "Not opened"), (result.read_bytes(), "k x + 3")):
-            with page.expect_file_chooser() as event:
-                page.get_by_role("button", name="Open a result").click()
-            event.value.set_files({"name": "mine.npz", "mimeType": "", "buffer": content})
-            expect(page.locator(".qg")).to_contain_text(outcome)
+        expect(status).to_contain_text("-2.823795")
+        outcomes = {
+            bytes(11_000_000): "larger than the 7 MB",
+            bytes(7_000_000): "not a qvigames file",
+            result: "k x + 3",
+        }
+        for content, outcome in outcomes.items():
+            upload(page, content)
+            expect(page.locator(".qg-page")).to_contain_text(outcome)
 
         page.get_by_role("button", name="Algorithm 1, step by step").click()
-        expect(page.locator(".qg-answer b")).to_contain_text("Algorithm 1")
+        expect(status).to_contain_text("Algorithm 1")
         page.locator(".widget-play button").first.click()
-        expect(page.locator(".widget-slider", has_text="iterate")).not_to_have_text("iterate1")
+        expect(page.locator(".widget-slider", has_text="iterate")).not_to_have_text("iterate0")
         screenshot(page, "voila_steps")
+
+
+def test_a_phone_and_a_kernel_that_is_gone(page, tmp_path):
+    page.set_viewport_size({"width": 390, "height": 740})
+    picture = page.locator("img.widget-image")
+    with voila(tmp_path) as url:
+        page.goto(url, timeout=90_000)
+        expect(page.locator(".qg-story")).to_contain_text("Two players pay to push")
+        expect(parameter(page, "c0")[0]).to_be_in_viewport()
+        screenshot(page, "phone")
+        page.get_by_label("gain g(x, d)", exact=True).scroll_into_view_if_needed()
+        expect(picture).to_be_in_viewport(ratio=0.99)
+        assert page.locator(".qg-page").evaluate("page => page.scrollWidth <= page.clientWidth")
+        expect(page.locator(".qg-ping input")).to_have_value("")
+    parameter(page, "c0")[0].press("ArrowRight")
+    assert "The kernel does not answer" in sign(page)
+    screenshot(page, "phone_no_kernel")
 
 
 SLOW_WIDGET = """
@@ -208,15 +255,14 @@ def test_jupyterlab(page, tmp_path):
         assert label.evaluate("label => label.scrollWidth <= label.clientWidth")
 
         # While the kernel works there is a sign, and afterwards an error in the theme's colour.
-        sign = "answer => getComputedStyle(answer, '::after').visibility == 'visible'"
         page.locator(".noUi-handle").press("ArrowRight")
-        page.wait_for_function(sign, arg=page.locator(".qg-answer").element_handle())
+        assert "Solving" in sign(page)
         screenshot(page, "lab_busy")
         (tmp_path / "go").touch()
         expect(page.get_by_role("alert").filter(has_text="three")).to_have_css(
             "color", re.compile(r"255, 255, 255")
         )
-        assert not page.locator(".qg-answer").evaluate(sign)
+        expect(page.locator(".qg-busy")).to_have_count(0)
 
         # Showing the explorer changes no value: the next solve still has them all.
         page.get_by_text("qg.explore(").click()
@@ -224,6 +270,8 @@ def test_jupyterlab(page, tmp_path):
         enter(parameter(page, "g0")[1], "2")
         values = "'rho': 0.0375, 'c0': 123.4, 'c1': 15.0, 'g0': 2.0"
         expect(page.locator("details pre")).to_contain_text(values)
+        assert b"'g0': 2.0" in download(page, "snippet")
+        page.locator(".qg-story").scroll_into_view_if_needed()
         screenshot(page, "lab")
 
 

@@ -1,6 +1,6 @@
 """The widgets.
 
-The explorer turns a `Problem` (a game, a grid and options) into a `Draft` (texts and numbers),
-which the `Form` shows. After each change the draft is read back into a problem, solved, put into
-words (`verdicts`), drawn (`views`) and offered as files (`keeping`). `page` joins these.
+A `Problem` is a game, a grid and options (`problems`). The table in `fields` turns it into the
+texts of a `form`, and back. After each change `page` reads the form, solves, and shows one of the
+`views`. `live` has what the explorer shares with `interact`; its half in the browser is `live.js`.
 """

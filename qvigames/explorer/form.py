@@ -1,42 +1,36 @@
-"""The explorer's form: the boxes, menus and sliders that show a `Draft`."""
+"""The explorer's form: the sliders, boxes and menus that show a `Draft`."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 
 import ipywidgets as widgets
 
-from ..formulas.parameters import checked_parameters
+from ..formulas.costs import number_text
 from ..formulas.vocabulary import FUNCTIONS
+from ..model.catalogue import EXAMPLES
 from ..model.grids import Grid
-from .controls import Parameter, Row, choice, text_entry
-from .drafts import (
-    CONTROL,
-    ENDS,
-    GENERAL,
-    GRID_KEYS,
-    SYMMETRIC,
+from .fields import (
+    CHOSEN_GRIDS,
+    FIELDS,
+    GAME,
+    LIMITS,
+    METHOD,
+    SLIDER,
     Draft,
-    grid_texts,
-    with_players_swapped,
+    Mistake,
+    meanings,
+    read_number,
+    with_second_player,
 )
-from .markup import classed, dispose, show
-from .problems import OPTIONS
-from .reading import GRID_OPTIONS, Mistakes, read_number, sliders_in_use, with_second_player
-from .verdicts import in_page_words
+from .live import Live, classed, problem_html, show
 
-KINDS = {"symmetric game": SYMMETRIC, "general game": GENERAL, "one controller": CONTROL}
-METHODS = {"default": "default", "the paper's": "paper", "relaxation": "relaxation"}
-TERMS = {
-    "discount": "discount ρ", "running": "running f(x)", "cost": "cost c(x, d)",
-    "gain": "gain g(x, d)",
-}  # fmt: skip
-SLIDER = "slider"  # stands for any of them among the boxes' keys
-SIDES = ("lower", "upper")
+REACH = 3  # a slider goes to this multiple of its first value
+TITLES = {key: example.game.name for key, example in EXAMPLES.items()}
 HELP = f"""
-<b>x</b> is the state, and <b>d</b> the size of a push.
+<b>{GAME}.</b> Enter applies a formula in the state <b>x</b> and the size <b>d</b> of a push.
 <details><summary>Help with formulas</summary><table>
 <tr><td>Products</td><td><code>15d</code>, <code>2(x + 1)</code>, <code>k x</code></td></tr>
 <tr><td>Powers</td><td><code>x^2</code>, <code>x**2</code>, <code>e^(2x)</code></td></tr>
@@ -48,255 +42,153 @@ and gains g from her opponent's. There x is the state before the push, and d is 
 The manual has more, in docs/formulas.md.</details>"""
 
 
-class Form(widgets.VBox):
-    """The inputs for every kind of game. `changed` gets the key of each box that the user changes.
+class Parameter(widgets.HBox):
+    """A slider, and the `box` whose text is the parameter's value.
 
-    For a slider it gets `SLIDER`. A row that the game has no use for is hidden, and keeps its text.
+    A browser rounds a slider's value to its step, and clamps it to its range. So the slider holds
+    only a position, in units of a power of ten, and the text is exact until the user moves it.
+    """
+
+    def __init__(self) -> None:
+        self.slider = widgets.IntSlider(readout=False)
+        self.box = widgets.Text(continuous_update=False)
+        self.exponent = 0
+        super().__init__([self.slider, self.box], _dom_classes=["qg-parameter"])
+
+    def follow_slider(self) -> None:
+        """Write the slider's value in the box."""
+        self.box.value = number_text(float(f"{self.slider.value}e{self.exponent}"))
+
+    def follow_box(self, scale: float | None = None) -> None:
+        """Move the slider to the box's number.
+
+        It gets a new range if that is outside, or if `scale`, the size of a zero, is given.
+        """
+        with suppress(ValueError):  # reading the form reports it
+            value = Decimal(repr(read_number(self.box.value)))
+            if scale or not self.slider.min <= value.scaleb(-self.exponent) <= self.slider.max:
+                size = abs(value) or Decimal(scale or 1)
+                self.exponent = size.adjusted() - 2  # three digits
+                self.slider.max = round(REACH * size.scaleb(-self.exponent))
+                self.slider.min = 1 if value > 0 else -self.slider.max
+            self.slider.value = round(value.scaleb(-self.exponent))
+
+
+class Form(widgets.VBox):
+    """The inputs for every kind of game. A row that the game does not use is hidden, with its text.
+
+    Parameters
+    ----------
+    page : Live
+        The widget that runs the callbacks.
+    changed : callable
+        Gets the key of each box that the user changes.
 
     Attributes
     ----------
-    boxes : dict of str to Row
-        By the keys of `Draft.texts`, such as "cost", and "cost 2" for player 2.
-    sliders : dict of str to Parameter
+    boxes : dict of str to ipywidgets.Widget
+        By the keys of `FIELDS`.
+    parameters : dict of str to Parameter
+        By name. Those of other games are kept for when they come back.
     """
 
-    def __init__(self, draft: Draft, changed: Callable[[str], None]) -> None:
+    def __init__(self, page: Live, changed: Callable[[str], None]) -> None:
+        self.page = page
         self.changed = changed
-        self.boxes: dict[str, Row] = {}
-        self.sliders: dict[str, Parameter] = {}
-        self._filling, self._spacing_in_use = False, "even"
-        self.slider_panel = widgets.VBox()
-        self.new = Row(text_entry("set or add", "k = 2"))
-        self.new.entry.observe(self._set_parameter, "value")
-        self.headings = _heading("Player 1 pushes up"), _heading("Player 2 pushes down")
-        self.swap = widgets.Button(description="Swap the players", layout={"width": "auto"})
-        self.swap.on_click(self._swap)
-        self.ends = _folded("Ends and fixed targets", self._end_rows())
-        self.options = _folded("Options of solve", self._option_rows())
-        parameters = [_heading("Parameters"), self.slider_panel, self.new]
-        kind = self._menu("kind", "kind", list(KINDS.items()))
-        super().__init__(
-            [kind, *parameters, *self._term_rows(), self.ends, *self._grid_rows(), self.options]
-        )
-        self.spacing = self.boxes["spacing"].entry
-        self.load(draft)
+        self.boxes: dict[str, widgets.Widget] = {}
+        self.parameters: dict[str, Parameter] = {}
+        self.rows: dict[str, widgets.VBox] = {}
+        self.error = widgets.HTML()
+        self.offer = page.on(widgets.Button(), self._add_slider)
+        self._unknown = ""  # the name for which a slider is offered
+        self._spacing = "even"  # of the grid in use
+        sections = {title: widgets.VBox() for title in (GAME, LIMITS, METHOD)}
+        for key, field in FIELDS.items():
+            if field.choices:
+                box = widgets.Dropdown(options=field.choices)
+            else:
+                box = widgets.Text(placeholder=field.hint, continuous_update=False)
+            box.description = field.label
+            self.boxes[key] = page.on(box, partial(self._edited, key))
+            self.rows[key] = widgets.VBox([box])
+            sections[field.section].children += (self.rows[key],)
+        self.folds = widgets.Accordion([sections[LIMITS], sections[METHOD]])
+        self.folds.set_title(0, LIMITS)
+        self.folds.set_title(1, METHOD)
+        self.slider_rows = widgets.VBox()
+        super().__init__([self.slider_rows, widgets.HTML(HELP), sections[GAME], self.folds])
 
     def draft(self) -> Draft:
         """What the form holds now."""
-        texts = {key: box.entry.value for key, box in self.boxes.items()}
-        values = {name: slider.value for name, slider in self.sliders.items()}
-        return replace(self._opened, texts=texts, parameters=values)
+        texts = {key: box.value for key, box in self.boxes.items()}
+        if texts["grid"] in CHOSEN_GRIDS:
+            texts["nodes"] = ""
+        sliders = {name: self.parameters[name].box.value for name in self._loaded.sliders}
+        return Draft(texts, sliders, self._loaded.held)
 
     def load(self, draft: Draft) -> None:
         """Show another draft."""
-        for slider in self.sliders.values():
-            dispose(slider)
-        self.sliders = {}
-        self._fill(draft)
-        ends = [draft.texts[f"{side} kind"] != "open" for side in SIDES]
-        _unfold(self.ends, any(ends) or any(draft.texts[k] for k in ("targets", "targets 2")))
-        _unfold(self.options, any(draft.texts[name] for name in OPTIONS if name != "method"))
+        self._loaded = draft
+        for key, text in draft.texts.items():
+            self.boxes[key].value = text
+            show(self.rows[key], draft.uses(key))
+        scale = 1.0
+        for name, text in draft.sliders.items():
+            parameter = self.parameters.get(name) or self._new_parameter(name)
+            parameter.box.value = text
+            parameter.follow_box(scale)
+            with suppress(ValueError):  # a zero takes its range from the largest value before it
+                scale = max(scale, abs(read_number(text)))
+        self.slider_rows.children = [self.rows[SLIDER + name] for name in draft.sliders]
 
-    def show_grid(self, grid: Grid) -> None:
-        """Show the grid in use, unless it is the one that the boxes describe."""
-        if self.spacing.value in ("automatic", "as given"):
-            self._spacing_in_use = "geometric" if grid.is_geometric else "even"
-            self._write(grid_texts(grid))
+    def describe(self, draft: Draft, grid: Grid) -> None:
+        """Label the sliders by their part in a good `draft`, and show the grid that it got."""
+        words = meanings(draft)
+        for name in self._loaded.sliders:
+            self.parameters[name].slider.description = f"{words.get(name, 'unused')}, {name}"
+            classed(self.parameters[name], "unused", name not in words)
+        self._spacing = "geometric" if grid.is_geometric else "even"
+        if self.boxes["grid"].value in CHOSEN_GRIDS:
+            self.boxes["nodes"].value = f"{len(grid)}, {grid.nodes[0]:.12g}, {grid.nodes[-1]:.12g}"
 
-    def check(self) -> None:
-        """Clear the errors, and refuse a slider's box that holds no number."""
-        for row in (*self.boxes.values(), *(slider.row for slider in self.sliders.values())):
-            row.complain(None)
-        for slider in self.sliders.values():
-            if mistake := slider.mistake():
-                slider.row.complain(mistake)
-                raise Mistakes({SLIDER: mistake})
+    def complain(self, error: BaseException | None, source: str) -> None:
+        """Show an error, if any, under its own box, or else under `source`, the last changed."""
+        culprit = error.key if isinstance(error, Mistake) else source
+        self._unknown = getattr(error, "unknown", None) or ""
+        self.error.value = problem_html(error) if error else ""
+        self.offer.description = f"Add a slider for {self._unknown}"
+        show(self.offer, self._unknown)
+        for key, row in self.rows.items():
+            extras = (self.offer, self.error) if error and key == culprit else ()
+            row.children = (row.children[0], *extras)
 
-    def blame(self, error: Exception, source: str | None) -> None:
-        """Show an error beside the box that it names, or else beside `source`, the last changed."""
-        errors: Mapping[str, object] = {_named(error, source): in_page_words(error)}
-        if isinstance(error, Mistakes):
-            errors = error.errors
-        for key, own in errors.items():
-            if key in self.boxes:
-                self.boxes[key].complain(own)
-                for section in (self.ends, self.options):
-                    if self.boxes[key] in section.children[0].children:
-                        _unfold(section, True)
+    def _new_parameter(self, name: str) -> Parameter:
+        parameter = self.parameters[name] = Parameter()
+        key = SLIDER + name
+        self.rows[key] = widgets.VBox([parameter])
 
-    def add_slider(self, name: str, value: float = 1.0) -> None:
-        """Set the parameter `name`, which gets a slider if it has none."""
-        self._fill(replace(self.draft(), parameters={**self.draft().parameters, name: value}))
-        self.changed(SLIDER)
+        def after(follow: Callable[[], None]) -> None:
+            follow()
+            self.changed(key)
 
-    def _term_rows(self) -> list[widgets.Widget]:
-        return [
-            _heading("Formulas (Enter applies)"),
-            widgets.HTML(HELP),
-            self._box("drift", "drift μ(x)"),
-            self._box("volatility", "volatility σ(x)"),
-            self._box("center", "center"),
-            self._menu("direction", "direction", ["up", "down", "both"]),
-            self.headings[0],
-            *(self._box(key, label) for key, label in TERMS.items()),
-            self._box("cost down", "cost, down", "the same"),
-            self.headings[1],
-            *(self._box(f"{key} 2", label) for key, label in TERMS.items()),
-            self.swap,
-        ]
-
-    def _end_rows(self) -> list[Row]:
-        rows = []
-        for side in SIDES:
-            rows += [
-                self._menu(f"{side} kind", f"{side} end", ["open", "plain", *ENDS]),
-                self._box(side, "at x ="),
-                self._box(f"{side} amount", "payoff", "0"),
-                self._box(f"{side} amount 2", "player 2's", "the same"),
-            ]
-        hint = "any state; or 0, 1.5"
-        return [
-            *rows,
-            self._box("targets", "targets", hint),
-            self._box("targets 2", "player 2's", hint),
-        ]
-
-    def _grid_rows(self) -> list[widgets.Widget]:
-        return [
-            _heading("Grid and method"),
-            self._menu("spacing", "grid", ["automatic"]),
-            *(self._box(key, key) for key in GRID_KEYS),
-            self._menu("method", "method", list(METHODS.items())),
-        ]
-
-    def _option_rows(self) -> list[Row]:
-        hints = {
-            name: "default" if value is None else str(value) for name, value in OPTIONS.items()
-        }
-        return [self._box(name, name, hints[name]) for name in OPTIONS if name != "method"]
-
-    def _box(self, key: str, label: str, hint: str = "") -> Row:
-        formula = key not in OPTIONS and key not in GRID_KEYS
-        return self._add(key, Row(text_entry(label, hint), self.add_slider if formula else None))
-
-    def _menu(self, key: str, label: str, options: list[str] | list[tuple[str, str]]) -> Row:
-        return self._add(key, Row(choice(label, options)))
-
-    def _add(self, key: str, row: Row) -> Row:
-        self.boxes[key] = row
-        row.entry.observe(lambda _: self._edited(key), "value")
-        return row
+        self.page.on(parameter.slider, partial(after, parameter.follow_slider))
+        self.page.on(parameter.box, partial(after, parameter.follow_box))
+        return parameter
 
     def _edited(self, key: str) -> None:
-        if self._filling:
-            return
-        draft = self.draft()
-        if key in GRID_KEYS and self.spacing.value in ("automatic", "as given"):
-            draft = replace(draft, texts={**draft.texts, "spacing": self._spacing_in_use})
-        if key == "kind" and draft.texts["kind"] == GENERAL:
-            draft = with_second_player(draft)
-        self._fill(draft)
+        if key == "nodes" and self.boxes["grid"].value in CHOSEN_GRIDS:
+            self.boxes["grid"].value = self._spacing
+        # Other formulas make another game, which must not pass for the catalogue's.
+        name = self.boxes["name"]
+        if key != "name" and FIELDS[key].section != METHOD and name.value in TITLES.values():
+            name.value += ", changed"
+        if FIELDS[key].choices and key != "grid":  # a menu may call for other rows
+            self.load(with_second_player(self.draft()))
         self.changed(key)
 
-    def _swap(self, _: object) -> None:
-        self.load(with_players_swapped(self.draft()))
-        self.changed("kind")
-
-    def _set_parameter(self, _: object) -> None:
-        self.new.complain(None)
-        if not self.new.entry.value.strip():
-            return
-        name, equals, text = self.new.entry.value.partition("=")
-        try:
-            if not equals:
-                raise ValueError("write a name and its value, as in k = 2")
-            (setting,) = checked_parameters({name.strip(): read_number(text, name.strip())}).items()
-        except ValueError as error:
-            self.new.complain(error)
-        else:
-            self.new.entry.value = ""
-            self.add_slider(*setting)
-
-    @contextmanager
-    def _quietly(self) -> Iterator[None]:
-        """Changes made in here are not the user's."""
-        self._filling = True
-        try:
-            yield
-        finally:
-            self._filling = False
-
-    def _write(self, texts: Mapping[str, str]) -> None:
-        with self._quietly():
-            for key, text in texts.items():
-                self.boxes[key].entry.value = text
-
-    def _fill(self, draft: Draft) -> None:
-        self._opened = draft
-        spacings = ["automatic", "even"]
-        if draft.texts["kind"] != SYMMETRIC:
-            spacings.append("geometric")
-        if "spacing" in draft.held:
-            spacings.append("as given")
-        spacing = draft.texts["spacing"] if draft.texts["spacing"] in spacings else "even"
-        scale = max([1.0, *map(abs, draft.parameters.values())])
-        with self._quietly():
-            self.boxes["spacing"].entry.options = spacings
-            for name, value in draft.parameters.items():
-                if name not in self.sliders:
-                    self.sliders[name] = Parameter(
-                        name, value, scale, partial(self._edited, SLIDER)
-                    )
-                self.sliders[name].value = value
-        self._write({**draft.texts, "spacing": spacing})
-        self.slider_panel.children = list(self.sliders.values())
-        self._arrange(draft)
-
-    def _arrange(self, draft: Draft) -> None:
-        """Show only the rows that the draft's game and grid use."""
-        texts, kind = draft.texts, draft.texts["kind"]
-        shown = {key: kind == GENERAL for key in self.boxes if key.endswith(" 2")} | {
-            "center": kind == SYMMETRIC,
-            "extent": kind == SYMMETRIC,
-            "from": kind != SYMMETRIC,
-            "to": kind != SYMMETRIC,
-            "gain": kind != CONTROL,
-            "direction": kind == CONTROL,
-            "cost down": kind == CONTROL and texts["direction"] == "both",
-        }
-        for side in SIDES:
-            amount = {"absorbing": "payoff", "reflecting": "price"}.get(texts[f"{side} kind"], "")
-            self.boxes[f"{side} amount"].entry.description = amount
-            shown[side] = texts[f"{side} kind"] != "open"
-            shown[f"{side} amount"] = bool(amount)
-            shown[f"{side} amount 2"] &= bool(amount)
-        for key, box in self.boxes.items():
-            show(box, shown.get(key, True))
-            box.entry.disabled = key in GRID_OPTIONS and texts["spacing"] == "automatic"
-        for widget in (*self.headings, self.swap):
-            show(widget, kind == GENERAL)
-        used = sliders_in_use(draft)
-        for name, slider in self.sliders.items():
-            classed(slider, "qg-unused", name not in used)
-
-
-def _named(error: Exception, source: str | None) -> str:
-    """The key of the box that an error's first words name; else `source`."""
-    words = re.match(r"(?:player (\d)'s )?(\w+)", str(error))
-    key = words[2] + (" 2" if words[1] == "2" else "") if words else ""
-    known = key.removesuffix(" 2") in (*TERMS, *OPTIONS, "drift", "volatility", "targets")
-    return key if known and not (source or "").startswith(key) else source or ""
-
-
-def _heading(text: str) -> widgets.HTML:
-    return widgets.HTML(f"<b>{text}</b>", layout={"margin": "6px 2px 0"})
-
-
-def _folded(title: str, rows: list[Row]) -> widgets.Accordion:
-    section = widgets.Accordion([widgets.VBox(rows)], layout={"margin": "4px 2px"})
-    section.set_title(0, title)
-    return section
-
-
-def _unfold(section: widgets.Accordion, unfolded: bool) -> None:
-    section.selected_index = 0 if unfolded else None
+    def _add_slider(self) -> None:
+        name = self._unknown
+        if name:  # a second click finds none
+            draft = self.draft()
+            self.load(replace(draft, sliders=draft.sliders | {name: "1"}))
+            self.changed(SLIDER + name)

@@ -1,38 +1,80 @@
 """A figure that widgets redraw in place."""
 
 import base64
+import html
 import io
+import threading
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import ipywidgets as widgets
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.image import imsave
 
 from ..inputs import count
 from ..plots.style import styled
-from .markup import busy, classed, problem_html, style_sheet
 
 NEEDS_KERNEL = "An interactive figure: run the notebook to use it."
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 PANEL_NAMES = "abcdef"
-REFUSALS = (TypeError, ValueError, ArithmeticError)  # what a user's entries can cause
+STYLE = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
+SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+# A kernel may run a cell on one thread and a callback on another. There is one lock for all
+# widgets, since matplotlib cannot draw two figures at once.
+LOCK = threading.RLock()
+
+Action = Callable[[], object]
 
 
-class Canvas:
+def classed(widget: widgets.DOMWidget, name: str, on: object = True) -> widgets.DOMWidget:
+    """Give `widget` a class of the style sheet, or take it away."""
+    (widget.add_class if on else widget.remove_class)(f"qg-{name}")
+    return widget
+
+
+def show(widget: widgets.DOMWidget, shown: object) -> None:
+    """Show or hide a widget."""
+    classed(widget, "unseen", not shown)
+
+
+def problem_html(error: object) -> str:
+    """An error as inert text. A formula's pointer keeps its columns."""
+    reason, _, pointer = html.escape(str(error)).partition("\n")
+    pointer = f"<pre>{pointer}</pre>" if pointer else ""
+    return f'<div role="alert" class="qg-problem">{reason}{pointer}</div>'
+
+
+def running(script: str) -> str:
+    """HTML that runs a script of ours. A widget ignores <script>, but not an image's failure."""
+    return f'<img hidden src="" onerror="{html.escape(script)}">'
+
+
+def mailbox(name: str) -> widgets.Text:
+    """An unseen box, through which live.js writes to the kernel."""
+    return widgets.Text(_dom_classes=[f"qg-{name}", "qg-unseen"])
+
+
+def png(figure: Figure) -> bytes:
+    """The figure's picture, lightly compressed."""
+    # A new canvas would have to typeset the labels again.
+    canvas = figure.canvas if isinstance(figure, Canvas) else FigureCanvasAgg(figure)
+    buffer = io.BytesIO()
+    canvas.print_png(buffer, pil_kwargs={"compress_level": 1})  # type: ignore[attr-defined]
+    return buffer.getvalue()
+
+
+class Canvas(Figure):
     """One figure, unknown to pyplot so that it cannot leak, drawn again and again.
 
     Its axes and their ticks are kept between drawings: making them is most of matplotlib's work.
     """
 
     def __init__(self, mosaic: str, size: tuple[float, float], dpi: int, **margins: float) -> None:
-        self.figure = Figure(figsize=size, dpi=dpi)
-        self.agg = FigureCanvasAgg(self.figure)
-        axes = self.figure.subplot_mosaic(mosaic)
-        self.figure.subplots_adjust(**margins)
-        self.axes = styled([axes[key] for key in sorted(axes)])
-        for ax in self.axes:
+        super().__init__(figsize=size, dpi=dpi)
+        FigureCanvasAgg(self)
+        self.subplot_mosaic(mosaic, gridspec_kw=margins)
+        for ax in styled(self.axes):
             ax.locator_params(nbins=5)
 
     def wiped(self) -> list[Axes]:
@@ -47,26 +89,53 @@ class Canvas:
             ax.set_title("", y=1)  # a fixed place spares matplotlib a layout
         return self.axes
 
-    def png(self) -> bytes:
-        """The drawing, lightly compressed."""
-        self.agg.draw()
-        buffer = io.BytesIO()
-        imsave(buffer, self.agg.buffer_rgba(), format="png", pil_kwargs={"compress_level": 1})
-        return buffer.getvalue()
 
+class Live(widgets.VBox):
+    """A widget around an `image`, which a reader with no kernel sees in its place.
 
-class Pictured(widgets.Box):
-    """A widget around an `image`, which a reader with no kernel sees in its place."""
+    Redrawing is synchronous. While the kernel is busy, the browser holds back a control's changes
+    and sends only the latest, so events do not pile up.
+    """
 
     _ipython_display_ = None  # that of ipywidgets 7 would outrank the bundle below
 
-    def __init__(self, **options: object) -> None:
-        super().__init__(**options)
+    def __init__(self) -> None:
+        self._acting = False
         # Swapping an image's bytes does not flicker, as redrawing an Output does.
-        layout = {"max_width": "100%", "object_fit": "contain", "margin": "0"}
-        self.image = classed(widgets.Image(format="png", layout=layout), "qg-picture")
-        for name in ("qg", "tex2jax_ignore", "mathjax_ignore"):
-            self.add_class(name)
+        self.image = classed(widgets.Image(), "picture")
+        self.frame = classed(widgets.VBox([self.image]), "frame")
+        self.ping = mailbox("ping")
+        self.ping.observe(lambda _: setattr(self.ping, "value", ""), "value")
+        assets = widgets.HTML(f"<style>{STYLE}</style>{running(SCRIPT)}")
+        super().__init__(
+            [classed(assets, "unseen"), self.ping],
+            _dom_classes=["qg", "tex2jax_ignore", "mathjax_ignore"],
+        )
+
+    def on(self, control: widgets.Widget, action: Action) -> widgets.Widget:
+        """Call `action` whenever the user changes or clicks `control`, which is returned."""
+
+        def react(_: object) -> None:
+            self.act(action)
+
+        if isinstance(control, widgets.Button):
+            control.on_click(react)
+        else:
+            control.observe(react, "value")
+        return control
+
+    def act(self, action: Action) -> None:
+        """Run one action at a time. What it does to the controls sets off no other."""
+        with LOCK:
+            if self._acting:
+                return
+            self._acting = True
+            classed(self, "busy")
+            try:
+                action()
+            finally:
+                self._acting = False
+                classed(self, "busy", False)
 
     def __repr__(self) -> str:
         return NEEDS_KERNEL
@@ -79,33 +148,36 @@ class Pictured(widgets.Box):
         return bundle
 
 
-class LiveFigure(Pictured):
+class LiveFigure(Live):
     """Sliders over a row of panels. Made by `interact`."""
 
     def __init__(
         self, draw: Callable[..., object], panels: int, sliders: dict[str, widgets.SelectionSlider]
     ) -> None:
-        super().__init__(layout={"flex_flow": "column", "max_width": "830px"})
-        self.draw, self.sliders, self.message = draw, sliders, widgets.HTML()
+        super().__init__()
+        self.layout.max_width = "830px"
+        self.draw = draw
+        self.sliders = sliders
+        self.message = widgets.HTML()
         margins = {"left": 0.09, "right": 0.98, "bottom": 0.17, "top": 0.88, "wspace": 0.27}
         self.canvas = Canvas(PANEL_NAMES[:panels], (max(7, 4.3 * panels), 3.1), 96, **margins)
-        self.answer = widgets.VBox([self.message, classed(self.image, "qg-result")])
-        self.children = [style_sheet(), *sliders.values(), classed(self.answer, "qg-answer")]
-        for slider in sliders.values():
-            slider.observe(self.redraw, "value")
-        self.redraw()
+        controls = [self.on(slider, self._redraw) for slider in sliders.values()]
+        self.children += (*controls, self.message, self.frame)
+        self.act(self._redraw)
 
-    def redraw(self, _: object = None) -> None:
+    def _redraw(self) -> None:
         """Draw for the sliders' values; on bad values, keep the last picture."""
         chosen = {name: slider.value for name, slider in self.sliders.items()}
-        with busy(self.answer):
-            self.answer.add_class("qg-stale")
-            try:
-                self.draw(*self.canvas.wiped(), **chosen)
-                self.image.value, self.message.value = self.canvas.png(), ""
-                self.answer.remove_class("qg-stale")
-            except (ValueError, ArithmeticError) as error:
-                self.message.value = problem_html(error)
+        problem = "The drawing failed."
+        try:
+            self.draw(*self.canvas.wiped(), **chosen)
+            self.image.value = png(self.canvas)
+            problem = ""
+        except (ValueError, ArithmeticError) as error:
+            problem = str(error)
+        finally:
+            self.message.value = problem and problem_html(problem)
+            classed(self, "stale", problem)
 
 
 def interact(

@@ -1,95 +1,119 @@
-"""What the explorer solves: a game, a grid and options, from whatever it is asked to open."""
+"""What the explorer solves, and what it computes about a solution on request."""
 
-import inspect
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
 
 from ..discrete.solution import Solution, Status
-from ..model import catalogue
-from ..model.games import AnyGame, check_game
+from ..inputs import Floats, Ints
+from ..model.games import AnyGame, Game
 from ..model.grids import Grid
+from ..paper.algorithm1 import algorithm_1
+from ..paper.control import policy_iteration
 from ..search.solve import solve
 
 MAX_NODES = 20_001
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
 INSTANT = 1e-9  # a time limit that ends a solve at its first iteration
-
-# The keywords of `solve` that bear on the result, and their defaults.
-OPTIONS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(solve).parameters.items()
-    if parameter.kind is parameter.KEYWORD_ONLY and name not in ("progress", "warn")
-}
-# These catalogue games show what a fixed grid does, so they open on theirs.
-ON_THEIR_GRID = ("free", "no_fixed_cost", "gain_equals_cost", "gain_above_cost", "attrition")
+COMPARISON_NODES = 1024  # the most to keep of the automatic grid: the earlier methods are slow
+MAX_ITERATES = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The arguments of one call of `solve`. `options` holds only those that are not defaults."""
+    """The arguments of one call of `solve`."""
 
     game: AnyGame
     grid: Grid | None = None
     options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        check_game(self.game)
         if self.grid is not None and len(self.grid) > MAX_NODES:
             raise ValueError(
                 f"the grid has {len(self.grid):,} nodes, over the explorer's limit of "
                 f"{MAX_NODES:,}; give a coarser one, or call solve"
             )
 
-    @classmethod
-    def of_example(cls, name: str, grid: Grid | None = None) -> Self:
-        """A game of the catalogue: on `grid` if given, and else on the one that suits it."""
-        example = catalogue.example(name)
-        if grid is None and (example.slopes or name in ON_THEIR_GRID):
-            grid = example.grid
-        options = {"boundary_slopes": example.slopes} if example.slopes else {}
-        return cls(example.game, grid, options)
+    def solve(self) -> "Answer":
+        """Solve it, within a time limit, so that the page never freezes."""
+        options = {"time_limit": TIME_LIMIT, **self.options, "warn": False}
+        solution = solve(self.game, self.grid, **options)  # type: ignore[arg-type]
+        if solution.status is not Status.MAX_ITERATIONS and "time_limit" not in self.options:
+            # The page's limit played no part, and must not cut short a repeat on a slower machine.
+            solution = replace(solution, settings={**solution.settings, "time_limit": None})
+        return Answer(self, solution)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A problem and its solution."""
+
+    problem: Problem
+    solution: Solution
 
     @classmethod
-    def of_solution(cls, solution: Solution) -> Self:
-        """The problem that `solution` answers.
+    def of(cls, solution: Solution) -> Self:
+        """`solution`, with the problem that it answers.
 
         A setting that `solve` would choose anyway is left out, so that it follows the sliders.
         """
-        bare = cls(solution.known_game(), solution.grid, {"method": solution.method})
+        method = {"method": solution.method}
+        bare = Problem(solution.known_game(), solution.grid, {**method, "time_limit": INSTANT})
         chosen: Mapping[str, object] = {}
         with suppress(ValueError):  # the defaults may not suit this grid
-            chosen = bare.with_options(time_limit=INSTANT).solve().settings
+            chosen = bare.solve().solution.settings
         options = {
             name: value
             for name, value in solution.settings.items()
-            if not same(value, OPTIONS[name])
-            and (name == "method" or not same(value, chosen.get(name)))
+            if value is not None and repr(value) != repr(chosen.get(name))
         }
-        return replace(bare, options=options)
+        if solution.method != "default":
+            options |= method
+        return cls(replace(bare, options=options), solution)
 
-    def with_options(self, **options: object) -> Self:
-        """The same problem, with some options changed."""
-        return replace(self, options={**self.options, **options})
+    @cached_property
+    def both_methods(self) -> tuple[Solution, Solution]:
+        """The default method's solution, and an earlier method's on the same grid."""
+        earlier = "relaxation" if isinstance(self.problem.game, Game) else "paper"
+        return self._by("default"), self._by(earlier)
 
-    def solve(self) -> Solution:
-        """Solve it, within a time limit, so that the page never freezes."""
-        options = {"time_limit": TIME_LIMIT, **self.options}
-        try:
-            solution = solve(self.game, self.grid, warn=False, **options)  # type: ignore[arg-type]
-        except OverflowError as error:
-            raise ValueError("a number is too large to compute with; rescale the game") from error
-        if solution.status is Status.MAX_ITERATIONS or "time_limit" in self.options:
-            return solution
-        # The page's limit played no part, and must not cut short a repeat on a slower machine.
-        return replace(solution, settings={**solution.settings, "time_limit": None})
+    @cached_property
+    def iterates(self) -> list[tuple[Floats, Ints]]:
+        """Algorithm 1's payoffs and strategies, as far as the paper's method went."""
+        paper = self.both_methods[1]
+        initial = paper.settings["initial"]
+        start = None if initial is None else initial[0]
+        steps = algorithm_1(paper.scheme(), start, inner=policy_iteration)
+        return list(islice(steps, 1 + min(paper.iterations, MAX_ITERATES)))
 
+    @property
+    def residual(self) -> Floats:
+        """Player 1's max(Lv + f, Mv - v) on the grid; NaN where the choice is not hers.
 
-def same(first: object, second: object) -> bool:
-    """Whether two values of an option are equal. An array is never a default."""
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return False
-    return first == second
+        `Scheme.residual` would not do. It infers the opponent's region from the payoffs, as the
+        paper does, and errs where she is allowed to act beyond the center or is nearly indifferent.
+        """
+        solution = self.solution
+        scheme = solution.scheme(tails=True)
+        player = solution.players[0].extended()
+        v = player.payoff
+        residual = np.maximum(scheme.L @ v + scheme.f, scheme.M(v) - v)
+        residual = residual[np.isin(player.x, solution.x)]
+        residual[np.isin(solution.x, self.problem.game.state_space)] = np.nan  # an end has its rule
+        for opponent in solution.players[1:]:
+            residual[opponent.intervenes] = np.nan
+        return residual
+
+    def _by(self, method: str) -> Solution:
+        """Solve by `method` with Neumann ends, which are all that the earlier methods have."""
+        grid = self.solution.grid
+        if self.problem.grid is None:
+            halvings = (len(grid) // COMPARISON_NODES).bit_length()
+            grid = grid.coarsened(2**halvings)
+        options = {**self.problem.options, "method": method, "ends": "neumann"}
+        return Problem(self.problem.game, grid, options).solve().solution

@@ -6,11 +6,11 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 from ..discrete.solution import Status
-from ..formulas.costs import Affine, Power
+from ..formulas.costs import Power
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, Player
 from ..model.grids import Grid
-from .answers import Answer
+from .problems import Answer
 
 INDENT = "    "
 
@@ -20,16 +20,16 @@ def snippet(answer: Answer) -> str:
 
     A Python function cannot be written out, so it appears as a name for the reader to define.
     """
-    game, grid, options = answer.problem.game, answer.problem.grid, dict(answer.problem.options)
+    game = answer.problem.game
+    options = dict(answer.problem.options)
     if answer.solution.status is Status.MAX_ITERATIONS:  # stop there again, on any machine
         options.pop("time_limit", None)
         options["max_iter"] = max(answer.solution.iterations, 1)
     keywords = "".join(f", {name}={_source(value, name, game)}" for name, value in options.items())
     arguments = "".join(f"{INDENT}{line},\n" for line in _arguments(game, game))
-    grid_source = "None  # solve chooses one" if grid is None else _grid(grid)
     return (
         f"import qvigames as qg\n\ngame = qg.{type(game).__name__}(\n{arguments})\n"
-        f"grid = {grid_source}\nsolution = qg.solve(game, grid{keywords})\n"
+        f"grid = {_grid(answer.problem.grid)}\nsolution = qg.solve(game, grid{keywords})\n"
     )
 
 
@@ -37,21 +37,16 @@ def _arguments(owner: object, game: AnyGame, suffix: str = "") -> Iterator[str]:
     """The keywords that make `owner`, a game or a part of one, leaving out the defaults."""
     for field in sorted(fields(owner), key=lambda field: field.kw_only is True):  # type: ignore[arg-type]
         value = getattr(owner, field.name)
-        if value != field.default and value != {}:
+        if value not in (field.default, {}):
             yield f"{field.name}={_source(value, field.name + suffix, game)}"
 
 
 def _source(value: object, name: str, game: AnyGame) -> str:
     """Source for `value`. A Python function is called after `name`."""
     if isinstance(value, Formula):
-        own = sorted(value.names & value.parameters.keys() - game.parameters.keys())
-        values = {parameter: value.parameters[parameter] for parameter in own}
-        return (
-            f"qg.Formula({value.text!r}, {value.variables!r}, {values!r})"
-            if own
-            else repr(value.text)
-        )
-    if type(value) in (Power, Affine):
+        own = {key: v for key, v in value.parameters.items() if key not in game.parameters}
+        return f"qg.Formula({value.text!r}, {value.variables}, {own})" if own else repr(value.text)
+    if isinstance(value, Power):
         return f"qg.{value!r}"
     if callable(value):
         return f"your_{name}"
@@ -60,28 +55,27 @@ def _source(value: object, name: str, game: AnyGame) -> str:
         return f"qg.{type(value).__name__}({', '.join(_arguments(value, game, suffix))})"
     if isinstance(value, tuple | list):
         parts = [_source(part, f"{name}_{i}", game) for i, part in enumerate(value, start=1)]
-        if name == "players":
-            return "(\n" + "".join(f"{2 * INDENT}{part},\n" for part in parts) + f"{INDENT})"
-        return f"({', '.join(parts)}{',' * (len(parts) == 1)})"
+        separator = f",\n{2 * INDENT}" if name == "players" else ", "
+        return f"[{separator.join(parts)}]"
     if isinstance(value, np.ndarray):  # a payoff for each player solved for
-        return repr(value.tolist() if len(value) == 2 else value[0].tolist())
+        return repr(value.squeeze().tolist())
     return repr(dict(value) if isinstance(value, Mapping) else value)
 
 
-def _grid(grid: Grid) -> str:
+def _grid(grid: Grid | None) -> str:
     """The shortest call that gives these very nodes."""
-    (low, high), size = grid.nodes[[0, -1]].tolist(), len(grid)
-    calls: list[tuple[str, tuple[float, ...]]] = []
-    for digits in (12, 17) if grid.is_uniform else ():
-        step, extent, center = (
-            float(f"{number:.{digits}g}")
-            for number in ((high - low) / (size - 1), grid.extent, (low + high) / 2)
-        )
-        calls += [("uniform", (extent, step)), ("between", (low, high, step))]
-        calls.append(("uniform", (extent, step, center)))
+    if grid is None:
+        return "None  # solve chooses one"
+    low, high = grid.nodes[[0, -1]].tolist()
+    step = (high - low) / (len(grid) - 1)
+    calls: list[tuple[str, tuple[float, ...]]] = [
+        ("uniform", (grid.extent, step)),
+        ("between", (low, high, step)),
+        ("uniform", (grid.extent, step, (low + high) / 2)),
+    ]
     if grid.is_geometric:
-        calls.append(("geometric", (low, high, size)))
+        calls.append(("geometric", (low, high, len(grid))))
     for maker, arguments in calls:
         if getattr(Grid, maker)(*arguments) == grid:
             return f"qg.Grid.{maker}{arguments}"
-    return f"qg.Grid({grid.nodes.tolist()}{', relative=True' * grid.relative})"
+    return f"qg.Grid({grid.nodes.tolist()}, relative={grid.relative})"
