@@ -142,9 +142,9 @@ def standard_models() -> None:
 
 def explorer() -> None:
     """From a slider's new value to the new picture's bytes."""
-    slider = qg.explore(grid=qg.Grid.uniform(4, 1 / 128)).form.sliders["c0"]
+    slider = qg.explore(grid=qg.Grid.uniform(4, 1 / 128)).form.parameters["c0"].slider
     moves = [seconds(setattr, slider, "value", value, repeats=1) for value in range(70, 130, 3)]
-    row("Explorer's redraw, 1,025 nodes", "about 0.25 s", f"{statistics.median(moves):.2f} s")
+    row("Explorer's redraw, 1,025 nodes", "at most 0.2 s", f"{statistics.median(moves):.2f} s")
 
 
 if __name__ == "__main__":
