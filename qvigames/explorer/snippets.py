@@ -55,8 +55,9 @@ def _source(value: object, name: str, game: AnyGame) -> str:
         return f"qg.{type(value).__name__}({', '.join(_arguments(value, game, suffix))})"
     if isinstance(value, tuple | list):
         parts = [_source(part, f"{name}_{i}", game) for i, part in enumerate(value, start=1)]
-        separator = f",\n{2 * INDENT}" if name == "players" else ", "
-        return f"[{separator.join(parts)}]"
+        if name == "players":
+            return "[\n" + "".join(f"{2 * INDENT}{part},\n" for part in parts) + f"{INDENT}]"
+        return f"[{', '.join(parts)}]"
     if isinstance(value, np.ndarray):  # a payoff for each player solved for
         return repr(value.squeeze().tolist())
     return repr(dict(value) if isinstance(value, Mapping) else value)
