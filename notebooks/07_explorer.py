@@ -9,9 +9,13 @@
 # %% [markdown]
 # # 7. The explorer
 #
-# Pick a game, drag its sliders, or type [formulas](../docs/formulas.md) of your own and press Enter.
-# `x` is the state and `d` the size of a push; any other name can become a slider. Until you run the
-# cell below, you see only its picture. `make app` serves the explorer alone, and
+# Pick a game and drag its sliders. The upper panel has the payoffs, with each player's intervention
+# region shaded. Below it the game is played, beside the density of the state in the long run.
+#
+# For a game of your own, choose the group *Your own*, type [formulas](../docs/formulas.md) and press
+# Enter. `x` is the state and `d` the size of a push; any other name can become a slider.
+#
+# Until you run the cell below, you see only its picture. `make app` serves the explorer alone, and
 # [the manual](../docs/explorer.md) describes each control.
 
 # %%
@@ -32,7 +36,7 @@ explorer
 print(explorer.snippet)
 
 # %% [markdown]
-# The links above the picture download the result, a CSV table, the figure and the snippet. The result
+# The buttons under the picture download the result, a CSV table, the figure and the snippet. The result
 # is one [file](../docs/files.md) that also holds the game, so it can be refined or solved again.
 # *Open a result* brings it back, as does `qg.explore(path)`.
 
