@@ -13,8 +13,8 @@ from ..discrete.solution import Solution, Status
 from ..inputs import Floats, Ints
 from ..model.games import AnyGame, Game
 from ..model.grids import Grid
-from ..paper.algorithm1 import algorithm_1
-from ..paper.control import policy_iteration
+from ..paper.algorithms import algorithm_1
+from ..paper.control_solvers import policy_iteration
 from ..search.solve import solve
 
 MAX_NODES = 20_001
