@@ -49,7 +49,12 @@ def new_canvas(view: str) -> Canvas:
     """A canvas with the view's panels: sharp on a wide screen, and legible on a narrow one."""
     margins = {"left": 0.1, "right": 0.985, "bottom": 0.11, "top": 0.94}
     with plt.rc_context({"axes.labelsize": 9}):
-        return Canvas(PANELS[view], (7.4, 4.1), 120, hspace=0.4, wspace=0.3, **margins)
+        canvas = Canvas(PANELS[view], (7.4, 4.1), 120, hspace=0.4, wspace=0.3, **margins)
+    if view == SOLUTION:  # fixed places spare matplotlib a layout at each move of a slider
+        for ax, left in zip(canvas.axes, (-0.08, -0.102, 0), strict=True):
+            ax.xaxis.set_label_coords(0.5, -0.19)
+            ax.yaxis.set_label_coords(left, 0.5)
+    return canvas
 
 
 def story(solution: Solution) -> str:
@@ -106,6 +111,9 @@ def solution_view(canvas: Canvas, solution: Solution, refined: bool) -> str:
         with suppress(ValueError):
             simulation = sample_path(solution, steps=PATH_STEPS)
             plots.draw_path(path, simulation)
+            if legend := path.get_legend():  # the payoffs' one serves for both
+                legend.remove()
+            path.margins(y=0.06)
             stats = long_run(solution, simulation.start)
             words += table(stats, "In the long run")
             _draw_density(density, stats, path.get_ylim())
@@ -120,7 +128,7 @@ def _draw_density(ax: Axes, stats: LongRun, span: tuple[float, float]) -> None:
     values = stats.density(states)
     ax.plot(values, states, color=plots.GREEN)
     ax.fill_betweenx(states, values, color=plots.GREEN, alpha=0.25, linewidth=0)
-    ax.set(xlabel="long-run\ndensity", xticks=[], yticks=[], xlim=(0, None), ylim=span)
+    ax.set(xlabel="long-run density", xticks=[], yticks=[], xlim=(0, None), ylim=span)
 
 
 def details_view(canvas: Canvas, answer: Answer) -> str:
