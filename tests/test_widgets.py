@@ -580,6 +580,13 @@ def test_a_small_widget():
     assert pictures[0] != pictures[1] == pictures[2] and "negative" in widget.message.value
 
 
+def test_a_drawing_may_add_axes_of_its_own():
+    widget = qg.interact(lambda ax, k: ax.twinx().plot([0, k]), panels=1, k=[1, 2, 3])
+    picture = widget.image.value
+    widget.sliders["k"].value = 3
+    assert widget.image.value != picture and widget.message.value == ""
+
+
 @pytest.mark.parametrize("nest", ["sqrt(1 + {})", "1/(2 + {})", "0.5^({})"])
 def test_a_deeply_nested_formula_can_be_drawn(nest):
     explorer, text = qg.explore(grid=COARSE), "|x|"

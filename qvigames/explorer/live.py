@@ -74,7 +74,8 @@ class Canvas(Figure):
         super().__init__(figsize=size, dpi=dpi)
         FigureCanvasAgg(self)
         self.subplot_mosaic(mosaic, gridspec_kw=margins)
-        for ax in styled(self.axes):
+        self.panels = styled(self.axes)  # a drawing may add other axes, such as a twin
+        for ax in self.panels:
             ax.locator_params(nbins=5)
 
     def wiped(self) -> list[Axes]:
@@ -87,7 +88,7 @@ class Canvas(Figure):
             ax.relim()
             ax.set_autoscale_on(True)
             ax.set_title("", y=1)  # a fixed place spares matplotlib a layout
-        return self.axes
+        return self.panels
 
 
 class Live(widgets.VBox):
