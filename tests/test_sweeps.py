@@ -222,7 +222,7 @@ def test_an_interrupted_sweep_keeps_its_points_and_resumes(grid, tmp_path, monke
         solved.append(game.parameters["c0"])
         return qg.solve(game, *arguments, **options)
 
-    monkeypatch.setattr("qvigames.studies.points.solve", solve)
+    monkeypatch.setattr("qvigames.studies.sweeps.solve", solve)
     path.write_bytes(path.read_bytes()[:-9])  # as a crash in the middle of a line leaves it
     for _ in range(2):
         assert quiet(LINEAR, costs, grid, checkpoint=path).to_csv() == whole.to_csv()
@@ -297,6 +297,26 @@ def test_a_checkpoint_compares_impulses_too_and_forgives_rounding(tmp_path):
         sweep(-4, 1)
 
 
+def test_a_checkpoint_of_formulas_is_refused_for_functions(tmp_path):
+    same = {"parameters": {"c0": [100]}, "grid": GRID, "checkpoint": tmp_path / "a"}
+    quiet(LINEAR, **same)
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        quiet(lambda c0: linear(), **same)
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        quiet(LINEAR, **same, impulses=lambda x: [4.0])
+
+
+def test_a_checkpoint_compares_swept_functions_by_their_values(tmp_path):
+    def sweep(*shifts):
+        values = {"running": [lambda x, shift=shift: x + shift for shift in shifts]}
+        return quiet(linear, values, GRID, checkpoint=tmp_path / "a")
+
+    first, content = sweep(3, 4), (tmp_path / "a").read_bytes()
+    assert (sweep(3, 4).payoff == first.payoff).all() and (tmp_path / "a").read_bytes() == content
+    with pytest.raises(qg.FileFormatError, match="its games"):
+        sweep(4, 3)
+
+
 def test_a_checkpoint_knows_a_formulas_own_parameters(tmp_path):
     def sweep(shift):
         running = qg.Formula("x + s", parameters={"s": shift})
@@ -334,3 +354,83 @@ def test_threads_leave_the_warning_filters_alone(tmp_path):
         quiet(make, {"c0": [50, 60, 70, 80]}, GRID, checkpoint=tmp_path / "a")
     # A change for a moment is what another thread may keep, so this does not hang on timing.
     assert filters and all(seen == before for seen in [*filters, warnings.filters])
+
+
+@pytest.mark.parametrize(("refine", "error"), [(True, 1e-6), (False, 0.05)])
+def test_the_long_run_moves_with_the_fixed_cost(refine, error):
+    result = quiet(LINEAR, {"c0": [-1, 50, 100]}, GRID, refine=refine, long_run=True)
+    exact = [qg.closed_forms.linear_game(c0=c0) for c0 in (50, 100)]
+    b, y = np.array([(e.threshold, e.threshold_target) for e in exact]).T
+    # From either target, Brownian motion leaves (b, -b) after the same mean time.
+    frequency = 0.15**2 / (b**2 - y**2) / 2
+    for suffix in ("", "_2"):
+        assert result[f"frequency{suffix}"][1:] == approx(frequency, rel=error)
+        assert result[f"mean_size{suffix}"][1:] == approx(y - b, rel=error)
+        assert result[f"average_payoff{suffix}"][1:] == approx(3 - [50, 100] * frequency, rel=error)
+    assert result["state_mean"][1:] == approx([0, 0], abs=1e-6)
+    assert result["state_std"][1:] == approx(np.sqrt((b**2 + y**2) / 6), rel=error)
+    assert np.isinf(result["lifetime"][1:]).all() and np.isnan(result["frequency"][0])
+    assert result.to_frame()["frequency"][2] == result["frequency"][2]
+    labels = [ax.get_ylabel() for ax in result.plot().axes]
+    assert labels == ["frequency", "mean size", "average payoff"]
+
+
+def test_a_bands_pushes_are_counted_each_way():
+    band = qg.catalogue.example("band")
+    result = quiet(band.game, {"c_up": [0.5]}, band.grid, long_run=True)
+    (player,) = qg.long_run(qg.solve(band.game, band.grid)).players
+    assert (result["frequency_up"][0], result["mean_size_up"][0]) == approx(player.up)
+    assert (result["frequency_down"][0], result["mean_size_down"][0]) == approx(player.down)
+    assert result["frequency"] == approx(result["frequency_up"] + result["frequency_down"])
+
+
+def test_a_point_with_no_long_run_says_why():
+    dividends = qg.catalogue.example("dividends")
+    ruin = quiet(dividends.game, {"c0": [0.05]}, dividends.grid, at=0.2, long_run=True)
+    lifetime = qg.long_run(qg.solve(dividends.game, dividends.grid), start=0.2).lifetime
+    assert ruin["lifetime"][0] == lifetime < np.inf and "the game ends" in ruin.message[0]
+    assert ruin.plot().axes[2].get_ylabel() == "lifetime"
+    adrift = quiet(qg.catalogue.game("controller"), {"c0": [2]}, long_run=True)
+    outside = quiet(LINEAR, {"c0": [100]}, GRID, at=7, long_run=True)
+    assert "drifts away" in adrift.message[0] and "no long run from x = 7" in outside.message[0]
+    for result in (ruin, adrift, outside):
+        assert result.success[0] and np.isnan([result["frequency"], result["state_std"]]).all()
+
+
+def test_the_long_run_is_there_only_if_asked_for(tmp_path):
+    same = LINEAR, {"c0": [100]}, GRID
+    plain = quiet(*same, checkpoint=tmp_path / "plain")
+    assert plain.to_csv().startswith(
+        "c0,threshold,target,payoff,nash_gap,threshold_2,target_2,payoff_2,status,message\n"
+    )
+    with pytest.raises(KeyError, match="long_run=True"):
+        plain["frequency"]
+    with pytest.raises(qg.FileFormatError, match="its options"):
+        quiet(*same, checkpoint=tmp_path / "plain", long_run=True)
+    first, again = (quiet(*same, checkpoint=tmp_path / "a", long_run=True) for _ in range(2))
+    assert first.to_csv() == again.to_csv() and ",inf," in again.to_csv()
+    with pytest.raises(ValueError, match="name of a result"):
+        quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID, long_run=True)
+    assert quiet(lambda frequency: LINEAR, {"frequency": [1]}, GRID).success.all()
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_further_borders_have_columns_only_where_there_are_any(refine):
+    """She jumps over a dip in her payoff, and waits on both sides of it; over a slight one, never."""
+    game = qg.ControlProblem(0, 0.5, 0.5, "-k exp(-x^2)", "1 + 0.1d", parameters={"k": 3})
+    result = quiet(game, {"k": [0.1, 3]}, refine=refine)
+    solution = qg.solve(game)
+    behind, front = (qg.refine(solution) if refine else solution).players[0].borders
+    assert (result.threshold[1], result.target[1]) == front
+    assert (result["other_border1"][1], result["other_target1"][1]) == behind
+    assert np.isnan(result["other_border1"][0]) and "other_border2" not in result.results
+    assert "other_border1" not in quiet(game, {"k": [0.1]}, refine=refine).results
+
+
+def test_an_exit_shows_the_border_that_matters_and_the_other():
+    end = qg.Absorbing(-5)
+    game = qg.ControlProblem(0, 0.5, 0.1, "x - k", 0.5, "down", lower=end, parameters={"k": 0})
+    result = quiet(game, {"k": [0, 1]}, refine=True)
+    # She stops a Brownian motion 1/theta below where the running payoff is the cost's interest.
+    assert result.threshold == approx(np.array([0, 1]) - 0.05 - 0.5 / 0.2**0.5, abs=1e-5)
+    assert (result["other_border1"] < -4.8).all() and (result["other_target1"] == -5).all()

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import NamedTuple, cast
 
-from ..formulas.costs import Affine, Power, number_text
+from ..costs import Affine, Power, number_text
 from ..formulas.formula import Formula
 from ..inputs import finite
 from ..model.ends import Absorbing, Compulsory, Reflecting

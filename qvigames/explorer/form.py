@@ -8,7 +8,7 @@ from functools import partial
 
 import ipywidgets as widgets
 
-from ..formulas.costs import number_text
+from ..costs import number_text
 from ..formulas.vocabulary import FUNCTIONS
 from ..model.catalogue import EXAMPLES
 from ..model.grids import Grid

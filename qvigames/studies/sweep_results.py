@@ -1,6 +1,7 @@
-"""What `sweep` returns."""
+"""What `sweep` returns: a row of results for each point, and the arrays made of them."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,17 +9,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files.checkpoint import Row
+from ..continuous.long_run import LongRun, long_run
+from ..continuous.refined import Refined
+from ..continuous.refinement import refine
+from ..discrete.solution import Solution, Strategy
 from ..files.tables import OptionalPath, Table
 from ..inputs import Bools, Floats
-from .points import Job
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
+Row = dict[str, float | str | None]
+
+# The columns that every sweep has, at the start and the end of its table.
 NUMBERS = ("threshold", "target", "payoff", "nash_gap")
 TEXTS = ("status", "message")
+# Those that ``long_run=True`` adds for every game, and for a controller who pushes both ways.
+LONG_RUN = ("frequency", "mean_size", "average_payoff", "state_mean", "state_std", "lifetime")
+BOTH_WAYS = ("frequency_up", "mean_size_up", "frequency_down", "mean_size_down")
+_SUFFIXES = ("", "_2")  # of each player's results
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +41,13 @@ class Sweep:
     that raised has the status "failed" and the error as its message; one that an interrupted sweep
     did not reach is "pending". A missing number is NaN. After ``refine=True``,
     ``result["refined"]`` says which points have the continuous solution's values.
+
+    Where a player's regions have further borders, they are ``result["other_border1"]`` with its
+    ``result["other_target1"]``, and so on in increasing order.
+
+    After ``long_run=True`` there are also ``result["frequency"]``, ``"mean_size"`` and
+    ``"average_payoff"`` for each player (``"frequency_up"``, ``"mean_size_down"`` and so on for a
+    band), ``"state_mean"``, ``"state_std"`` and ``"lifetime"``.
 
     Attributes
     ----------
@@ -79,6 +96,9 @@ class Sweep:
         return np.isin(self.status, ("converged", "approximate"))
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.results:
+            mend = " Sweep with long_run=True." if name.startswith(LONG_RUN) else ""
+            raise KeyError(f"The results are {', '.join(self.results)}, not {name}.{mend}")
         return self.results[name]
 
     def __len__(self) -> int:
@@ -109,31 +129,89 @@ class Sweep:
         """Curves for one parameter, or maps for two, with unsuccessful points marked.
 
         By default they show the threshold, its target and the payoff; for a band, both thresholds.
+        After ``long_run=True`` they show the frequency, the mean size and the average payoff, or
+        the lifetime if the game ends.
         """
         from ..plots.sweeps import sweep_figure
 
         if quantities is None:
-            second = "upper_threshold" if "upper_threshold" in self.results else "target"
-            quantities = "threshold", second, "payoff"
+            quantities = self._default_quantities()
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
+    def _default_quantities(self) -> list[str]:
+        finite = [name for name in LONG_RUN if np.isfinite(self.results.get(name, np.nan)).any()]
+        if "frequency" in finite:
+            return ["frequency", "mean_size", "average_payoff"]
+        second = "upper_threshold" if "upper_threshold" in self.results else "target"
+        return ["threshold", second, "lifetime" if "lifetime" in finite else "payoff"]
 
-def gathered(axes: dict[str, list[Any]], rows: list[Row], job: Job) -> Sweep:
-    """The rows of all the points, in order, as arrays."""
-    shape = [len(values) for values in axes.values()]
-    states = {float(state) for row in rows if (state := row.get("at")) is not None}
-    at = min(states) if len(states) == 1 else job.at
-    kinds: dict[str, type] = dict.fromkeys([*NUMBERS, *(n for row in rows for n in row)], float)
-    for name in ("at", "game", "functions", "refined", *TEXTS):
-        kinds.pop(name, None)
-    kinds |= dict.fromkeys(TEXTS, str)
-    if job.refine:
-        kinds["refined"] = bool
-    # The table shows the state where the call does not.
-    if (len(states) > 1 or job.chooses_state) and "at" not in axes:
-        kinds["at"] = float
-    results: dict[str, np.ndarray] = {
+
+def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: bool) -> Row:
+    """One point's results, with its payoffs at the state `at`."""
+    row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
+    notes = [solution.message, *solution.warnings]
+    result: Solution | Refined = solution
+    payoffs = [
+        player.payoff_at(at) if player.knows(at) else math.nan for player in solution.players
+    ]
+    if wants_refined and solution.success:
+        try:
+            refined = refine(solution)
+            if refined.valid[0] <= at <= refined.valid[1]:
+                payoffs = [player.payoff(at) for player in refined.players]
+            result, row["refined"] = refined, True
+        except ValueError as error:
+            notes.append(f"The values are the grid's: {error}")
+    for suffix, player, payoff in zip(_SUFFIXES, result.players, payoffs, strict=False):
+        columns = _thresholds(player) | {"payoff": float(payoff)}
+        row |= {name + suffix: value for name, value in columns.items()}
+    if math.isnan(payoffs[-1]):
+        notes.append(
+            f"There is no payoff at x = {at:g}, which is off the grid or no valid start; "
+            "set at= or grid=."
+        )
+    if wants_long_run and solution.success:
+        try:
+            averages = long_run(result, start=at)
+            row |= _long_run_row(averages)
+            if averages.reason:
+                notes.append(f"The state has no stationary density: {averages.reason}.")
+        except ValueError as error:
+            notes.append(f"There is no long run from x = {at:g}: {error}.")
+    return row | {"message": " ".join(notes)}
+
+
+def _long_run_row(averages: LongRun) -> Row:
+    row: Row = {}
+    for suffix, player in zip(_SUFFIXES, averages.players, strict=False):
+        row[f"frequency{suffix}"] = player.frequency
+        row[f"mean_size{suffix}"] = player.mean_size
+        row[f"average_payoff{suffix}"] = player.payoff
+        if averages.solution.band:
+            row.update(zip(BOTH_WAYS, (*player.up, *player.down), strict=True))
+    state = {"state_mean": averages.mean, "state_std": averages.std}
+    return {**row, **state, "lifetime": averages.lifetime}
+
+
+def _thresholds(player: Strategy) -> Row:
+    """Her threshold and its target, or a band's lower and upper ones; then her other borders."""
+    row: Row = {"threshold": player.threshold, "target": player.threshold_target}
+    if band := player.band:
+        lower = {"threshold": band.lower, "target": band.lower_target}
+        row = {**lower, "upper_threshold": band.upper, "upper_target": band.upper_target}
+    shown = row["threshold"], row.get("upper_threshold")
+    others = [border for border in player.borders if border[0] not in shown]
+    for number, (state, target) in enumerate(others, start=1):
+        row |= {f"other_border{number}": state, f"other_target{number}": target}
+    return row
+
+
+def arrays(rows: list[Row], shape: list[int], asked: dict[str, type]) -> dict[str, np.ndarray]:
+    """The rows of all the points as arrays. The `asked` columns are made even if no row has them."""
+    names = [*NUMBERS, *(name for row in rows for name in row)]
+    others = ("at", "game", "functions", "refined", *TEXTS)
+    kinds = {name: float for name in names if name not in others} | dict.fromkeys(TEXTS, str)
+    return {
         name: np.array([row.get(name) for row in rows], kind).reshape(shape)
-        for name, kind in kinds.items()
+        for name, kind in (kinds | asked).items()
     }
-    return Sweep(axes, results, at)
