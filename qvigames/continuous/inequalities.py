@@ -22,7 +22,7 @@ from ..discrete.strategies import Interval, admissible, inside, interval_around
 from ..inputs import Bools, Floats, place
 from ..model.games import center_of
 from ..model.grids import Grid
-from ..model.roles import DOWN, UP
+from ..model.player_terms import DOWN, UP
 from .refined import Strategies
 from .regions import RefinementError, Shape
 

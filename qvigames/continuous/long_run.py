@@ -23,7 +23,7 @@ from ..discrete.solution import Solution
 from ..inputs import Bools, Floats, Ints, finite, place, reals
 from ..model.diffusion import LARGEST, Diffusion, End
 from ..model.games import AnyGame
-from ..model.roles import DOWN, UP, Role
+from ..model.player_terms import DOWN, UP, Role
 from .refined import Refined
 
 if TYPE_CHECKING:

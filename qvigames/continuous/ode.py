@@ -15,7 +15,7 @@ from scipy.special import roots_jacobi
 
 from ..inputs import Bools, Floats, Ints, place
 from ..model.games import AnyGame
-from ..model.roles import Role
+from ..model.player_terms import Role
 
 POINTS = 17  # on each panel
 MAX_PANELS = 50_000

@@ -15,7 +15,7 @@ from ..discrete.tails import LENGTH, Tail, tail
 from ..inputs import Bools, Floats, Ints
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.roles import DOWN, UP, Role
+from ..model.player_terms import DOWN, UP, Role
 from .ode import Piecewise, general_solution
 from .regions import RefinementError, Region
 

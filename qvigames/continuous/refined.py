@@ -12,7 +12,7 @@ from ..discrete.strategies import Interval, inside
 from ..inputs import Bools, Floats, place, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
-from ..model.roles import UP, Role, derivative, marginal, probe
+from ..model.player_terms import UP, Role, derivative, marginal, probe
 from ..model.terms import declared_form
 from .payoffs import Domain, WaitingPayoff, waiting_payoff
 from .regions import RefinementError, Region

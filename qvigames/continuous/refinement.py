@@ -17,7 +17,7 @@ from ..discrete.strategies import Interval
 from ..inputs import Floats
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of
-from ..model.roles import UP, marginal
+from ..model.player_terms import UP, marginal
 from ..search.solve import as_guess, solve
 from .inequalities import TOLERANCE, check
 from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, is_left_at_once, waiting_payoff

@@ -12,7 +12,7 @@ from ..discrete.tails import tail
 from ..inputs import Bools, Floats, Ints, place
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.roles import DOWN, UP
+from ..model.player_terms import DOWN, UP
 
 NOBODY = -1
 

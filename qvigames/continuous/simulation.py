@@ -9,8 +9,8 @@ from ..discrete.reports import Tabulated
 from ..discrete.solution import Band, Solution
 from ..inputs import Floats, count, positive
 from .refined import Refined
-from .rule import TINY, Rule
-from .walk import DISCOUNTED, MAX_STEPS, MAX_WORK, Path, Walk
+from .process import TINY, Rule
+from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Path, Walk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..inputs import Floats, place
 from ..model.diffusion import VANISHING
-from ..model.roles import DOWN, UP, probe
+from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node
 from .operators import Jumps, Operators

@@ -11,7 +11,7 @@ from ..model.diffusion import VANISHING, Diffusion
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.passage import passage
-from ..model.roles import DOWN, UP, Role, marginal
+from ..model.player_terms import DOWN, UP, Role, marginal
 from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
 from .operators import Operators, finite_differences

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, Ints, place, reals
 from ..model.diffusion import LARGEST, VANISHING
-from ..model.roles import UP, Role, probe
+from ..model.player_terms import UP, Role, probe
 from ..model.terms import declared_form
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs import Bools, Floats, Ints
-from ..model.roles import Role
+from ..model.player_terms import Role
 from .impulses import Impulses, interpolate, locate
 
 ROUNDING = 32 * float(np.finfo(float).eps)

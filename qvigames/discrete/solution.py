@@ -15,7 +15,7 @@ from ..inputs import Bools, Floats, Ints, place, reals
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
-from ..model.roles import DOWN, UP
+from ..model.player_terms import DOWN, UP
 from .discretize import scheme_on, with_tails
 from .reports import Tabulated
 from .run import Iteration, Outcome, Status

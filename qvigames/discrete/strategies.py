@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..inputs import Bools, Floats, Ints
-from ..model.roles import DOWN, UP
+from ..model.player_terms import DOWN, UP
 from .impulses import nearest_node
 from .operators import Operators
 from .scheme import Profile, Scheme

@@ -15,7 +15,7 @@ import numpy as np
 from ..inputs import Bools, Floats, place
 from ..model.diffusion import LARGEST, VANISHING, Diffusion, End
 from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
-from ..model.roles import Role, probe
+from ..model.player_terms import Role, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a landmark or an end

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..inputs import Bools, Floats
 from .games import AnyGame, center_of
-from .landmarks import MOST_TURNS, NEAREST, NOISE, landmarks, scan
+from .features import MOST_TURNS, NEAREST, NOISE, landmarks, scan
 from .passage import FarCondition, far_condition, log_chances, rough_passage
-from .roles import DOWN, UP, Role, probe
+from .player_terms import DOWN, UP, Role, probe
 
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
 ZOOMS = 6  # each locates the landmarks a hundred times more closely

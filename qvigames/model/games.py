@@ -23,7 +23,7 @@ from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
 from ..inputs import Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
-from .roles import DOWN, UP, Role, Term, values
+from .player_terms import DOWN, UP, Role, Term, values
 from .terms import PLAYER_TERMS, declared_form, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..inputs import Floats
 from .games import AnyGame
-from .roles import Role
+from .player_terms import Role
 
 PIECES = 16  # into which a cell is cut; a power of two
 LEAST_NOISE = 1e-14  # of what drift and discount do in a piece: it stands in for no noise at all

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer
 from ..discrete.solution import Solution
-from ..model.roles import DOWN, UP, marginal
+from ..model.player_terms import DOWN, UP, marginal
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
 SAMPLES = 801  # along a curve

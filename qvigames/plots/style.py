@@ -20,7 +20,7 @@ from ..costs import number_text
 from ..files.tables import Table, as_shown
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
-from ..model.roles import DOWN, UP, Term
+from ..model.player_terms import DOWN, UP, Term
 from ..model.terms import declared_form
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.

@@ -30,7 +30,7 @@ from ..discrete.strategies import (
     with_policies,
 )
 from ..inputs import Floats
-from ..model.roles import UP
+from ..model.player_terms import UP
 from ..paper.convergence import EXACT
 
 GAP_FACTOR, LEAST_GAP, MOST_GAP = 100, 1e-6, 1e-2  # see `allowed_gaps`

@@ -11,7 +11,7 @@ from ..discrete.scheme import Scheme
 from ..discrete.strategies import carried, threshold_row
 from ..inputs import Floats, place
 from ..model.grids import Grid
-from ..model.roles import UP
+from ..model.player_terms import UP
 from .default_method import search
 
 QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked

@@ -17,7 +17,7 @@ from ..discrete.operators import Jumps, Operators
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import inside
 from ..inputs import Bools, Floats
-from ..model.roles import marginal
+from ..model.player_terms import marginal
 
 ITERATIONS = 25
 LONGEST_STEP = 0.25  # of the distance between the thresholds

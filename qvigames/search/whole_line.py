@@ -26,7 +26,7 @@ from ..discrete.strategies import (
 )
 from ..inputs import Floats
 from ..model.diffusion import Diffusion
-from ..model.roles import DOWN, UP
+from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
 from .window import Window, around, first_window

@@ -10,7 +10,7 @@ from ..inputs import Floats
 from ..model.diffusion import LARGEST, Diffusion
 from ..model.games import center_of
 from ..model.grids import Grid
-from ..model.roles import DOWN, UP, probe
+from ..model.player_terms import DOWN, UP, probe
 
 NEARBY = 3  # in spans of what must be shown: a landmark or a real end this near is shown too
 WIDEST = 12  # the same where nobody acts, and the most room that is left there

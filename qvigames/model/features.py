@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inputs import Floats, Ints
 from .games import AnyGame
-from .roles import Term, probe
+from .player_terms import Term, probe
 from .terms import declared_form, varies
 
 NEAREST = 1e-32  # to an origin, of the states that are scanned

@@ -22,7 +22,7 @@ import numpy as np
 
 from ..inputs import Floats, Ints
 from ..model.terms import varies
-from .rule import ABSORBED, TINY, Local, Rule, Wall
+from .process import ABSORBED, TINY, Local, Rule, Wall
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
