@@ -241,11 +241,11 @@ def test_where_a_game_lives(drift, volatility, running, bounds):
 def test_long_steps_keep_a_payoff_exact(mu, sigma):
     game, x = C(f"{mu}x", f"{sigma}x", 0.3, "x^2", 1), 1.2 ** np.arange(-40, 40)
     v = x**2 / (0.3 - 2 * mu - sigma**2)
-    down, up, f = passage(game, game.roles[0], x).rows(0.3)
+    down, up, f = passage(game, game.terms[0], x).rows(0.3)
     assert (down * v[:-2] + up * v[2:] + f) / (down + up + 0.3) == approx(v[1:-1], rel=1e-5)
 
 
-def test_an_end_at_zero_is_found_from_landmarks_far_from_it():
+def test_an_end_at_zero_is_found_from_features_far_from_it():
     game = C("0.03(0.37 - x)", "0.26 sqrt(x (1 - x))", 0.14, "-tanh(8(x - 0.3)^2)", "1 + d", "down")
     lower = Diffusion(game).ends[0]
     assert lower.at == 0 and lower.is_noiseless and qg.solve(game).valid == (0, 1)

@@ -181,7 +181,7 @@ def test_kinks_and_jumps_of_the_running_payoff_are_resolved():
     stats = qg.long_run(exact := refined(game))
     low, peak, _, high = exact.band
     truth = laws.triang((peak - low) / (high - low), low, high - low)
-    assert stats.running == close(truth.expect(game.roles[0].f, points=[0.2, 0.7, peak]))
+    assert stats.running == close(truth.expect(game.terms[0].f, points=[0.2, 0.7, peak]))
 
 
 @pytest.mark.parametrize("volatility", [0, 1e-6])
@@ -232,9 +232,9 @@ def test_the_average_payoff_is_the_discount_times_the_mean_value(game):
     edges = np.unique(np.clip([0, *marks, *np.arange(0.25, 7, 0.25)], *exact.valid))
     points, weights = np.polynomial.legendre.leggauss(40)
     x = edges[:-1, None] + np.outer(np.diff(edges), (points + 1) / 2)
-    for player, role, own in zip(exact.players, exact.game.roles, stats.players, strict=True):
+    for player, terms, own in zip(exact.players, exact.game.terms, stats.players, strict=True):
         mean = (player.payoff(x) * stats.density(x)) @ weights @ np.diff(edges) / 2
-        assert own.payoff == close(role.rate * mean)
+        assert own.payoff == close(terms.rate * mean)
 
 
 def test_lifetimes():
@@ -347,8 +347,8 @@ def simulated(solution, dt, time, paths=1500):
         while target[row] != x[row]:
             size, own = abs(target[row] - x[row]), mover[row]
             tally[2 + 2 * own] += 1
-            tally[3 + 2 * own] -= game.roles[own].c(x[row], size, 1 - 2 * own)
-            tally[5 - 2 * own] += game.roles[1 - own].g(x[row], size)
+            tally[3 + 2 * own] -= game.terms[own].c(x[row], size, 1 - 2 * own)
+            tally[5 - 2 * own] += game.terms[1 - own].g(x[row], size)
             row = np.searchsorted(x, target[row])
         borders.append((x[first], x[row], tally))
     state, sums, steps = np.zeros(paths), np.zeros((6, paths)), round(time / dt)
@@ -357,7 +357,7 @@ def simulated(solution, dt, time, paths=1500):
             sums[:] = 0
         noise = game.sigma(state) * math.sqrt(dt)
         moved = state + game.mu(state) * dt + noise * rng.standard_normal(paths)
-        sums[[0, 1, 3, 5]] += dt * np.array([state, state**2, *(r.f(state) for r in game.roles)])
+        sums[[0, 1, 3, 5]] += dt * np.array([state, state**2, *(r.f(state) for r in game.terms)])
         for border, landing, tally in borders:  # a Brownian bridge may have crossed in the step
             crossed = 2 * (state - border) * (moved - border) < rng.exponential(noise**2)
             sums[:, crossed] += tally

@@ -90,7 +90,7 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
     borders = np.reshape(
         [border for region in strategies.regions for border in region.borders], (-1, 2)
     )
-    fixed = [target for terms in strategies.game.roles for target in terms.targets or ()]
+    fixed = [target for terms in strategies.game.terms for target in terms.targets or ()]
     needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
     x = grid.resampled(SAMPLE).nodes
     steps, inner = np.gradient(x), np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
@@ -98,12 +98,14 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
         needed,
         x,
         np.linspace(inner.min(), inner.max(), SAMPLE // 2),
-        diffusion.landmarks.clip(x[0], x[-1]),
+        diffusion.features.clip(x[0], x[-1]),
     ]
     for way, edge in ((DOWN, 0), (UP, -1)):
-        ladder = diffusion.ladder(x[edge], way)
+        outward = diffusion.outward(x[edge], way)
         farthest = (way * np.setdiff1d(needed, diffusion.bounds)).max(initial=-np.inf)
-        parts.append(ladder[(np.abs(ladder - x[edge]) > steps[edge]) & (way * ladder < farthest)])
+        parts.append(
+            outward[(np.abs(outward - x[edge]) > steps[edge]) & (way * outward < farthest)]
+        )
     # Of states that all but coincide the first is kept: a threshold before a target, and so on.
     states = np.concatenate(parts)
     order = np.argsort(states, kind="stable")

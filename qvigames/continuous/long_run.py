@@ -23,7 +23,7 @@ from ..discrete.solution import Solution
 from ..inputs import Bools, Floats, Ints, finite, place, reals
 from ..model.diffusion import LARGEST, Diffusion, End
 from ..model.games import AnyGame
-from ..model.player_terms import DOWN, UP, Role
+from ..model.player_terms import DOWN, UP, PlayerTerms
 from .refined import Refined
 
 if TYPE_CHECKING:
@@ -115,8 +115,8 @@ class Density:
         """Of the density times the `values` at x. It is infinite if a tail decays too slowly."""
         terms = self.p * values
         total = inside = _integrals(self.x, terms).sum()
-        for side, distances in self.tails.items():
-            outer, inner = terms[side, [side, ~side]] * distances
+        for edge, distances in self.tails.items():
+            outer, inner = terms[edge, [edge, ~edge]] * distances
             if abs(outer) > PRECISION * abs(inside):
                 power = np.log(abs(inner / outer)) / np.ptp(np.log(distances))
                 total = float(total) + float(outer / power if power > CRITICAL else outer * np.inf)
@@ -232,7 +232,7 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
     settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
     total = chain.density(settled).integral(1)
-    goes_on = ~np.isin(nodes, game.roles[0].exits)
+    goes_on = ~np.isin(nodes, game.terms[0].exits)
     survival = law @ goes_on
     lifetime = chain.density(law).integral(LATE) if survival < INSTANT else math.inf
 
@@ -258,7 +258,7 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         reason = f"the state {fate} {place(end)}"
     else:
         return _stationary(solution, first, game, chain, settled / total, moves)
-    return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(game.roles), reason)
+    return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(game.terms), reason)
 
 
 def _stationary(
@@ -280,7 +280,7 @@ def _stationary(
     # A pushed state leaves the levels, so that a reflecting end at which she acts charges nothing.
     every = [RecurringPush(i, x, y, levels.pop(x)) for x, (i, y) in sorted(moves.items())]
     pushes = tuple(push for push in every if push.frequency)
-    players = tuple(_averages(game.roles, role, density, pushes, levels) for role in game.roles)
+    players = tuple(_averages(game.terms, terms, density, pushes, levels) for terms in game.terms)
     reason = None
     if not pushes and std < math.inf and not game.sigma(mean):
         reason, std = "the state comes to rest", 0.0
@@ -289,25 +289,27 @@ def _stationary(
 
 
 def _averages(
-    roles: tuple[Role, ...],
-    role: Role,
+    all_terms: tuple[PlayerTerms, ...],
+    terms: PlayerTerms,
     density: Density,
     pushes: tuple[RecurringPush, ...],
     levels: dict[float, float],
 ) -> PlayerLongRun:
     """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
-    walls = [end for end in (role.lower, role.upper) if end and end.kind == "reflecting"]
+    walls = [end for end in (terms.lower, terms.upper) if end and end.kind == "reflecting"]
     costs, gains = math.fsum(end.amount * levels.get(end.at, 0) for end in walls), 0.0
     sums = np.zeros((3, 2))  # the count and the distance: of all her pushes, those up, those down
     for mover, x, target, frequency in pushes:
-        reward = frequency * role.reward(np.array([x]), np.array([target]), roles[mover]).item()
-        if roles[mover] is role:
+        reward = (
+            frequency * terms.reward(np.array([x]), np.array([target]), all_terms[mover]).item()
+        )
+        if all_terms[mover] is terms:
             costs -= reward
             sums[[0, UP if target > x else DOWN]] += frequency, frequency * abs(target - x)
         else:
             gains += reward
     every, up, down = (Pushes(n, distance / n if n else math.nan) for n, distance in sums.tolist())
-    running = density.integral(role.f(density.x))
+    running = density.integral(terms.f(density.x))
     return PlayerLongRun(
         **every._asdict(), up=up, down=down, running=running, costs=costs, gains=gains
     )
@@ -322,7 +324,7 @@ def _moves(
     for state in states:  # which grow by each target, since a push may land in a region
         if len(moves) > PANELS**2:
             raise ValueError(f"the pushes through {place(state)} are too many to follow")
-        if _is_in(regions, state) and state not in diffusion.game.roles[0].exits:
+        if _is_in(regions, state) and state not in diffusion.game.terms[0].exits:
             for player, target in enumerate(_targets(solution, state)):
                 if target != state and state not in moves:  # the first player has priority
                     moves[state] = player, float(target)
@@ -371,9 +373,9 @@ def _mesh(
     """
     scale = min(span, *np.abs(np.subtract(diffusion.bounds, middle)))
     least = PRECISION * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
-    ladder = np.append(diffusion.ladder(middle, DOWN)[::-3], diffusion.ladder(middle, UP)[::-3])
-    is_usable = (np.abs(diffusion.terms(ladder)) < LARGEST).all(axis=0) & ~_is_in(regions, ladder)
-    nodes = np.union1d(stations, ladder[is_usable & (np.abs(ladder - middle) > scale / PANELS)])
+    outward = np.append(diffusion.outward(middle, DOWN)[::-3], diffusion.outward(middle, UP)[::-3])
+    is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~_is_in(regions, outward)
+    nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
     open_ends = [end.at for end in diffusion.ends if _is_open(end)]
     typical = np.abs(diffusion.terms(middle + scale * _T / 2)).max(axis=1, keepdims=True)
     typical[:2] = 0  # only a running payoff can be too small to matter
@@ -439,21 +441,21 @@ def _chain(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
 
     jumps: dict[int, int] = {}  # from node to node, at once; the state stays if they are one
     tails = {}
-    for side, end in zip((0, -1), diffusion.ends, strict=True):
-        inner = side - end.direction
-        is_exit = end.at in diffusion.game.roles[0].exits
+    for edge, end in zip((0, -1), diffusion.ends, strict=True):
+        inner = edge - end.direction
+        is_exit = end.at in diffusion.game.terms[0].exits
         stays = is_exit or end.is_sticky or math.isinf(end.at)
         if is_exit or _is_open(end):
-            jumps[side] = side if stays else inner
-        if _is_open(end) and mesh.is_waiting[side] and nodes[inner] in x:
+            jumps[edge] = edge if stays else inner
+        if _is_open(end) and mesh.is_waiting[edge] and nodes[inner] in x:
             origin = mesh.middle if math.isinf(end.at) else end.at
-            tails[side] = np.abs(x[side, [side, ~side]] - origin)
+            tails[edge] = np.abs(x[edge, [edge, ~edge]] - origin)
             # Feller: the end attracts if the scale function converges there.
-            stretch = np.log(tails[side][0] / tails[side][1])
-            decay = end.direction * mesh.pull[side] @ _INTEGRATE[-1] - stretch
+            stretch = np.log(tails[edge][0] / tails[edge][1])
+            decay = end.direction * mesh.pull[edge] @ _INTEGRATE[-1] - stretch
             if decay > CRITICAL * abs(stretch) and (stays or end.at in moves):
                 arrives = origin == end.at and diffusion.is_attainable(end, nodes[inner])
-                jumps[inner] = side if arrives else inner
+                jumps[inner] = edge if arrives else inner
     jumps |= dict(np.searchsorted(nodes, [(x, y) for x, (_, y) in moves.items()]).tolist())
     links[list(jumps)], times[list(jumps)] = 0, INSTANT
     links[list(jumps), list(jumps.values())] = 1

@@ -15,7 +15,7 @@ from scipy.special import roots_jacobi
 
 from ..inputs import Bools, Floats, Ints, place
 from ..model.games import AnyGame
-from ..model.player_terms import Role
+from ..model.player_terms import PlayerTerms
 
 POINTS = 17  # on each panel
 MAX_PANELS = 50_000
@@ -55,7 +55,7 @@ class Piecewise:
 
 
 def general_solution(
-    game: AnyGame, role: Role, breaks: Floats, given: Floats, span: Floats
+    game: AnyGame, terms: PlayerTerms, breaks: Floats, given: Floats, span: Floats
 ) -> Piecewise:
     """Four functions from ``breaks[0]`` to ``breaks[-1]``, of which every solution is made.
 
@@ -63,19 +63,19 @@ def general_solution(
     function both are zero. The next two solve the equation without f, and have 1 at one end.
     The last is as the first, but with the discount rate for f. Things happen at the states `span`.
     """
-    edges = _edges(game, role, breaks, float(np.abs(role.f(span)).max()))
+    edges = _edges(game, terms, breaks, float(np.abs(terms.f(span)).max()))
     n = edges.size - 1
     forward = game.mu((edges[1:] + edges[:-1]) / 2) >= 0
     half = np.where(forward, 1, -1)[:, None] * np.diff(edges)[:, None] / 2
     offset = half * (_RADAU + 1)
     x = np.where(forward, edges[:-1], edges[1:])[:, None] + offset
-    diffusion, drift, running = _coefficients(game, role, np.clip(x, edges[0], edges[-1]))
+    diffusion, drift, running = _coefficients(game, terms, np.clip(x, edges[0], edges[-1]))
 
     # On each panel the unknown is V'', for (V, V') = (1, 0) and (0, 1) without f, and (0, 0) with.
     once = half[..., None] * _INTEGRATE
     twice = once @ once
-    matrix = diffusion[..., None] * np.eye(POINTS) + drift[..., None] * once - role.rate * twice
-    sources = np.full(x.shape, role.rate), role.rate * offset - drift, -running
+    matrix = diffusion[..., None] * np.eye(POINTS) + drift[..., None] * once - terms.rate * twice
+    sources = np.full(x.shape, terms.rate), terms.rate * offset - drift, -running
     curvature = np.linalg.solve(matrix, np.stack(sources, axis=-1))
     local = np.stack([twice @ curvature, once @ curvature])
     local = np.concatenate([local, -local[..., :1]], axis=-1)
@@ -122,11 +122,11 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
     return solve_banded((2, 2), bands, sides).reshape(n + 1, 2, 4) / units.T[..., None]
 
 
-def _coefficients(game: AnyGame, role: Role, x: Floats) -> Floats:
-    return np.array([game.sigma(x) ** 2 / 2, game.mu(x), role.f(x)])
+def _coefficients(game: AnyGame, terms: PlayerTerms, x: Floats) -> Floats:
+    return np.array([game.sigma(x) ** 2 / 2, game.mu(x), terms.f(x)])
 
 
-def _edges(game: AnyGame, role: Role, breaks: Floats, running: float) -> Floats:
+def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) -> Floats:
     """Halve the panels until each can be crossed to rounding error; `running` is the size of f."""
     left, width = breaks[:-1], np.diff(breaks)
     first_width, size, edges = width, None, [breaks[-1:]]
@@ -136,7 +136,7 @@ def _edges(game: AnyGame, role: Role, breaks: Floats, running: float) -> Floats:
                 f"the volatility is too small, or a term too rough, near {place(left[0])}"
             )
         x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])
-        table = _coefficients(game, role, x)
+        table = _coefficients(game, terms, x)
         size = (
             np.maximum(np.abs(table).max(axis=-1), np.c_[[0, 0, running]]) if size is None else size
         )
@@ -144,7 +144,7 @@ def _edges(game: AnyGame, role: Role, breaks: Floats, running: float) -> Floats:
         allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width
         resolved = (np.abs(table @ _LAST_COEFFICIENTS.T).max(axis=-1) <= allowed).all(axis=0)
         from_ends = np.minimum(left - breaks[0], breaks[-1] - left - width)
-        done = resolved & _is_short(table[0], table[1], role.rate, width, from_ends)
+        done = resolved & _is_short(table[0], table[1], terms.rate, width, from_ends)
         done |= width < np.maximum(NARROWEST * first_width, POINTS * rounding)
         edges.append(left[done])
         left = np.concatenate([left[~done], left[~done] + width[~done] / 2])

@@ -22,7 +22,7 @@ import numpy as np
 
 from ..inputs import Floats, Ints
 from ..model.terms import varies
-from .process import ABSORBED, TINY, Local, Rule, Wall
+from .process import ABSORBED, TINY, Local, Process, Wall
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
@@ -50,14 +50,14 @@ class Path:
 
 
 @dataclass
-class Walk:
+class Ensemble:
     """The paths that are still running, each with a clock of its own.
 
     The ticks are `dt` apart. A step runs to the next tick or threshold. Given a `coarseness`,
-    it also lasts at most that many of the steps that `Rule.paces` asks for where the path is.
+    it also lasts at most that many of the steps that `Process.paces` asks for where the path is.
     """
 
-    rule: Rule
+    process: Process
     paths: int
     keep: int
     rng: np.random.Generator
@@ -67,33 +67,33 @@ class Walk:
     pushes: list[list[Push]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        rule, n = self.rule, self.paths
-        self.payoffs = np.zeros((rule.rates.size, n))
+        process, n = self.process, self.paths
+        self.payoffs = np.zeros((process.rates.size, n))
         self.earned, self.label = self.payoffs.copy(), np.arange(n)
-        self.x, self.t = np.full(n, rule.start), np.zeros(n)
+        self.x, self.t = np.full(n, process.start), np.zeros(n)
         self.to_tick = self.dt * (1 - self.rng.random(n))
         self.low, self.high = np.empty(n), np.empty(n)
-        self.late = DISCOUNTED / rule.rates.min()
-        self.death = self.late + self.rng.exponential(1 / rule.rates.min(), n)
-        self.points = [[(0.0, rule.start)] for _ in range(self.keep)]
+        self.late = DISCOUNTED / process.rates.min()
+        self.death = self.late + self.rng.exponential(1 / process.rates.min(), n)
+        self.points = [[(0.0, process.start)] for _ in range(self.keep)]
         self.pushes = [[] for _ in range(self.keep)]
 
     def weights(self, t: Floats) -> Floats:
         """The discount factors, over the chance that a path is still running."""
-        rates = self.rule.rates
+        rates = self.process.rates
         return np.exp(rates.min() * np.maximum(t - self.late, 0) - rates[:, None] * t)
 
-    def run(self, steps: int | None = None) -> "Walk":
+    def run(self, steps: int | None = None) -> "Ensemble":
         """Take steps until every path has ended, or just `steps` of them."""
-        rule = self.rule
+        process = self.process
         if steps:
             self.late = self.death[:] = steps * self.dt
         self.push(np.arange(self.paths))
         for count in range(steps) if steps else itertools.count():
-            local = rule.local(self.x)
+            local = process.local(self.x)
             self.to_tick -= self.step(local, self.next_step(local))
-            is_tick, inside = self.to_tick <= 0, rule.inside(self.x)
-            running = [role.f(inside) for role in rule.game.roles]
+            is_tick, inside = self.to_tick <= 0, process.inside(self.x)
+            running = [terms.f(inside) for terms in process.game.terms]
             self.earned += self.dt * is_tick * self.weights(self.t) * running
             self.to_tick[is_tick] = self.dt
             self.record(np.arange(min(self.keep, self.x.size)))
@@ -123,28 +123,32 @@ class Walk:
 
     def next_step(self, local: Local) -> Floats:
         """How long each path's next step is, unless it meets a threshold."""
-        rule, dt = self.rule, np.minimum(self.to_tick, self.death - self.t)
+        process, dt = self.process, np.minimum(self.to_tick, self.death - self.t)
         if self.coarseness is None:
             return dt
-        width = rule.inside(self.high) - rule.inside(self.low) + TINY
-        crossing, changing = rule.paces(local, width, self.dt)
-        for wall in rule.walls:
+        width = process.inside(self.high) - process.inside(self.low) + TINY
+        crossing, changing = process.paces(local, width, self.dt)
+        for wall in process.walls:
             if not wall.volatility:  # the pace has no bound there, and the gamma step needs none
-                changing[wall.side * (self.x - rule.middle) > 0] = 0.0
+                changing[wall.direction * (self.x - process.middle) > 0] = 0.0
         steps = np.ceil(dt * np.maximum(crossing, changing) / self.coarseness)
         return dt / np.minimum(np.maximum(steps, 1), MOST_STEPS)
 
     def step(self, local: Local, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""
-        rule, x, rng, volatility = self.rule, self.x, self.rng, local.volatility
-        end = _platen_step(rule, local, dt, rng.standard_normal(x.size))
-        for wall in rule.walls:
+        process, x, rng, volatility = self.process, self.x, self.rng, local.volatility
+        end = _platen_step(process, local, dt, rng.standard_normal(x.size))
+        for wall in process.walls:
             end = self.keep_within(wall, local, end, dt)
         above, below = (self.high - x) * (self.high - end), (x - self.low) * (end - self.low)
         level = np.where(above < below, self.high, self.low)
         before = after = np.abs(volatility) + TINY
-        if varies(rule.game.volatility):  # what counts is its size on the way to and from the level
-            at_level, at_end = rule.sigma(np.array([np.where(np.isfinite(level), level, x), end]))
+        if varies(
+            process.game.volatility
+        ):  # what counts is its size on the way to and from the level
+            at_level, at_end = process.sigma(
+                np.array([np.where(np.isfinite(level), level, x), end])
+            )
             before, after = _harmonic_mean(at_level, np.array([volatility, at_end]))
         # A bridge from distance a to distance b meets the level with chance exp(-2 a b / variance).
         chance = before * after * dt / 2 * rng.standard_exponential(x.size)
@@ -161,41 +165,45 @@ class Walk:
 
     def keep_within(self, wall: Wall, local: Local, end: Floats, dt: Floats) -> Floats:
         """Where the steps to `end` finish, given the `wall`. Charge for its pushes."""
-        (side, at, prices, _), volatility = wall, np.abs(local.volatility)
-        is_open = np.isinf(self.high if side > 0 else self.low)  # or else somebody acts first
+        (direction, at, prices, _), volatility = wall, np.abs(local.volatility)
+        is_open = np.isinf(self.high if direction > 0 else self.low)  # or else somebody acts first
         if wall.volatility:
             variance = volatility * wall.volatility * dt
-            overshoot = _overshoot(side * (self.x - at), side * (end - at), variance, self.rng)
+            overshoot = _overshoot(
+                direction * (self.x - at), direction * (end - at), variance, self.rng
+            )
         else:
-            distance = side * (at - local.x)
-            is_nearer = 2 * distance <= np.ptp(self.rule.domain)
+            distance = direction * (at - local.x)
+            is_nearer = 2 * distance <= np.ptp(self.process.domain)
             if (near := is_open & is_nearer & (distance < NEAR * volatility * np.sqrt(dt))).any():
                 x, drift = local.x[near], local.drift[near]
-                end[near] = _gamma_step(self.rule, wall, x, drift, dt[near], self.rng)
-            overshoot = np.maximum(side * (end - at), 0.0)
+                end[near] = _gamma_step(self.process, wall, x, drift, dt[near], self.rng)
+            overshoot = np.maximum(direction * (end - at), 0.0)
         overshoot *= is_open
         if prices.any():
             self.earned -= prices[:, None] * overshoot * self.weights(self.t + dt / 2)
-        return np.where(is_open, side * np.minimum(side * end - overshoot, side * at), end)
+        return np.where(
+            is_open, direction * np.minimum(direction * end - overshoot, direction * at), end
+        )
 
     def push(self, rows: Ints) -> None:
         """Make the chain of impulses from the paths `rows`, and find their new thresholds."""
-        rule, chained = self.rule, rows
-        for _ in range(10 * rule.x.size):
-            node = rule.node_acting(self.x[chained])
+        process, chained = self.process, rows
+        for _ in range(10 * process.x.size):
+            node = process.node_acting(self.x[chained])
             chained, node = chained[node >= 0], node[node >= 0]
-            stops = rule.mover[node] == ABSORBED
+            stops = process.mover[node] == ABSORBED
             self.absorb(chained[stops])
             chained, node = chained[~stops], node[~stops]
             if not chained.size:
-                cell = np.searchsorted(rule.x, self.x[rows])
-                self.low[rows], self.high[rows] = rule.floor[cell], rule.ceiling[cell]
+                cell = np.searchsorted(process.x, self.x[rows])
+                self.low[rows], self.high[rows] = process.floor[cell], process.ceiling[cell]
                 return
-            x, target, mover = self.x[chained], rule.target[node], rule.mover[node]
-            weights, roles = self.weights(self.t[chained]), rule.game.roles
-            for (i, role), (j, pusher) in itertools.product(enumerate(roles), repeat=2):
+            x, target, mover = self.x[chained], process.target[node], process.mover[node]
+            weights, all_terms = self.weights(self.t[chained]), process.game.terms
+            for (i, terms), (j, pusher) in itertools.product(enumerate(all_terms), repeat=2):
                 own = mover == j
-                self.earned[i, chained[own]] += weights[i, own] * role.reward(
+                self.earned[i, chained[own]] += weights[i, own] * terms.reward(
                     x[own], target[own], pusher
                 )
             self.x[chained] = target
@@ -208,9 +216,9 @@ class Walk:
 
     def absorb(self, rows: Ints) -> None:
         """End the paths `rows`, which are at an absorbing end, and pay what is due there."""
-        at_top = self.x[rows] == self.rule.x[-1]
-        for i, role in enumerate(self.rule.game.roles):
-            lower, upper = (end.amount if end else 0.0 for end in (role.lower, role.upper))
+        at_top = self.x[rows] == self.process.x[-1]
+        for i, terms in enumerate(self.process.game.terms):
+            lower, upper = (end.amount if end else 0.0 for end in (terms.lower, terms.upper))
             self.earned[i, rows] += self.weights(self.t[rows])[i] * np.where(at_top, upper, lower)
         self.death[rows] = self.t[rows]
 
@@ -237,24 +245,24 @@ def _harmonic_mean(first: Floats, second: Floats) -> Floats:
     return 2 / (1 / (np.abs(first) + TINY) + 1 / (np.abs(second) + TINY))
 
 
-def _platen_step(rule: Rule, local: Local, dt: Floats, normal: Floats) -> Floats:
+def _platen_step(process: Process, local: Local, dt: Floats, normal: Floats) -> Floats:
     """The explicit weak order-two scheme of Kloeden and Platen."""
     (x, drift, volatility), root = local, np.sqrt(dt)
     mean, spread = x + drift * dt, volatility * root
     end = euler = mean + spread * normal
-    if varies(rule.game.drift):
+    if varies(process.game.drift):
         # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.
-        trial = x + np.clip(euler - x, 0.9 * (rule.domain[0] - x), 0.9 * (rule.domain[1] - x))
-        end = end + (rule.mu(trial) - drift) * dt / 2
-    if varies(rule.game.volatility):
-        up, down = rule.sigma(np.array([mean + spread, mean - spread]))
+        trial = x + np.clip(euler - x, 0.9 * (process.domain[0] - x), 0.9 * (process.domain[1] - x))
+        end = end + (process.mu(trial) - drift) * dt / 2
+    if varies(process.game.volatility):
+        up, down = process.sigma(np.array([mean + spread, mean - spread]))
         shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
         end = end + shape * root / 4
     return end
 
 
 def _gamma_step(
-    rule: Rule, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
+    process: Process, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
 ) -> Floats:
     """A step beside a wall where the noise dies.
 
@@ -262,16 +270,16 @@ def _gamma_step(
     is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
     of a square-root diffusion that starts at the wall.
     """
-    side, at, halfway = wall.side, wall.at, rule.local(x + drift * dt / 2)
+    direction, at, halfway = wall.direction, wall.at, process.local(x + drift * dt / 2)
     # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
     # the state halfway be at the wall or at `far`, with the right mean and variance.
-    middle = side * (at - halfway.x)
+    middle = direction * (at - halfway.x)
     beyond = halfway.volatility**2 * dt / 2 / middle
-    far = rule.local(halfway.x - side * beyond)
-    slope = side * (halfway.drift - far.drift) / (beyond + TINY)
+    far = process.local(halfway.x - direction * beyond)
+    slope = direction * (halfway.drift - far.drift) / (beyond + TINY)
     variance = far.volatility**2 * dt * middle / (middle + beyond) * np.exp(slope * dt)
-    distance = side * (at - x - halfway.drift * dt)
+    distance = direction * (at - x - halfway.drift * dt)
     noisy = (distance > 0) & (variance > TINY * distance**2)
     shape = distance[noisy] ** 2 / variance[noisy] + TINY
     distance[noisy] *= rng.standard_gamma(shape) / shape
-    return at - side * distance
+    return at - direction * distance

@@ -15,13 +15,13 @@ from ..discrete.tails import LENGTH, Tail, tail
 from ..inputs import Bools, Floats, Ints
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.player_terms import DOWN, UP, Role
+from ..model.player_terms import DOWN, UP, PlayerTerms
 from .ode import Piecewise, general_solution
 from .regions import RefinementError, Region
 
 NO_EFFECT = -32.0  # the log of the weight at which a tail is cut off
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
-NODES_PER_PANEL = 3  # of a tail or a ladder
+NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
 SLIVER = 1e-3
 
 
@@ -47,17 +47,17 @@ class Domain:
     span: Floats
     breaks: Floats
     conditions: list[list[Condition]]
-    bases: dict[tuple[Role, float, float], Piecewise] = field(default_factory=dict)
+    bases: dict[tuple[PlayerTerms, float, float], Piecewise] = field(default_factory=dict)
 
     @classmethod
     def covering(cls, diffusion: Diffusion, low: float, high: float, span: Floats) -> "Domain":
         """From `low` to `high`, and beyond for as far as that matters there."""
         low, high = np.clip([low, high], *_innermost(diffusion, span)).tolist()
         middle = float(span[span.size // 2])
-        ladders = [diffusion.ladder(middle, way)[::NODES_PER_PANEL] for way in (DOWN, UP)]
-        every = np.concatenate(ladders)
+        outward = [diffusion.outward(middle, way)[::NODES_PER_PANEL] for way in (DOWN, UP)]
+        every = np.concatenate(outward)
         every = np.union1d(every[(every < span[1]) | (every > span[-2])], span)
-        nodes = _between(np.union1d(every, diffusion.landmarks), low, high)
+        nodes = _between(np.union1d(every, diffusion.features), low, high)
         below, above = (
             _truncation(tail(diffusion, nodes, way, any_size=False)) for way in (DOWN, UP)
         )
@@ -152,11 +152,11 @@ def waiting_payoff(player: int, regions: list[Region], domain: Domain) -> Waitin
     With a small discount those are all nearly equal, so one of them gives way to the level.
     """
     game, intervals = domain.diffusion.game, waiting_intervals(regions, domain)
-    role, at_ends = game.roles[player], _payoffs_at_ends(domain.diffusion, player)
+    terms, at_ends = game.terms[player], _payoffs_at_ends(domain.diffusion, player)
     borders = [border for interval in intervals for border in interval]
     given = [_condition(player, border, row % 2, domain) for row, border in enumerate(borders)]
     bases = [
-        _basis(role, low, high, np.array(given[2 * k : 2 * k + 2])[:, :2], domain)
+        _basis(terms, low, high, np.array(given[2 * k : 2 * k + 2])[:, :2], domain)
         for k, (low, high) in enumerate(intervals)
     ]
     n = len(borders)
@@ -185,13 +185,13 @@ def waiting_payoff(player: int, regions: list[Region], domain: Domain) -> Waitin
 
 
 def _payoffs_at_ends(diffusion: Diffusion, player: int) -> dict[float, float]:
-    role, payoffs = diffusion.game.roles[player], {}
+    terms, payoffs = diffusion.game.terms[player], {}
     for end in diffusion.ends:
-        own = role.end(end.direction)
+        own = terms.end(end.direction)
         if own and own.kind == "absorbing":
             payoffs[own.at] = own.amount
         elif end.is_sticky and end.is_state and not (own and own.kind != "plain"):
-            payoffs[end.at] = float(role.f(end.at)) / role.rate
+            payoffs[end.at] = float(terms.f(end.at)) / terms.rate
     return payoffs
 
 
@@ -200,19 +200,21 @@ def _condition(player: int, border: Border, is_upper: int, domain: Domain) -> Co
     if border.mover is None:
         return domain.conditions[is_upper][player]
     game = domain.diffusion.game
-    role, x = game.roles[player], np.array([border.x])
+    terms, x = game.terms[player], np.array([border.x])
     if is_left_at_once(game, border.x, DOWN if is_upper else UP):  # the ODE itself holds there
         return Condition(
-            1.0, -float(game.mu(border.x)) / role.rate, float(role.f(border.x)) / role.rate
+            1.0, -float(game.mu(border.x)) / terms.rate, float(terms.f(border.x)) / terms.rate
         )
     return Condition(
-        1.0, 0.0, float(role.reward(x, np.array([border.target]), game.roles[border.mover])[0])
+        1.0, 0.0, float(terms.reward(x, np.array([border.target]), game.terms[border.mover])[0])
     )
 
 
-def _basis(role: Role, low: Border, high: Border, given: Floats, domain: Domain) -> Piecewise:
+def _basis(
+    terms: PlayerTerms, low: Border, high: Border, given: Floats, domain: Domain
+) -> Piecewise:
     """The functions of which her payoff is made. They are kept, since a target does not move them."""
-    if (key := (role, low.x, high.x)) not in domain.bases:
+    if (key := (terms, low.x, high.x)) not in domain.bases:
         every = domain.breaks
         if low.mover is not None and high.mover is not None:
             every = np.union1d(every, np.linspace(low.x, high.x, FIRST_PANELS + 1))
@@ -221,7 +223,7 @@ def _basis(role: Role, low: Border, high: Border, given: Floats, domain: Domain)
         try:
             basis = general_solution(
                 domain.diffusion.game,
-                role,
+                terms,
                 _between(every, first, last),
                 given,
                 np.clip(domain.span, domain.low, domain.high),
@@ -237,7 +239,7 @@ def _basis(role: Role, low: Border, high: Border, given: Floats, domain: Domain)
 def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
     """The breaks along a tail, for as far as it matters, and each player's condition at the last."""
     diffusion, way, nodes = far.diffusion, far.end.direction, np.append(far.edge, far.inner)
-    roles = diffusion.game.roles
+    all_terms = diffusion.game.terms
     weights: list[Ints] = [np.zeros(1, dtype=np.intp)]
     for rows in far.rows:
         # What is earned at a node counts by the chance of getting there.
@@ -247,11 +249,11 @@ def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
     last = int(np.concatenate(weights).max()) + 1
     if last >= nodes.size and far.is_closed and not far.end.is_singular:
         breaks = np.append(far.inner[NODES_PER_PANEL - 1 : -1 : NODES_PER_PANEL], far.nodes[-1:])
-        return breaks, [_at_regular_end(role, way) for role in roles]
+        return breaks, [_at_regular_end(terms, way) for terms in all_terms]
     last = min(last, nodes.size - 1)
     x, step = float(nodes[last]), float(nodes[last] - nodes[last - 1]) / 2 or far.end.at - far.edge
     chart = far.step_at(x, step) if last == nodes.size - 1 else (step, 0)
-    found = [diffusion.condition(role, far.end, x, *chart) for role in roles]
+    found = [diffusion.condition(terms, far.end, x, *chart) for terms in all_terms]
     conditions = [
         Condition(0.0, 1.0, 0.0)
         if np.isinf(own.length)
@@ -261,8 +263,8 @@ def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
     return nodes[last:0:-NODES_PER_PANEL][::-1], conditions
 
 
-def _at_regular_end(role: Role, way: int) -> Condition:
-    if (end := role.end(way)) and end.kind == "absorbing":
+def _at_regular_end(terms: PlayerTerms, way: int) -> Condition:
+    if (end := terms.end(way)) and end.kind == "absorbing":
         return Condition(1.0, 0.0, end.amount)
     return Condition(0.0, 1.0, -way * end.amount if end else 0.0)
 

@@ -1,4 +1,4 @@
-"""Strategies as a rule for a continuous state: who pushes where, and where the state space ends."""
+"""The controlled process, for simulation: who pushes where, and where the state space ends."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ TINY = 1e-150  # in place of zero; its square and its reciprocal are still numbe
 class Wall(NamedTuple):
     """An end at which nobody acts, with each player's price for a push back from it."""
 
-    side: int
+    direction: int
     at: float
     prices: Floats
     volatility: float  # zero if the noise dies there
@@ -36,7 +36,7 @@ class Local(NamedTuple):
     volatility: Floats
 
 
-class Rule:
+class Process:
     """Who pushes where. A state between two nodes is pushed only if both of them are.
 
     Attributes
@@ -63,7 +63,7 @@ class Rule:
             for player in solution.players
         )
         self.game, self.x, targets = _nodes_and_targets(solution, self.start)
-        self.rates = np.array([role.rate for role in self.game.roles])
+        self.rates = np.array([terms.rate for terms in self.game.terms])
         x = self.x
         self.target = np.where(targets[0] != x, targets[0], targets[-1])
         last = len(targets) - 1
@@ -149,22 +149,26 @@ class Rule:
         paces = np.max([drifting, *self.paces(local, width, longest)], axis=0)
         return float(1 / max(np.quantile(paces, 0.25), self.rates.min()))
 
-    def _close(self, row: int, side: int, bound: float) -> None:
+    def _close(self, row: int, direction: int, bound: float) -> None:
         """Settle what happens at one end of the nodes, and at the `bound` beyond it."""
-        ends = [role.end(side) for role in self.game.roles]
+        ends = [terms.end(direction) for terms in self.game.terms]
         if ends[0] and ends[0].kind == "absorbing":
             self.mover[row] = ABSORBED
         if np.isfinite(bound):
             # A term may be infinite at the end itself, as log x is.
             hair = max(np.spacing(abs(bound)), TINY)
-            self.domain[row] = bound - side * hair
+            self.domain[row] = bound - direction * hair
         if self.mover[row] != NOBODY:
-            self.domain[row] = side * min(side * self.domain[row], side * self.x[row])
+            self.domain[row] = direction * min(
+                direction * self.domain[row], direction * self.x[row]
+            )
         elif np.isfinite(bound):
             # The noise dies at the end if it still falls steeply a hair away from it.
-            nearest, near = np.abs(self.game.sigma(bound - side * hair * np.array([1, 1000])))
+            nearest, near = np.abs(self.game.sigma(bound - direction * hair * np.array([1, 1000])))
             prices = np.array([own.amount if own else 0.0 for own in ends])
-            self.walls.append(Wall(side, bound, prices, nearest if 2 * nearest > near else 0.0))
+            self.walls.append(
+                Wall(direction, bound, prices, nearest if 2 * nearest > near else 0.0)
+            )
 
 
 def _check_start(solution: Solution | Refined, start: float) -> None:

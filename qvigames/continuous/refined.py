@@ -12,7 +12,7 @@ from ..discrete.strategies import Interval, inside
 from ..inputs import Bools, Floats, place, reals
 from ..model.games import AnyGame
 from ..model.grids import Grid
-from ..model.player_terms import UP, Role, derivative, marginal, probe
+from ..model.player_terms import UP, PlayerTerms, derivative, marginal, probe
 from ..model.terms import declared_form
 from .payoffs import Domain, WaitingPayoff, waiting_payoff
 from .regions import RefinementError, Region
@@ -34,19 +34,19 @@ class Strategies:
     @cached_property
     def waiting(self) -> list[WaitingPayoff]:
         """Each player's payoff where both wait."""
-        return [waiting_payoff(i, self.regions, self.domain) for i in range(len(self.game.roles))]
+        return [waiting_payoff(i, self.regions, self.domain) for i in range(len(self.game.terms))]
 
     def targets(self, x: Floats) -> Floats:
         """Where each player sends each state, in rows. Nobody acts where the game has ended."""
-        targets = np.tile(x, (len(self.game.roles), 1))
+        targets = np.tile(x, (len(self.game.terms), 1))
         for region in self.regions:
-            if (own := region.holds(x) & ~np.isin(x, self.game.roles[0].exits)).any():
+            if (own := region.holds(x) & ~np.isin(x, self.game.terms[0].exits)).any():
                 targets[region.mover, own] = self._best_target(region, x[own])
         return targets
 
     def payoff(self, player: int, x: Floats, targets: Floats | None = None) -> Floats:
         """Her payoff from each state. The players' `targets` there may be given, if they are known."""
-        movers, end, reward = self.game.roles, x.copy(), np.zeros(x.shape)
+        movers, end, reward = self.game.terms, x.copy(), np.zeros(x.shape)
         for mover, target in zip(
             movers, self.targets(x) if targets is None else targets, strict=True
         ):
@@ -61,7 +61,7 @@ class Strategies:
         for region in self.regions:
             low, high = np.clip([region.low, region.high], *self.domain.diffusion.bounds)
             waits &= ~(
-                own := region.holds(x) & (low < high) & ~np.isin(x, self.game.roles[0].exits)
+                own := region.holds(x) & (low < high) & ~np.isin(x, self.game.terms[0].exits)
             )
             slope[own] = self._slope_within(player, x[own], low, high)
         covering = self._covering(x[waits])
@@ -90,7 +90,7 @@ class Strategies:
 
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the targets ahead, then solve the first-order condition next to the best."""
-        terms, v, way = self.game.roles[region.mover], self.waiting[region.mover], region.direction
+        terms, v, way = self.game.terms[region.mover], self.waiting[region.mover], region.direction
         form, known = declared_form(terms.costs[way]), [y for _, y in region.borders]
         is_affine = form and not form.curvature
         if is_affine and x.size > 1:  # one target serves the whole region
@@ -143,7 +143,9 @@ def _root(excess: Callable[[Floats], Floats], low: Floats, high: Floats, best: F
     return np.where(is_inside, y, best)
 
 
-def first_order(domain: Domain, terms: Role, v: WaitingPayoff, x: Floats, target: Floats) -> Floats:
+def first_order(
+    domain: Domain, terms: PlayerTerms, v: WaitingPayoff, x: Floats, target: Floats
+) -> Floats:
     """What she would gain by pushing from x one unit past `target`."""
     way, y = UP if (target > x).all() else -UP, np.clip(target, domain.low, domain.high)
     room = np.abs(domain.diffusion.bounds[way == UP] - y)

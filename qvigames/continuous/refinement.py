@@ -95,7 +95,7 @@ def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: s
     valid = check(strategies, shape, solution.grid, impulses)
     players = (
         RefinedPlayer(strategies, i, valid, own.direction, tuple(own.exits))
-        for i, own in enumerate(game.roles)
+        for i, own in enumerate(game.terms)
     )
     return Refined(game, solution.grid, tuple(players), residual)
 
@@ -159,7 +159,7 @@ def _paste(regions: list[Region], domain: Domain, solution: Solution) -> tuple[l
 
 def _is_fixed(game: AnyGame, region: Region, target: float) -> bool:
     """Whether `target` has no first-order condition: it is prescribed, or an exit that she borders."""
-    terms, front = game.roles[region.mover], (region.low, region.high)[region.direction == UP]
+    terms, front = game.terms[region.mover], (region.low, region.high)[region.direction == UP]
     return bool(terms.targets or (target in terms.exits and np.isinf(front)))
 
 
@@ -179,7 +179,7 @@ def _errors(
     (b, y), way, game = push, region.direction, domain.diffusion.game
     if way * (y - b) <= 0:
         raise RefinementError("cannot refine: a push has shrunk to nothing")
-    terms, (behind, ahead) = game.roles[region.mover], domain.diffusion.ends[::way]
+    terms, (behind, ahead) = game.terms[region.mover], domain.diffusion.ends[::way]
     is_threshold, room = b == (region.high if way == UP else region.low), abs(b - behind.at)
     if is_left_at_once(game, b, way if is_threshold else -way):
         # The state never comes to such a border, so the payoff need only be continuous there.

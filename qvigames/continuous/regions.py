@@ -100,7 +100,7 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
     low, high = float(essential.min()), float(essential.max())
     if (rows := np.flatnonzero(chained & inside(x, (low, high)))).size:
         row = rows[np.argmin(mover[rows])]
-        who, where = game.roles[mover[row]].name, place(x[row])
+        who, where = game.terms[mover[row]].name, place(x[row])
         if mover[landing[row]] != mover[row]:
             raise RefinementError(f"cannot refine: {who} forces the opponent's hand from {where}")
         raise RefinementError(
@@ -132,13 +132,13 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
             f"cannot refine: near {place(x[start + np.argmax(directions != directions[0])])}, pushes "
             "up and down start side by side, with no waiting between them"
         )
-    role = game.roles[mover[start]]
+    terms = game.terms[mover[start]]
     # Nobody acts at an absorbing end itself, though her region runs up to it.
-    lower, upper = np.isin(x[[0, -1]], role.exits)
+    lower, upper = np.isin(x[[0, -1]], terms.exits)
     at_lower, at_upper = start <= lower, stop >= x.size - upper
     if stop - start == 1 and (at_lower and lower or at_upper and upper):
         raise RefinementError(
-            f"cannot refine: {role.name} acts only an instant before the game would stop, which no "
+            f"cannot refine: {terms.name} acts only an instant before the game would stop, which no "
             "threshold does. A Compulsory end says that she acts there"
         )
     low = (-np.inf, np.nan) if at_lower else (x[start], target[start])
@@ -151,8 +151,8 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
 def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:
     """Behind her region a player may wait near the grid's end, because the end reflects."""
     regions = list(regions)
-    if regions and regions[0].direction > 0 and not game.roles[0].lower:
+    if regions and regions[0].direction > 0 and not game.terms[0].lower:
         regions[0] = regions[0].endless()
-    if regions and regions[-1].direction < 0 and not game.roles[0].upper:
+    if regions and regions[-1].direction < 0 and not game.terms[0].upper:
         regions[-1] = regions[-1].endless()
     return regions

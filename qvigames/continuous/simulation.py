@@ -8,9 +8,9 @@ import numpy as np
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Band, Solution
 from ..inputs import Floats, count, positive
+from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path
+from .process import TINY, Process
 from .refined import Refined
-from .process import TINY, Rule
-from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Path, Walk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,17 +124,17 @@ def simulate(
     The bias is measured by a second run with steps 8 times as long. If it is of first order or
     higher in the step, it is at most a seventh of the difference between the two means.
     """
-    rule, rng = Rule(solution, start), np.random.default_rng(seed)
+    process, rng = Process(solution, start), np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
     if paths > MAX_PATHS:
         raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
     if dt is None:
-        walk = _checked_walk(rule, paths, keep, rng)
+        ensemble = _checked_ensemble(process, paths, keep, rng)
     else:
         dt = positive(dt, "dt")
-        _check_work(rule, paths, keep, dt, "use fewer paths or a larger dt")
-        walk = Walk(rule, paths, keep, rng, dt).run()
-    return _simulation(walk, paths)
+        _check_work(process, paths, keep, dt, "use fewer paths or a larger dt")
+        ensemble = Ensemble(process, paths, keep, rng, dt).run()
+    return _simulation(ensemble, paths)
 
 
 def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> Simulation:
@@ -144,32 +144,34 @@ def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> S
     """
     acts = np.any([player.intervenes for player in solution.players], axis=0)
     waiting = solution.x[~acts & solution.players[0].knows(solution.x)]
-    rule = Rule(solution, waiting[waiting.size // 2] if waiting.size else None)
-    walk = Walk(rule, 1, 1, np.random.default_rng(seed), rule.time_step())
-    return _simulation(walk.run(steps), 1)
+    process = Process(solution, waiting[waiting.size // 2] if waiting.size else None)
+    ensemble = Ensemble(process, 1, 1, np.random.default_rng(seed), process.time_step())
+    return _simulation(ensemble.run(steps), 1)
 
 
-def _checked_walk(rule: Rule, paths: int, keep: int, rng: np.random.Generator) -> Walk:
-    """A walk whose bias, for each player, is below half the standard error of `paths` paths."""
-    dt = min(rule.time_step(), DISCOUNTING / rule.rates.max())
+def _checked_ensemble(
+    process: Process, paths: int, keep: int, rng: np.random.Generator
+) -> Ensemble:
+    """An ensemble whose bias, for each player, is below half the standard error of `paths` paths."""
+    dt = min(process.time_step(), DISCOUNTING / process.rates.max())
     coarseness = 2.0  # so that most states need only one step to a tick
     tried = max(paths, FEWEST_PATHS)
     while True:
-        _check_work(rule, paths, keep, dt, ADVICE)
-        walk = Walk(rule, tried, keep, rng, dt, coarseness).run()
-        coarse = Walk(rule, tried, 0, rng, COARSER * dt, COARSER * coarseness).run()
-        mean, error = walk.payoffs.mean(axis=1), walk.payoffs.std(axis=1) / np.sqrt(paths)
+        _check_work(process, paths, keep, dt, ADVICE)
+        ensemble = Ensemble(process, tried, keep, rng, dt, coarseness).run()
+        coarse = Ensemble(process, tried, 0, rng, COARSER * dt, COARSER * coarseness).run()
+        mean, error = ensemble.payoffs.mean(axis=1), ensemble.payoffs.std(axis=1) / np.sqrt(paths)
         bias = np.abs(coarse.payoffs.mean(axis=1) - mean) / (COARSER - 1)
         excess = np.max(bias / (error / 2 + PRECISION * np.abs(mean) + TINY))
         if excess <= 1:
-            return walk
+            return ensemble
         # At best the bias is of second order, so a milder cut would not do.
         shorter = np.clip(np.sqrt(excess), 2, COARSER)
         dt, coarseness = float(dt / shorter), coarseness / shorter
 
 
-def _check_work(rule: Rule, paths: int, keep: int, dt: float, advice: str) -> None:
-    steps = DISCOUNTED / rule.rates.min() / dt
+def _check_work(process: Process, paths: int, keep: int, dt: float, advice: str) -> None:
+    steps = DISCOUNTED / process.rates.min() / dt
     if steps > MAX_STEPS or steps * paths > MAX_WORK:
         raise ValueError(
             f"{paths:,} paths of {steps:.3g} steps of {dt:.2g} are too many (the limits are "
@@ -179,8 +181,14 @@ def _check_work(rule: Rule, paths: int, keep: int, dt: float, advice: str) -> No
         raise ValueError(f"keep times the steps is limited to {MAX_KEPT:.0e}; keep fewer paths")
 
 
-def _simulation(walk: Walk, paths: int) -> Simulation:
-    rule, payoffs = walk.rule, walk.payoffs[:, :paths]
+def _simulation(ensemble: Ensemble, paths: int) -> Simulation:
+    process, payoffs = ensemble.process, ensemble.payoffs[:, :paths]
     return Simulation(
-        payoffs, walk.kept(), rule.thresholds, rule.start, walk.dt, rule.band, rule.borders
+        payoffs,
+        ensemble.kept(),
+        process.thresholds,
+        process.start,
+        ensemble.dt,
+        process.band,
+        process.borders,
     )

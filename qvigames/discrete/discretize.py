@@ -11,7 +11,7 @@ from ..model.diffusion import VANISHING, Diffusion
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.passage import passage
-from ..model.player_terms import DOWN, UP, Role, marginal
+from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
 from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
 from .operators import Operators, finite_differences
@@ -83,7 +83,7 @@ def scheme_on(
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
     grid = _in_state_space(game, grid, is_open)
-    solved_for = game.roles[: 1 if game.symmetric else None]
+    solved_for = game.terms[: 1 if game.symmetric else None]
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
     x, core = grid.nodes, slice(0, len(grid))
@@ -136,7 +136,7 @@ def scheme_on(
     )
 
 
-def _put_real_ends(rows: Floats, game: AnyGame, terms: Role, x: Floats) -> None:
+def _put_real_ends(rows: Floats, game: AnyGame, terms: PlayerTerms, x: Floats) -> None:
     """Put the condition of each real end in place of a Neumann condition."""
     for row, way in ENDS:
         if (end := terms.end(way)) is None or end.at != x[row]:
@@ -152,7 +152,7 @@ def _put_real_ends(rows: Floats, game: AnyGame, terms: Role, x: Floats) -> None:
 
 
 def _impulses(
-    game: AnyGame, terms: Role, x: Floats, core: slice, impulses: str | Sizes
+    game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes
 ) -> Impulses:
     """Her impulses. She has none from an absorbing end."""
     may_act, is_short = ~np.isin(x, terms.exits), isinstance(impulses, str) and impulses == "short"
@@ -181,7 +181,7 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
     """Refuse a grid that contradicts a real end, and put its end node exactly there."""
     nodes = grid.nodes
     for (row, way), name in zip(ENDS, ("lower", "upper"), strict=True):
-        if (end := game.roles[0].end(way)) is None:
+        if (end := game.terms[0].end(way)) is None:
             continue
         beyond = way * (nodes[row] - end.at) / abs(nodes[row] - nodes[row - way])
         # A geometric grid cannot hold zero, and a state that needs one does not get there.
@@ -194,7 +194,7 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
         if 0 < abs(beyond) <= SAME_STATE:
             nodes = nodes.copy()
             nodes[row] = end.at
-    for terms in () if is_open else game.roles:
+    for terms in () if is_open else game.terms:
         for target in terms.targets or ():
             if not nodes[0] <= target <= nodes[-1]:
                 raise ValueError(
@@ -210,7 +210,7 @@ def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool
     if isinstance(impulses, str):
         kinds = ["short", "unrestricted"] if game.symmetric else ["unrestricted"]
         return one_of(impulses, "impulses", kinds)
-    if any(terms.targets for terms in game.roles):
+    if any(terms.targets for terms in game.terms):
         raise ValueError("impulses of given sizes cannot be combined with fixed targets; give one")
     return impulses if callable(impulses) else tuple(reals(impulses, "impulses").ravel().tolist())
 
@@ -238,7 +238,7 @@ def _checked_slopes(slopes: ArrayLike, players: int) -> Slopes:
     return tuple((left, right) for left, right in pairs.tolist())
 
 
-def _default_slopes(game: AnyGame, terms: Role, x: Floats) -> tuple[float, float]:
+def _default_slopes(game: AnyGame, terms: PlayerTerms, x: Floats) -> tuple[float, float]:
     """The slopes of her payoff at the ends, if both are sent to the middle of the grid."""
     size = (x[-1] - x[0]) / 2
 
@@ -247,7 +247,7 @@ def _default_slopes(game: AnyGame, terms: Role, x: Floats) -> tuple[float, float
             return 0.0  # a real end has a condition of its own
         if inward in terms.costs:
             change = -marginal(terms.costs[inward], terms.prefix + "cost", end, size, inward, -1)
-        elif len(game.roles) == 2:
+        elif len(game.terms) == 2:
             change = marginal(terms.gain, terms.prefix + "gain", end, size, inward, -1)
         else:
             # Nobody acts at this end: differentiate the equation there, and drop the V'' terms.

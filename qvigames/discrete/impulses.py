@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, Ints, place, reals
 from ..model.diffusion import LARGEST, VANISHING
-from ..model.player_terms import UP, Role, probe
+from ..model.player_terms import UP, PlayerTerms, probe
 from ..model.terms import declared_form
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
 
@@ -27,7 +27,7 @@ Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
 class Impulses(ABC):
     """The impulses open to the player with these `terms`, from the nodes x where she `may_act`."""
 
-    def __init__(self, terms: Role, x: Floats, core: slice, may_act: Bools) -> None:
+    def __init__(self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools) -> None:
         self.terms, self.x, self.core, self.may_act = terms, x, core, may_act
 
     @abstractmethod
@@ -99,7 +99,9 @@ class Impulses(ABC):
 class NodeImpulses(Impulses):
     """Impulses from node to node: to any in her direction, or to one `short` of the mirror node."""
 
-    def __init__(self, terms: Role, x: Floats, core: slice, may_act: Bools, short: bool) -> None:
+    def __init__(
+        self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, short: bool
+    ) -> None:
         super().__init__(terms, x, core, may_act)
         row, last = np.arange(x.size), x.size - 1
         highest = last - 1 - row if short else last
@@ -160,7 +162,7 @@ class ListedImpulses(Impulses):
     """
 
     def __init__(
-        self, terms: Role, x: Floats, core: slice, may_act: Bools, targets: Floats
+        self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, targets: Floats
     ) -> None:
         super().__init__(terms, x, core, may_act)
         moves = targets - x[:, None]
@@ -183,7 +185,7 @@ class ListedImpulses(Impulses):
 
     @classmethod
     def of_sizes(
-        cls, terms: Role, x: Floats, core: slice, may_act: Bools, sizes: Sizes
+        cls, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, sizes: Sizes
     ) -> "ListedImpulses":
         """The impulses of a user's own `sizes`, or ``sizes(x)``."""
         lists = []
@@ -204,7 +206,9 @@ class ListedImpulses(Impulses):
         )
 
     @classmethod
-    def of_targets(cls, terms: Role, x: Floats, core: slice, may_act: Bools) -> "ListedImpulses":
+    def of_targets(
+        cls, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools
+    ) -> "ListedImpulses":
         """The impulses to her fixed targets."""
         targets = np.array(terms.targets)
         _check_table(x.size * targets.size, "targets: nodes times targets")

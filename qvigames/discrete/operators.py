@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs import Bools, Floats, Ints
-from ..model.player_terms import Role
+from ..model.player_terms import PlayerTerms
 from .impulses import Impulses, interpolate, locate
 
 ROUNDING = 32 * float(np.finfo(float).eps)
@@ -120,7 +120,7 @@ class Operators:
         The nodes at which she may not wait. The paper has none.
     """
 
-    terms: Role
+    terms: PlayerTerms
     x: Floats
     core: slice
     down: Floats

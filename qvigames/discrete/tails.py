@@ -15,10 +15,10 @@ import numpy as np
 from ..inputs import Bools, Floats, place
 from ..model.diffusion import LARGEST, VANISHING, Diffusion, End
 from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
-from ..model.player_terms import Role, probe
+from ..model.player_terms import PlayerTerms, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
-GROWTH = 0.2  # a step, as a share of the distance from the grid, a landmark or an end
+GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
 _RUNGS = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
@@ -89,7 +89,7 @@ class Tail:
     def rows(self) -> list[Rows]:
         """For each player who is solved for, the rows of the `inner` nodes."""
         game = self.diffusion.game
-        return [self._rows(terms) for terms in game.roles[: 1 if game.symmetric else None]]
+        return [self._rows(terms) for terms in game.terms[: 1 if game.symmetric else None]]
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
@@ -126,8 +126,8 @@ class Tail:
         game, x = self.diffusion.game, self.failure
         assert x is not None
         try:
-            game.mu(x), game.sigma(x), [terms.f(x) for terms in game.roles]
-            for terms in game.roles:
+            game.mu(x), game.sigma(x), [terms.f(x) for terms in game.terms]
+            for terms in game.terms:
                 for way in terms.costs:
                     if terms.c(x, VANISHING * abs(x - self.edge), way) < 0:
                         raise ValueError(
@@ -138,7 +138,7 @@ class Tail:
             advice = "If it never goes there, say where it ends with lower= or upper=."
             return type(error)(f"{error}. The state can get there. {advice}")
 
-    def _rows(self, terms: Role) -> Rows:
+    def _rows(self, terms: PlayerTerms) -> Rows:
         if not self.inner.size:
             return Rows(np.empty((3, 0)), 0, self.inner)
         diffusion, last = self.diffusion, float(self.inner[-1])
@@ -196,15 +196,15 @@ def _placed(
 ) -> tuple[Floats, float | None]:
     """Nodes from the grid x towards `last`, and the state at which a term fails, if one stops them.
 
-    The steps are short near the grid, the landmarks and the end, and grow with the distance from
+    The steps are short near the grid, the features and the end, and grow with the distance from
     those. They are also short where a term grows fast, and stop before it would overflow.
     """
     way, (inner, edge) = end.direction, x[:: end.direction][-2:]
-    targets = [target for terms in diffusion.game.roles for target in terms.targets or ()]
-    features = np.append(diffusion.landmarks, targets)
+    targets = [target for terms in diffusion.game.terms for target in terms.targets or ()]
+    features = np.append(diffusion.features, targets)
     features = features[(way * edge < way * features) & (way * features < way * last)]
     anchors = np.concatenate([[edge], features, [end.at] * math.isfinite(end.at)])
-    # A landmark is located to one per cent of its distance.
+    # A feature is located to one per cent of its distance.
     shortest = np.maximum(abs(edge - inner), GROWTH * np.abs(anchors - edge) / 100)
     shortest[-1] *= not end.is_singular
     states = _ladder(edge, last, anchors, shortest)
@@ -251,8 +251,8 @@ def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -
     is NaN from where it fails, as a cost does where a vanishing push would pay.
     """
     x = np.append(near, states)
-    rows, roles = [*diffusion.terms(x)], diffusion.game.roles
-    for i, terms in enumerate(roles if any_size else ()):
+    rows, all_terms = [*diffusion.terms(x)], diffusion.game.terms
+    for i, terms in enumerate(all_terms if any_size else ()):
         for way, cost in terms.costs.items():
             ends = np.array([x, np.full(x.size, np.median(near))])
             if terms.targets:
@@ -261,7 +261,7 @@ def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -
                 ends = np.sort(ends, axis=0)[::way]
             size = way * (ends[1] - ends[0])
             allowed = size > 0
-            for term in [cost, roles[i - 1].gain][: len(roles)]:
+            for term in [cost, all_terms[i - 1].gain][: len(all_terms)]:
                 rows.append(np.zeros(x.size))
                 rows[-1][allowed] = probe(term, ends[0, allowed], size[allowed])
             if not terms.targets:

@@ -11,19 +11,19 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs import Bools, Floats
+from .features import MOST_TURNS, NEAREST, NOISE, features, scan
 from .games import AnyGame, center_of
-from .features import MOST_TURNS, NEAREST, NOISE, landmarks, scan
 from .passage import FarCondition, far_condition, log_chances, rough_passage
-from .player_terms import DOWN, UP, Role, probe
+from .player_terms import DOWN, UP, PlayerTerms, probe
 
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
-ZOOMS = 6  # each locates the landmarks a hundred times more closely
+ZOOMS = 6  # each locates the features a hundred times more closely
 SECTIONS, NARROWINGS = 64, 12  # of a bracket around an end, down to neighbouring floats
 RESOLUTION = 1e6  # in roundings: the least distance to an end that has digits to compute with
 TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
 LARGEST = 1e100  # terms above this would overflow the linear algebra
 VANISHING = 1e-9  # a share that stands for the limit of zero
-_LADDER = np.geomspace(1e-16, 1e18, 300)
+_DISTANCES = np.geomspace(1e-16, 1e18, 300)
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,9 @@ class Diffusion:
         return self.ends[0].at, self.ends[1].at
 
     @cached_property
-    def landmarks(self) -> Floats:
+    def features(self) -> Floats:
         """The states between the bounds at which a term has a feature."""
-        x, found = self._survey
+        x, found = self._scanned
         # A difference that straddles an end finds the end itself.
         first, last = np.searchsorted(x, self.bounds) + np.array([3, -3])
         low, high = x.take([first, last], mode="clip")
@@ -113,7 +113,7 @@ class Diffusion:
     def terms(self, x: Floats) -> Floats:
         """The volatility, the drift and each running payoff, in rows; NaN where one fails."""
         game = self.game
-        terms = [game.volatility, game.drift, *(role.running for role in game.roles)]
+        terms = [game.volatility, game.drift, *(terms.running for terms in game.terms)]
         return np.array([probe(term, x) for term in terms])
 
     def is_attainable(self, end: End, x: float) -> bool:
@@ -127,45 +127,47 @@ class Diffusion:
         speed = self.game.mu(states) / steps + (self.game.sigma(states) / steps) ** 2 / 2
         return bool(speed[0] > max(speed[1], 0.0) * (1 + 1 / SECTIONS))
 
-    def condition(self, role: Role, end: End, x: float, step: float, bend: int) -> FarCondition:
+    def condition(
+        self, terms: PlayerTerms, end: End, x: float, step: float, bend: int
+    ) -> FarCondition:
         """Her condition at a truncation point x, short of `end`. See `far_condition`."""
         if bend >= 0 or not self.is_attainable(end, x):
-            return far_condition(self.game, role, x, step, bend)
-        own = role.end(end.direction)
+            return far_condition(self.game, terms, x, step, bend)
+        own = terms.end(end.direction)
         amount = own.amount if own and own.at == end.at else 0.0
         if own and own.at == end.at and own.kind == "absorbing":
             return FarCondition(0.0, amount)
         if not end.is_sticky:
-            far = far_condition(self.game, role, x, step, bend, reflects=True)
+            far = far_condition(self.game, terms, x, step, bend, reflects=True)
             return (
                 far._replace(value=far.value - amount * far.length)
                 if amount and not end.is_noiseless
                 else far
             )
-        near, far_off = role.f(end.at - step * np.array([1.0, RESOLUTION]))
+        near, far_off = terms.f(end.at - step * np.array([1.0, RESOLUTION]))
         is_infinite = not end.is_state and abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
         paid = amount * abs(float(self.game.mu(x)))
-        return FarCondition(0.0, (near - paid) / role.rate, int(np.sign(near)) * is_infinite)
+        return FarCondition(0.0, (near - paid) / terms.rate, int(np.sign(near)) * is_infinite)
 
     def reach(self, x: float, direction: int) -> float:
         """The state to which the diffusion typically gets from x, before it is discounted away."""
-        states = self.ladder(x, direction)
+        states = self.outward(x, direction)
         states = states[
             : np.argmin(np.append((np.abs(self.terms(states)) < LARGEST).all(0), False))
         ]
         if states.size < 2:
             return x
-        rate = min(role.rate for role in self.game.roles)
+        rate = min(terms.rate for terms in self.game.terms)
         chances = log_chances(rough_passage(self.game, rate, states))
         if chances[1] < TYPICAL:  # it does not move from x
             return x
         # A state that explodes gets everywhere, but takes nearly all of its time nearby.
         return float(np.interp(-max(TYPICAL, chances[-1] * (1 - 1 / SECTIONS)), -chances, states))
 
-    def ladder(self, x: float, direction: int) -> Floats:
+    def outward(self, x: float, direction: int) -> Floats:
         """States from x on, at distances of every size, and ever nearer to a singular end."""
         end = self.end(x, direction)
-        distance = np.append(0.0, _LADDER[NOISE * abs(x) < _LADDER])
+        distance = np.append(0.0, _DISTANCES[NOISE * abs(x) < _DISTANCES])
         if math.isinf(room := abs(end.at - x)):
             return x + direction * distance
         left = room * room / (room + distance + np.finfo(float).tiny)
@@ -179,19 +181,19 @@ class Diffusion:
         ]
 
     @cached_property
-    def _survey(self) -> tuple[Floats, Floats]:
-        """The scanned states, which crowd around the landmarks, and those."""
+    def _scanned(self) -> tuple[Floats, Floats]:
+        """The scanned states, which crowd around the features, and those."""
         game, found = self.game, np.empty(0)
         origins = [center_of(game), *game.state_space, 0.0]
         origin = next(x for x in origins if x is not None and math.isfinite(x))
         for _ in range(ZOOMS):
             x = scan(game, origin)
-            if not (closer := landmarks(game, x, origin)).size:
+            if not (closer := features(game, x, origin)).size:
                 break
             found, last, origin = closer, origin, float(closer[closer.size // 2])
             volatility, drift = np.abs(self.terms(np.array([origin]))[:2, 0])
-            rate = max(role.rate for role in game.roles)
-            # The scan is fine enough if it resolves the landmarks' spread, or the state's motion.
+            rate = max(terms.rate for terms in game.terms)
+            # The scan is fine enough if it resolves the features' spread, or the state's motion.
             spread = np.ptp(found) or float(volatility) / math.sqrt(rate) + float(drift) / rate
             if abs(origin - last) / 100 <= spread / 30:
                 break
@@ -199,7 +201,7 @@ class Diffusion:
 
     @cached_property
     def _kinds(self) -> Floats:
-        return self._kind(self._survey[0])
+        return self._kind(self._scanned[0])
 
     def _kind(self, x: Floats) -> Floats:
         """The sign of the volatility at x, or `UNDEFINED`."""
@@ -211,7 +213,7 @@ class Diffusion:
         """A state of the game: one with a positive volatility if any has, above zero if any is."""
         if (center := center_of(self.game)) is not None:
             return center
-        x, kinds = self._survey[0], self._kinds
+        x, kinds = self._scanned[0], self._kinds
         best = next(kind for kind in (1, 0, -1, UNDEFINED) if (kinds == kind).any())
         rows = np.flatnonzero(kinds == best)
         row = rows[min(int(np.searchsorted(x[rows], 0.0, side="right")), rows.size - 1)]
@@ -221,7 +223,7 @@ class Diffusion:
     @cached_property
     def _borders(self) -> list[tuple[float, float]]:
         """Each state at which the kind changes, near home, with the error of its place."""
-        x, kinds, borders = self._survey[0], self._kinds, []
+        x, kinds, borders = self._scanned[0], self._kinds, []
         rows = np.flatnonzero(np.diff(kinds))
         home = int(np.searchsorted(x[rows], self._home))
         for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:

@@ -31,7 +31,7 @@ def scan(game: AnyGame, origin: float) -> Floats:
     return x[(low <= x) & (x <= high)]
 
 
-def landmarks(game: AnyGame, x: Floats, origin: float) -> Floats:
+def features(game: AnyGame, x: Floats, origin: float) -> Floats:
     """The features along the scanned states x; of many, those nearest to `origin`."""
     found = [np.empty(0)]
     with np.errstate(all="ignore"):
@@ -46,11 +46,11 @@ def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[Term, Floats]]:
     """The terms that depend on the state, and their values. With a fixed target, a cost does."""
     for term in filter(varies, [game.drift, game.volatility]):
         yield term, probe(term, x)
-    for role in game.roles:
-        if varies(role.running):
-            yield role.running, probe(role.running, x)
-        for way, cost in role.costs.items():
-            for target in () if declared_form(cost) else (role.targets or ())[:MOST_TURNS]:
+    for terms in game.terms:
+        if varies(terms.running):
+            yield terms.running, probe(terms.running, x)
+        for way, cost in terms.costs.items():
+            for target in () if declared_form(cost) else (terms.targets or ())[:MOST_TURNS]:
                 value, behind = np.full(x.size, np.nan), way * (target - x) > 0
                 value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
                 yield cost, value

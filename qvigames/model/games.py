@@ -23,7 +23,7 @@ from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
 from ..inputs import Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
-from .player_terms import DOWN, UP, Role, Term, values
+from .player_terms import DOWN, UP, PlayerTerms, Term, values
 from .terms import PLAYER_TERMS, declared_form, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
@@ -88,14 +88,19 @@ class _Model:
         self._read("drift", "volatility")
 
     @cached_property
-    def roles(self) -> tuple[Role, ...]:
-        """Each player's part, in the form that the solvers take."""
+    def terms(self) -> tuple[PlayerTerms, ...]:
+        """Each player's terms, in the form that the solvers take."""
         raise NotImplementedError
+
+    @property
+    def roles(self) -> tuple[PlayerTerms, ...]:
+        """Another name for `terms`."""
+        return self.terms
 
     @property
     def state_space(self) -> tuple[float, float]:
         """The least and the greatest state; infinite at an open end."""
-        lower, upper = self.roles[0].lower, self.roles[0].upper
+        lower, upper = self.terms[0].lower, self.terms[0].upper
         return lower.at if lower else -np.inf, upper.at if upper else np.inf
 
     def mu(self, x: ArrayLike) -> Floats:
@@ -123,22 +128,22 @@ class _Model:
         low, high = self.state_space
         if not low < high:
             raise ValueError(f"lower ({low:g}) must be below upper ({high:g})")
-        for role in self.roles:
-            only_exits = role.targets and set(role.targets) <= set(role.exits)
-            for form in filter(None, map(declared_form, role.costs.values())):
+        for terms in self.terms:
+            only_exits = terms.targets and set(terms.targets) <= set(terms.exits)
+            for form in filter(None, map(declared_form, terms.costs.values())):
                 if form.fixed < 0 and not only_exits:
                     raise ValueError(
-                        f"{role.prefix}cost must not be negative, but its fixed part is {form.fixed:g}. "
+                        f"{terms.prefix}cost must not be negative, but its fixed part is {form.fixed:g}. "
                         "Only a push whose targets end the game may pay that"
                     )
-            for target in role.targets or ():
+            for target in terms.targets or ():
                 if not low <= target <= high:
                     raise ValueError(
-                        f"{role.prefix}targets must lie in the state space [{low:g}, {high:g}], "
+                        f"{terms.prefix}targets must lie in the state space [{low:g}, {high:g}], "
                         f"but one is {target:g}"
                     )
         for name, end, away in (("lower", low, UP), ("upper", high, DOWN)):
-            boundary = self.roles[0].end(-away)
+            boundary = self.terms[0].end(-away)
             if boundary and boundary.kind == "compulsory" and not self._can_leave(end, away):
                 way = "up" if away == UP else "down"
                 raise ValueError(
@@ -148,9 +153,9 @@ class _Model:
 
     def _can_leave(self, x: float, direction: int) -> bool:
         return any(
-            role.targets is None or any(direction * (target - x) > 0 for target in role.targets)
-            for role in self.roles
-            if direction in role.costs
+            terms.targets is None or any(direction * (target - x) > 0 for target in terms.targets)
+            for terms in self.terms
+            if direction in terms.costs
         )
 
 
@@ -188,12 +193,12 @@ class Game(_Model):
         self._check_state_space()
 
     @cached_property
-    def roles(self) -> tuple[Role, ...]:
+    def terms(self) -> tuple[PlayerTerms, ...]:
         """Each player's part, in the form that the solvers take."""
         lower = boundaries(self.lower, "lower", self.parameters, players=2)
         upper = boundaries(self.upper, "upper", self.parameters, players=2)
         return tuple(
-            Role(
+            PlayerTerms(
                 name=f"player {i + 1}",
                 prefix=f"player {i + 1}'s ",
                 rate=player.rate,
@@ -265,9 +270,9 @@ class SymmetricGame(_Model):
         return first, Player(discount, running, cost, gain, targets)
 
     @cached_property
-    def roles(self) -> tuple[Role, ...]:
+    def terms(self) -> tuple[PlayerTerms, ...]:
         """Each player's part, in the form that the solvers take."""
-        first, second = self.without_symmetry().roles
+        first, second = self.without_symmetry().terms
         return replace(first, prefix=""), second
 
     def without_symmetry(self) -> Game:
@@ -338,10 +343,10 @@ class ControlProblem(_Model):
         return (Player(self.discount, self.running, cost, targets=self.targets),)
 
     @cached_property
-    def roles(self) -> tuple[Role, ...]:
+    def terms(self) -> tuple[PlayerTerms, ...]:
         """Her part, in the form that the solvers take."""
         costs = self.cost if isinstance(self.cost, tuple) else (self.cost, self.cost)
-        role = Role(
+        terms = PlayerTerms(
             name="the controller",
             prefix="",
             rate=self.players[0].rate,
@@ -352,7 +357,7 @@ class ControlProblem(_Model):
             lower=boundaries(self.lower, "lower", self.parameters, players=1)[0],
             upper=boundaries(self.upper, "upper", self.parameters, players=1)[0],
         )
-        return (role,)
+        return (terms,)
 
 
 AnyGame = SymmetricGame | Game | ControlProblem

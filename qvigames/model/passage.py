@@ -13,7 +13,7 @@ import numpy as np
 
 from ..inputs import Floats
 from .games import AnyGame
-from .player_terms import Role
+from .player_terms import PlayerTerms
 
 PIECES = 16  # into which a cell is cut; a power of two
 LEAST_NOISE = 1e-14  # of what drift and discount do in a piece: it stands in for no noise at all
@@ -61,7 +61,7 @@ def lengths(drift: Floats, diffusion: Floats, rate: float) -> tuple[Floats, Floa
     return np.where(drift > 0, longer, shorter), np.where(drift > 0, shorter, longer)
 
 
-def passage(game: AnyGame, role: Role, x: Floats, pieces: int = PIECES) -> Passage:
+def passage(game: AnyGame, terms: PlayerTerms, x: Floats, pieces: int = PIECES) -> Passage:
     """The passages between the nodes x, which rise or fall, to about seven digits.
 
     They are found with so many `pieces` to a cell and with half as many, and extrapolated (Richardson).
@@ -70,10 +70,10 @@ def passage(game: AnyGame, role: Role, x: Floats, pieces: int = PIECES) -> Passa
     inner = points[1:-1]  # a term may be undefined at an end of the state space
     drift = np.sign(x[-1] - x[0]) * game.mu(inner)
     diffusion = game.sigma(inner) ** 2 / 2
-    running = _running(role, x, points[::2])
+    running = _running(terms, x, points[::2])
     width = np.abs(np.diff(x)) / pieces
-    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, role.rate))
-    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, role.rate))
+    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, terms.rate))
+    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, terms.rate))
     mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
     killing = _extrapolated(fine.killing, coarse.killing)
     source = killing * (mean + (mean - coarse_mean) / 3)
@@ -104,7 +104,7 @@ def log_chances(cells: Passage) -> Floats:
 
 
 def far_condition(
-    game: AnyGame, role: Role, x: float, step: float, bend: int, reflects: bool = False
+    game: AnyGame, terms: PlayerTerms, x: float, step: float, bend: int, reflects: bool = False
 ) -> FarCondition:
     r"""The condition at x that leaves out the rising solution, for a state that goes on for ever.
 
@@ -128,31 +128,31 @@ def far_condition(
     states = x + step * (np.expm1(bend * t) * bend if bend else t)
     steps = step * np.exp(bend * t)
     diffusion = (game.sigma(states) / steps) ** 2 / 2
-    rising, falling = lengths(game.mu(states) / steps - bend * diffusion, diffusion, role.rate)
+    rising, falling = lengths(game.mu(states) / steps - bend * diffusion, diffusion, terms.rate)
     # Where the state speeds up on its way out, it spends less of its time there.
     speed = rising + falling + np.finfo(float).tiny
     rising, falling = (-falling, -rising) if reflects else (rising, falling)
     haste = 1 + rising[-1] * max(np.log(speed[-1]) - np.log(speed[unit]), 0.0)
     ahead, length = rising[-1] / haste, falling[-1] * haste * abs(step)
 
-    f = role.f(states)
+    f = terms.f(states)
     rises = np.diff(f) * np.sign(f[-1] - f[0])
     if (rises <= FLAT * abs(f[-1])).any():  # it has levelled off, or it oscillates
-        return FarCondition(length, f[unit:].mean() / role.rate)
+        return FarCondition(length, f[unit:].mean() / terms.rate)
     before, last = np.diff(f[::unit])
     growth = np.log(last / before)
     if growth * ahead >= CRITICAL:
         return FarCondition(np.inf, 0.0, int(np.sign(last)))
     slope = last / float(_mean_decay(growth))
-    return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / role.rate)
+    return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / terms.rate)
 
 
-def _running(role: Role, x: Floats, points: Floats) -> Floats:
+def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
     """Her running payoff at the ends of the pieces; but a cell's mean, where it oscillates.
 
     Long pieces could hit crest after crest, and show riches that are not there.
     """
-    f = role.f(points).copy()
+    f = terms.f(points).copy()
     rises = np.diff(f, axis=0)
     ways = np.sign(rises) * (np.abs(rises) > FLAT * np.abs(f[1:]))
     turns = (ways[1:] * ways[:-1] < 0).sum(axis=0)
@@ -160,7 +160,7 @@ def _running(role: Role, x: Floats, points: Floats) -> Floats:
     wavy = np.convolve(turns > 2, np.ones(PIECES // 2))[: turns.size] > 0
     if wavy.any():
         shares = (np.arange(WAVE_SAMPLES) + np.random.default_rng(0).random(WAVE_SAMPLES))[:, None]
-        f[:, wavy] = role.f(x[:-1][wavy] + shares / WAVE_SAMPLES * np.diff(x)[wavy]).mean(axis=0)
+        f[:, wavy] = terms.f(x[:-1][wavy] + shares / WAVE_SAMPLES * np.diff(x)[wavy]).mean(axis=0)
     return f
 
 

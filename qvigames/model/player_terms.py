@@ -1,4 +1,4 @@
-"""A player's part in a game: the one form in which the solvers meet every kind of game."""
+"""A player's terms: the one form in which the solvers meet every kind of game."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -80,7 +80,7 @@ def marginal(
 
 
 @dataclass(frozen=True, eq=False)
-class Role:
+class PlayerTerms:
     """What one player may do, and what she earns and pays.
 
     Attributes
@@ -139,7 +139,7 @@ class Role:
         """What she receives when her opponent pushes from x by `size`."""
         return values(self.gain, self.prefix + "gain", x, size)
 
-    def reward(self, x: Floats, target: Floats, mover: "Role") -> Floats:
+    def reward(self, x: Floats, target: Floats, mover: "PlayerTerms") -> Floats:
         """What she receives, or minus what she pays, when `mover` sends x to `target`."""
         size = np.abs(target - x)
         if mover is not self:

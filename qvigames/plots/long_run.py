@@ -62,19 +62,19 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     game = solution.known_game() if isinstance(solution, Solution) else solution.game
     low, high = np.clip(solution.grid.nodes[[0, -1]], *solution.valid)
     x = np.linspace(low, high, SAMPLES)
-    for i, role in enumerate(game.roles):
+    for i, terms in enumerate(game.terms):
         player, color = solution.players[i], PLAYER_COLORS[i]
         slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)
-        if isinstance(solution, Solution) and len(game.roles) == 2:
+        if isinstance(solution, Solution) and len(game.terms) == 2:
             # Her opponent's targets go from node to node, and make her payoff a staircase there.
             slope[np.interp(x, solution.x, solution.players[1 - i].intervenes) > 0] = np.nan
-        ax.plot(x, slope, color=color, label=role.name)
+        ax.plot(x, slope, color=color, label=terms.name)
         for region in player.regions:
             ax.axvspan(*np.clip(region, low, high), color=color, alpha=0.09, linewidth=0)
         for state, target in player.borders:
             way, size = UP if target > state else DOWN, abs(target - state)
             # What she saves if the push starts a unit later, and if it stops a unit sooner.
-            cost, name = role.costs[way], role.prefix + "cost"
+            cost, name = terms.costs[way], terms.prefix + "cost"
             saved = [-way * marginal(cost, name, state, size, dx, -1) for dx in (way, 0)]
             ax.plot([state, target], saved, "o--", color=color, mfc="none", linewidth=0.9)
     ax.plot([], [], "o--", color=ink(ax), mfc="none", linewidth=0.9, label="marginal cost")

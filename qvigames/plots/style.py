@@ -138,13 +138,13 @@ def _rules(game: AnyGame) -> list[str]:
         rules.append(f"center ${game.center:g}$")
     if isinstance(game, ControlProblem) and game.direction != "up":
         rules.append("pushes down" if game.direction == "down" else "pushes both ways")
-    roles = game.roles if isinstance(game, Game) else game.roles[:1]
-    for role in (role for role in roles if role.targets):
-        targets = [f"${target:g}$" for target in role.targets or ()]
+    all_terms = game.terms if isinstance(game, Game) else game.terms[:1]
+    for terms in (terms for terms in all_terms if terms.targets):
+        targets = [f"${target:g}$" for target in terms.targets or ()]
         listed = ", ".join(targets) if len(targets) <= MOST_TARGETS else f"{len(targets)} states"
-        rules.append(f"{role.prefix}targets: {listed}")
+        rules.append(f"{terms.prefix}targets: {listed}")
     for direction in (DOWN, UP):
-        ends = [end for role in roles if (end := role.end(direction))]
+        ends = [end for terms in all_terms if (end := terms.end(direction))]
         if ends:
             rule = f"{ends[0].kind} end at ${ends[0].at:g}$"
             if any(end.amount for end in ends):

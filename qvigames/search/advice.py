@@ -135,7 +135,7 @@ def _words(scheme: Scheme, policy: Floats) -> str:
 def _wrong_way(scheme: Scheme) -> str | None:
     """A note if the player who pushes up is the one who likes the lower states."""
     x = scheme.grid.resampled(COARSE_CELLS).nodes
-    payoffs = [terms.f(x) for terms in scheme.game.roles]
+    payoffs = [terms.f(x) for terms in scheme.game.terms]
     first, second = (np.median(x[f == f.max()]) if np.ptp(f) else np.nan for f in payoffs)
     if not first < second - np.diff(x).max():
         return None

@@ -121,7 +121,7 @@ def solve(
     Solution
     """
     check_game(game)
-    has_opponent = len(game.roles) == 2
+    has_opponent = len(game.terms) == 2
     if one_of(method, "method", METHODS) == "paper" and has_opponent and not game.symmetric:
         raise ValueError('method="paper" needs a SymmetricGame; use the default method')
     if method == "relaxation" and not has_opponent:
@@ -318,7 +318,7 @@ def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
         outcome.gaps * 2,
     )  # with a mirror image
     for terms, v, target, gap in zip(
-        scheme.game.roles, payoffs, scheme.strategies(outcome.profile), gaps, strict=False
+        scheme.game.terms, payoffs, scheme.strategies(outcome.profile), gaps, strict=False
     ):
         table = np.array([scheme.x, v, target]) + 0.0
         payoff, target = table[1:, scheme.core]
@@ -359,13 +359,13 @@ def _slopes_past(grid: Grid, outcome: Outcome) -> Slopes:
 def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:
     if guess is None:
         return None
-    if len(game.roles) == 1:
+    if len(game.terms) == 1:
         raise ValueError("guess is for games; a control problem has one answer, and needs none")
     form = "guess must hold (threshold, target) or None for each player, as in [(-2, 1), (2, -1)]"
     if not isinstance(guess, Sequence | np.ndarray) or len(guess) not in (2, 2 - game.symmetric):
         raise ValueError(form)
     policies = [np.full(2, np.nan) if own is None else reals(own, "guess") for own in guess]
-    for policy, terms in zip(policies, game.roles, strict=False):
+    for policy, terms in zip(policies, game.terms, strict=False):
         if policy.shape != (2,):
             raise ValueError(form)
         if terms.direction * (policy[1] - policy[0]) <= 0:

@@ -12,7 +12,7 @@ from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP, probe
 
-NEARBY = 3  # in spans of what must be shown: a landmark or a real end this near is shown too
+NEARBY = 3  # in spans of what must be shown: a feature or a real end this near is shown too
 WIDEST = 12  # the same where nobody acts, and the most room that is left there
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a window is widened towards a pole
 BLOCK = 8  # half a window is whole blocks of steps, so that its coarser copies are even too
@@ -82,9 +82,9 @@ class Window:
 
 
 def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
-    """Around the landmarks, as far as the state diffuses, and as far as `pushes` go to pay."""
+    """Around the features, as far as the state diffuses, and as far as `pushes` go to pay."""
     game = diffusion.game
-    targets = [target for terms in game.roles for target in terms.targets or ()]
+    targets = [target for terms in game.terms for target in terms.targets or ()]
     points = np.append(_points(diffusion), targets)
     middle = float(np.median(points))
     if not (np.abs(diffusion.terms(np.array([middle]))[:2]) < LARGEST).all():
@@ -98,12 +98,12 @@ def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
 
 
 def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> Window:
-    """Around the `states`, which are thresholds and targets, and such landmarks as are nearby.
+    """Around the `states`, which are thresholds and targets, and such features as are nearby.
 
     More is shown on a side that is not `guarded` by a player's region, since the state goes there.
     """
-    roles = diffusion.game.roles
-    states = np.append(states, [target for terms in roles for target in terms.targets or ()])
+    all_terms = diffusion.game.terms
+    states = np.append(states, [target for terms in all_terms for target in terms.targets or ()])
     span = float(np.ptp(states))
     below, above = (
         span / 2
@@ -114,7 +114,7 @@ def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> 
         )
     )
     near = NEARBY * span if all(guarded) else WIDEST * span
-    return _window(diffusion, states, diffusion.landmarks, near, (below, above))
+    return _window(diffusion, states, diffusion.features, near, (below, above))
 
 
 def window_over(diffusion: Diffusion, x: Floats) -> Window:
@@ -153,10 +153,10 @@ def _window(
 
 
 def _points(diffusion: Diffusion) -> Floats:
-    """The landmarks; or else the center, or the regular ends; or else where pushes begin to matter."""
+    """The features; or else the center, or the regular ends; or else where pushes begin to matter."""
     game, (lower, upper) = diffusion.game, diffusion.ends
-    if diffusion.landmarks.size:
-        return diffusion.landmarks
+    if diffusion.features.size:
+        return diffusion.features
     if (center := center_of(game)) is not None:
         return np.array([center])
     finite = [end for end in (lower, upper) if math.isfinite(end.at)]
@@ -169,7 +169,7 @@ def _points(diffusion: Diffusion) -> Floats:
     near, far = pole + way * distance / 2, pole + way * distance
     matters, pays = np.zeros((2, distance.size), dtype=bool)
     with np.errstate(all="ignore"):
-        for terms in game.roles:
+        for terms in game.terms:
             stake = np.abs(probe(terms.running, far) - probe(terms.running, near)) / terms.rate
             for direction, cost in terms.costs.items():
                 start = near if direction == way else far
@@ -186,11 +186,11 @@ def _paying_distance(diffusion: Diffusion, middle: float) -> float:
     A push pays if the running payoff changes by more than its cost, over the time that the state
     takes to undo it.
     """
-    game, found = diffusion.game, dict.fromkeys(diffusion.game.roles, math.inf)
+    game, found = diffusion.game, dict.fromkeys(diffusion.game.terms, math.inf)
     for way in (DOWN, UP):
-        x = diffusion.ladder(middle, way)
+        x = diffusion.outward(middle, way)
         distance, (volatility, drift, *running) = np.abs(x[1:] - middle), diffusion.terms(x)
-        for terms, f in zip(game.roles, running, strict=True):
+        for terms, f in zip(game.terms, running, strict=True):
             with np.errstate(all="ignore"):
                 time = 1 / (
                     terms.rate + (volatility[1:] / distance) ** 2 + np.abs(drift[1:]) / distance

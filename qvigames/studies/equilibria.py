@@ -210,7 +210,7 @@ class _Found:
 
 def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
     """The threshold policies of strategies that are close to an equilibrium on a coarse grid."""
-    if len(game.roles) == 1:
+    if len(game.terms) == 1:
         return
     certifier = Certifier(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []
@@ -230,7 +230,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
 
 
 def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
-    """The game without its symmetry, on the user's grid or over all its landmarks."""
+    """The game without its symmetry, on the user's grid or over all its features."""
     general = without_symmetry(game)
     if not first.has_open_ends:
         return coarsened(discretize(general, first.grid), COARSE_CELLS)

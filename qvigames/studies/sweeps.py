@@ -146,7 +146,7 @@ class _Job:
         if (center := center_of(game)) is not None:
             return center
         # At an absorbing end the payoff is the same whatever the parameters are.
-        ends = game.roles[0].lower, game.roles[0].upper
+        ends = game.terms[0].lower, game.terms[0].upper
         stops_at_zero = any(end and (end.kind, end.at) == ("absorbing", 0) for end in ends)
         is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
         is_known = solution.players[0].knows(0.0) and not np.isnan(solution.payoff_at(0.0))
