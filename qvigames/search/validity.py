@@ -157,7 +157,8 @@ def _with_validity(outcome: Outcome, found: Check) -> Outcome:
         return outcome.failed(Status.MAX_ITERATIONS, MOVES)
     scheme, message = outcome.scheme, outcome.message
     bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
-    low, high = np.clip(np.clip(found.known, *outcome.valid), *map(_defined, scheme.tails)).tolist()
+    lowest, highest = map(_defined, scheme.tails)
+    low, high = np.clip(found.known, *outcome.valid).clip(lowest, highest).tolist()
     played = np.array(reached(scheme, outcome.profile))
     played = np.where(played == scheme.x[[0, -1]], bounds, played)
     valid = min(low, float(played[0])), max(high, float(played[1]))
