@@ -115,7 +115,8 @@ def mesh_over(
         noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + TINY)
         pull = drift / noise * width[:, None] / 2
 
-        table, centers = np.array([pull, 1 / noise, *running]), x[:, POINTS // 2]
+        table = np.array([pull, 1 / noise, *running])
+        centers = x[:, POINTS // 2]
         size = np.maximum(np.abs(table).max(axis=-1), typical) + TINY
         error = POINTS * (np.abs(table @ _FIT[-2:].T).max(axis=-1) / size).max(axis=0)
         is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
@@ -155,7 +156,9 @@ class Chain(NamedTuple):
 
 def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
     """Link the nodes: across the panels, to and from the open ends, and by the pushes."""
-    nodes, x, edges = mesh.nodes, mesh.x, np.array([mesh.cells, mesh.cells + 1])
+    nodes = mesh.nodes
+    x = mesh.x
+    edges = np.array([mesh.cells, mesh.cells + 1])
     fluxes, hats = _panels(mesh)
     links = np.zeros((nodes.size, nodes.size))
     links[edges, edges[::-1]] = fluxes

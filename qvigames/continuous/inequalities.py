@@ -59,7 +59,8 @@ def check(strategies: Strategies, shape: Shape, grid: Grid, impulses: str) -> In
 
 def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     x, targets = scheme.x, strategies.targets(scheme.x)
-    chain, is_pushed = _chain_payoffs(scheme, targets, shape), (targets != x).any(axis=0)
+    chain = _chain_payoffs(scheme, targets, shape)
+    is_pushed = (targets != x).any(axis=0)
     is_exact = is_pushed | strategies.domain.holds(x)
     is_start = inside(x, shape.limits) & inside(x, [tail.trusted for tail in scheme.tails])
     is_essential = inside(x, shape.essential) | ~is_pushed
@@ -86,14 +87,16 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
 
 def _sample(strategies: Strategies, grid: Grid) -> Grid:
     """States across the grid and out to every border and target, with those among them."""
-    diffusion, center = strategies.domain.diffusion, center_of(strategies.game)
+    diffusion = strategies.domain.diffusion
+    center = center_of(strategies.game)
     borders = np.reshape(
         [border for region in strategies.regions for border in region.borders], (-1, 2)
     )
     fixed = [target for terms in strategies.game.terms for target in terms.targets or ()]
     needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
     x = grid.resampled(SAMPLE).nodes
-    steps, inner = np.gradient(x), np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
+    steps = np.gradient(x)
+    inner = np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
     parts = [
         needed,
         x,
@@ -132,7 +135,8 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
         own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
     except ValueError as error:
         raise RefinementError(f"cannot refine: {error}") from None
-    payoffs, replies = [each.payoff for each in own], tuple(each.with_best_targets for each in best)
+    payoffs = [each.payoff for each in own]
+    replies = tuple(each.with_best_targets for each in best)
     outcome = Outcome(
         scheme,
         profile,
@@ -172,7 +176,9 @@ def _no_better_push(
         free = NodeImpulses(player.terms, x, player.core, player.impulses.may_act, short=False)
         other, farther = free.best(np.where(x <= scheme.grid.nodes[-1], v, -NEVER), 0.0)
         value, target = np.maximum(other, value), np.where(other > value, farther, target)
-    landing, scale, gain = nearest_node(x, target), _scale(player, v), value - v
+    landing = nearest_node(x, target)
+    scale = _scale(player, v)
+    gain = value - v
     tolerance = np.where(is_exact & is_exact[landing], TOLERANCE, CHAIN_ERROR)
     fails = may_act & (gain > tolerance * np.maximum(scale, scale[landing]))
     if (fatal := np.flatnonzero(fails & is_essential)).size:

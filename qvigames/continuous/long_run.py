@@ -226,7 +226,8 @@ def _stationary(
 ) -> LongRun:
     """The averages under a stationary `law` of the chain."""
     density = chain.density(law)
-    mean, std = start + density.integral(density.x - start), math.inf
+    mean = start + density.integral(density.x - start)
+    std = math.inf
     if math.isfinite(mean):
         std = math.sqrt(density.integral((density.x - mean) ** 2))
     if abs(mean) < PRECISION * std < math.inf:  # rounding noise
@@ -252,7 +253,8 @@ def _averages(
 ) -> PlayerLongRun:
     """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
     walls = [end for end in (terms.lower, terms.upper) if end and end.kind == "reflecting"]
-    costs, gains = math.fsum(end.amount * levels.get(end.at, 0) for end in walls), 0.0
+    costs = math.fsum(end.amount * levels.get(end.at, 0) for end in walls)
+    gains = 0.0
     sums = np.zeros((3, 2))  # the count and the distance: of all her pushes, those up, those down
     for mover, x, target, frequency in pushes:
         reward = (
@@ -292,7 +294,8 @@ def _targets(solution: Solution | Refined, state: float) -> list[float]:
     if isinstance(solution, Refined):
         return [float(player.target(state)) for player in solution.players]
     players = [player.extended() for player in solution.players]
-    x, acts = players[0].x, players[0].intervenes | players[-1].intervenes
+    x = players[0].x
+    acts = players[0].intervenes | players[-1].intervenes
     row = np.where(acts, np.abs(x - state), np.inf).argmin()
     targets = np.array([own.target[row] for own in players])
     pushes = targets - x[row]

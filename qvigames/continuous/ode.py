@@ -100,7 +100,8 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
     `across` holds (V, V') at the end of each panel, for its four starts. Slopes are multiplied by
     the local `lengths`, so that all the unknowns are in units of payoff.
     """
-    n, units = forward.size, np.stack([np.ones(lengths.size), lengths])
+    n = forward.size
+    units = np.stack([np.ones(lengths.size), lengths])
     panel = np.arange(n)
     start, end = panel + ~forward, panel + forward
     bands, sides = np.zeros((5, 2 * n + 2)), np.zeros((2 * n + 2, 4))
@@ -148,7 +149,8 @@ def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) ->
         done |= width < np.maximum(NARROWEST * first_width, POINTS * rounding)
         edges.append(left[done])
         left = np.concatenate([left[~done], left[~done] + width[~done] / 2])
-        width, first_width = np.tile(width[~done] / 2, 2), np.tile(first_width[~done], 2)
+        width = np.tile(width[~done] / 2, 2)
+        first_width = np.tile(first_width[~done], 2)
         size = np.tile(size[:, ~done], 2)
     return np.sort(np.concatenate(edges))
 

@@ -123,7 +123,8 @@ class Ensemble:
 
     def next_step(self, local: Local) -> Floats:
         """How long each path's next step is, unless it meets a threshold."""
-        process, dt = self.process, np.minimum(self.to_tick, self.death - self.t)
+        process = self.process
+        dt = np.minimum(self.to_tick, self.death - self.t)
         if self.coarseness is None:
             return dt
         width = process.inside(self.high) - process.inside(self.low) + TINY
@@ -140,7 +141,8 @@ class Ensemble:
         end = _platen_step(process, local, dt, rng.standard_normal(x.size))
         for wall in process.walls:
             end = self.keep_within(wall, local, end, dt)
-        above, below = (self.high - x) * (self.high - end), (x - self.low) * (end - self.low)
+        above = (self.high - x) * (self.high - end)
+        below = (x - self.low) * (end - self.low)
         level = np.where(above < below, self.high, self.low)
         before = after = np.abs(volatility) + TINY
         if varies(
@@ -165,7 +167,8 @@ class Ensemble:
 
     def keep_within(self, wall: Wall, local: Local, end: Floats, dt: Floats) -> Floats:
         """Where the steps to `end` finish, given the `wall`. Charge for its pushes."""
-        (direction, at, prices, _), volatility = wall, np.abs(local.volatility)
+        direction, at, prices, _ = wall
+        volatility = np.abs(local.volatility)
         is_open = np.isinf(self.high if direction > 0 else self.low)  # or else somebody acts first
         if wall.volatility:
             variance = volatility * wall.volatility * dt
@@ -199,8 +202,11 @@ class Ensemble:
                 cell = np.searchsorted(process.x, self.x[rows])
                 self.low[rows], self.high[rows] = process.floor[cell], process.ceiling[cell]
                 return
-            x, target, mover = self.x[chained], process.target[node], process.mover[node]
-            weights, all_terms = self.weights(self.t[chained]), process.game.terms
+            x = self.x[chained]
+            target = process.target[node]
+            mover = process.mover[node]
+            weights = self.weights(self.t[chained])
+            all_terms = process.game.terms
             for (i, terms), (j, pusher) in itertools.product(enumerate(all_terms), repeat=2):
                 own = mover == j
                 self.earned[i, chained[own]] += weights[i, own] * terms.reward(
@@ -270,7 +276,9 @@ def _gamma_step(
     is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
     of a square-root diffusion that starts at the wall.
     """
-    direction, at, halfway = wall.direction, wall.at, process.local(x + drift * dt / 2)
+    direction = wall.direction
+    at = wall.at
+    halfway = process.local(x + drift * dt / 2)
     # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
     # the state halfway be at the wall or at `far`, with the right mean and variance.
     middle = direction * (at - halfway.x)

@@ -115,7 +115,8 @@ class WaitingPayoff:
         return self._on_pieces(x, 1)
 
     def _on_pieces(self, x: Floats, derivative: int) -> Floats:
-        result, interval = np.empty(np.shape(x)), _interval_of(self.pieces, x)
+        result = np.empty(np.shape(x))
+        interval = _interval_of(self.pieces, x)
         for k, piece in enumerate(self.pieces):
             result[interval == k] = piece(x[interval == k], derivative)
         return result
@@ -151,8 +152,10 @@ def waiting_payoff(player: int, regions: list[Region], domain: Domain) -> Waitin
 
     With a small discount those are all nearly equal, so one of them gives way to the level.
     """
-    game, intervals = domain.diffusion.game, waiting_intervals(regions, domain)
-    terms, at_ends = game.terms[player], _payoffs_at_ends(domain.diffusion, player)
+    game = domain.diffusion.game
+    intervals = waiting_intervals(regions, domain)
+    terms = game.terms[player]
+    at_ends = _payoffs_at_ends(domain.diffusion, player)
     borders = [border for interval in intervals for border in interval]
     given = [_condition(player, border, row % 2, domain) for row, border in enumerate(borders)]
     bases = [
@@ -160,7 +163,8 @@ def waiting_payoff(player: int, regions: list[Region], domain: Domain) -> Waitin
         for k, (low, high) in enumerate(intervals)
     ]
     n = len(borders)
-    matrix, known = np.eye(n + 1), np.append([own.datum for own in given], 0.0)
+    matrix = np.eye(n + 1)
+    known = np.append([own.datum for own in given], 0.0)
     matrix[:n, n] = [own.value for own in given]
     matched = [i for i, b in enumerate(borders) if b.mover is not None and not given[i].slope]
     for row in matched:
@@ -238,7 +242,9 @@ def _basis(
 
 def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
     """The breaks along a tail, for as far as it matters, and each player's condition at the last."""
-    diffusion, way, nodes = far.diffusion, far.end.direction, np.append(far.edge, far.inner)
+    diffusion = far.diffusion
+    way = far.end.direction
+    nodes = np.append(far.edge, far.inner)
     all_terms = diffusion.game.terms
     weights: list[Ints] = [np.zeros(1, dtype=np.intp)]
     for rows in far.rows:
@@ -251,7 +257,8 @@ def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
         breaks = np.append(far.inner[NODES_PER_PANEL - 1 : -1 : NODES_PER_PANEL], far.nodes[-1:])
         return breaks, [_at_regular_end(terms, way) for terms in all_terms]
     last = min(last, nodes.size - 1)
-    x, step = float(nodes[last]), float(nodes[last] - nodes[last - 1]) / 2 or far.end.at - far.edge
+    x = float(nodes[last])
+    step = float(nodes[last] - nodes[last - 1]) / 2 or far.end.at - far.edge
     chart = far.step_at(x, step) if last == nodes.size - 1 else (step, 0)
     found = [diffusion.condition(terms, far.end, x, *chart) for terms in all_terms]
     conditions = [

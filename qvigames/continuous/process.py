@@ -53,7 +53,8 @@ class Process:
 
     def __init__(self, solution: Solution | Refined, start: float | None) -> None:
         grid = (solution if isinstance(solution, Refined) else as_solution(solution)).grid.nodes
-        self.middle, self.span = float(grid[grid.size // 2]), grid[[0, -1]]
+        self.middle = float(grid[grid.size // 2])
+        self.span = grid[[0, -1]]
         self.start = self.middle if start is None else finite(start, "start")
         _check_start(solution, self.start)
         self.thresholds = tuple(player.threshold for player in solution.players)
@@ -107,7 +108,8 @@ class Process:
 
     def node_acting(self, states: Floats) -> Ints:
         """The node whose impulse or absorption applies at each state, or -1."""
-        cell, node = np.searchsorted(self.x, states), nearest_node(self.x, states)
+        cell = np.searchsorted(self.x, states)
+        node = nearest_node(self.x, states)
         on_node = self.x[node] == states
         # Only a state right at an absorbing end is absorbed; next to it, the other node applies.
         next_to_end = (self.mover[node] == ABSORBED) & ~on_node
@@ -190,5 +192,6 @@ def _nodes_and_targets(
         x = x[np.isfinite(x) & (low <= x) & (x <= high)]
         x = np.union1d(x, (x[1:] + x[:-1]) / 2)  # or a gap between her regions would look filled
         return solution.game, x, [player.target(x) for player in solution.players]
-    game, players = solution.known_game(), [player.extended() for player in solution.players]
+    game = solution.known_game()
+    players = [player.extended() for player in solution.players]
     return game, players[0].x, [player.target for player in players]

@@ -46,7 +46,9 @@ class Strategies:
 
     def payoff(self, player: int, x: Floats, targets: Floats | None = None) -> Floats:
         """Her payoff from each state. The players' `targets` there may be given, if they are known."""
-        movers, end, reward = self.game.terms, x.copy(), np.zeros(x.shape)
+        movers = self.game.terms
+        end = x.copy()
+        reward = np.zeros(x.shape)
         for mover, target in zip(
             movers, self.targets(x) if targets is None else targets, strict=True
         ):
@@ -83,15 +85,19 @@ class Strategies:
         """The same on a domain that holds the states x."""
         if self.domain.holds(x).all():
             return self
-        low, high = x.min(initial=self.domain.low), x.max(initial=self.domain.high)
+        low = x.min(initial=self.domain.low)
+        high = x.max(initial=self.domain.high)
         return replace(
             self, domain=Domain.covering(self.domain.diffusion, low, high, self.domain.span)
         )
 
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the targets ahead, then solve the first-order condition next to the best."""
-        terms, v, way = self.game.terms[region.mover], self.waiting[region.mover], region.direction
-        form, known = declared_form(terms.costs[way]), [y for _, y in region.borders]
+        terms = self.game.terms[region.mover]
+        v = self.waiting[region.mover]
+        way = region.direction
+        form = declared_form(terms.costs[way])
+        known = [y for _, y in region.borders]
         is_affine = form and not form.curvature
         if is_affine and x.size > 1:  # one target serves the whole region
             return np.full(x.size, self._best_target(region, x[[np.argmax(way * x)]])[0])
@@ -106,7 +112,8 @@ class Strategies:
             best[first : first + BLOCK] = (v.relative(scan) - cost).argmax(axis=1)
         if terms.targets or (is_affine and scan[best[0]] in known):
             return scan[best]
-        low, high = scan[np.maximum(best - 1, 0)], scan[np.minimum(best + 1, scan.size - 1)]
+        low = scan[np.maximum(best - 1, 0)]
+        high = scan[np.minimum(best + 1, scan.size - 1)]
         for other in self.regions:  # the neighbour in the scan may be across a region
             low = np.where((low <= other.high) & (other.high <= scan[best]), other.high, low)
             high = np.where((scan[best] <= other.low) & (other.low <= high), other.low, high)
@@ -147,7 +154,8 @@ def first_order(
     domain: Domain, terms: PlayerTerms, v: WaitingPayoff, x: Floats, target: Floats
 ) -> Floats:
     """What she would gain by pushing from x one unit past `target`."""
-    way, y = UP if (target > x).all() else -UP, np.clip(target, domain.low, domain.high)
+    way = UP if (target > x).all() else -UP
+    y = np.clip(target, domain.low, domain.high)
     room = np.abs(domain.diffusion.bounds[way == UP] - y)
     return way * v.slope(y) + marginal(
         terms.costs[way], terms.prefix + "cost", x, np.abs(y - x), 0, -1, room

@@ -159,7 +159,8 @@ def _paste(regions: list[Region], domain: Domain, solution: Solution) -> tuple[l
 
 def _is_fixed(game: AnyGame, region: Region, target: float) -> bool:
     """Whether `target` has no first-order condition: it is prescribed, or an exit that she borders."""
-    terms, front = game.terms[region.mover], (region.low, region.high)[region.direction == UP]
+    terms = game.terms[region.mover]
+    front = (region.low, region.high)[region.direction == UP]
     return bool(terms.targets or (target in terms.exits and np.isinf(front)))
 
 
@@ -176,11 +177,14 @@ def _errors(
     At a real end, she would like to go farther but cannot: the lesser of that wish and the
     distance to the end is then zero.
     """
-    (b, y), way, game = push, region.direction, domain.diffusion.game
+    b, y = push
+    way = region.direction
+    game = domain.diffusion.game
     if way * (y - b) <= 0:
         raise RefinementError("cannot refine: a push has shrunk to nothing")
     terms, (behind, ahead) = game.terms[region.mover], domain.diffusion.ends[::way]
-    is_threshold, room = b == (region.high if way == UP else region.low), abs(b - behind.at)
+    is_threshold = b == (region.high if way == UP else region.low)
+    room = abs(b - behind.at)
     if is_left_at_once(game, b, way if is_threshold else -way):
         # The state never comes to such a border, so the payoff need only be continuous there.
         pasting = (terms.c(b, abs(y - b), way) - np.diff(v.relative(np.array(push)))[0]) / size
@@ -215,7 +219,8 @@ def _newton(
             ).T
         # Below the Jacobian's own error lies the direction along a family.
         step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=NUDGE / 10)[0]
-        before, is_solved = np.linalg.norm(errors), np.abs(errors).max() < TOLERANCE
+        before = np.linalg.norm(errors)
+        is_solved = np.abs(errors).max() < TOLERANCE
         for share in 0.5 ** np.arange(HALVINGS if is_fresh and not is_solved else 1):
             trial = np.clip(states + share * step, *ends)
             with suppress(

@@ -84,7 +84,8 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
         If an impulse from an essential state does not end where both wait. With Neumann ends all
         the nodes are essential, and with open ones those between the thresholds.
     """
-    game, players = diffusion.game, [player.extended() for player in solution.players]
+    game = diffusion.game
+    players = [player.extended() for player in solution.players]
     x, first, last = players[0].x, players[0], players[-1]
     target = np.where(first.intervenes, first.target, last.target)
     mover = np.where(first.intervenes, 0, np.where(last.intervenes, len(players) - 1, NOBODY))

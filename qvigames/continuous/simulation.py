@@ -124,7 +124,8 @@ def simulate(
     The bias is measured by a second run with steps 8 times as long. If it is of first order or
     higher in the step, it is at most a seventh of the difference between the two means.
     """
-    process, rng = Process(solution, start), np.random.default_rng(seed)
+    process = Process(solution, start)
+    rng = np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
     if paths > MAX_PATHS:
         raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
@@ -160,7 +161,8 @@ def _checked_ensemble(
         _check_work(process, paths, keep, dt, ADVICE)
         ensemble = Ensemble(process, tried, keep, rng, dt, coarseness).run()
         coarse = Ensemble(process, tried, 0, rng, COARSER * dt, COARSER * coarseness).run()
-        mean, error = ensemble.payoffs.mean(axis=1), ensemble.payoffs.std(axis=1) / np.sqrt(paths)
+        mean = ensemble.payoffs.mean(axis=1)
+        error = ensemble.payoffs.std(axis=1) / np.sqrt(paths)
         bias = np.abs(coarse.payoffs.mean(axis=1) - mean) / (COARSER - 1)
         excess = np.max(bias / (error / 2 + PRECISION * np.abs(mean) + TINY))
         if excess <= 1:

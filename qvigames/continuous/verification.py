@@ -32,7 +32,10 @@ def verify(solution: Solution) -> Verification:
     a jump. A solve that failed does not pass, and neither does a check that could not be made.
     """
     outcome = as_solution(solution).outcome()
-    scheme, profile, x, core = outcome.scheme, outcome.profile, solution.x, outcome.scheme.core
+    scheme = outcome.scheme
+    profile = outcome.profile
+    x = solution.x
+    core = outcome.scheme.core
     is_judged = inside(scheme.x, x) & (
         inside(scheme.x, solution.valid) | np.isnan(solution.valid[0])
     )
@@ -40,17 +43,16 @@ def verify(solution: Solution) -> Verification:
     for i, (player, strategy, v) in enumerate(
         zip(scheme.players, profile, outcome.payoffs, strict=True)
     ):
-        opponent, switches = scheme.opponent(profile, i), solution.players[i].switches()
+        opponent = scheme.opponent(profile, i)
+        switches = solution.players[i].switches()
         errors, differences = _residual(player, strategy, opponent, v)
         residual = max(residual, errors[is_judged].max())
         ties += [*x[switches[:, 0]], *_ties(player, strategy, differences)]
         kinks += x[_kinks(x, v[core], strategy[core], opponent.active[core], switches)].tolist()
         if scheme.has_opponent:
             jumps += x[_jumps(v[core], solution.players[1 - i].switches())].tolist()
-    allowed, worst = (
-        max(allowed_gaps(scheme, profile, outcome.payoffs)),
-        max(residual, *outcome.gaps),
-    )
+    allowed = max(allowed_gaps(scheme, profile, outcome.payoffs))
+    worst = max(residual, *outcome.gaps)
     is_tiny = worst <= VANISHING * size(scheme.players[0], outcome.payoffs[0])
     words = "0, to rounding" if is_tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
     words += "" if solution.success else f"; but the solve ended as {solution.status}"
@@ -111,7 +113,8 @@ def _kinks(
 ) -> list[int]:
     """The nodes where a target's jump, or a border that does not paste, turns the slope abruptly."""
     slope = np.diff(v) / np.diff(x)
-    turn, least = np.pad(np.abs(np.diff(slope)), 1), 1e-6 * np.abs(slope).max()
+    turn = np.pad(np.abs(np.diff(slope)), 1)
+    least = 1e-6 * np.abs(slope).max()
     found = []
     for a, b in switches:
         outer = np.clip([a - 2, a - 1, b, b + 1], 0, slope.size - 1)

@@ -58,7 +58,8 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
     for i, player in enumerate(scheme.players):
         if player.terms.targets:
             continue
-        opponent, cost = scheme.opponent(profile, i), player.impulses.cost
+        opponent = scheme.opponent(profile, i)
+        cost = player.impulses.cost
         rows = np.flatnonzero(
             (opponent.active & player.impulses.may_act[opponent.node])[scheme.core]
         )
@@ -102,7 +103,8 @@ def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE
     """The ways in which `strategy` pushes any of the `starts` as far as a tail lets it."""
     x, ways = scheme.x, []
     for tail in scheme.tails:
-        way, is_near = tail.end.direction, inside(x, [own.limit for own in scheme.tails])
+        way = tail.end.direction
+        is_near = inside(x, [own.limit for own in scheme.tails])
         # Far behind her threshold, the payoff may be too large to tell one target from another.
         ahead = way * x
         first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max(initial=-np.inf))
@@ -204,7 +206,9 @@ def _pays_without_bound(
     makes her go in many short pushes, for which a tail's steps are too long, so those are priced
     by the slope of her payoff.
     """
-    x, limit, any_size = scheme.x, scheme.tails[way == UP].limit, isinstance(scheme.impulses, str)
+    x = scheme.x
+    limit = scheme.tails[way == UP].limit
+    any_size = isinstance(scheme.impulses, str)
     start = float(np.median(scheme.grid.nodes))
     between = inside(x, sorted([start, limit]))
     # Her opponent would cut a chain of pushes short.
@@ -234,10 +238,8 @@ def _profitable_push_back(scheme: Scheme) -> str | None:
         if terms.targets or np.isfinite(tail.end.at) or np.isinf(tail.cut):
             continue
         sizes = abs(tail.cut - middle) * np.array([1 / 2, 1])
-        gain, cost = (
-            probe(terms.gain, middle + way * sizes, sizes),
-            probe(terms.costs[way], middle, sizes),
-        )
+        gain = probe(terms.gain, middle + way * sizes, sizes)
+        cost = probe(terms.costs[way], middle, sizes)
         earns, costs = np.diff([gain, cost])[:, 0] / sizes[0]
         if earns > max(costs, 0) * (1 + VANISHING) and gain[1] > cost[1]:
             return (

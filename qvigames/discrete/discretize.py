@@ -96,7 +96,8 @@ def scheme_on(
             lower = tails[0] if tails else tail(diffusion, x, DOWN, any_size)
         else:
             lower = upper.mirrored(center, x[0])
-        tails, core = (lower, upper), slice(lower.nodes.size, lower.nodes.size + x.size)
+        tails = (lower, upper)
+        core = slice(lower.nodes.size, lower.nodes.size + x.size)
         x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
     drift, volatility = game.mu(x), game.sigma(x)
     if game.symmetric:
@@ -126,7 +127,8 @@ def scheme_on(
             rows[:, near[1:-1]] = passage(game, terms, x[near], pieces).rows(terms.rate)
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
-        (down, up, f), moves = rows, _impulses(game, terms, x, core, impulses)
+        down, up, f = rows
+        moves = _impulses(game, terms, x, core, impulses)
         has_priority = len(solved_for) == 2 and i == 0
         players.append(
             Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
@@ -155,7 +157,8 @@ def _impulses(
     game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes
 ) -> Impulses:
     """Her impulses. She has none from an absorbing end."""
-    may_act, is_short = ~np.isin(x, terms.exits), isinstance(impulses, str) and impulses == "short"
+    may_act = ~np.isin(x, terms.exits)
+    is_short = isinstance(impulses, str) and impulses == "short"
     # In the paper she acts only below the center. With open ends, a deviation may start anywhere.
     if game.symmetric and (is_short or x[core].size == x.size):
         may_act[x.size // 2 :] = False

@@ -145,11 +145,13 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
         return None
     end, total = follow_chains(jumps)
     borders = np.array(sorted(set((edges + active[edges + 1]).tolist())), dtype=np.intp)
-    low, high = borders[0] if active[0] else 0, borders[-1] + 1 if active[-1] else active.size
+    low = borders[0] if active[0] else 0
+    high = borders[-1] + 1 if active[-1] else active.size
     if high - low < 3:
         return None
     weights = ~active[low:high] / player.rate[low:high]
-    lower, upper = -(player.down[low:high] * weights)[1:], -(player.up[low:high] * weights)[:-1]
+    lower = -(player.down[low:high] * weights)[1:]
+    upper = -(player.up[low:high] * weights)[:-1]
     # The transpose needs no pivoting, which would carry a far tail's rounding errors to the grid.
     *factors, info = dgttrf(upper, np.full(high - low, _diagonal(player)), lower)
     if info:

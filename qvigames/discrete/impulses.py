@@ -143,7 +143,8 @@ class NodeImpulses(Impulses):
         return value, target
 
     def nearest(self, targets: Floats) -> Floats:
-        row, node = np.arange(self.x.size), nearest_node(self.x, targets)
+        row = np.arange(self.x.size)
+        node = nearest_node(self.x, targets)
         node = np.where(targets > self.x, np.maximum(node, row + 1), node)
         node = np.where(targets < self.x, np.minimum(node, row - 1), node)
         return self.x[np.clip(node, self.lowest, self.highest)]

@@ -58,7 +58,8 @@ class MonotoneSearch:
         self.batches = [np.hstack(boxes)] if rows < 2**13 else boxes
 
     def __call__(self, v: Floats, tie: float, floor: Floats | None) -> tuple[Floats, Ints]:
-        best, node = np.full(self.reach.size, -np.inf), np.zeros(self.reach.size, dtype=np.intp)
+        best = np.full(self.reach.size, -np.inf)
+        node = np.zeros(self.reach.size, dtype=np.intp)
         for boxes in self.batches:
             if boxes.size:
                 rows, values, nodes = self._bisect(boxes, v, tie)
@@ -86,7 +87,8 @@ class MonotoneSearch:
                 low, high = np.concatenate([low, split]), np.concatenate([split, high])
             else:
                 low, high = np.concatenate([split, low]), np.concatenate([high, split])
-            first, last = np.concatenate([first, row + 1]), np.concatenate([row - 1, last])
+            first = np.concatenate([first, row + 1])
+            last = np.concatenate([row - 1, last])
             keep = first <= last
             first, last, low, high = first[keep], last[keep], low[keep], high[keep]
         return [np.concatenate(part) for part in zip(*found, strict=True)]
@@ -104,7 +106,8 @@ class BlockSearch:
 
     def __call__(self, v: Floats, tie: float, floor: Floats | None) -> tuple[Floats, Ints]:
         """Blocks whose maxima are certainly below `floor` are passed over, as -inf."""
-        best, node = np.full(self.reach.size, -np.inf), self.reach.copy()
+        best = np.full(self.reach.size, -np.inf)
+        node = self.reach.copy()
         for first in range(0, self.reach.size, self.height):
             rows = slice(first, min(first + self.height, self.reach.size))
             window = v[self.reach[first] : first : -1]  # last node first, for the ties

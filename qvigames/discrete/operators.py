@@ -45,7 +45,8 @@ def finite_differences(
         up = (spread + np.maximum(drift, 0)) / above
         if central:
             half_drift = drift / (below + above)
-            central_down, central_up = spread / below - half_drift, spread / above + half_drift
+            central_down = spread / below - half_drift
+            central_up = spread / above + half_drift
             monotone = np.minimum(central_down, central_up) >= 0
             down[monotone], up[monotone] = central_down[monotone], central_up[monotone]
         f = running.copy()
@@ -99,7 +100,8 @@ class Jumps:
         n = self.node.size
         rows = np.flatnonzero(self.active & (self.node < n))
         weight = np.zeros(rows.size) if self.weight is None else self.weight[rows]
-        values, columns = np.r_[1 - weight, weight], np.r_[self.node[rows], self.node[rows] + 1]
+        values = np.r_[1 - weight, weight]
+        columns = np.r_[self.node[rows], self.node[rows] + 1]
         kept = values > 0
         return sparse.csr_array((values[kept], (np.tile(rows, 2)[kept], columns[kept])), (n, n))
 

@@ -230,7 +230,9 @@ class PlayerSolution(Strategy):
         A waiting gap of under ten nodes between them is too thin to be told from a jump.
         """
         rows = np.flatnonzero(self.intervenes)
-        apart, leap, size = np.diff(rows), np.abs(np.diff(self.target[rows])), self.impulse[rows]
+        apart = np.diff(rows)
+        leap = np.abs(np.diff(self.target[rows]))
+        size = self.impulse[rows]
         share = leap / np.minimum(size[1:], size[:-1])
         steps = leap / (apart * np.diff(self.x).max())
         sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
@@ -348,7 +350,9 @@ class Solution(Result):
 
         Open ends are stood in for by the slopes that the payoffs have there, unless `tails`.
         """
-        game, settings, beyond = self.known_game(), self.settings, self.players[0].tails[0]
+        game = self.known_game()
+        settings = self.settings
+        beyond = self.players[0].tails[0]
         if self.has_open_ends and not tails:
             low, high = game.state_space
             lower = game.lower if self.x[0] == low else None
@@ -370,7 +374,8 @@ class Solution(Result):
         scheme = self.scheme(tails=True)
         players = [player.extended() for player in self.players[: len(scheme.players)]]
         profile = carried(players[0].x, [own.target for own in players], scheme)
-        payoffs, gaps = [own.payoff for own in players], [own.nash_gap for own in players]
+        payoffs = [own.payoff for own in players]
+        gaps = [own.nash_gap for own in players]
         return Outcome(scheme, profile, payoffs, gaps, self.status, self.message)
 
     def summary(self) -> list[tuple[str, str]]:

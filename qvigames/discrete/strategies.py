@@ -111,7 +111,8 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
     """
     x, strategies = scheme.x, []
     for i, (threshold, target) in enumerate(policies.reshape(-1, 2)):
-        player, way = scheme.players[i], scheme.players[i].terms.direction
+        player = scheme.players[i]
+        way = scheme.players[i].terms.direction
         first = x[::way][:2]
         if not way * threshold >= way * (1.5 * first[0] - first[1] / 2):
             strategies.append(x)
@@ -131,14 +132,16 @@ def reached(scheme: Scheme, profile: Profile) -> Interval:
     """The lowest and the highest node to which play gets, from between the thresholds."""
     x, first = scheme.x, scheme.players[0]
     jumps = first.jumps(profile[0], scheme.opponent(profile, 0))
-    acts, core = np.flatnonzero(jumps.active), np.arange(x.size)[scheme.core]
+    acts = np.flatnonzero(jumps.active)
+    core = np.arange(x.size)[scheme.core]
     waits = core[~jumps.active[core]]
     rows = np.concatenate([threshold_rows(first, own) for own in scheme.strategies(profile)])
     rows = np.append(rows, waits[np.argmin(np.abs(waits - core.mean()))] if waits.size else core)
     span = None
     while span != (span := (rows.min(), rows.max())):
         landings = jumps.node[span[0] : span[1] + 1]
-        low, high = min(span[0], landings.min()), max(span[1], landings.max())
+        low = min(span[0], landings.min())
+        high = max(span[1], landings.max())
         # From a node where both wait, the state diffuses as far as the next where one acts.
         rows = np.array(
             [acts[acts <= low].max(initial=0), acts[acts >= high].min(initial=x.size - 1)]
@@ -153,7 +156,8 @@ def inside(x: Floats, interval: Sequence[float] | Floats) -> Bools:
 
 def interval_around(x: Floats, holds: Bools, inner: Interval) -> Interval:
     """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
-    below, above = np.flatnonzero(~holds & (x < inner[0])), np.flatnonzero(~holds & (x > inner[1]))
+    below = np.flatnonzero(~holds & (x < inner[0]))
+    above = np.flatnonzero(~holds & (x > inner[1]))
     low = float(x[below[-1] + 1]) if below.size else -np.inf
     high = float(x[above[0] - 1]) if above.size else np.inf
     return low, high

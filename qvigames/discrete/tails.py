@@ -156,14 +156,16 @@ class Tail:
             beyond = np.tile(
                 np.array([0.0, killing, killing * far.value])[:, None, None], (1, 2, 1)
             )
-            cells, infinite = Passage(*np.concatenate([cells, beyond], axis=2)), far.infinite
+            cells = Passage(*np.concatenate([cells, beyond], axis=2))
+            infinite = far.infinite
         return Rows(cells.rows(terms.rate), infinite, chances)
 
 
 def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:
     """The tail that continues the nodes x in `direction`, for pushes of `any_size` or not."""
     inner, edge = x[::direction][-2:].tolist()
-    end, length = diffusion.end(edge, direction), LENGTH * float(x[-1] - x[0])
+    end = diffusion.end(edge, direction)
+    length = LENGTH * float(x[-1] - x[0])
     room = abs(end.at - edge)
     nearest = max(room / LENGTH, end.least_distance) if end.is_singular else abs(edge - inner)
     last = (

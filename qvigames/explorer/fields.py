@@ -345,7 +345,8 @@ def with_second_player(draft: Draft) -> Draft:
     source, suffix = draft, ""
     with suppress(*REFUSALS):
         game = read(replace(draft, texts=draft.texts | {"kind": SYMMETRIC})).game
-        source, suffix = draft_of(Problem(cast(SymmetricGame, game).without_symmetry())), " 2"
+        source = draft_of(Problem(cast(SymmetricGame, game).without_symmetry()))
+        suffix = " 2"
     texts = {f"{key} 2": source.texts[key + suffix] for key in PLAYER}
     held = {f"{key} 2": source.held.get(key + suffix) for key in PLAYER}
     return Draft(draft.texts | texts, draft.sliders, draft.held | held)

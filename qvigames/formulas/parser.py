@@ -260,7 +260,8 @@ class _Parser:
                 self.fail(r"write a root as \sqrt[3]{x}")
             if operands == (3,):
                 return Node("cbrt", (self.brackets(),))
-            name, operands = "pow", (self.brackets(), Node("/", (1.0, *operands)))
+            name = "pow"
+            operands = (self.brackets(), Node("/", (1.0, *operands)))
         # As powers, these get the limit on exponents and are recognised in a cost.
         if name == "square":
             name, operands = "pow", (*operands, 2.0)

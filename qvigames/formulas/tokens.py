@@ -17,7 +17,10 @@ class FormulaError(ValueError):
     def __init__(
         self, reason: str, text: str = "", position: int = 0, unknown: str | None = None
     ) -> None:
-        self.reason, self.text, self.position, self.unknown = reason, text, position, unknown
+        self.reason = reason
+        self.text = text
+        self.position = position
+        self.unknown = unknown
         start = max(0, position - 30)
         shown = "".join(c if c.isprintable() else " " for c in text[start : position + 30])
         super().__init__(f"{reason}\n  {shown}\n  {' ' * (position - start)}^" if text else reason)
@@ -116,7 +119,9 @@ def letters(word: str, names: Collection[str]) -> list[str]:
 
 def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterator[Token]:
     while match := _TOKEN.match(plain, start):
-        at, spaced, start = match.end("space"), bool(match["space"]), match.end()
+        at = match.end("space")
+        spaced = bool(match["space"])
+        start = match.end()
         word = match[str(match.lastgroup)]
         if match["raised"]:
             lowered = "".join(plain_name(c)[0] for c in word).translate(_LOOKALIKES)

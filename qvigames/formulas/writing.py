@@ -87,7 +87,8 @@ def _written(tree: Tree, forms: Mapping[str, Form], needed: int = SUM) -> str:
             slots = f"%s {' %s '.join(tree.signs)} %s"
         text = template.replace("...", slots) % tuple(operands)
     else:
-        text, binding = tree if isinstance(tree, str) else number_text(tree), ATOM
+        text = tree if isinstance(tree, str) else number_text(tree)
+        binding = ATOM
     if text.startswith("-"):
         binding = min(binding, SIGNED)
     return f"({text})" if binding < needed else text

@@ -190,7 +190,9 @@ class Diffusion:
             x = scan(game, origin)
             if not (closer := features(game, x, origin)).size:
                 break
-            found, last, origin = closer, origin, float(closer[closer.size // 2])
+            found = closer
+            last = origin
+            origin = float(closer[closer.size // 2])
             volatility, drift = np.abs(self.terms(np.array([origin]))[:2, 0])
             rate = max(terms.rate for terms in game.terms)
             # The scan is fine enough if it resolves the features' spread, or the state's motion.

@@ -83,7 +83,8 @@ def passage(game: AnyGame, terms: PlayerTerms, x: Floats, pieces: int = PIECES) 
 def rough_passage(game: AnyGame, rate: float, x: Floats) -> Passage:
     """The same with one piece to a cell, and no running payoff."""
     middles = (x[None, :-1] + x[None, 1:]) / 2
-    drift, diffusion = np.sign(x[-1] - x[0]) * game.mu(middles), game.sigma(middles) ** 2 / 2
+    drift = np.sign(x[-1] - x[0]) * game.mu(middles)
+    diffusion = game.sigma(middles) ** 2 / 2
     return _joined(_pieces(drift, diffusion, np.zeros((2, x.size - 1)), np.abs(np.diff(x)), rate))
 
 
@@ -124,7 +125,8 @@ def far_condition(
     reflects : bool
         Whether the state gets to the end and comes back. The two solutions then change places.
     """
-    t, unit = np.linspace(-2, 0, WAVE_SAMPLES + 1), WAVE_SAMPLES // 2
+    t = np.linspace(-2, 0, WAVE_SAMPLES + 1)
+    unit = WAVE_SAMPLES // 2
     states = x + step * (np.expm1(bend * t) * bend if bend else t)
     steps = step * np.exp(bend * t)
     diffusion = (game.sigma(states) / steps) ** 2 / 2

@@ -24,7 +24,9 @@ def algorithm_2(
     solves a tridiagonal system, with v = M(last v) on the intervention region. With no `start` that
     region is at first empty, and the iterates increase to the solution (paper, section 2.3).
     """
-    v, region, obstacle = start, np.zeros_like(fixed.active), fixed.reward
+    v = start
+    region = np.zeros_like(fixed.active)
+    obstacle = fixed.reward
     if start is not None:
         obstacle, _ = player.M(start)
         region = ~fixed.active & (player.waiting(start) <= scaling * (obstacle - start))

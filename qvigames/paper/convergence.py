@@ -60,7 +60,8 @@ def follow(
         status = Status.CYCLING
         message = f"{name} cycles with period {period}; this is its last iterate."
     except OutOfBudget as stop:
-        status, message = Status.MAX_ITERATIONS, f"{name} reached {stop}."
+        status = Status.MAX_ITERATIONS
+        message = f"{name} reached {stop}."
     return Outcome(scheme, profile, payoffs, nash_gaps(scheme, profile), status, message, period)
 
 

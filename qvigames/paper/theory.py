@@ -84,7 +84,8 @@ def contraction_index(*matrices: Any) -> float:
 
 def matrices(scheme: Scheme, strategy: Ints, next_strategy: Ints) -> Matrices:
     """A, B and C when the opponent mirrors `strategy` and the player takes `next_strategy`."""
-    player, opponent = scheme.players[0], scheme.opponent([_targets(scheme, strategy)], 0)
+    player = scheme.players[0]
+    opponent = scheme.opponent([_targets(scheme, strategy)], 0)
     jumps = player.jumps(
         _targets(scheme, next_strategy), Jumps.frozen(opponent.active, opponent.reward)
     )

@@ -55,7 +55,8 @@ def equilibria_figure(found: "Equilibria") -> Figure:
 
 def draw_strategies(ax: Axes, solutions: list[Solution], labels: list[str]) -> None:
     """A row for each solution: the players' regions, and an arrow from each of their borders."""
-    low, high = min(s.x[0] for s in solutions), max(s.x[-1] for s in solutions)
+    low = min(s.x[0] for s in solutions)
+    high = max(s.x[-1] for s in solutions)
     for row, solution in enumerate(solutions):
         for i, player in enumerate(solution.players):
             height = row + OFFSET * (2 * i + 1 - len(solution.players))

@@ -145,7 +145,8 @@ def draw_path(ax: Axes, simulation: Simulation, number: int = 0) -> None:
     path = simulation.paths[number]
     ax.plot(path.times, path.states, color=ink(ax), linewidth=0.6)
     for i, borders in enumerate(simulation.borders):
-        color, pushes = PLAYER_COLORS[i], [p for p in path.pushes if p.player == i + 1]
+        color = PLAYER_COLORS[i]
+        pushes = [p for p in path.pushes if p.player == i + 1]
         for border in borders[:MOST_DRAWN]:
             ax.axhline(border, color=color, linewidth=0.8, linestyle="--")
         times, _, starts, targets = np.array(pushes).reshape(-1, 4).T

@@ -29,11 +29,10 @@ FAMILY = (
 def explanation(outcome: Outcome, run: Run) -> str:
     """The message for a search that ended far from any equilibrium."""
     scheme = outcome.scheme
-    coarse, cycle = coarsened(scheme, COARSE_CELLS), list[Candidate]()
-    certifier, profile = (
-        Certifier(coarse, run.aside(TURNS)),
-        list(carried(scheme.x, outcome.profile, coarse)),
-    )
+    coarse = coarsened(scheme, COARSE_CELLS)
+    cycle = list[Candidate]()
+    certifier = Certifier(coarse, run.aside(TURNS))
+    profile = list(carried(scheme.x, outcome.profile, coarse))
     with suppress(OutOfBudget):  # what has been seen by then is told
         for turn in range(TURNS):
             if (now := certifier.certify(tuple(profile))) is None:
@@ -148,11 +147,9 @@ def _wrong_way(scheme: Scheme) -> str | None:
 
 def _other_way(outcome: Outcome) -> str | None:
     """A note if a one-sided controller would gain much by also pushing the other way."""
-    scheme, terms, nodes = (
-        outcome.scheme,
-        outcome.scheme.players[0].terms,
-        outcome.scheme.grid.nodes,
-    )
+    scheme = outcome.scheme
+    terms = outcome.scheme.players[0].terms
+    nodes = outcome.scheme.grid.nodes
     if not (
         isinstance(scheme.game, ControlProblem)
         and (way := terms.direction)

@@ -114,7 +114,8 @@ class Candidate:
     @property
     def is_exploited(self) -> bool:
         """Whether a reply gains without end, by impulses that make the opponent act in turn."""
-        strategies, x = self.scheme.strategies(self.profile), self.scheme.x
+        strategies = self.scheme.strategies(self.profile)
+        x = self.scheme.x
         return bool(np.isinf(self.gaps).any()) or any(
             (strategies[i - 1] != x)[[1, -2]].any() and runaway_ways(self.scheme, reply)
             for i, reply in enumerate(self.replies)
@@ -189,7 +190,8 @@ class Certifier:
                 if np.array_equal(better, [each.strategy for each in own]):
                     break
                 opponents, own = self._evaluated(better, [each.payoff for each in own])
-        profile, payoffs = tuple(each.strategy for each in own), [each.payoff for each in own]
+        profile = tuple(each.strategy for each in own)
+        payoffs = [each.payoff for each in own]
         valid = reached(scheme, profile) if self.half_lines else EVERYWHERE
         # In the tails, poor strategies can chain impulses over hundreds of nodes.
         share = MOST_GAP if scheme.tails and scheme.has_opponent else np.inf

@@ -91,7 +91,8 @@ def _effect(outcome: Outcome) -> str | None:
         if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
             return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
         if before.status.is_success and after.status.is_success:
-            (share, where), what = _shift(opened, before.payoffs, after.payoffs), "a payoff"
+            share, where = _shift(opened, before.payoffs, after.payoffs)
+            what = "a payoff"
     if share >= BOUNDLESS:
         return "its ends decide the answer. Without them, a deviation gains without bound."
     percent = float(f"{100 * share:.2g}")

@@ -49,7 +49,8 @@ def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
     players = len(now.profile)
     nudge = now.steps.reshape(-1, 2) * (NEAR + len(certifier.scheme.grid) // NODES_PER_NUDGE)
     # The axes are: who replies, her threshold or target, and the same of the one who was moved.
-    jacobian, unknown = np.zeros((players, 2, players, 2)), np.ones((players, 2), dtype=bool)
+    jacobian = np.zeros((players, 2, players, 2))
+    unknown = np.ones((players, 2), dtype=bool)
     # Nudge the other way if a threshold or target cannot move, or a reply jumps.
     for k, sign in itertools.product((0, 1), (-1, 1)):
         moved = now.policies + sign * nudge * np.eye(2)[k]

@@ -42,7 +42,8 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
         pairs = zip(scheme.players, tables, strict=True)
         return np.vstack([_errors(player, x, table, both(policies)) for player, table in pairs])
 
-    policies, roots = _lattice(x, scheme.symmetric, starts)[:count], [np.empty((count, 0))]
+    policies = _lattice(x, scheme.symmetric, starts)[:count]
+    roots = [np.empty((count, 0))]
     with np.errstate(all="ignore"):
         for left in reversed(range(ITERATIONS)):
             low, up, high, down = both(policies)
@@ -105,7 +106,8 @@ def _errors(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Fl
     rising, falling = np.exp(rising - rising[2]), np.exp(falling - falling[0])
     terms, way = player.terms, player.terms.direction
     hers, other = (0, 2)[::way]
-    b, size = policies[hers], way * (policies[hers + 1] - policies[hers])
+    b = policies[hers]
+    size = way * (policies[hers + 1] - policies[hers])
     gain = terms.g(policies[other], np.abs(policies[other + 1] - policies[other]))
     # Value matching, V(threshold) - V(target) = reward: two linear equations for A and B.
     (p, q), (r, s) = rising[::2] - rising[1::2], falling[::2] - falling[1::2]

@@ -225,7 +225,8 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
     tol, scale, scaling = settings["tol"], settings["scale"], settings["scaling"]
     if settings["method"] == "default":
         # A payoff on the grid induces no strategy at its very ends, or along the tails.
-        x, inner_nodes = scheme.grid.nodes, np.arange(scheme.x.size)[scheme.core][1:-1]
+        x = scheme.grid.nodes
+        inner_nodes = np.arange(scheme.x.size)[scheme.core][1:-1]
         induced = [scheme.greedy(np.interp(scheme.x, x, v), i)[0] for i, v in enumerate(start)]
         if induced and scheme.tails:
             induced = list(carried(x[1:-1], [own[inner_nodes] for own in induced], scheme))
@@ -243,7 +244,8 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
         return follow(
             scheme, run, relaxed, "The relaxation scheme", tol, scale, relaxed_iterations(*slacks)
         )
-    first, inner = start[0] if start else None, SOLVERS[settings["inner"]]
+    first = start[0] if start else None
+    inner = SOLVERS[settings["inner"]]
     if not scheme.symmetric:
         return follow_control(
             scheme, run, inner(scheme.players[0], Jumps.none(scheme.x.size), first, scaling), scale
@@ -313,16 +315,15 @@ def _sensible(outcome: Outcome) -> Outcome:
 
 def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
     scheme, players = outcome.scheme, []
-    payoffs, gaps = (
-        [*outcome.payoffs, outcome.payoffs[0][::-1]],
-        outcome.gaps * 2,
-    )  # with a mirror image
+    payoffs = [*outcome.payoffs, outcome.payoffs[0][::-1]]
+    gaps = outcome.gaps * 2  # so that a mirror image has one too
     for terms, v, target, gap in zip(
         scheme.game.terms, payoffs, scheme.strategies(outcome.profile), gaps, strict=False
     ):
         table = np.array([scheme.x, v, target]) + 0.0
         payoff, target = table[1:, scheme.core]
-        tails, exits = np.delete(table, scheme.core, axis=1), tuple(terms.exits)
+        tails = np.delete(table, scheme.core, axis=1)
+        exits = tuple(terms.exits)
         players.append(
             PlayerSolution(
                 scheme.grid.nodes, payoff, target, terms.direction, gap, tails, outcome.known, exits

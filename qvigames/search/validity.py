@@ -181,10 +181,8 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
     Its level is held against its size. Its differences are held against their own size, or a small
     discount would hide every error under the level.
     """
-    whole, level = (
-        size(player, stated) or size(player, v) or 1.0,
-        np.median((v - stated)[player.core]),
-    )
+    whole = size(player, stated) or size(player, v) or 1.0
+    level = np.median((v - stated)[player.core])
     allowed = (TOLERANCE + gap / whole) * _range(player, stated) + gap * (not is_patient(player))
     return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
 

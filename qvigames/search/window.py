@@ -186,10 +186,12 @@ def _paying_distance(diffusion: Diffusion, middle: float) -> float:
     A push pays if the running payoff changes by more than its cost, over the time that the state
     takes to undo it.
     """
-    game, found = diffusion.game, dict.fromkeys(diffusion.game.terms, math.inf)
+    game = diffusion.game
+    found = dict.fromkeys(diffusion.game.terms, math.inf)
     for way in (DOWN, UP):
         x = diffusion.outward(middle, way)
-        distance, (volatility, drift, *running) = np.abs(x[1:] - middle), diffusion.terms(x)
+        distance = np.abs(x[1:] - middle)
+        volatility, drift, *running = diffusion.terms(x)
         for terms, f in zip(game.terms, running, strict=True):
             with np.errstate(all="ignore"):
                 time = 1 / (
