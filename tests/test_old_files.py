@@ -64,7 +64,7 @@ def test_an_old_formula_keeps_its_meaning_with_other_parameters():
     path, expected = DATA / "format_1_control.npz", RUNNING["control"](X, k=2)
     assert qg.load(path).game.with_parameters(k=2).running(X) == approx(expected)
     page = qg.explore(path)
-    page.form.add_slider("k", 2)
+    page.form.parameters["k"].box.value = "2"
     assert page.solution.game.running(X) == approx(expected)
     exec(page.snippet, names := {})
     assert names["game"].running(X) == approx(expected)

@@ -148,10 +148,12 @@ def _finer(stage: Stage, scheme: Scheme) -> int:
 def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
     scheme, states = outcome.scheme, []
+    exits = scheme.players[0].terms.exits
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
-            if push[1] in scheme.players[0].terms.exits and first.distance(push[1]) > FAR:
+            is_far_exit = push[1] in exits and first.distance(push[1]) > FAR
+            if is_far_exit and push[1] not in first.poles:
                 push[1] = np.clip(push[1], first.low, first.high)  # a tail reaches it exactly
             threshold_is_far, target_is_far = first.distance(push) > FAR
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
