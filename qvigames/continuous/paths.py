@@ -224,7 +224,7 @@ class Ensemble:
         """End the paths `rows`, which are at an absorbing end, and pay what is due there."""
         at_top = self.x[rows] == self.process.x[-1]
         for i, terms in enumerate(self.process.game.terms):
-            lower, upper = (end.amount if end else 0.0 for end in (terms.lower, terms.upper))
+            lower, upper = terms.amount(-1), terms.amount(1)
             self.earned[i, rows] += self.weights(self.t[rows])[i] * np.where(at_top, upper, lower)
         self.death[rows] = self.t[rows]
 

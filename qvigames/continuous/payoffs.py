@@ -273,7 +273,7 @@ def _truncation(far: Tail) -> tuple[Floats, list[Condition]]:
 def _at_regular_end(terms: PlayerTerms, way: int) -> Condition:
     if (end := terms.end(way)) and end.kind == "absorbing":
         return Condition(1.0, 0.0, end.amount)
-    return Condition(0.0, 1.0, -way * end.amount if end else 0.0)
+    return Condition(0.0, 1.0, -way * terms.amount(way))
 
 
 def _between(breaks: Floats, first: float, last: float) -> Floats:

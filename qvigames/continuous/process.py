@@ -167,7 +167,7 @@ class Process:
         elif np.isfinite(bound):
             # The noise dies at the end if it still falls steeply a hair away from it.
             nearest, near = np.abs(self.game.sigma(bound - direction * hair * np.array([1, 1000])))
-            prices = np.array([own.amount if own else 0.0 for own in ends])
+            prices = np.array([terms.amount(direction) for terms in self.game.terms])
             self.walls.append(
                 Wall(direction, bound, prices, nearest if 2 * nearest > near else 0.0)
             )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Floats, one_of, place, reals
-from ..model.diffusion import VANISHING, Diffusion
+from ..model.diffusion import SECTIONS, VANISHING, Diffusion, End
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.passage import passage
@@ -117,7 +117,7 @@ def scheme_on(
         )
         if not rows[:2, core].max() < FASTEST * terms.rate:
             raise ValueError(LOST_DISCOUNT)
-        _put_real_ends(rows, game, terms, x)
+        _put_real_ends(rows, diffusion, terms, x)
         if tails:
             below, above = (own.rows[i].table for own in tails)
             rows[:, core.start - below.shape[1] : core.start] = below[[1, 0, 2], ::-1]
@@ -138,8 +138,9 @@ def scheme_on(
     )
 
 
-def _put_real_ends(rows: Floats, game: AnyGame, terms: PlayerTerms, x: Floats) -> None:
+def _put_real_ends(rows: Floats, diffusion: Diffusion, terms: PlayerTerms, x: Floats) -> None:
     """Put the condition of each real end in place of a Neumann condition."""
+    game = diffusion.game
     for row, way in ENDS:
         if (end := terms.end(way)) is None or end.at != x[row]:
             continue
@@ -150,7 +151,26 @@ def _put_real_ends(rows: Floats, game: AnyGame, terms: PlayerTerms, x: Floats) -
             spread = game.sigma(end.at) ** 2 / step
             inward = (spread + max(-drift, 0)) / step
             f = terms.f(end.at) - end.amount * (spread + max(drift, 0))
+        elif (own := diffusion.end(x[row - way], way)).at == end.at and own.is_noiseless:
+            _keep_from_absorption(rows[:, row - way], diffusion, terms, own, x[row - way])
         rows[int(way == DOWN), row], rows[2, row] = inward, f
+
+
+def _keep_from_absorption(
+    row: Floats, diffusion: Diffusion, terms: PlayerTerms, end: End, x: float
+) -> None:
+    """Mend the `row` of the node x next to an absorbing end, if only a push can get there.
+
+    The differences would let the state step onto it, as a geometric Brownian motion never does.
+    """
+    if diffusion.is_attainable(end, end.at + (x - end.at) / SECTIONS**2):
+        return
+    outward = int(end.direction == UP)
+    if end.is_sticky:  # it would linger next to the end for ever
+        lingering = terms.f(end.at) / terms.rate
+        row[2] += row[outward] * (lingering - terms.amount(end.direction))
+    else:
+        row[outward] = 0.0
 
 
 def _impulses(

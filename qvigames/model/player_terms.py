@@ -127,6 +127,10 @@ class PlayerTerms:
         """The end that the state meets by moving in `direction`."""
         return self.upper if direction == UP else self.lower
 
+    def amount(self, direction: int) -> float:
+        """Her payoff at that end if it absorbs, or her price if it reflects; and else zero."""
+        return end.amount if (end := self.end(direction)) else 0.0
+
     def f(self, x: ArrayLike) -> Floats:
         """Her running payoff."""
         return values(self.running, self.prefix + "running", x)
