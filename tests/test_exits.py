@@ -52,6 +52,44 @@ def test_she_leaves_below_a_threshold(name):
     assert run.mean == approx(value, abs=4 * run.stderr + 1e-9)
 
 
+def assert_exits_at(game, threshold, x, value):
+    s = qg.solve(game)
+    exact = qg.refine(s)
+    assert s.success and s.payoff_at(x) == approx(value, rel=2e-3)
+    assert s.threshold == approx(threshold, abs=0.02 * abs(x - threshold))
+    assert (exact.threshold, exact.payoff(x)) == approx((threshold, value), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_abandonment_of_a_geometric_state_in_any_unit(seed):
+    """The state never gets to zero by itself, so waiting next to it is no free way out."""
+    rng = np.random.default_rng(seed)
+    mu, sigma, rho = rng.uniform([-0.05, 0.05, 0.011], [0.01, 0.5, 0.05]).tolist()
+    rent = 10 ** rng.uniform(-3, 4)
+    cost = rent / rho * rng.uniform(0, 0.6) * (seed % 2)
+    targets = [0] if seed % 3 else None
+    game = C(f"{mu}x", f"{sigma}x", rho, f"x - {rent}", cost, "down", targets=targets, **RUIN)
+    power = min(np.roots([sigma**2 / 2, mu - sigma**2 / 2, -rho]).real)
+    saved = rent / rho - cost
+    threshold = power / (power - 1) * (rho - mu) * saved
+    option = (saved - threshold / (rho - mu)) * 2**power
+    assert_exits_at(
+        game, threshold, 2 * threshold, 2 * threshold / (rho - mu) - rent / rho + option
+    )
+
+
+@pytest.mark.parametrize("end", [8, 100, 1e4, 1e7])
+def test_an_option_whose_end_is_put_anywhere_out_of_the_way(end):
+    game = C(0, 1, 0.5, 0, "3 - x", upper=Absorbing(end), targets=[end])
+    assert_exits_at(game, 4, 3, np.exp(-1))
+
+
+@pytest.mark.parametrize("targets", [None, [0]])
+def test_she_may_leave_from_every_state(targets):
+    s = qg.solve(C("0.01x", "0.2x", 0.1, "-1 - x", 1, "down", targets=targets, **RUIN))
+    assert s.success and s.payoff_at([0.01, 1, 50]) == approx(-1)
+
+
 def test_an_exit_upward_is_the_mirror_image():
     game = C(0, "-0.2x", 0.1, "-x - 0.5", 0, upper=Absorbing(0), targets=[0])
     exact = qg.refine(qg.solve(game))

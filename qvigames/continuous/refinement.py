@@ -103,7 +103,8 @@ def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: s
 def _domain(diffusion: Diffusion, solution: Solution, pushes: Floats) -> Domain:
     """The span of the grid and of the `pushes`, with room for those to move."""
     span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
-    x, limits = np.append(span, pushes), []
+    exits = diffusion.game.terms[0].exits  # a payoff there is known, however far it is
+    x, limits = np.append(span, np.setdiff1d(pushes, exits)), []
     for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True):
         # Towards a singular end, the room is a share of what is left.
         last = end.at + (edge - end.at) / FIRST_PANELS if end.is_singular else end.at

@@ -1,4 +1,7 @@
-"""The states at which a game's terms have a feature: a peak, a trough, a kink, or no drift."""
+"""The states at which a game's terms have a feature: a peak, a trough, a kink, or no drift.
+
+So has the state from which an exit is worth as much as standing still for ever.
+"""
 
 from collections.abc import Iterator
 
@@ -19,6 +22,7 @@ NOISE = 1e-12  # a relative difference below this is not a feature of a function
 UNDERFLOW = 1e-290  # nor is an absolute one below this
 MOST_TURNS = 6  # of each kind; a periodic function has no end of them
 SPIKE, SPIKE_HEIGHT = 3, 1e3  # a spike is over within so many states, and so many times the noise
+ZEROS, BENDS = slice(1), slice(1, None)  # the zeros of derivatives are peaks, inflections and kinks
 CROWD, CROWD_SPAN = 12, 40  # so many turns within so many scanned states are noise
 
 
@@ -35,25 +39,34 @@ def features(game: AnyGame, x: Floats, origin: float) -> Floats:
     """The features along the scanned states x; of many, those nearest to `origin`."""
     found = [np.empty(0)]
     with np.errstate(all="ignore"):
-        for term, value in _functions(game, x):
-            # The zeros of the first three derivatives are peaks, inflections and kinks.
-            for turns in _turns(x, value, origin)[0 if term is game.drift else 1 :]:
+        for orders, value in _functions(game, x):
+            for turns in _turns(x, value, origin)[orders]:
                 found.append(turns[np.argsort(np.abs(turns - origin), kind="stable")[:MOST_TURNS]])
     return np.unique(np.concatenate(found))
 
 
-def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[Term, Floats]]:
-    """The terms that depend on the state, and their values. With a fixed target, a cost does."""
-    for term in filter(varies, [game.drift, game.volatility]):
-        yield term, probe(term, x)
+def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[slice, Floats]]:
+    """The values of each function of the state, and which of its `_turns` are features."""
+    if varies(game.drift):
+        yield slice(None), probe(game.drift, x)
+    if varies(game.volatility):
+        yield BENDS, probe(game.volatility, x)
     for terms in game.terms:
         if varies(terms.running):
-            yield terms.running, probe(terms.running, x)
+            yield BENDS, probe(terms.running, x)
         for way, cost in terms.costs.items():
             for target in () if declared_form(cost) else (terms.targets or ())[:MOST_TURNS]:
-                value, behind = np.full(x.size, np.nan), way * (target - x) > 0
-                value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
-                yield cost, value
+                yield BENDS, _costs(cost, x, way, target)
+            if (end := terms.end(way)) and end.kind == "absorbing":
+                staying = probe(terms.running, x) / terms.rate
+                yield ZEROS, end.amount - _costs(cost, x, way, end.at) - staying
+
+
+def _costs(cost: Term, x: Floats, way: int, target: float) -> Floats:
+    """Of pushing each state to `target`; NaN where that is not in her `way`."""
+    value, behind = np.full(x.size, np.nan), way * (target - x) > 0
+    value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
+    return value
 
 
 def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:

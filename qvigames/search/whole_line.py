@@ -29,7 +29,7 @@ from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
-from .window import Window, around, first_window
+from .window import Window, around, first_window, towards_exit
 
 TRIAL_CELLS = 256  # a grid has up to twice as many, so that its step is round
 FINER = 4  # each grid has this many times the cells of the last
@@ -152,9 +152,8 @@ def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
-            is_far_exit = push[1] in exits and first.distance(push[1]) > FAR
-            if is_far_exit and push[1] not in first.poles:
-                push[1] = np.clip(push[1], first.low, first.high)  # a tail reaches it exactly
+            if push[1] in exits:
+                push[1] = towards_exit(scheme.diffusion, *push)
             threshold_is_far, target_is_far = first.distance(push) > FAR
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
             if not has_run_away and (
@@ -172,16 +171,15 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
 
     The borders from which she exits count too, since she may wait behind such a region.
     """
-    x = scheme.x
+    x, borders = scheme.x, border_rows(scheme.x, strategy)
+    is_exit = np.isin(strategy, scheme.players[0].terms.exits)
     for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
+        rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
         distances = first.distance(x[rows])
         if rows.size:
             is_near = (distances < distances[-1]).sum() < FEW_REGIONS
             yield rows[-1] if is_near else rows[np.argmin(distances)]
-    rows = border_rows(x, strategy)
-    yield from rows[
-        np.isin(strategy[rows], scheme.players[0].terms.exits) & (first.distance(x[rows]) <= FAR)
-    ]
+    yield from borders[is_exit[borders]]
 
 
 def _disagreement(coarser: Outcome | None, finer: Outcome) -> float:

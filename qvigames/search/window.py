@@ -84,13 +84,12 @@ class Window:
 def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
     """Around the features, as far as the state diffuses, and as far as `pushes` go to pay."""
     game = diffusion.game
-    targets = [target for terms in game.terms for target in terms.targets or ()]
-    points = np.append(_points(diffusion), targets)
+    points = np.append(_points(diffusion), _fixed_targets(diffusion))
     middle = float(np.median(points))
     if not (np.abs(diffusion.terms(np.array([middle]))[:2]) < LARGEST).all():
         game.mu(middle), game.sigma(middle)  # they raise, if they fail
         raise ValueError("volatility or drift is too large beside the discount; rescale the state")
-    reach = max(abs(diffusion.reach(middle, way) - middle) for way in (DOWN, UP))
+    reach = _reach(diffusion, middle)
     if paying := _paying_distance(diffusion, middle) if pushes else 0.0:
         reach = min(reach, WIDEST * paying)  # a patient player acts long before she is discounted
     room = reach + 2 * paying or float(np.ptp(points)) or abs(middle) or 1.0
@@ -102,8 +101,7 @@ def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> 
 
     More is shown on a side that is not `guarded` by a player's region, since the state goes there.
     """
-    all_terms = diffusion.game.terms
-    states = np.append(states, [target for terms in all_terms for target in terms.targets or ()])
+    states = np.append(states, _fixed_targets(diffusion))
     span = float(np.ptp(states))
     below, above = (
         span / 2
@@ -120,6 +118,22 @@ def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> 
 def window_over(diffusion: Diffusion, x: Floats) -> Window:
     """From the least of the states x to the greatest."""
     return _window(diffusion, x, np.empty(0), 0.0, (0.0, 0.0))
+
+
+def towards_exit(diffusion: Diffusion, x: float, end: float) -> float:
+    """The state that stands for a push from x to an absorbing `end`, which may be very far."""
+    room = NEARBY * _reach(diffusion, x) or math.inf
+    return float(np.clip(end, x - room, x + room))
+
+
+def _reach(diffusion: Diffusion, x: float) -> float:
+    return max(abs(diffusion.reach(x, way) - x) for way in (DOWN, UP))
+
+
+def _fixed_targets(diffusion: Diffusion) -> list[float]:
+    """Those that the grid must hold. An exit is none of them: its payoff is known."""
+    all_terms = diffusion.game.terms
+    return [y for terms in all_terms for y in terms.targets or () if y not in terms.exits]
 
 
 def _window(
@@ -175,7 +189,7 @@ def _points(diffusion: Diffusion) -> Floats:
                 start = near if direction == way else far
                 fixed, whole = (probe(cost, start, distance * share) for share in (1e-9, 1 / 2))
                 matters |= (fixed > 0) & ((stake > fixed) | (whole < 0))
-                pays |= stake > whole
+                pays |= (stake > whole) & (whole > 0)
     turns = np.append(np.flatnonzero(np.diff(matters))[:1], np.flatnonzero(np.diff(pays))[-1:])
     return far[turns] if turns.size else np.array([pole + way * max(abs(pole), 1.0)])
 
