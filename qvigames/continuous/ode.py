@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import solve_banded
+from scipy.sparse import dia_array
 from scipy.special import roots_jacobi
 
 from ..inputs import Bools, Floats, Ints, place
@@ -120,7 +121,11 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
         for j in (0, 1):
             put(row, 2 * start + j, -across[k, :, j] * units[k, end] / units[j, start])
         sides[row, ::3] = across[k, :, 2:] * units[k, end, None]
-    return solve_banded((2, 2), bands, sides).reshape(n + 1, 2, 4) / units.T[..., None]
+    values = solve_banded((2, 2), bands, sides)
+    # Pivoting carries the rounding of a tail's huge values inward; one correction removes it.
+    matrix = dia_array((bands, [2, 1, 0, -1, -2]), shape=(2 * n + 2,) * 2)
+    values += solve_banded((2, 2), bands, sides - matrix @ values)
+    return values.reshape(n + 1, 2, 4) / units.T[..., None]
 
 
 def _coefficients(game: AnyGame, terms: PlayerTerms, x: Floats) -> Floats:
