@@ -458,3 +458,16 @@ def test_strategies_that_are_no_equilibrium_are_said_to_be():
     example = qg.catalogue.example("stagnation")
     solution = qg.solve(example.game, example.grid, method="paper", max_iter=8, warn=False)
     assert "no equilibrium: max_iterations" in repr(qg.long_run(solution))
+
+
+@pytest.mark.parametrize("power", [12, 18, 20, -14])
+def test_a_steep_density_that_a_polynomial_follows(power):
+    """The log of the state is a Brownian motion, whose time between pushes has a closed form."""
+    exact = refined(C(f"{power / 200} x", "0.1x", 0.2, "-log(x)^2", 30, "both"))
+    low, *targets, high = np.log(exact.band)
+    drift = (power - 1) / 200
+    scale = np.exp((1 - power) * np.array([low, *targets, high]))
+    ends_high = (scale[1:3] - scale[0]) / (scale[3] - scale[0])
+    times = ((high - low) * ends_high - (np.array(targets) - low)) / drift
+    time = np.average(times, weights=[1 - ends_high[1], ends_high[0]])
+    assert qg.long_run(exact).frequency == close(1 / time)

@@ -24,6 +24,7 @@ from ..model.player_terms import DOWN, UP
 POINTS = 17  # on each panel
 PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
 STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
+SINGULAR = 1e-13  # of the largest singular value: a smaller one is rounding
 PANELS = 32  # the shortest first panel is the grid's width over this; more rough ones are a wave
 INSTANT = 1e-50  # the time that a push takes
 CRITICAL = PRECISION ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
@@ -202,7 +203,10 @@ def _panels(mesh: Mesh) -> tuple[Floats, Floats]:
     still = np.exp(exponent - exponent.max(axis=1, keepdims=True))
     matrix = mesh.pull[:, None] * np.eye(POINTS) - _DIFFERENTIATE
     matrix[:, 0, 0] += np.abs(exponent[:, -1]) < STEEP  # all are smooth, so take that with q = 0
-    flowing = np.linalg.inv(matrix).sum(axis=-1) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
+    # A polynomial may follow the steep solution too, and then the matrix is singular.
+    flowing = (
+        np.linalg.pinv(matrix, SINGULAR).sum(axis=-1) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
+    )
     opposite = still.T[[-1, 0], :, None]
     levels = np.abs(opposite * flowing - flowing.T[[-1, 0], :, None] * still)
     return opposite[..., 0] / levels[0, :, 0], levels / levels[0, :, :1] / mesh.noise
