@@ -217,7 +217,9 @@ def test_a_check_of_the_ends_that_cannot_run_is_no_pass():
 
 @pytest.mark.parametrize("direction", ["up", "down", "both"])
 def test_a_term_that_fails_at_one_state_is_named(direction):
-    with pytest.raises(ValueError, match=r"running is NaN at x = 0;.*sin\(x\)/x has no finite value"):
+    with pytest.raises(
+        ValueError, match=r"running is NaN at x = 0;.*sin\(x\)/x has no finite value"
+    ):
         qg.solve(C(0, 1, 0.1, "sin(x)/x", "1 + d", direction))
 
 
