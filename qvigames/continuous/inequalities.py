@@ -207,9 +207,8 @@ def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
     """Check AV - rho V + f <= 0 inside her regions."""
     is_inner = acts & np.append(False, acts[:-1]) & np.append(acts[1:], False)
     tolerance = np.where(inside(player.x, player.x[player.core]), TOLERANCE, CHAIN_ERROR)
-    slack = _scale(player, v) * (
-        tolerance * player.terms.rate + TOLERANCE * AGREEMENT * player.rate
-    )
+    share = tolerance * player.terms.rate + TOLERANCE * AGREEMENT * player.rate
+    slack = share * _scale(player, v)
     for row in np.flatnonzero(is_inner & (player.waiting(v) > slack)):
         raise RefinementError(
             f"cannot refine: AV - rho V + f <= 0 fails. At {place(player.x[row])}, "

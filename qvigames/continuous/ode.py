@@ -84,9 +84,8 @@ def general_solution(
     local[0, ..., 1] += offset
     local[1, ..., 1] += 1
 
-    lengths = np.diff(breaks)[
-        np.minimum(np.searchsorted(breaks, edges, "right"), breaks.size - 1) - 1
-    ]
+    first_panels = np.minimum(np.searchsorted(breaks, edges, "right"), breaks.size - 1) - 1
+    lengths = np.diff(breaks)[first_panels]
     at_edges = _joined(local[:, :, -1], forward, lengths, given)
     starts = np.where(forward[:, None, None], at_edges[:-1], at_edges[1:])
     weights = np.concatenate([starts, np.broadcast_to(np.eye(4)[[0, 3]], (n, 2, 4))], axis=1)

@@ -224,9 +224,8 @@ def _newton(
         is_solved = np.abs(errors).max() < TOLERANCE
         for share in 0.5 ** np.arange(HALVINGS if is_fresh and not is_solved else 1):
             trial = np.clip(states + share * step, *ends)
-            with suppress(
-                ValueError
-            ):  # the step left the continuation region, or the terms' domain
+            # The step may leave the continuation region, or the terms' domain.
+            with suppress(ValueError):
                 if np.linalg.norm(new_errors := conditions(trial)) < before:
                     states, errors = trial, new_errors
                     break

@@ -36,13 +36,11 @@ def verify(solution: Solution) -> Verification:
     profile = outcome.profile
     x = solution.x
     core = outcome.scheme.core
-    is_judged = inside(scheme.x, x) & (
-        inside(scheme.x, solution.valid) | np.isnan(solution.valid[0])
-    )
+    is_valid = inside(scheme.x, solution.valid) | np.isnan(solution.valid[0])
+    is_judged = inside(scheme.x, x) & is_valid
     residual, ties, kinks, jumps = 0.0, [], [], []
-    for i, (player, strategy, v) in enumerate(
-        zip(scheme.players, profile, outcome.payoffs, strict=True)
-    ):
+    for i, player in enumerate(scheme.players):
+        strategy, v = profile[i], outcome.payoffs[i]
         opponent = scheme.opponent(profile, i)
         switches = solution.players[i].switches()
         errors, differences = _residual(player, strategy, opponent, v)
@@ -62,14 +60,17 @@ def verify(solution: Solution) -> Verification:
         fault = solution.message
     elif np.isnan(solution.valid[0]):
         fault = "it holds for no start"
-    return Verification((
-        Condition("residual", bool(solution.success and (is_tiny or worst <= allowed)), f"residual and Nash gap are {words}"),
+    is_solved = bool(solution.success and (is_tiny or worst <= allowed))
+    chains = endless[1] if endless else "every chain of impulses ends"
+    conditions = (
+        Condition("residual", is_solved, f"residual and Nash gap are {words}"),
         _condition("unique impulses", ties, "two targets tie", "each best impulse is unique"),
         _condition("smoothness", kinks, "a payoff has a kink", "no kink off the opponent's region"),
         _condition("continuity", jumps, "a payoff jumps", "no payoff jumps"),
-        Condition("admissibility", not endless, endless[1] if endless else "every chain of impulses ends"),
+        Condition("admissibility", not endless, chains),
         Condition("whole line", not fault, fault or "the grid's ends do not shape the answer"),
-    ))  # fmt: skip
+    )
+    return Verification(conditions)
 
 
 def _residual(

@@ -23,7 +23,10 @@ TOLERANCE = 1e-3  # of a payoff: a smaller effect does not matter
 NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
 WAYS = {UP: "up", DOWN: "down"}
 NO_REMEDY = " No equilibrium was found in which her opponent stops that."
-LATER = "has no best threshold: pushing later is always better, since what a push pays grows as fast as she discounts it."
+LATER = (
+    "has no best threshold: pushing later is always better, since what a push pays grows as fast "
+    "as she discounts it."
+)
 
 
 def diagnosed(outcome: Outcome) -> Outcome:
@@ -60,36 +63,32 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
             continue
         opponent = scheme.opponent(profile, i)
         cost = player.impulses.cost
-        rows = np.flatnonzero(
-            (opponent.active & player.impulses.may_act[opponent.node])[scheme.core]
-        )
+        can_undo = opponent.active & player.impulses.may_act[opponent.node]
+        rows = np.flatnonzero(can_undo[scheme.core])
         rows += scheme.core.start
         back = cost(np.clip(strategies[i - 1][rows], x[0], x[-1]), x[rows])
-        for row in rows[opponent.reward[rows] >= back - VANISHING * np.abs(back)][
-            :: player.terms.direction or 1
-        ][:1]:
+        rows = rows[opponent.reward[rows] >= back - VANISHING * np.abs(back)]
+        for row in rows[:: player.terms.direction or UP]:
             return "alternating", (
                 f"Infinite alternating interventions: sending the state back to {place(x[row])} costs "
                 "no more than the gain when the opponent pushes it again. This is no equilibrium."
             )
+        if not isinstance(scheme.impulses, str):  # given sizes cannot be split
+            continue
         rows = threshold_rows(player, profile[i])
-        rows = rows[
-            ~np.isin(profile[i][rows], player.terms.exits) & isinstance(scheme.impulses, str)
-        ]
+        rows = rows[~np.isin(profile[i][rows], player.terms.exits)]
         for row, move in zip(rows, (profile[i] - x)[rows], strict=True):
-            whole, piece = player.terms.c(
-                x[row], abs(move) / np.array([1, PIECES]), int(np.sign(move))
-            )
+            sizes = abs(move) / np.array([1, PIECES])
+            whole, piece = player.terms.c(x[row], sizes, int(np.sign(move)))
             if PIECES * piece <= whole + 10 / PIECES * abs(whole):
                 return "one-sided", (
                     f"Infinite one-sided interventions: with no fixed cost, the push from {place(x[row])} can "
                     "be split without end, and shrinks with the grid's step. No strategy of impulses is best."
                 )
+    first = scheme.players[0]
     try:
         if np.isinf(gaps[0]):
-            evaluate(
-                scheme.players[0], scheme.players[0].jumps(profile[0], scheme.opponent(profile, 0))
-            )
+            evaluate(first, first.jumps(profile[0], scheme.opponent(profile, 0)))
     except EndlessImpulses as endless:
         where = place(x[np.argmax(endless.trapped)])
         return (
@@ -126,17 +125,14 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
     If it is a function of the state, a player may keep the state away, by acting up to there.
     """
     for tail in scheme.tails:
-        if (
-            tail.failure is None
-            or max(np.append(0, own.log_chances)[-1] for own in tail.rows) < NEGLIGIBLE
-        ):
+        log_chance = max(np.append(0, own.log_chances)[-1] for own in tail.rows)
+        if tail.failure is None or log_chance < NEGLIGIBLE:
             continue
         x, way = scheme.x, tail.end.direction
         # She has to act at the last node, so it is the nodes short of it that tell.
         near = way * x >= min(way * x[::way][-2], way * tail.trusted)
-        is_guarded = np.any(
-            [own[near] != x[near] for own in scheme.strategies(profile)], axis=0
-        ).all()
+        acts = np.not_equal(scheme.strategies(profile), x)[:, near]
+        is_guarded = acts.any(axis=0).all()
         if tail.failure != tail.end.failure or (tail.is_failing and not is_guarded):
             raise tail.error()
 
@@ -154,9 +150,10 @@ def _infinite_flow(outcome: Outcome) -> str | None:
             why = "nobody keeps it back."
             if sign < 0 and not scheme.has_opponent:
                 why = f'she cannot push {WAYS[-way]}. Try direction="both".'
+            amount = "infinite" if sign > 0 else "minus infinity"
             return (
-                f"{_name(scheme.players[i])}'s payoff is {'infinite' if sign > 0 else 'minus infinity'}: as the "
-                f"state wanders {WAYS[way]}, her running payoff outgrows the discount, and {why}"
+                f"{_name(scheme.players[i])}'s payoff is {amount}: as the state wanders "
+                f"{WAYS[way]}, her running payoff outgrows the discount, and {why}"
             )
     if np.isinf(outcome.gaps[0]) and not scheme.players[0].terms.direction:
         return "The controller's payoff is infinite: a push up and back down pays, without end."
@@ -174,12 +171,15 @@ def _endless_push(outcome: Outcome) -> str | None:
         for way in () if player.terms.targets else player.terms.costs:
             v = outcome.payoffs[i]
             if _pays_without_bound(scheme, player, opponent, v, way, way in leaves):
-                reason = f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays more than it costs."
-                return reason + NO_REMEDY * scheme.has_opponent
+                return (
+                    f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays "
+                    f"more than it costs.{NO_REMEDY if scheme.has_opponent else ''}"
+                )
             if way in leaves:
                 return (
-                    f"{_name(player)} has no best target: her payoff is finite, but a farther push {WAYS[way]} is "
-                    "always better. A cost that grows with the size, or an end to the state space, would stop her."
+                    f"{_name(player)} has no best target: her payoff is finite, but a farther push "
+                    f"{WAYS[way]} is always better. A cost that grows with the size, or an end to "
+                    "the state space, would stop her."
                 )
     return None
 

@@ -383,21 +383,19 @@ class Solution(Result):
         rows = [("game", self.name)] if self.name else []
         rows.append(("status", f"{self.status}: {self.message}"))
         # Unbounded strategies are the grid's, and mean nothing.
-        for number, player in enumerate(
-            () if self.status is Status.UNBOUNDED else self.players, start=1
-        ):
+        players = () if self.status is Status.UNBOUNDED else self.players
+        for number, player in enumerate(players, start=1):
             rows.append((f"player {number}", describe(player.extended(), rough=self.has_open_ends)))
         rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
-        more = (
-            ", with open ends" * self.has_open_ends + "; qg.refine gives more digits" * self.success
-        )
-        rows.append(("grid", f"{self.grid}{more}"))
+        ends = ", with open ends" if self.has_open_ends else ""
+        hint = "; qg.refine gives more digits" if self.success else ""
+        rows.append(("grid", f"{self.grid}{ends}{hint}"))
         if self.game is None:
             rows.append(("note", "The game was made of Python functions: it cannot be re-solved."))
         return rows + [("warning", warning) for warning in self.warnings]
 
     def plot(self) -> "Figure":
-        """Draw the payoffs, the targets and the convergence history."""
+        """Draw the payoffs and the strategies, with a sample path or the convergence history."""
         from ..plots.solutions import overview
 
         return overview(self)

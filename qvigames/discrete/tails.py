@@ -21,7 +21,7 @@ LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a sin
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
-_RUNGS = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
+_SHARES = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
 
 
 class Rows(NamedTuple):
@@ -153,9 +153,8 @@ class Tail:
         if not is_linked:
             far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
             killing = 1 / max(far.length, LEAST_NOISE * abs(x[-1] - x[-2]))
-            beyond = np.tile(
-                np.array([0.0, killing, killing * far.value])[:, None, None], (1, 2, 1)
-            )
+            beyond = np.array([0.0, killing, killing * far.value])
+            beyond = np.tile(beyond[:, None, None], (1, 2, 1))
             cells = Passage(*np.concatenate([cells, beyond], axis=2))
             infinite = far.infinite
         return Rows(cells.rows(terms.rate), infinite, chances)
@@ -168,11 +167,9 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     length = LENGTH * float(x[-1] - x[0])
     room = abs(end.at - edge)
     nearest = max(room / LENGTH, end.least_distance) if end.is_singular else abs(edge - inner)
-    last = (
-        end.at - direction * nearest * end.is_singular
-        if room < length
-        else edge + direction * length
-    )
+    last = edge + direction * length
+    if room < length:
+        last = end.at - direction * nearest * end.is_singular
     nodes, failure = np.empty(0), None
     if room > 1.5 * nearest:
         nodes, failure = _placed(diffusion, x, last, end, any_size)
@@ -180,9 +177,8 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     failure = end.failure if is_ended else failure
     whole = np.union1d(nodes, [end.at] * (is_ended and end.is_state and room > 0))[::direction]
     if not nodes.size or (is_ended and not end.is_singular):
-        return Tail(
-            diffusion, edge, whole, end, failure, direction * math.inf, direction * math.inf
-        )
+        uncut = direction * math.inf
+        return Tail(diffusion, edge, whole, end, failure, uncut, uncut)
 
     margin = min(MARGIN, nodes.size // 4)
     cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
@@ -209,7 +205,7 @@ def _placed(
     # A feature is located to one per cent of its distance.
     shortest = np.maximum(abs(edge - inner), GROWTH * np.abs(anchors - edge) / 100)
     shortest[-1] *= not end.is_singular
-    states = _ladder(edge, last, anchors, shortest)
+    states = _crowding(edge, last, anchors, shortest)
     sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, any_size)
     usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
     failure = float(states[usable]) if np.isnan(sizes[:, usable : usable + 1]).any() else None
@@ -226,17 +222,15 @@ def _placed(
     total = float(np.interp(E_FOLDS, np.cumsum(np.append(0, growth)), count))
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
     # One node is a step of the grid away from it, and each fixed target is a node.
-    for state in (
-        [2 * edge - inner, *set(targets) & set(features.tolist())] if nodes.size > 2 else []
-    ):
-        if way * state < way * nodes[-2]:
+    for state in [2 * edge - inner, *set(targets) & set(features.tolist())]:
+        if nodes.size > 2 and way * state < way * nodes[-2]:
             nodes[np.argmin(np.abs(nodes - state))] = state
     return np.unique(nodes)[::way], failure
 
 
-def _ladder(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
+def _crowding(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
     """States from `edge` to `last`, which crowd towards each anchor."""
-    distances = abs(last - edge) * _RUNGS
+    distances = abs(last - edge) * _SHARES
     parts = [np.array([edge, last])]
     for anchor, step in zip(anchors, shortest, strict=True):
         own = distances[distances > step / 4]

@@ -47,7 +47,8 @@ GROUPS = {
 }
 # Where the state and the players have names. For other games `views.story` finds the words.
 STORIES = {
-    "exchange_rate": "Two central banks pay to move one exchange rate: the first raises it and wants it near 1.3, and the second lowers it and wants it near 0.9.",
+    "exchange_rate": "Two central banks pay to move one exchange rate: the first raises it and "
+    "wants it near 1.3, and the second lowers it and wants it near 0.9.",
     "pollution": "A firm pays to raise its output, on which it profits, and a government pays to cut that output, which pollutes.",
     "band": "A central bank pays to push an exchange rate either way, and wants it near 1.4.",
     "dividends": "A firm pays dividends out of its cash, at a cost, and wants to pay the most before it is ruined.",

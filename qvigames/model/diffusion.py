@@ -113,7 +113,7 @@ class Diffusion:
     def terms(self, x: Floats) -> Floats:
         """The volatility, the drift and each running payoff, in rows; NaN where one fails."""
         game = self.game
-        terms = [game.volatility, game.drift, *(terms.running for terms in game.terms)]
+        terms = [game.volatility, game.drift, *(own.running for own in game.terms)]
         return np.array([probe(term, x) for term in terms])
 
     def is_attainable(self, end: End, x: float) -> bool:
@@ -139,11 +139,9 @@ class Diffusion:
             return FarCondition(0.0, amount)
         if not end.is_sticky:
             far = far_condition(self.game, terms, x, step, bend, reflects=True)
-            return (
-                far._replace(value=far.value - amount * far.length)
-                if amount and not end.is_noiseless
-                else far
-            )
+            if amount and not end.is_noiseless:
+                return far._replace(value=far.value - amount * far.length)
+            return far
         near, far_off = terms.f(end.at - step * np.array([1.0, RESOLUTION]))
         is_infinite = not end.is_state and abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
         paid = amount * abs(float(self.game.mu(x)))
@@ -152,9 +150,8 @@ class Diffusion:
     def reach(self, x: float, direction: int) -> float:
         """The state to which the diffusion typically gets from x, before it is discounted away."""
         states = self.outward(x, direction)
-        states = states[
-            : np.argmin(np.append((np.abs(self.terms(states)) < LARGEST).all(0), False))
-        ]
+        is_usable = (np.abs(self.terms(states)) < LARGEST).all(axis=0)
+        states = states[np.logical_and.accumulate(is_usable)]
         if states.size < 2:
             return x
         rate = min(terms.rate for terms in self.game.terms)
@@ -176,9 +173,8 @@ class Diffusion:
             end.at - direction * left,
             x + direction * distance * left / (room or 1),
         )
-        return states[
-            left > max(end.least_distance, room * (NOISE if end.is_singular else 1 / SECTIONS))
-        ]
+        nearest = room * (NOISE if end.is_singular else 1 / SECTIONS)
+        return states[left > max(end.least_distance, nearest)]
 
     @cached_property
     def _scanned(self) -> tuple[Floats, Floats]:

@@ -105,10 +105,8 @@ def _forces(candidate: Candidate) -> bool:
     """Whether a reply sends the state from its threshold to where the opponent must act."""
     scheme = candidate.scheme
     for i, (_, target) in enumerate(policies_of(scheme, candidate.replies)):
-        if (
-            np.isfinite(target)
-            and scheme.opponent(candidate.profile, i).active[nearest_node(scheme.x, target)]
-        ):
+        opponent = scheme.opponent(candidate.profile, i)
+        if np.isfinite(target) and opponent.active[nearest_node(scheme.x, target)]:
             return True
     return False
 
@@ -150,27 +148,20 @@ def _other_way(outcome: Outcome) -> str | None:
     scheme = outcome.scheme
     terms = outcome.scheme.players[0].terms
     nodes = outcome.scheme.grid.nodes
-    if not (
-        isinstance(scheme.game, ControlProblem)
-        and (way := terms.direction)
-        and outcome.status.is_success
-    ):
+    way, game = terms.direction, scheme.game
+    if not (isinstance(game, ControlProblem) and way and outcome.status.is_success):
         return None
+    if terms.exits and terms.targets:
+        return None
+    behind = nodes[::way][0]
     try:
         # What a push earns in one direction says nothing of its cost in the other.
-        if (
-            terms.exits
-            and terms.targets
-            or (terms.c(nodes[::way][0], np.abs(nodes - nodes[::way][0])[1:-1], way) <= 0).any()
-        ):
+        if (terms.c(behind, np.abs(nodes - behind)[1:-1], way) <= 0).any():
             return None
         grid = scheme.grid.resampled(min(nodes.size - 1, COARSE_CELLS))
-        both = search(
-            discretize(replace(scheme.game, direction="both"), grid, **scheme.options), Run(TURNS)
-        )
-    except (
-        ValueError
-    ):  # her cost is undefined for the other direction, so there is nothing to advise
+        two_sided = discretize(replace(game, direction="both"), grid, **scheme.options)
+        both = search(two_sided, Run(TURNS))
+    except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
     target = policies_of(scheme, outcome.profile)[0, 1]
     x = target if inside(target, nodes) else np.median(nodes)

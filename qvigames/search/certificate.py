@@ -90,10 +90,7 @@ class Candidate:
     def closeness(self) -> Closeness:
         """How near it is to an equilibrium."""
         scheme, gap = self.scheme, max(self.gaps)
-        if (
-            gap
-            and not np.less_equal(self.gaps, allowed_gaps(scheme, self.profile, self.payoffs)).all()
-        ):
+        if gap and not np.all(self.gaps <= allowed_gaps(scheme, self.profile, self.payoffs)):
             return Closeness.FAR
         if any(runaway_ways(scheme, strategy) for strategy in self.profile):
             return Closeness.RUNAWAY
@@ -150,9 +147,8 @@ class Certifier:
         self.best: Candidate | None = None
         self.exploited: Candidate | None = None
         self.seen: dict[int, Candidate | None] = {}
-        self._payoffs = [np.zeros(scheme.x.size)] * len(
-            scheme.players
-        )  # the next starts from the last
+        # Each evaluation starts from the last one's payoffs.
+        self._payoffs = [np.zeros(scheme.x.size) for _ in scheme.players]
 
     @property
     def is_done(self) -> bool:
@@ -195,13 +191,12 @@ class Certifier:
         valid = reached(scheme, profile) if self.half_lines else EVERYWHERE
         # In the tails, poor strategies can chain impulses over hundreds of nodes.
         share = MOST_GAP if scheme.tails and scheme.has_opponent else np.inf
-        found = [
-            best_response(
-                player, opponent, start, share * (size(player, start.payoff) or 1.0), valid
-            )
-            for player, opponent, start in zip(players, opponents, own, strict=True)
-        ]
-        best, gaps = [reply for reply, _ in found], [gain for _, gain in found]
+        best, gaps = [], []
+        for player, opponent, start in zip(players, opponents, own, strict=True):
+            enough = share * (size(player, start.payoff) or 1.0)
+            reply, gain = best_response(player, opponent, start, enough, valid)
+            best.append(reply)
+            gaps.append(gain)
         if self.half_lines and np.isfinite(gaps).all():
             valid, gaps = _widened(scheme, valid, payoffs, best, gaps)
         self._record(own[0], opponents[0], max(gaps))
@@ -227,21 +222,19 @@ class Certifier:
             waits = ~own.acts & ~opponent.active
             value, best = player.impulses.best(np.where(waits, v, -NEVER), noise(v[player.core]))
             loss = value - v
-        at_threshold = loss[np.flatnonzero(own.acts)[:: player.terms.direction or UP][-1:]].max(
-            initial=0
-        )
+        threshold = np.flatnonzero(own.acts)[:: player.terms.direction or UP][-1:]
+        at_threshold = loss[threshold].max(initial=0)
         return np.where(own.acts & (loss > at_threshold + 4 * own.slack), best, own.strategy)
 
     def _record(self, first: Evaluation, opponent: Jumps, gap: float) -> None:
         core, rate = self.scheme.core, self.scheme.players[0].rate
-        residual = np.abs(np.maximum(first.waiting * rate, first.acting))[core][
-            ~opponent.active[core]
-        ]
+        residual = np.abs(np.maximum(first.waiting * rate, first.acting))
+        residual = residual[core][~opponent.active[core]]
         diff = relative_change(first.payoff[core], self._payoffs[0][core])
         self.run.record(self.scheme, first.strategy, diff, residual.max(initial=0), gap)
 
 
-def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> list[float]:
+def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Floats:
     """For each player, the largest Nash gap that the grid's step can explain.
 
     Misplacing a threshold or target by a step h loses O(h^2). With d the width of the widest
@@ -263,7 +256,7 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> lis
         step = steps_at(nodes, np.append(x[rows], strategy[rows])).max(initial=step)
         distance = np.abs(strategy - x)[rows].clip(max=np.ptp(nodes)).max(initial=distance)
     share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
-    return [float(share * (own if scheme.tails else max(sizes))) for own in sizes]
+    return np.array([share * (own if scheme.tails else max(sizes)) for own in sizes])
 
 
 def interpolated_policy(player: Operators, optimum: Evaluation) -> tuple[float, float]:

@@ -53,23 +53,15 @@ def search(
 
     Unless `elsewhere`, no other start is tried.
     """
-    levels = [scheme]
-    while (
-        not initial and (stride := min(REFINEMENT, round(len(levels[0].grid) / COARSE_CELLS))) > 2
-    ):
-        levels.insert(
-            0,
-            scheme_on(
-                scheme.diffusion, levels[0].grid.coarsened(stride), scheme.options, scheme.tails
-            ),
-        )
+    levels = [scheme] if initial else _coarse_to_fine(scheme)
     first = initial or (None if guess is None else with_policies(levels[0], guess))
     modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
     met: list[Certifier] = []
     jacobian = None
     try:
         for level, finer in zip(levels, [*levels[1:], None], strict=True):
-            met += (certifiers := [Certifier(level, run, mode) for mode in modes])
+            certifiers = [Certifier(level, run, mode) for mode in modes]
+            met += certifiers
             certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
             if finer:
                 first, jacobian = _carried(certifier, found, finer)
@@ -81,11 +73,9 @@ def search(
         known = [own.best for own in met if own.best and not own.half_lines]
         best = _certified_on(scheme, known[-1] if known else None, Run(max_iter=2))
         outcome = _outcome(best, run)
-        return (
-            outcome
-            if best.is_exact
-            else outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
-        )
+        if best.is_exact:
+            return outcome
+        return outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
     return _outcome(found.candidate, run)
 
 
@@ -128,6 +118,16 @@ def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | 
     return best_neighbour(certifier, rest, thorough=len(certifier.scheme.grid) <= THOROUGH)
 
 
+def _coarse_to_fine(scheme: Scheme) -> list[Scheme]:
+    """Ever finer copies of `scheme`, which is the last."""
+    stride = min(REFINEMENT, round(len(scheme.grid) / COARSE_CELLS))
+    if stride <= 2:
+        return [scheme]
+    grid = scheme.grid.coarsened(stride)
+    coarser = scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
+    return [*_coarse_to_fine(coarser), scheme]
+
+
 def _search_grid(
     certifiers: list[Certifier],
     first: Profile | None,
@@ -152,10 +152,9 @@ def _search_grid(
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
     best, exploited = _best(whole), whole.exploited
     if exploited and not best.is_close:
-        is_telling = best.closeness is Closeness.FAR or degeneracy(
-            scheme, exploited.profile, exploited.gaps
-        )
-        best = exploited if is_telling else best
+        is_far = best.closeness is Closeness.FAR
+        if is_far or degeneracy(scheme, exploited.profile, exploited.gaps):
+            best = exploited
     return whole, Estimate(best)
 
 

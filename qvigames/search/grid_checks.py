@@ -26,10 +26,10 @@ def grid_warnings(outcome: Outcome) -> list[str]:
     found = [effect] if (effect := effect_of_ends(outcome)) else []
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         way, who = player.terms.direction or UP, player.terms.name
-        is_free = isinstance(scheme.impulses, str) and not player.terms.targets
-        for row in (
-            threshold_row(x[scheme.core], strategy[scheme.core], way)[:is_free] + scheme.core.start
-        ):
+        if player.terms.targets or not isinstance(scheme.impulses, str):
+            continue
+        core = scheme.core
+        for row in core.start + threshold_row(x[core], strategy[core], way):
             stops_short = np.flatnonzero((strategy != x) & (strategy == np.roll(x[::-1], -1)))
             if scheme.impulses == "short" and stops_short.size:
                 found.append(
@@ -55,10 +55,8 @@ def effect_of_ends(outcome: Outcome) -> str | None:
         effect = _effect(outcome)
     except (TypeError, ValueError) as error:
         return f"It could not be checked whether the grid's ends shape the answer: beyond them, {error}"
-    return (
-        effect
-        and f"The grid is too narrow: {effect} Widen it, open its ends, or use the automatic grid."
-    )
+    advice = "Widen it, open its ends, or use the automatic grid."
+    return effect and f"The grid is too narrow: {effect} {advice}"
 
 
 def relative_difference(v: Floats, other: Floats) -> Floats:
@@ -78,16 +76,15 @@ def _effect(outcome: Outcome) -> str | None:
     # A player who waits at her end of the grid may act beyond it, and must be looked for.
     all_act = all((own != scheme.x)[[0, -1]].any() for own in outcome.profile)
     # Chains of given sizes can outlast a best response's steps, which also reads as no bound.
-    if share < BOUNDLESS or not (
-        all_act and scheme.has_opponent and isinstance(scheme.impulses, str)
-    ):
+    is_sure = all_act and scheme.has_opponent and isinstance(scheme.impulses, str)
+    if share < BOUNDLESS or not is_sure:
         closed, opened = _copies(scheme, CAREFUL_CELLS)
         starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
         before = search(closed, Run(ITERATIONS), initial=starts[0], elsewhere=False)
-        is_near = all_act or share < NEAR
-        after = search(
-            opened, Run(ITERATIONS), initial=starts[1] if is_near else None, elsewhere=not is_near
-        )
+        if all_act or share < NEAR:
+            after = search(opened, Run(ITERATIONS), initial=starts[1], elsewhere=False)
+        else:
+            after = search(opened, Run(ITERATIONS))
         if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
             return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
         if before.status.is_success and after.status.is_success:
@@ -95,10 +92,10 @@ def _effect(outcome: Outcome) -> str | None:
             what = "a payoff"
     if share >= BOUNDLESS:
         return "its ends decide the answer. Without them, a deviation gains without bound."
+    if share <= TOLERANCE:
+        return None
     percent = float(f"{100 * share:.2g}")
-    return (
-        f"its ends move {what} by {percent:g}%, at {place(where)}." if share > TOLERANCE else None
-    )
+    return f"its ends move {what} by {percent:g}%, at {place(where)}."
 
 
 def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:

@@ -48,9 +48,9 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
         for left in reversed(range(ITERATIONS)):
             low, up, high, down = both(policies)
             is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
-            if not (
-                policies := policies[:, is_ordered & (np.maximum(up, down) < high - step)]
-            ).size:
+            is_ordered &= np.maximum(up, down) < high - step
+            policies = policies[:, is_ordered]
+            if not policies.size:
                 break
             nudged = policies[:, None] + (nudges[:, None] * np.eye(count, count + 1, 1))[..., None]
             values = errors(nudged.reshape(count, -1)).reshape(nudged.shape)
@@ -63,16 +63,14 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
                 axis=0,
             )
             roots.append(policies[:, solved & is_best])
-            policies = policies + shift * np.minimum(
-                1, LONGEST_STEP * np.ptp(both(policies), axis=0) / np.abs(shift).max(axis=0)
-            )
+            longest = LONGEST_STEP * np.ptp(both(policies), axis=0)
+            policies = policies + shift * np.minimum(1, longest / np.abs(shift).max(axis=0))
             low, _, high, _ = both(policies)
             policies[1::2] = np.clip(policies[1::2], low + 2 * step, high - 2 * step)
             policies = policies[:, ~solved]
     found = np.hstack(roots)
-    found = found[
-        :, np.argsort(np.abs(both(found)[::2].mean(axis=0) - np.median(nodes)), kind="stable")
-    ]
+    off_center = np.abs(both(found)[::2].mean(axis=0) - np.median(nodes))
+    found = found[:, np.argsort(off_center, kind="stable")]
     distinct = []
     while found.size:
         distinct.append(found[:, 0].reshape(-1, 2))

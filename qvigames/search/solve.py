@@ -169,43 +169,32 @@ def solve_with(
     """What `solve` does with checked `settings`. Unless `elsewhere`, it starts only from the guess."""
     diffusion = Diffusion(game)
     if grid is None:
-        is_final = (settings["method"], settings["ends"], initial is None) == (
-            "default",
-            "open",
-            True,
-        )
-        options: Settings = (
-            settings if is_final else {**settings, "differences": "central", "ends": "open"}
-        )
-        if game.symmetric and settings["ends"] == "neumann" and settings["impulses"] is None:
+        is_neumann = settings["ends"] == "neumann"
+        is_final = settings["method"] == "default" and not is_neumann and initial is None
+        options = settings.copy()
+        if not is_final:  # this search only chooses the grid
+            options.update({"differences": "central", "ends": "open"})
+        if game.symmetric and is_neumann and settings["impulses"] is None:
             options["impulses"] = "short"
-        found, own_run, guess = solve_whole_line(
-            diffusion, options, run, _policies(game, settings["guess"]), elsewhere
-        )
+        guess = _policies(game, settings["guess"])
+        found, own_run, guess = solve_whole_line(diffusion, options, run, guess, elsewhere)
         if is_final:
             return _solution(found, own_run, {**settings, "guess": as_guess(guess)}, elsewhere)
         grid = _neumann_grid(found.scheme)
-        if (
-            settings["ends"] == "neumann"
-            and settings["boundary_slopes"] is None
-            and found.status.is_success
-        ):
+        if is_neumann and settings["boundary_slopes"] is None and found.status.is_success:
             settings = {**settings, "boundary_slopes": _slopes_past(grid, found)}
     scheme = scheme_on(diffusion, grid, settings)
     if initial is not None:
         settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
-    return _solution(
-        diagnosed(_run_method(scheme, settings, run, elsewhere)), run, settings, elsewhere
-    )
+    outcome = diagnosed(_run_method(scheme, settings, run, elsewhere))
+    return _solution(outcome, run, settings, elsewhere)
 
 
 def as_guess(policies: Floats | None) -> Guess | None:
     """Threshold policies in the form of the argument `guess`."""
-    return (
-        None
-        if policies is None
-        else tuple(None if np.isnan(b) else (b, y) for b, y in policies.tolist())
-    )
+    if policies is None:
+        return None
+    return tuple(None if np.isnan(b) else (b, y) for b, y in policies.tolist())
 
 
 @contextlib.contextmanager
@@ -230,30 +219,22 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
         induced = [scheme.greedy(np.interp(scheme.x, x, v), i)[0] for i, v in enumerate(start)]
         if induced and scheme.tails:
             induced = list(carried(x[1:-1], [own[inner_nodes] for own in induced], scheme))
-        return search(
-            scheme,
-            run,
-            _policies(scheme.game, settings["guess"]),
-            tuple(induced) or None,
-            elsewhere,
-        )
+        guess = _policies(scheme.game, settings["guess"])
+        return search(scheme, run, guess, tuple(induced) or None, elsewhere)
     check_supported(scheme, f'method="{settings["method"]}"')
     if settings["method"] == "relaxation":
         slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]
         relaxed = relaxation(scheme, start, *slacks, run.check_time)
-        return follow(
-            scheme, run, relaxed, "The relaxation scheme", tol, scale, relaxed_iterations(*slacks)
-        )
+        patience = relaxed_iterations(*slacks)
+        return follow(scheme, run, relaxed, "The relaxation scheme", tol, scale, patience)
     first = start[0] if start else None
     inner = SOLVERS[settings["inner"]]
     if not scheme.symmetric:
-        return follow_control(
-            scheme, run, inner(scheme.players[0], Jumps.none(scheme.x.size), first, scaling), scale
-        )
+        iterates = inner(scheme.players[0], Jumps.none(scheme.x.size), first, scaling)
+        return follow_control(scheme, run, iterates, scale)
     iterates = outer_iterates(scheme, first, inner, settings["warm_start"], scaling, run.check_time)
-    return follow(
-        scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1", tol, scale
-    )
+    profiles = (([v], (strategy,)) for v, strategy in iterates)
+    return follow(scheme, run, profiles, "Algorithm 1", tol, scale)
 
 
 def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> Solution:
@@ -299,9 +280,9 @@ def _sensible(outcome: Outcome) -> Outcome:
     is_near = (inside(policies, scheme.grid.nodes) | np.isnan(policies)).all()
     is_sensible = is_near and not any(runaway_ways(scheme, own) for own in outcome.profile)
     is_arbitrary = not is_sensible or outcome.status is Status.UNBOUNDED
-    roots = (
-        smooth_policies(scheme, PASTING_STARTS[1]) if scheme.has_opponent and is_arbitrary else []
-    )
+    roots = []
+    if scheme.has_opponent and is_arbitrary:
+        roots = smooth_policies(scheme, PASTING_STARTS[1])
     if is_sensible and not roots:
         return outcome
     profile = with_policies(scheme, roots[0]) if roots else idle(scheme)
@@ -317,33 +298,33 @@ def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
     scheme, players = outcome.scheme, []
     payoffs = [*outcome.payoffs, outcome.payoffs[0][::-1]]
     gaps = outcome.gaps * 2  # so that a mirror image has one too
-    for terms, v, target, gap in zip(
-        scheme.game.terms, payoffs, scheme.strategies(outcome.profile), gaps, strict=False
-    ):
-        table = np.array([scheme.x, v, target]) + 0.0
+    strategies = scheme.strategies(outcome.profile)
+    for i, terms in enumerate(scheme.game.terms):
+        table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # so that no zero is negative
         payoff, target = table[1:, scheme.core]
-        tails = np.delete(table, scheme.core, axis=1)
-        exits = tuple(terms.exits)
-        players.append(
-            PlayerSolution(
-                scheme.grid.nodes, payoff, target, terms.direction, gap, tails, outcome.known, exits
-            )
+        player = PlayerSolution(
+            x=scheme.grid.nodes,
+            payoff=payoff,
+            target=target,
+            direction=terms.direction,
+            nash_gap=gaps[i],
+            tails=np.delete(table, scheme.core, axis=1),
+            known=outcome.known,
+            exits=tuple(terms.exits),
         )
+        players.append(player)
     return tuple(players)
 
 
 def _neumann_grid(scheme: Scheme) -> Grid:
     """The automatic grid for the other methods: fewer nodes, and out to any real end."""
-    grid = scheme.grid.coarsened(
-        2 ** int(np.ceil(np.log2(max(1, (len(scheme.grid) - 1) / MOST_NEUMANN_CELLS))))
-    )
+    excess = max(1, (len(scheme.grid) - 1) / MOST_NEUMANN_CELLS)
+    grid = scheme.grid.coarsened(2 ** int(np.ceil(np.log2(excess))))
     real = np.array(scheme.game.state_space)
     ends = np.where(np.isfinite(real), real, grid.nodes[[0, -1]])
-    return (
-        grid
-        if (ends == grid.nodes[[0, -1]]).all()
-        else Grid(np.linspace(ends[0], ends[1], len(grid)))
-    )
+    if (ends == grid.nodes[[0, -1]]).all():
+        return grid
+    return Grid(np.linspace(ends[0], ends[1], len(grid)))
 
 
 def _slopes_past(grid: Grid, outcome: Outcome) -> Slopes:

@@ -85,7 +85,10 @@ def solve_whole_line(
             nearby = now, own_run, guess
         stage = replace(stage, spent=stage.spent + len(own_run.history))
         wanted = _wanted_window(now, first) or first_window(diffusion, pushes=False)
-        stage = (_after_success if now.status.is_success else _after_failure)(stage, now, wanted)
+        if now.status.is_success:
+            stage = _after_success(stage, now, wanted)
+        else:
+            stage = _after_failure(stage, now, wanted)
     if stage.status.is_success or stage.scheme is nearby[0].scheme:
         return stage, own_run, guess
     return nearby[0].failed(stage.status, stage.message), *nearby[1:]  # and not where it drifted to
@@ -111,11 +114,9 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now
     if now.status is Status.UNBOUNDED:  # an opponent who would stop that may act farther out
-        return (
-            replace(finer, window=stage.window.widened(scheme.diffusion))
-            if scheme.has_opponent
-            else now
-        )
+        if not scheme.has_opponent:
+            return now
+        return replace(finer, window=stage.window.widened(scheme.diffusion))
     return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
 
 
@@ -156,9 +157,8 @@ def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
                 push[1] = towards_exit(scheme.diffusion, *push)
             threshold_is_far, target_is_far = first.distance(push) > FAR
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
-            if not has_run_away and (
-                target_is_far and outcome.status.is_success or not threshold_is_far
-            ):
+            matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
+            if matters and not has_run_away:
                 states += push.tolist()
     if not states:
         return None
@@ -186,10 +186,9 @@ def _disagreement(coarser: Outcome | None, finer: Outcome) -> float:
     """How far apart their payoffs are, as a share of their size."""
     if coarser is None:
         return np.inf
+    nodes, core = finer.scheme.grid.nodes, finer.scheme.core
     shares = [
-        relative_difference(
-            v[finer.scheme.core], np.interp(finer.scheme.grid.nodes, coarser.scheme.x, rough)
-        )
+        relative_difference(v[core], np.interp(nodes, coarser.scheme.x, rough))
         for v, rough in zip(finer.payoffs, coarser.payoffs, strict=True)
     ]
     return float(np.quantile(shares, BULK, axis=1).max())
@@ -205,10 +204,10 @@ def _is_resolved(outcome: Outcome) -> bool:
         if not is_listed and (is_short & ~np.isin(strategy[rows], player.terms.exits)).any():
             return False
         # A payoff may turn within a layer at an opponent's threshold, and at an absorbing end.
-        rows = np.append(
-            rows[: rows.size * scheme.has_opponent], np.flatnonzero(np.isin(x, player.terms.exits))
-        )
-        rows = rows.clip(1, x.size - 2)
+        layers = np.flatnonzero(np.isin(x, player.terms.exits))
+        if scheme.has_opponent:
+            layers = np.append(layers, rows)
+        rows = layers.clip(1, x.size - 2)
         # Per step, the fast solution of Lv = 0 changes by about this share.
         diffusion = np.minimum(player.down, player.up)[rows] + np.finfo(float).tiny
         change = np.abs(player.up - player.down)[rows] + np.sqrt(player.terms.rate * diffusion)
