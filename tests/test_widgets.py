@@ -600,3 +600,12 @@ def test_a_deeply_nested_formula_can_be_drawn(nest):
 def test_the_page_says_why_a_solution_was_not_refined():
     solution = qg.solve(linear(), qg.Grid.uniform(6, 1 / 16), impulses=[4.25], warn=False)
     assert "Not refined</h4>cannot refine" in qg.explore(solution).status.value
+
+
+def test_a_program_opens_a_file_in_a_running_explorer(explorer, tmp_path):
+    saved = qg.solve(qg.catalogue.game("cash"), qg.Grid.uniform(8, 1 / 8))
+    saved.save(tmp_path / "cash.npz")
+    explorer.open_file(tmp_path / "cash.npz")
+    explorer.update()
+    assert explorer.menu.value == "cash.npz"
+    assert_same(explorer.solution, saved)

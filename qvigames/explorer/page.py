@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import IO
 
 import ipywidgets as widgets
 import matplotlib.pyplot as plt
@@ -165,6 +166,16 @@ class Explorer(Live):
             content = self._content(Path(path).suffix.lower())
         with atomic(path) as file:
             file.write(content)
+
+    def open_file(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Add a saved solution to the menu, and show it."""
+        name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "A file")
+        solution = load(file)
+        self.act(partial(self._add, lambda: solution, Path(name).name))
+
+    def update(self, source: str | None = None) -> None:
+        """Solve the game in the form, and redraw."""
+        self.act(partial(self._update, source or ""))
 
     # The menu.
 
