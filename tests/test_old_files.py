@@ -1,6 +1,6 @@
 """Files that earlier releases wrote, and which must never be regenerated.
 
-Solutions and formulas of format 1 are by version 0.1.0, and all the rest are by 0.2.0.
+Solutions and formulas of format 1 are by version 0.1.0, and the rest are by later ones.
 """
 
 import io
