@@ -5,7 +5,6 @@ policies to their replies' is nearly smooth. The rest of a strategy (other targe
 chains) is copied from the best response, with no assumption about its shape.
 """
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +17,6 @@ from ..inputs import Floats
 from .certificate import Candidate, Certifier
 
 NEWTON_STEPS = 20
-BACKTRACKING = (1, 1 / 2, 1 / 4, 1 / 16)  # the shares of a Newton step that are tried
 SINGULAR = 1e-3  # along a family of equilibria the map is flat, and no step should be taken
 AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours
 NEAR = 2  # in steps: how far rounding to the nodes can hold Newton's method from its goal
@@ -50,17 +48,15 @@ def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
     nudge = now.steps.reshape(-1, 2) * (NEAR + len(certifier.scheme.grid) // NODES_PER_NUDGE)
     # The axes are: who replies, her threshold or target, and the same of the one who was moved.
     jacobian = np.zeros((players, 2, players, 2))
-    unknown = np.ones((players, 2), dtype=bool)
-    # Nudge the other way if a threshold or target cannot move, or a reply jumps.
-    for k, sign in itertools.product((0, 1), (-1, 1)):
-        moved = now.policies + sign * nudge * np.eye(2)[k]
-        nudged = _certified(certifier, moved, now.profile) if unknown[:, k].any() else None
-        for i in range(players) if nudged else ():
-            assert nudged
+    for k in (0, 1):
+        nudged = _certified(certifier, now.policies - nudge * np.eye(2)[k], now.profile)
+        if nudged is None:
+            continue
+        for i in range(players):
             distance = (nudged.policies - now.policies)[i - 1, k]
             effect = (nudged.reply_policies - now.reply_policies)[i]
             if np.abs(effect).max() < STEEPEST * abs(distance):
-                jacobian[i, :, i - 1, k], unknown[i, k] = effect / distance, False
+                jacobian[i, :, i - 1, k] = effect / distance
     return Estimate(now, jacobian.reshape(2 * players, -1))
 
 
@@ -78,7 +74,8 @@ def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
         length = np.abs(shift / now.steps).max()
         if length <= AT_REST:
             return estimate if now.is_near_its_replies else None
-        if nearer := _line_search(certifier, now, shift, BACKTRACKING if is_fresh else (1,)):
+        nearer = _certified(certifier, now.policies.ravel() + shift, now.replies)
+        if nearer and (nearer.is_exact or norm(nearer.miss) < norm(now.miss)):
             # An old Jacobian is kept for as long as it halves the miss.
             halved = norm(nearer.miss) <= norm(now.miss) / 2 + norm(now.steps)
             now, jacobian = nearer, estimate.jacobian if halved else None
@@ -103,9 +100,8 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
             break
         for policies in _neighbours(Estimate(center, rest.jacobian), thorough):
             near = _certified(certifier, policies, center.replies)
-            # A player's other borders may have to follow her threshold.
-            again = near and _certified(certifier, policies, near.replies)
-            best = min(filter(None, [best, near, again]), key=lambda candidate: candidate.rank)
+            if near and near.rank < best.rank:
+                best = near
             if certifier.is_done or (best.is_close and not (thorough or center.is_close)):
                 break
         if best is center:
@@ -132,17 +128,6 @@ def best_responses(certifier: Certifier, now: Candidate, damping: float, steps: 
 
 def _certified(certifier: Certifier, policies: Floats, shape: Profile) -> Candidate | None:
     return certifier.certify(with_policies(certifier.scheme, policies, shape))
-
-
-def _line_search(
-    certifier: Certifier, now: Candidate, shift: Floats, shares: tuple[float, ...]
-) -> Candidate | None:
-    """The first of the `shares` of `shift` that brings the replies nearer to the strategies."""
-    for share in shares:
-        trial = _certified(certifier, now.policies.ravel() + share * shift, now.replies)
-        if trial and (trial.is_exact or norm(trial.miss) < norm(now.miss)):
-            return trial
-    return None
 
 
 def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:

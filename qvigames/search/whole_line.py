@@ -100,7 +100,8 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
     """
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
-    if now.status is Status.MAX_ITERATIONS or stage.spent > BUDGET or stage.moves > 1:
+    is_spent = stage.spent > BUDGET or stage.moves > 1
+    if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
         return now
     scheme, suits = now.scheme, stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
@@ -113,10 +114,6 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         if is_narrow and finer.cells > stage.cells and not _is_resolved(now):
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now
-    if now.status is Status.UNBOUNDED:  # an opponent who would stop that may act farther out
-        if not scheme.has_opponent:
-            return now
-        return replace(finer, window=stage.window.widened(scheme.diffusion))
     return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
 
 

@@ -58,11 +58,6 @@ class Window:
         holds = low <= other.chart(other.low) + margin and other.chart(other.high) - margin <= high
         return bool(holds and self.poles == other.poles and other.width > self.width / 4)
 
-    def widened(self, diffusion: Diffusion) -> "Window":
-        """With as much again on each side."""
-        room = self.high - self.low
-        return _window(diffusion, np.array([self.low, self.high]), np.empty(0), room, (room, room))
-
     def grid(self, diffusion: Diffusion, cells: int) -> Grid:
         """A grid of `cells` to twice as many cells, on round numbers where the ends allow."""
         if self.poles == (0, math.inf):
