@@ -169,8 +169,11 @@ def _endless_push(outcome: Outcome) -> str | None:
             return f"{_name(player)} {LATER}"
         leaves = runaway_ways(scheme, (outcome.replies or outcome.profile)[i], outcome.valid)
         for way in () if player.terms.targets else player.terms.costs:
-            v = outcome.payoffs[i]
-            if _pays_without_bound(scheme, player, opponent, v, way, way in leaves):
+            if way in leaves:
+                is_infinite = _long_push_pays(scheme, player, opponent, way)
+            else:
+                is_infinite = short_pushes_pay(scheme, player, opponent, outcome.payoffs[i], way)
+            if is_infinite:
                 return (
                     f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays "
                     f"more than it costs.{NO_REMEDY if scheme.has_opponent else ''}"
@@ -197,35 +200,42 @@ def _postpones(
     return size(player, v - without) > TOLERANCE * size(player, v)
 
 
-def _pays_without_bound(
-    scheme: Scheme, player: Operators, opponent: Jumps, v: Floats, way: int, leaves: bool
-) -> bool:
-    """Whether pushes in this `way` earn ever more, by what it is worth to wait where they end.
+def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int) -> bool:
+    """Whether the profit of one push in this `way` does not level off as the push gets longer."""
+    x, start = scheme.x, float(np.median(scheme.grid.nodes))
+    far = nearest_node(x, start + way * _sizes_to_limit(scheme, way)[-41::20])
+    profit = evaluate(player, player.jumps(x, opponent))[far]
+    if isinstance(scheme.impulses, str):
+        profit -= player.impulses.cost(np.full(far.size, start), x[far])
+    earlier, later = np.diff(profit)
+    return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
 
-    If she `leaves` in one push, the test is that its profit does not level off. But a convex cost
-    makes her go in many short pushes, for which a tail's steps are too long, so those are priced
-    by the slope of her payoff.
+
+def short_pushes_pay(
+    scheme: Scheme, player: Operators, opponent: Jumps, v: Floats, way: int
+) -> bool:
+    """Whether she can go on for ever in this `way`, at a profit, by pushes too short for a tail.
+
+    A convex cost asks for those. They are priced by the slope of her payoff v, far out, where
+    she can get in one push however much of the way her opponent guards.
     """
-    x = scheme.x
-    limit = scheme.tails[way == UP].limit
-    any_size = isinstance(scheme.impulses, str)
-    start = float(np.median(scheme.grid.nodes))
-    between = inside(x, sorted([start, limit]))
-    # Her opponent would cut a chain of pushes short.
-    if np.isinf(limit) or not (leaves or any_size and not opponent.active[between].any()):
+    x, limit = scheme.x, scheme.tails[way == UP].limit
+    if np.isinf(limit) or player.terms.targets or not isinstance(scheme.impulses, str):
         return False
-    sizes = np.geomspace(np.diff(scheme.grid.nodes).min(), abs(limit - start), 200)
-    nodes = nearest_node(x, start + way * sizes)
-    if leaves:
-        v = evaluate(player, player.jumps(x, opponent))
-        far = nodes[-41::20]
-        profit = v[far] - any_size * player.impulses.cost(np.full(far.size, start), x[far])
-        earlier, later = np.diff(profit)
-        return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
-    last, before = nodes[-1], nodes[-1] - way
-    sizes = sizes[sizes <= (step := abs(x[last] - x[before]))]
+    last = int(nearest_node(x, np.array(limit)))
+    before = last - way
+    if opponent.active[[before, last]].any():
+        return False
+    step, sizes = abs(x[last] - x[before]), _sizes_to_limit(scheme, way)
+    sizes = sizes[sizes <= step]
     profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
     return bool(profit.max(initial=0) > 0)
+
+
+def _sizes_to_limit(scheme: Scheme, way: int) -> Floats:
+    """From one step of the grid, to the push from its middle to where a target has run away."""
+    nodes, limit = scheme.grid.nodes, scheme.tails[way == UP].limit
+    return np.geomspace(np.diff(nodes).min(), abs(limit - np.median(nodes)), 200)
 
 
 def _profitable_push_back(scheme: Scheme) -> str | None:

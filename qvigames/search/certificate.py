@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..discrete.diagnosis import runaway_ways
+from ..discrete.diagnosis import runaway_ways, short_pushes_pay
 from ..discrete.evaluation import EndlessImpulses, size
 from ..discrete.impulses import NEVER
 from ..discrete.operators import Jumps, Operators, noise
@@ -94,6 +94,10 @@ class Candidate:
             return Closeness.FAR
         if any(runaway_ways(scheme, strategy) for strategy in self.profile):
             return Closeness.RUNAWAY
+        for i, player in enumerate(scheme.players if scheme.tails and scheme.has_opponent else ()):
+            opponent, way = scheme.opponent(self.profile, i), player.terms.direction
+            if short_pushes_pay(scheme, player, opponent, self.payoffs[i], way):
+                return Closeness.RUNAWAY
         shown = inside(scheme.x, self.valid) & inside(scheme.x, scheme.grid.nodes)
         differs = np.not_equal(self.profile, self.replies) & shown
         return Closeness.CLOSE if gap or differs.any() else Closeness.EXACT
