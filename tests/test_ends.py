@@ -276,3 +276,12 @@ def test_an_exit_far_away_does_not_drag_the_grid():
 def test_valid_starts_stop_short_of_where_a_cost_turns_negative():
     s = qg.solve(C(0, 1, 0.1, "-x^2", "1 + 0.01x + d", "both"))
     assert all(-100 < own.valid[0] < -10 for own in (s, qg.refine(s)))
+
+
+def test_nobody_leaves_far_states_open_to_an_endless_chain_of_short_pushes():
+    """If her opponent waited far away, she would jump there and go on for ever."""
+    s = qg.solve(qg.SymmetricGame(0, 2, 0.066, "0.567x", "1.4 + 0.0156 d^1.5"))
+    assert s.success and "she acts on" not in repr(s)
+    for player in s.players:
+        whole = player.extended()
+        assert whole.intervenes[player.direction * (whole.x - player.threshold) <= 0].all()

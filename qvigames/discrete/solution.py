@@ -385,7 +385,7 @@ class Solution(Result):
         # Unbounded strategies are the grid's, and mean nothing.
         players = () if self.status is Status.UNBOUNDED else self.players
         for number, player in enumerate(players, start=1):
-            rows.append((f"player {number}", describe(player.extended(), rough=self.has_open_ends)))
+            rows.append((f"player {number}", describe(player, rough=self.has_open_ends)))
         rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
         ends = ", with open ends" if self.has_open_ends else ""
         hint = "; qg.refine gives more digits" if self.success else ""
@@ -436,18 +436,21 @@ def interpolated(x: Floats, nodes: Floats, values: Floats, grid: Floats) -> Floa
 
 def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
     """A player's strategy in words; if `rough`, without the digits that her grid does not fix."""
+    whole = player.extended() if isinstance(player, PlayerSolution) else player
 
     def number(x: float) -> str:
-        if rough and isinstance(player, PlayerSolution) and math.isfinite(x):
-            x = round(x, math.floor(-math.log10(2 * float(steps_at(player.x, np.array(x))))))
+        if rough and isinstance(whole, PlayerSolution) and math.isfinite(x):
+            error = 2 * float(steps_at(whole.x, np.array(x)))
+            rounded = round(x, math.floor(-math.log10(error)))
+            x = rounded if rounded or abs(x) <= error else float(f"{x:.1g}")
         return f"{x + 0.0:.{digits}g}"
 
-    parts, pushes = [], [player._push(way) for way in (UP, DOWN)]
+    parts, pushes = [], [whole._push(way) for way in (UP, DOWN)]
     for way, (b, y), word, behind in zip(
         (UP, DOWN), pushes, ("up", "down"), ("above", "below"), strict=True
     ):
         if b is not None and y is not None:
-            side = "from" if (b, y) == player._foremost(way) else behind
+            side = "from" if (b, y) == whole._foremost(way) else behind
             parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
     if set(player.borders) - set(pushes):
         spans = [f"[{number(low)}, {number(high)}]" for low, high in player.regions]
