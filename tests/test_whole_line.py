@@ -8,6 +8,7 @@ import pytest
 from games import ordinary_game
 from helpers import linear, marks
 from judge import judge
+from models import economic_model
 from pytest import approx
 
 import qvigames as qg
@@ -305,3 +306,17 @@ def test_refine_refuses_a_target_that_jumps_on_the_grid():
     game = ControlProblem(0, 0.5, 0.1, "min(x, 0) + 0.6 exp(-(x - 8)^2)", "1 + 3 sqrt(d)")
     with pytest.raises(qg.RefinementError, match="best target jumps"):
         qg.refine(qg.solve(game, qg.Grid.between(-60, 12, 1 / 8), warn=False))
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        pytest.param(economic_model(1077).game, id="a threshold slips off the grid"),
+        pytest.param(ordinary_game(1093), id="the finest grid has no exact equilibrium"),
+    ],
+)
+def test_a_finer_grid_does_not_lose_an_equilibrium(game):
+    s = qg.solve(game)
+    assert s.success and all(player.threshold is not None for player in s.players)
+    again = qg.solve(game, s.grid, **s.settings)
+    assert again.payoff == pytest.approx(s.payoff)

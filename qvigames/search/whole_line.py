@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..discrete.diagnosis import LATER, diagnosed, guards
+from ..discrete.diagnosis import LATER, TOLERANCE, diagnosed, guards
 from ..discrete.discretize import scheme_on
 from ..discrete.evaluation import size
 from ..discrete.run import Outcome, Run, Status
@@ -77,21 +77,23 @@ def solve_whole_line(
     """
     first = first_window(diffusion)
     stage: Stage | Outcome = Stage(first, TRIAL_CELLS, guess)
+    searches = {}
     while isinstance(stage, Stage):
         scheme = scheme_on(diffusion, stage.window.grid(diffusion, stage.cells), options)
-        own_run, guess = run.aside(run.max_iter), stage.guess
-        now = diagnosed(search(scheme, own_run, guess, elsewhere=elsewhere))
+        own_run = run.aside(run.max_iter)
+        searches[scheme] = own_run, stage.guess
+        now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
         if first.distance(scheme.grid.nodes).max() <= FAR:
-            nearby = now, own_run, guess
+            nearby = now
         stage = replace(stage, spent=stage.spent + len(own_run.history))
         wanted = _wanted_window(now, first) or first_window(diffusion, pushes=False)
         if now.status.is_success:
             stage = _after_success(stage, now, wanted)
         else:
             stage = _after_failure(stage, now, wanted)
-    if stage.status.is_success or stage.scheme is nearby[0].scheme:
-        return stage, own_run, guess
-    return nearby[0].failed(stage.status, stage.message), *nearby[1:]  # and not where it drifted to
+    if not stage.status.is_success and stage.scheme is not nearby.scheme:
+        stage = nearby.failed(stage.status, stage.message)  # and not where it drifted to
+    return stage, *searches[stage.scheme]
 
 
 def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
@@ -99,6 +101,10 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
     It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
     """
+    is_slight = max(now.gaps) <= TOLERANCE * size(now.scheme.players[0], now.payoffs[0])
+    is_borne_out = is_slight and _disagreement(stage.coarser, now) <= AGREEMENT
+    if stage.coarser and is_borne_out and now.status is Status.CYCLING:
+        return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
     is_spent = stage.spent > BUDGET or stage.moves > 1
     if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):

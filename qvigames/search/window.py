@@ -21,11 +21,15 @@ NO_POLES = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Window:
-    """The states from `low` to `high`: evenly spaced, or in even ratios from the finite `poles`."""
+    """The states from `low` to `high`: evenly spaced, or in even ratios from the finite `poles`.
+
+    It was drawn around the states `needed`.
+    """
 
     low: float
     high: float
     poles: tuple[float, float] = NO_POLES
+    needed: tuple[float, ...] = ()
 
     def chart(self, x: Floats | float) -> Floats:
         """The coordinate in which the nodes are evenly spaced."""
@@ -56,6 +60,7 @@ class Window:
         low, high = other.chart(np.array([self.low, self.high]))
         margin = other.width / 5  # most of the room that `around` leaves
         holds = low <= other.chart(other.low) + margin and other.chart(other.high) - margin <= high
+        holds &= all(self.low <= x <= self.high for x in other.needed)
         return bool(holds and self.poles == other.poles and other.width > self.width / 4)
 
     def grid(self, diffusion: Diffusion, cells: int) -> Grid:
@@ -158,7 +163,7 @@ def _window(
     if (center := center_of(diffusion.game)) is not None:
         half = max(center - low, high - center)
         low, high = center - half, center + half
-    return Window(low, high, window.poles)
+    return Window(low, high, window.poles, tuple(needed))
 
 
 def _points(diffusion: Diffusion) -> Floats:
