@@ -285,3 +285,13 @@ def test_nobody_leaves_far_states_open_to_an_endless_chain_of_short_pushes():
     for player in s.players:
         whole = player.extended()
         assert whole.intervenes[player.direction * (whole.x - player.threshold) <= 0].all()
+
+
+def test_a_payoff_is_right_next_to_a_target_that_the_state_sticks_to():
+    """There it is a small power of x, which an even grid cannot follow."""
+    firm = qg.Player(0.17, "0.13x - 2.5", "8 + 0.01d")
+    state = qg.Player(0.17, "-0.02 max(x - 15, 0)^2", "2.2 + 0.11d")
+    s = qg.solve(qg.Game("0.5x (1 - x/27)", "0.19x", (firm, state), lower=0, upper=34))
+    assert s.players[1].threshold_target == 0
+    x = np.geomspace(1e-5, 20, 30)
+    assert s.payoff_at(x) == approx(qg.refine(s).payoff(x), abs=0.03)

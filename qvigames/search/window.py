@@ -145,7 +145,13 @@ def _window(
     for i, end in enumerate(diffusion.ends):
         if not end.is_singular:
             optional = np.append(optional, end.at)
-        elif end.at not in needed and (end.is_noiseless or least <= end.at <= most):
+            continue
+        if end.is_sticky and end.at in needed and np.ptp(needed):
+            # A payoff may be steep next to it, and a tail reaches it exactly.
+            needed = needed[needed != end.at]
+            nearest = needed[np.argmin(np.abs(needed - end.at))]
+            optional = np.append(optional, end.at + (nearest - end.at) / WIDEST)
+        if end.at not in needed and (end.is_noiseless or least <= end.at <= most):
             poles[i] = end.at
     shown = np.append(needed, optional[(least <= optional) & (optional <= most)])
     window = Window(float(shown.min()), float(shown.max()), (poles[0], poles[1]))
