@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from helpers import linear
+from models import economic_model
 from pytest import approx
 
 import qvigames as qg
@@ -133,3 +134,10 @@ def test_the_marginal_value_is_the_payoffs_derivative(name):
         expected = (player.payoff(x + 1e-6) - player.payoff(x - 1e-6)) / 2e-6
         assert player.slope(x) == approx(expected, rel=1e-6, abs=1e-6)
         assert np.median(abs(rough.slope_at(x) - expected)) < 2e-3 * abs(expected).max()
+
+
+def test_an_exit_across_her_opponents_region_is_refined():
+    s = qg.solve(economic_model(2127).game)
+    state = qg.refine(s).players[1]
+    assert state.threshold_target == s.game.state_space[0]
+    assert state.threshold == approx(s.players[1].threshold, rel=1e-3)

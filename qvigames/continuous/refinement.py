@@ -16,7 +16,7 @@ from ..discrete.solution import Push, Solution, as_solution
 from ..discrete.strategies import Interval
 from ..inputs import Floats
 from ..model.diffusion import Diffusion
-from ..model.games import AnyGame, center_of
+from ..model.games import center_of
 from ..model.player_terms import UP, marginal
 from ..search.solve import as_guess, solve
 from .inequalities import TOLERANCE, check
@@ -121,8 +121,13 @@ def _paste(regions: list[Region], domain: Domain, solution: Solution) -> tuple[l
         return regions, 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
     sizes = [min(np.abs(p.payoff).max(), LARGE * np.ptp(p.payoff)) or 1.0 for p in solution.players]
+    isolated = _isolated_ends(domain.diffusion, regions)
     is_fixed = np.ravel(
-        [(False, _is_fixed(game, region, y)) for region in own for _, y in region.borders]
+        [
+            (False, bool(game.terms[region.mover].targets) or target in isolated)
+            for region in own
+            for _, target in region.borders
+        ]
     )
 
     def moved(states: Floats) -> list[Region]:
@@ -158,11 +163,18 @@ def _paste(regions: list[Region], domain: Domain, solution: Solution) -> tuple[l
     return sorted(moved(states), key=lambda region: region.low), residual
 
 
-def _is_fixed(game: AnyGame, region: Region, target: float) -> bool:
-    """Whether `target` has no first-order condition: it is prescribed, or an exit that she borders."""
-    terms = game.terms[region.mover]
-    front = (region.low, region.high)[region.direction == UP]
-    return bool(terms.targets or (target in terms.exits and np.isinf(front)))
+def _isolated_ends(diffusion: Diffusion, regions: list[Region]) -> list[float]:
+    """The ends at which a target has no first-order condition, as nobody waits at a slope there.
+
+    The state sticks to such an end, or it is an exit that a region runs up to.
+    """
+    exits = diffusion.game.terms[0].exits
+    is_bordered = np.isinf([regions[0].low, regions[-1].high])
+    return [
+        end.at
+        for end, bordered in zip(diffusion.ends, is_bordered, strict=True)
+        if end.is_sticky or (bordered and end.at in exits)
+    ]
 
 
 def _errors(
