@@ -147,7 +147,7 @@ def _search_grid(
             found = settle(certifier, Estimate(candidate, known), is_final)
             if certifier.is_done or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
-    if is_final and scheme.has_opponent and len(scheme.grid) <= THOROUGH:
+    if is_final and scheme.has_opponent and not scheme.tails and len(scheme.grid) <= THOROUGH:
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
     best, exploited = _best(whole), whole.exploited
@@ -161,7 +161,7 @@ def _search_grid(
 def _last_resort(certifier: Certifier) -> None:
     """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
     scheme, run = certifier.scheme, certifier.run.aside(PATIENCE)
-    if scheme.symmetric and not (scheme.tails or scheme.players[0].compulsory):
+    if scheme.symmetric and not scheme.players[0].compulsory:
         iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
         paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
         if last := certifier.certify(paper.profile):
