@@ -240,7 +240,8 @@ def _refined_rule(case: Case, refined: Any, exact: Any, rough: Any) -> Rule:
     """Her refined strategy. Beyond it, the outermost region goes on with the `rough` targets."""
     borders = np.ravel([*exact.regions, refined.valid])
     borders = borders[np.abs(borders - case.home) < FAR**2 * case.width]
-    x = np.union1d(case.nodes(), np.r_[borders, marks_of(refined)])
+    # Nobody acts at an absorbing end, so only a state right next to it shows that she does there.
+    x = np.union1d(case.nodes(), np.r_[borders, marks_of(refined), rough.x[[1, -2]]])
     span = refined.grid.nodes[[0, -1]]
     is_asked = _within(x, refined.valid) & (case.is_near(x, FAR) | _within(x, span))
     is_asked |= _within(x, refined.valid) & np.isin(x, borders)
