@@ -214,4 +214,4 @@ runaway = qg.solve(qg.ControlProblem(0, 1, 0.1, running="x", cost="1 + 2d"))
 print(runaway.status, "-", runaway.message.split(". ")[0])
 
 # %% [markdown]
-# [The methods page](../docs/methods.md) gives the default method's record on random games.
+# [The manual](../docs/accuracy.md) gives the default method's record on random games.

@@ -154,4 +154,4 @@ figure
 # %% [markdown]
 # Three guesses give three answers. In the first two, one player pushes to the edge of the grid and the
 # other gives up. Those are equilibria of the game on this grid only, and the warnings say so.
-# [The methods page](../docs/methods.md#several-equilibria) gives the search's record on random games.
+# [The manual](../docs/accuracy.md#several-equilibria) gives the search's record on random games.

@@ -81,6 +81,7 @@ solution.plot()
 # The manual has [the API](../docs/api.md), [formulas](../docs/formulas.md),
 # [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),
 # [the explorer](../docs/explorer.md),
-# [methods and their accuracy](../docs/methods.md), [performance](../docs/performance.md),
+# [methods](../docs/methods.md) and their [accuracy](../docs/accuracy.md),
+# [the long run](../docs/long-run.md), [performance](../docs/performance.md),
 # [files](../docs/files.md), [from the paper to the code](../docs/paper-map.md), and
 # [where our numbers differ from the printed ones](../docs/differences.md).
