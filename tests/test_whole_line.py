@@ -312,10 +312,12 @@ def test_refine_refuses_a_target_that_jumps_on_the_grid():
     "game",
     [
         pytest.param(economic_model(1077).game, id="a threshold slips off the grid"),
+        pytest.param(economic_model(3084).game, id="a coarse grid hides the near border"),
+        pytest.param(economic_model(3224).game, id="a coarse grid hides the exit"),
         pytest.param(ordinary_game(1093), id="the finest grid has no exact equilibrium"),
     ],
 )
-def test_a_finer_grid_does_not_lose_an_equilibrium(game):
+def test_another_grid_does_not_lose_an_equilibrium(game):
     s = qg.solve(game)
     assert s.success and all(player.threshold is not None for player in s.players)
     again = qg.solve(game, s.grid, **s.settings)

@@ -29,7 +29,7 @@ from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
-from .window import Window, around, first_window, towards_exit
+from .window import Window, around, first_window, towards_exit, window_over
 
 TRIAL_CELLS = 256  # a grid has up to twice as many, so that its step is round
 FINER = 4  # each grid has this many times the cells of the last
@@ -128,6 +128,9 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     scheme, is_spent = now.scheme, stage.spent > BUDGET
     if scheme.has_opponent:
         stage = replace(stage, guess=policies_of(scheme, now.profile))
+    if stage.moves >= MOVES // 2:  # from now on it only grows, or it might go back and forth
+        ends = [end for own in (stage.window, wanted) for end in (own.low, own.high)]
+        wanted = replace(window_over(scheme.diffusion, np.array(ends)), needed=wanted.needed)
     if not stage.window.suits(wanted):
         if stage.moves < MOVES and not is_spent:
             cells = min(stage.cells, FINER * TRIAL_CELLS)
