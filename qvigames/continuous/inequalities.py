@@ -67,6 +67,8 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     holds, payoffs = np.ones(x.size, dtype=bool), np.array(chain)
     for i, (player, v) in enumerate(zip(scheme.players, payoffs, strict=True)):
         v[is_exact] = strategies.payoff(i, x[is_exact], targets[:, is_exact])
+        if is_patient(player):  # the chain's error is then nearly all in the level
+            v[~is_exact] += np.median((v - chain[i])[player.core])
         may_act = is_start & (player.priority | ~is_pushed | (targets[i] != x))
         holds &= _no_better_push(scheme, player, v, may_act, is_exact, is_essential)
         holds &= _no_jumping_target(player, np.where(is_start, targets[i], x), is_essential)
