@@ -5,6 +5,7 @@ import math
 import line_bank
 import numpy as np
 import pytest
+import trials
 from games import ordinary_game
 from helpers import linear, marks
 from judge import judge
@@ -322,3 +323,14 @@ def test_another_grid_does_not_lose_an_equilibrium(game):
     assert s.success and all(player.threshold is not None for player in s.players)
     again = qg.solve(game, s.grid, **s.settings)
     assert again.payoff == pytest.approx(s.payoff)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(4303, id="the threshold moves past the grid's valid starts"),
+        pytest.param(4181, id="a patient player waits far away"),
+    ],
+)
+def test_refine_holds_where_play_goes(seed):
+    assert trials.trial(economic_model(seed), seed)["refine"] == trials.RIGHT

@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..discrete.solution import Push, Solution, as_solution
-from ..discrete.strategies import Interval
+from ..discrete.strategies import Interval, inside
 from ..inputs import Floats
 from ..model.diffusion import Diffusion
 from ..model.games import center_of
@@ -90,14 +90,26 @@ def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: s
     domain = _domain(
         diffusion, solution, np.array([push for own in regions for push in own.borders])
     )
-    regions, residual = _paste(regions, domain, solution)
-    strategies = Strategies(game, regions, domain)
+    pasted, residual = _paste(regions, domain, solution)
+    shape = _following(shape, regions, pasted)
+    strategies = Strategies(game, pasted, domain)
     valid = check(strategies, shape, solution.grid, impulses)
     players = (
         RefinedPlayer(strategies, i, valid, own.direction, tuple(own.exits))
         for i, own in enumerate(game.terms)
     )
     return Refined(game, solution.grid, tuple(players), residual)
+
+
+def _following(shape: Shape, before: list[Region], after: list[Region]) -> Shape:
+    """`shape`, widened to hold its essential thresholds and targets where they have moved."""
+    old, new = (
+        np.ravel([push for region in own for push in region.borders]) for own in (before, after)
+    )
+    states = np.append(new[inside(old, shape.essential)], shape.essential)
+    low, high = float(states.min()), float(states.max())
+    limits = min(low, shape.limits[0]), max(high, shape.limits[1])
+    return Shape(shape.regions, (low, high), limits)
 
 
 def _domain(diffusion: Diffusion, solution: Solution, pushes: Floats) -> Domain:
