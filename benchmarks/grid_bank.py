@@ -69,17 +69,13 @@ def score(solution: qg.Solution, exact: qg.Refined | None) -> dict[str, Any]:
     }
 
 
-def kind_of_failure(solution: qg.Solution) -> tuple[str, str]:
-    """What a failure's message blames, and what a wider search finds."""
-    message = solution.message
-    cause = "no jump was seen"
-    if "reply jumps" in message:
-        cause = "a reply jumps " + ("to or from forcing" if "forces" in message else "otherwise")
+def kind_of_failure(solution: qg.Solution) -> str:
+    """What a wider search finds."""
     found = qg.equilibria(solution.game, solution.grid)
     every = [*found, *found.others]
     if not every:
-        return cause, "none"
-    return cause, "one" if any(s.game == solution.game for s in every) else "only without symmetry"
+        return "none"
+    return "one" if any(s.game == solution.game for s in every) else "only without symmetry"
 
 
 def trial(seed: int, symmetric: bool, everything: bool = True) -> dict[str, Any]:
@@ -118,10 +114,8 @@ def table(title: str, results: list[dict[str, Any]]) -> None:
         print(f"| {label} | {' | '.join(cells)} |")
     others = [r["default"]["status"].value for r in results if not r["exists"]]
     print("\nThe default method on the rest:", {s: others.count(s) for s in sorted(set(others))})
-    for (cause, found), n in sorted(
-        Counter(r["failure"] for r in results if "failure" in r).items()
-    ):
-        print(f"Cycling, {cause}; equilibria found: {found}: {n}")
+    for found, n in sorted(Counter(r["failure"] for r in results if "failure" in r).items()):
+        print(f"Cycling; equilibria found: {found}: {n}")
     if symmetric := "Algorithm 1" in methods:
         worse = [
             r["seed"]
