@@ -108,8 +108,6 @@ def other_games() -> None:
     row("`quadratic_duel`, 8x the nodes, from 2,049 to 1,048,577", "linear", ratios)
     solution = qg.solve(LINEAR, qg.Grid.uniform(4, 1 / 64))
     row("Simulating 20,000 paths", "seconds", f"{seconds(qg.simulate, solution, 0, 20_000):.1f} s")
-    share = seconds(qg.long_run, qg.solve(LINEAR)) / seconds(qg.solve, LINEAR)
-    row("`long_run` of `linear`, in solves with no grid", "under 1", f"{share:.2f}")
 
 
 def no_grid() -> None:
@@ -142,6 +140,28 @@ def standard_models() -> None:
         row(f"`{name}`, 8x the nodes, from 16,385 to 1,048,577", "linear", ratios)
 
 
+def off_the_grid() -> None:
+    """The catalogue's smooth games, from the game to its refined equilibrium and its long run."""
+    bands = np.ones((3, 10**6)) * [[1], [4], [1]]
+    refining, averaging = [], []
+    for name in catalogue.EXAMPLES:
+        game = catalogue.game(name)
+        try:
+            refined = qg.refine(qg.solve(game))
+        except qg.RefinementError:
+            continue
+        solving = seconds(qg.solve, game)
+        both = seconds(lambda game: qg.refine(qg.solve(game)), game)
+        refining.append(both / seconds(solve_banded, (1, 1), bands, bands[0]))
+        averaging.append(seconds(qg.long_run, refined) / solving)
+    for measure, target, ratios in (
+        ("`refine(solve(game))`, in `solve_banded` solves", "median at most 4", refining),
+        ("`long_run`, in solves of the game", "under 1", averaging),
+    ):
+        measured = f"median {statistics.median(ratios):.2g}, worst {max(ratios):.2g}"
+        row(f"{measure}, {len(ratios)} games", target, measured)
+
+
 def explorer() -> None:
     """From a slider's new value to the new picture's bytes."""
     slider = qg.explore(grid=qg.Grid.uniform(4, 1 / 128)).form.parameters["c0"].slider
@@ -151,5 +171,13 @@ def explorer() -> None:
 
 if __name__ == "__main__":
     print("| Measure | Target | Measured |\n|---|---|---|")
-    for benchmark in (memory, scaling, other_games, no_grid, standard_models, explorer):
+    for benchmark in (
+        memory,
+        scaling,
+        other_games,
+        no_grid,
+        standard_models,
+        off_the_grid,
+        explorer,
+    ):
         benchmark()
