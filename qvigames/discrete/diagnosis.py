@@ -172,7 +172,7 @@ def _endless_push(outcome: Outcome) -> str | None:
             if way in leaves:
                 is_infinite = _long_push_pays(scheme, player, opponent, way)
             else:
-                is_infinite = short_pushes_pay(scheme, player, opponent, outcome.payoffs[i], way)
+                is_infinite = short_pushes_pay(scheme, outcome.profile, i, outcome.payoffs[i], way)
             if is_infinite:
                 return (
                     f"{_name(player)}'s payoff is infinite: pushing ever farther {WAYS[way]} pays "
@@ -211,20 +211,18 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
     return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
 
 
-def short_pushes_pay(
-    scheme: Scheme, player: Operators, opponent: Jumps, v: Floats, way: int
-) -> bool:
-    """Whether she can go on for ever in this `way`, at a profit, by pushes too short for a tail.
+def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: int) -> bool:
+    """Whether player i can go on for ever in this `way`, at a profit, by pushes too short for a tail.
 
     A convex cost asks for those. They are priced by the slope of her payoff v, far out, where
     she can get in one push however much of the way her opponent guards.
     """
-    x, limit = scheme.x, scheme.tails[way == UP].limit
+    x, limit, player = scheme.x, scheme.tails[way == UP].limit, scheme.players[i]
     if np.isinf(limit) or player.terms.targets or not isinstance(scheme.impulses, str):
         return False
     last = int(nearest_node(x, np.array(limit)))
     before = last - way
-    if opponent.active[[before, last]].any():
+    if scheme.has_opponent and (scheme.strategies(profile)[1 - i] != x)[[before, last]].any():
         return False
     step, sizes = abs(x[last] - x[before]), _sizes_to_limit(scheme, way)
     sizes = sizes[sizes <= step]

@@ -95,8 +95,7 @@ class Candidate:
         if any(runaway_ways(scheme, strategy) for strategy in self.profile):
             return Closeness.RUNAWAY
         for i, player in enumerate(scheme.players if scheme.tails and scheme.has_opponent else ()):
-            opponent, way = scheme.opponent(self.profile, i), player.terms.direction
-            if short_pushes_pay(scheme, player, opponent, self.payoffs[i], way):
+            if short_pushes_pay(scheme, self.profile, i, self.payoffs[i], player.terms.direction):
                 return Closeness.RUNAWAY
         shown = inside(scheme.x, self.valid) & inside(scheme.x, scheme.grid.nodes)
         differs = np.not_equal(self.profile, self.replies) & shown
