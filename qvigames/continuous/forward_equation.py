@@ -62,13 +62,13 @@ class Density:
     def integral(self, values: Floats | float) -> float:
         """Of the density times the `values` at x. It is infinite if a tail decays too slowly."""
         terms = self.p * values
-        total = inside = _integrals(self.x, terms).sum()
+        total = inside = float(_integrals(self.x, terms).sum())
         for edge, distances in self.tails.items():
             outer, inner = terms[edge, [edge, ~edge]] * distances
             if abs(outer) > PRECISION * abs(inside):
                 power = np.log(abs(inner / outer)) / np.ptp(np.log(distances))
-                total = float(total) + float(outer / power if power > CRITICAL else outer * np.inf)
-        return float(total)
+                total += float(outer / power if power > CRITICAL else outer * np.inf)
+        return total
 
 
 class Mesh(NamedTuple):

@@ -194,7 +194,7 @@ class ListedImpulses(Impulses):
             own = np.unique(reals(sizes(state) if callable(sizes) else sizes, "impulses"))
             if own.min(initial=0) < 0:
                 raise ValueError(f"impulses are sizes, never negative, but one is {own[0]:g}")
-            _check_table(may_act.sum() * own.size, "impulses: nodes times sizes")
+            _check_table(int(may_act.sum() * own.size), "impulses: nodes times sizes")
             lists.append(own[own > 0])
         if not (width := max(own.size for own in lists)):
             raise ValueError("impulses must hold at least one size above zero")
