@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer
 from ..discrete.solution import Solution
+from ..model.diffusion import VANISHING
 from ..model.player_terms import DOWN, UP, marginal
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
@@ -26,11 +27,12 @@ def density_figure(stats: LongRun) -> Figure:
 
 def draw_density(ax: Axes, stats: LongRun) -> None:
     """The stationary density. Under it, each push that recurs is an arrow, with its frequency."""
-    marks = [state for push in stats.pushes for state in (push.state, push.target)]
+    corners = [state for push in stats.pushes for state in (push.state, push.target)]
     center = stats.mean if np.isfinite(stats.mean) else stats.start
     reach = DEVIATIONS * stats.std if np.isfinite(stats.std) else np.ptp(stats.solution.grid.nodes)
-    x = np.union1d(center + reach * np.linspace(-1, 1, SAMPLES), marks)
-    x = x[(stats.density(x) > 0) | np.isin(x, marks)]
+    x = np.union1d(center + reach * np.linspace(-1, 1, SAMPLES), corners)
+    x = x[(stats.density(x) > 0) | np.isin(x, corners)]
+    x = x[np.diff(x, prepend=-np.inf) > VANISHING * reach]  # two targets may differ by rounding
     p = stats.density(x)
     ax.plot(x, p, color=ink(ax))
     ax.fill_between(x, p, color=ink(ax), alpha=0.08, linewidth=0)
