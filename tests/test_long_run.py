@@ -471,3 +471,10 @@ def test_a_steep_density_that_a_polynomial_follows(power):
     times = ((high - low) * ends_high - (np.array(targets) - low)) / drift
     time = np.average(times, weights=[1 - ends_high[1], ends_high[0]])
     assert qg.long_run(exact).frequency == close(1 / time)
+
+
+def test_the_density_keeps_its_digits_under_a_strong_drift():
+    exact = refined(C(-1, 0.1, 0.04, "-20x^2", 0.04, "both"))
+    stats, (low, target, *_) = qg.long_run(exact), exact.band
+    x = np.linspace(low + 0.002, target - 0.002, 400)
+    assert stats.density(x) == close(stats.up.frequency * -np.expm1(200 * (low - x)), 1e-9)

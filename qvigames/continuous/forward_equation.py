@@ -203,10 +203,11 @@ def _panels(mesh: Mesh) -> tuple[Floats, Floats]:
     still = np.exp(exponent - exponent.max(axis=1, keepdims=True))
     matrix = mesh.pull[:, None] * np.eye(POINTS) - _DIFFERENTIATE
     matrix[:, 0, 0] += np.abs(exponent[:, -1]) < STEEP  # all are smooth, so take that with q = 0
-    # A polynomial may follow the steep solution too, and then the matrix is singular.
-    flowing = (
-        np.linalg.pinv(matrix, SINGULAR).sum(axis=-1) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
-    )
+    # A polynomial may follow the steep solution too, and then the matrix is nearly singular. Its
+    # inverse would have huge entries that cancel, so its factors are applied one at a time.
+    left, singular, right = np.linalg.svd(matrix)
+    weights = left.sum(axis=1) / np.where(singular > SINGULAR * singular[:, :1], singular, np.inf)
+    flowing = np.einsum("pk,pkj->pj", weights, right) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
     opposite = still.T[[-1, 0], :, None]
     levels = np.abs(opposite * flowing - flowing.T[[-1, 0], :, None] * still)
     return opposite[..., 0] / levels[0, :, 0], levels / levels[0, :, :1] / mesh.noise
