@@ -103,7 +103,7 @@ def test_a_name_is_not_read_as_mathematics():
     assert figure.axes[0].get_title() == r"$\oops$"
 
 
-@pytest.mark.filterwarnings("error::UserWarning")  # matplotlib only warns of a collapsed layout
+@pytest.mark.filterwarnings("error:constrained_layout not applied")  # it only warns of a collapse
 def test_a_gallery_names_its_panels():
     figure = qg.plots.gallery([qg.solve(linear(name=r"Banks, $\oops$"))] * 6)
     figure.canvas.draw()
