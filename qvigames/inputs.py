@@ -82,23 +82,28 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
     *arguments : array_like
         The states x and, for a cost or gain, the sizes of the impulses.
     """
-    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
-    shape, columns = arrays[0].shape, [a.ravel() for a in arrays]
-    if not callable(function) or not columns[0].size:
-        return np.full(shape, 0.0 if callable(function) else function)
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    values = np.empty(np.broadcast(0, *arrays).shape)
     with np.errstate(all="ignore"):
-        values = _call(function, name, columns)
-    if not np.isfinite(values).all():
-        entry = int(np.argmin(np.isfinite(values)))
-        kind = "NaN" if np.isnan(values[entry]) else "infinite"
-        point = [column[entry] for column in columns]
-        reason = f"{name} is {kind} at {place(*point)}; it must be finite on the whole grid"
-        if explain := getattr(function, "why_not_finite", None):  # a formula can tell
-            reason += f". There, {explain(*point)}"
-        elif kind == "NaN" and point[0] < 0:
-            reason += ". If x**(1/3) is the cause, write np.cbrt(x)"
-        raise ValueError(reason)
-    return values.reshape(shape)
+        if not callable(function):
+            values[...] = function
+        elif getattr(function, "elementwise", False):
+            values[...] = function(*arrays)
+        elif values.size:
+            values.flat[:] = _call(
+                function, name, [a.ravel() for a in np.broadcast_arrays(*arrays)]
+            )
+    if np.isfinite(values).all():
+        return values
+    entry = int(np.argmin(np.isfinite(values)))
+    kind = "NaN" if np.isnan(values.flat[entry]) else "infinite"
+    point = [array.flat[entry] for array in np.broadcast_arrays(*arrays)]
+    reason = f"{name} is {kind} at {place(*point)}; it must be finite on the whole grid"
+    if explain := getattr(function, "why_not_finite", None):  # a formula can tell
+        reason += f". There, {explain(*point)}"
+    elif kind == "NaN" and point[0] < 0:
+        reason += ". If x**(1/3) is the cause, write np.cbrt(x)"
+    raise ValueError(reason)
 
 
 def place(x: float, size: float | None = None) -> str:
@@ -126,8 +131,7 @@ def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
         return _call_on_scalars(function, name, columns)
     if values.shape == (length,) and values.dtype.kind in "fiub":
         numbers = values[:n].astype(float, copy=False)
-        trusted = n == 1 or getattr(function, "elementwise", False)
-        if trusted or not (conflict := _conflict(function, columns, numbers)):
+        if n == 1 or not (conflict := _conflict(function, columns, numbers)):
             return numbers
         if values.dtype.kind != "f":  # cut to integers, by an np.vectorize inside the function
             return _call_on_scalars(function, name, columns)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,22 +29,22 @@ def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
 
 def probe(term: Term, *arguments: ArrayLike) -> Floats:
     """A term's values, with NaN where it fails: far states may lie outside its domain."""
-    arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    result = np.full(np.broadcast(0, *arrays).shape, np.nan)
     with np.errstate(all="ignore"):
-        if callable(term) and getattr(term, "elementwise", False):
-            return np.asarray(term(*arrays), dtype=float)
+        if not callable(term) or getattr(term, "elementwise", False):
+            result[...] = term(*arrays) if callable(term) else term
+            return result
         with suppress(TypeError, ValueError):
             return values(term, "a term", *arrays)
-        assert callable(term), "a number does not fail"
+        columns = [array.ravel() for array in np.broadcast_arrays(*arrays)]
         with suppress(Exception):
-            result = np.asarray(term(*(a.copy() for a in arrays)))
-            if result.shape == arrays[0].shape:
-                return result.astype(float, casting="same_kind")
-        result = np.full(arrays[0].size, np.nan)
-        for i, point in enumerate(zip(*(a.ravel().tolist() for a in arrays), strict=True)):
+            whole = np.asarray(term(*map(np.copy, columns)))
+            return whole.reshape(result.shape).astype(float, casting="same_kind")
+        for i, point in enumerate(np.transpose(columns).tolist()):
             with suppress(Exception):
-                result[i] = np.asarray(term(*point)).astype(float, casting="same_kind")
-        return result.reshape(arrays[0].shape)
+                result.flat[i] = np.asarray(term(*point)).astype(float, casting="same_kind")
+        return result
 
 
 def derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
@@ -108,7 +109,7 @@ class PlayerTerms:
     lower: Boundary | None
     upper: Boundary | None
 
-    @property
+    @cached_property
     def direction(self) -> int:
         """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
         return sum(self.costs)
@@ -148,6 +149,8 @@ class PlayerTerms:
         size = np.abs(target - x)
         if mover is not self:
             return self.g(x, size)
+        if self.direction:
+            return -self.c(x, size, self.direction)
         reward = np.zeros(size.shape)
         for direction in self.costs:
             way = direction * (target - x) > 0
