@@ -16,7 +16,7 @@ from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
 from .operators import Operators, finite_differences
 from .scheme import Options, Scheme, Slopes
-from .tails import Tail, tail
+from .tails import Tail, tails_for
 
 SAME_STATE = 1e-6  # in steps: a node this near to a real end is that end
 FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
@@ -74,7 +74,7 @@ def with_tails(scheme: Scheme, tails: Sequence[Tail]) -> Scheme:
 def scheme_on(
     diffusion: Diffusion, grid: Grid, options: Options, tails: Sequence[Tail] = (), pieces: int = 0
 ) -> Scheme:
-    """What `discretize` does, with what is known of the diffusion and maybe with given `tails`.
+    """What `discretize` does, with what is known of the diffusion and maybe with known `tails`.
 
     With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
     """
@@ -90,13 +90,7 @@ def scheme_on(
     if (volatility := game.sigma(x)).max() <= 0 > volatility.min():
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
     if is_open:
-        any_size = isinstance(impulses, str)
-        upper = tails[1] if tails else tail(diffusion, x, UP, any_size)
-        if center is None:
-            lower = tails[0] if tails else tail(diffusion, x, DOWN, any_size)
-        else:
-            lower = upper.mirrored(center, x[0])
-        tails = (lower, upper)
+        lower, upper = tails = tails_for(diffusion, x, isinstance(impulses, str), tails)
         core = slice(lower.nodes.size, lower.nodes.size + x.size)
         x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
     drift, volatility = game.mu(x), game.sigma(x)

@@ -3,8 +3,9 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
@@ -16,7 +17,7 @@ from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
-from .discretize import scheme_on, with_tails
+from .discretize import scheme_on
 from .reports import Tabulated
 from .run import Iteration, Outcome, Status
 from .scheme import Options, Scheme
@@ -31,6 +32,7 @@ from .strategies import (
     steps_at,
     threshold_row,
 )
+from .tails import Tail, tails_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -302,6 +304,7 @@ class Solution(Result):
     version: str
     family: bool = False
     valid: Interval = EVERYWHERE
+    _tails: Sequence[Tail] = ()  # as `solve` made them; a file has only their nodes
 
     x = OfPlayer1[Floats]()
     payoff = OfPlayer1[Floats]()
@@ -345,29 +348,38 @@ class Solution(Result):
             )
         return self.game
 
+    @cached_property
+    def diffusion(self) -> Diffusion:
+        """The game's uncontrolled diffusion."""
+        game = self.known_game()
+        known = (tail.diffusion for tail in self._tails if tail.diffusion.game is game)
+        return next(known, Diffusion(game))
+
+    @cached_property
+    def tails(self) -> Sequence[Tail]:
+        """With open ends, the lower and the upper tail on which it was solved."""
+        if not self.has_open_ends or (self._tails and self._tails[0].diffusion is self.diffusion):
+            return self._tails
+        lower, upper = tails_for(self.diffusion, self.x, isinstance(self.settings["impulses"], str))
+        # The solver may have added nodes, and an earlier version placed them otherwise.
+        beyond = self.players[0].tails[0]
+        below, above = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
+        return replace(lower, nodes=below), replace(upper, nodes=above)
+
     def scheme(self, tails: bool = False) -> Scheme:
         """The discretization that was solved, on the nodes ``x``.
 
         Open ends are stood in for by the slopes that the payoffs have there, unless `tails`.
         """
+        if tails or not self.has_open_ends:
+            return scheme_on(self.diffusion, self.grid, self.settings, self.tails)
         game = self.known_game()
-        settings = self.settings
-        beyond = self.players[0].tails[0]
-        if self.has_open_ends and not tails:
-            low, high = game.state_space
-            lower = game.lower if self.x[0] == low else None
-            game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
-            slopes = tuple(map(_slopes_into_tails, self.players[: 1 if game.symmetric else None]))
-            settings = {**settings, "boundary_slopes": slopes, "ends": "neumann"}
-        scheme = scheme_on(Diffusion(game), self.grid, settings)
-        if not scheme.tails:
-            return scheme
-        # The solver may have added nodes, and an earlier version placed them otherwise.
-        nodes = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
-        return with_tails(
-            scheme,
-            [replace(tail, nodes=own) for tail, own in zip(scheme.tails, nodes, strict=True)],
-        )
+        low, high = game.state_space
+        lower = game.lower if self.x[0] == low else None
+        game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
+        slopes = tuple(map(_slopes_into_tails, self.players[: 1 if game.symmetric else None]))
+        settings: Settings = {**self.settings, "boundary_slopes": slopes, "ends": "neumann"}
+        return scheme_on(Diffusion(game), self.grid, settings)
 
     def outcome(self) -> Outcome:
         """The strategies and payoffs on the scheme that was solved, as the solvers take them."""

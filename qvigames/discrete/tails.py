@@ -6,6 +6,7 @@ can act, and where she can push to. The last has the condition that leaves out t
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,8 +15,9 @@ import numpy as np
 
 from ..inputs import Bools, Floats, place
 from ..model.diffusion import LARGEST, VANISHING, Diffusion, End
+from ..model.games import center_of
 from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
-from ..model.player_terms import PlayerTerms, probe
+from ..model.player_terms import DOWN, UP, PlayerTerms, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
@@ -60,7 +62,7 @@ class Tail:
     trusted: float
     origin: float | None = None
 
-    @property
+    @cached_property
     def is_closed(self) -> bool:
         """Whether its last node is an end of the state space."""
         return bool(np.append(self.edge, self.nodes)[-1] == self.end.at)
@@ -97,17 +99,22 @@ class Tail:
             return last_step, 0
         return (self.origin - x, -1) if self.origin == self.end.at else (x - self.origin, 1)
 
-    def mirrored(self, center: float, edge: float) -> "Tail":
-        """The other tail of a symmetric game, from the other `edge` of the grid."""
-        end = self.diffusion.end(edge, -self.end.direction)
+    @cached_property
+    def mirrored(self) -> "Tail":
+        """The other tail of a symmetric game."""
+        center = center_of(self.diffusion.game) or 0.0
+        end = self.diffusion.end(2 * center - self.edge, -self.end.direction)
 
-        def image(x: float | None) -> float | None:
-            return None if x is None else end.at if x == self.end.at else 2 * center - x
+        def image(x: Floats | float) -> Floats:
+            return np.where(x == self.end.at, end.at, 2 * center - x)[()]
 
-        nodes = np.where(self.nodes == self.end.at, end.at, 2 * center - self.nodes)
-        failure = end.failure if self.failure == self.end.failure else image(self.failure)
         cut, trusted = 2 * center - self.cut, 2 * center - self.trusted
-        return Tail(self.diffusion, edge, nodes, end, failure, cut, trusted, image(self.origin))
+        failure = end.failure
+        if self.failure != self.end.failure:
+            failure = None if self.failure is None else float(image(self.failure))
+        origin = None if self.origin is None else float(image(self.origin))
+        edge = float(image(self.edge))
+        return Tail(self.diffusion, edge, image(self.nodes), end, failure, cut, trusted, origin)
 
     def split(self, cells: Bools, pieces: int) -> "Tail":
         """With each cell cut into `pieces` if `cells` holds for its outer node."""
@@ -158,6 +165,20 @@ class Tail:
             cells = Passage(*np.concatenate([cells, beyond], axis=2))
             infinite = far.infinite
         return Rows(cells.rows(terms.rate), infinite, chances)
+
+
+def tails_for(
+    diffusion: Diffusion, x: Floats, any_size: bool, known: Sequence[Tail] = ()
+) -> tuple[Tail, Tail]:
+    """The lower and the upper tail of the nodes x: the `known` ones, if they start at its edges."""
+
+    def towards(way: int) -> Tail:
+        if known and known[way == UP].edge == x[::way][-1]:
+            return known[way == UP]
+        return tail(diffusion, x, way, any_size)
+
+    upper = towards(UP)
+    return upper.mirrored if diffusion.game.symmetric else towards(DOWN), upper
 
 
 def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:

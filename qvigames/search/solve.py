@@ -266,6 +266,7 @@ def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> 
         version=_version.VERSION,
         family=family,
         valid=outcome.valid,
+        _tails=scheme.tails,
     )
 
 
