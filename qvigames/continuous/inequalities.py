@@ -17,7 +17,8 @@ from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Status
-from ..discrete.scheme import Scheme
+from ..discrete.scheme import Options, Scheme
+from ..discrete.solution import Solution
 from ..discrete.strategies import Interval, admissible, inside, interval_around
 from ..inputs import Bools, Floats, place
 from ..model.games import center_of
@@ -39,7 +40,7 @@ class Disagreement(RefinementError):
     """The ODE and the chain give different payoffs."""
 
 
-def check(strategies: Strategies, shape: Shape, grid: Grid, impulses: str) -> Interval:
+def check(strategies: Strategies, shape: Shape, solution: Solution) -> Interval:
     """Check that nobody gains by deviating; return the starts for which `strategies` are right.
 
     Far behind a threshold, a player may do better by a chain of impulses than by one. That leaves
@@ -47,11 +48,10 @@ def check(strategies: Strategies, shape: Shape, grid: Grid, impulses: str) -> In
     """
 
     def chain(pieces: int) -> Scheme:
-        return scheme_on(
-            strategies.domain.diffusion, sample, {**OPEN, "impulses": impulses}, pieces=pieces
-        )
+        options: Options = {**OPEN, "impulses": solution.settings["impulses"]}
+        return scheme_on(solution.diffusion, sample, options, solution.tails, pieces)
 
-    sample = _sample(strategies, grid)
+    sample = _sample(strategies, solution.grid)
     with suppress(Disagreement):  # it may be the chain that has missed a narrow feature of a term
         return _check(strategies, shape, chain(PIECES[0]))
     return _check(strategies, shape, chain(PIECES[1]))
@@ -80,7 +80,7 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
         )
         for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
             raise Disagreement(
-                f"cannot refine: at {place(x[row])} the ODE gives the payoff {v[row]:.6g}, and "
+                f"at {place(x[row])} the ODE gives the payoff {v[row]:.6g}, and "
                 f"the same strategies on a grid give {rough[row]:.6g}"
             )
         _check_waiting(player, v, (target != x) & is_start & inside(x, (low, high)))
@@ -132,11 +132,8 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
     profile = admissible(
         scheme, [own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players)]
     )
-    try:
-        check_defined(scheme, profile)
-        own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
-    except ValueError as error:
-        raise RefinementError(f"cannot refine: {error}") from None
+    check_defined(scheme, profile)
+    own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
     payoffs = [each.payoff for each in own]
     replies = tuple(each.with_best_targets for each in best)
     outcome = Outcome(
@@ -150,7 +147,7 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
         valid=shape.essential,
     )
     if reason := unboundedness(outcome):
-        raise RefinementError(f"cannot refine: on the whole line this is no equilibrium. {reason}")
+        raise RefinementError(f"on the whole line this is no equilibrium. {reason}")
     return payoffs
 
 
@@ -186,7 +183,7 @@ def _no_better_push(
     if (fatal := np.flatnonzero(fails & is_essential)).size:
         row = fatal[np.argmax((gain / scale)[fatal])]
         raise RefinementError(
-            f"cannot refine: MV <= V fails. At {place(x[row])}, {player.terms.name} gains "
+            f"MV <= V fails. At {place(x[row])}, {player.terms.name} gains "
             f"{gain[row]:.3g} by pushing to {target[row]:.6g}, so this is no equilibrium"
         )
     return ~fails
@@ -199,7 +196,7 @@ def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -
     leaps = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(target)) > allowed)
     for row in np.flatnonzero(leaps & is_essential[1:] & is_essential[:-1]):
         raise RefinementError(
-            f"cannot refine: {player.terms.name}'s best target jumps near {place(x[row])}, "
+            f"{player.terms.name}'s best target jumps near {place(x[row])}, "
             "as when she forces the opponent, so the payoff cannot be smooth there"
         )
     return ~(np.append(leaps, False) | np.append(False, leaps))
@@ -213,6 +210,6 @@ def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
     slack = share * _scale(player, v)
     for row in np.flatnonzero(is_inner & (player.waiting(v) > slack)):
         raise RefinementError(
-            f"cannot refine: AV - rho V + f <= 0 fails. At {place(player.x[row])}, "
+            f"AV - rho V + f <= 0 fails. At {place(player.x[row])}, "
             f"{player.terms.name} gains by waiting, so this is no equilibrium"
         )

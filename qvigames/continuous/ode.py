@@ -17,6 +17,7 @@ from scipy.special import roots_jacobi
 from ..inputs import Bools, Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import PlayerTerms
+from .regions import RefinementError
 
 POINTS = 17  # on each panel
 MAX_PANELS = 50_000
@@ -35,7 +36,7 @@ _LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, POINTS - 1))[-
 class Piecewise:
     """Functions and their slopes, as Chebyshev series on the panels between `edges`.
 
-    `series` has the axes (value or slope, coefficient, function, panel).
+    `series` has the axes (value or slope, panel, coefficient, function).
     """
 
     edges: Floats
@@ -43,16 +44,15 @@ class Piecewise:
 
     def __call__(self, x: Floats | float, derivative: int = 0) -> Floats:
         """The functions at x, along a first axis."""
-        panel = np.clip(np.searchsorted(self.edges, x) - 1, 0, self.edges.size - 2)
+        panel = self.edges[1:-1].searchsorted(x)
         left, right = self.edges[panel], self.edges[panel + 1]
-        local = np.clip(((x - left) - (right - x)) / (right - left), -1, 1)
-        polynomials = np.cos(np.multiply.outer(np.arange(POINTS), np.arccos(local)))
-        series = np.moveaxis(self.series[derivative][..., panel], 0, -1 - np.ndim(x))
-        return np.sum(series * polynomials, axis=-1 - np.ndim(x))
+        local = np.minimum(np.maximum(((x - left) - (right - x)) / (right - left), -1), 1)
+        polynomials = np.cos(np.multiply.outer(np.arccos(local), np.arange(POINTS)))
+        return np.einsum("...c,...cf->f...", polynomials, self.series[derivative, panel])
 
     def combined(self, weights: Floats) -> "Piecewise":
         """The weighted sum of the functions."""
-        return Piecewise(self.edges, np.einsum("dcfp,f->dcp", self.series, weights))
+        return Piecewise(self.edges, self.series @ weights[:, None])
 
 
 def general_solution(
@@ -62,7 +62,7 @@ def general_solution(
 
     A row (a, b) of `given` says what is prescribed at each end: aV + bV'. For the first
     function both are zero. The next two solve the equation without f, and have 1 at one end.
-    The last is as the first, but with the discount rate for f. Things happen at the states `span`.
+    The last is as the first, but with minus the discount rate for f. Things happen at the states `span`.
     """
     edges = _edges(game, terms, breaks, float(np.abs(terms.f(span)).max()))
     n = edges.size - 1
@@ -79,7 +79,7 @@ def general_solution(
     sources = np.full(x.shape, terms.rate), terms.rate * offset - drift, -running
     curvature = np.linalg.solve(matrix, np.stack(sources, axis=-1))
     local = np.stack([twice @ curvature, once @ curvature])
-    local = np.concatenate([local, -local[..., :1]], axis=-1)
+    local = np.concatenate([local, local[..., :1]], axis=-1)
     local[0, ..., 0] += 1
     local[0, ..., 1] += offset
     local[1, ..., 1] += 1
@@ -91,7 +91,7 @@ def general_solution(
     weights = np.concatenate([starts, np.broadcast_to(np.eye(4)[[0, 3]], (n, 2, 4))], axis=1)
     series = _FIT @ local @ weights
     series[:, ~forward, 1::2] *= -1  # so that every series runs from left to right
-    return Piecewise(edges, series.transpose(0, 2, 3, 1))
+    return Piecewise(edges, series)
 
 
 def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> Floats:
@@ -137,7 +137,7 @@ def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) ->
     first_width, size, edges = width, None, [breaks[-1:]]
     while left.size:
         if left.size + sum(part.size for part in edges) > MAX_PANELS:
-            raise ValueError(
+            raise RefinementError(
                 f"the volatility is too small, or a term too rough, near {place(left[0])}"
             )
         x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])

@@ -1,7 +1,7 @@
 """What `refine` returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import UP, PlayerTerms, derivative, marginal, probe
 from ..model.terms import declared_form
-from .payoffs import Domain, WaitingPayoff, waiting_payoff
+from .domain import Domain
+from .payoffs import Evaluator, WaitingPayoff
 from .regions import RefinementError, Region
 
 SCAN = 257  # targets that are tried on each waiting interval, before the best is bisected
@@ -30,17 +31,20 @@ class Strategies:
     game: AnyGame
     regions: list[Region]
     domain: Domain
+    evaluator: Evaluator
 
     @cached_property
     def waiting(self) -> list[WaitingPayoff]:
         """Each player's payoff where both wait."""
-        return [waiting_payoff(i, self.regions, self.domain) for i in range(len(self.game.terms))]
+        return [self.evaluator.waiting_payoff(i, self.regions) for i in range(len(self.game.terms))]
 
     def targets(self, x: Floats) -> Floats:
         """Where each player sends each state, in rows. Nobody acts where the game has ended."""
         targets = np.tile(x, (len(self.game.terms), 1))
         for region in self.regions:
-            if (own := region.holds(x) & ~np.isin(x, self.game.terms[0].exits)).any():
+            if (
+                own := inside(x, (region.low, region.high)) & ~np.isin(x, self.game.terms[0].exits)
+            ).any():
                 targets[region.mover, own] = self._best_target(region, x[own])
         return targets
 
@@ -55,16 +59,16 @@ class Strategies:
             acts = target != x
             end[acts] = target[acts]
             reward[acts] = movers[player].reward(x[acts], end[acts], mover)
-        return self._covering(end[~np.isin(end, movers[0].exits)]).waiting[player](end) + reward
+        v = self._covering(end[~np.isin(end, movers[0].exits)]).waiting[player]
+        return v.level + v.relative(end) + reward
 
     def slope(self, player: int, x: Floats) -> Floats:
         """Her marginal value. In a region it is found by differences, taken towards its inside."""
         slope, waits = np.empty(x.shape), np.ones(x.shape, dtype=bool)
         for region in self.regions:
             low, high = np.clip([region.low, region.high], *self.domain.diffusion.bounds)
-            waits &= ~(
-                own := region.holds(x) & (low < high) & ~np.isin(x, self.game.terms[0].exits)
-            )
+            own = inside(x, (low, high)) & (low < high) & ~np.isin(x, self.game.terms[0].exits)
+            waits &= ~own
             slope[own] = self._slope_within(player, x[own], low, high)
         covering = self._covering(x[waits])
         slope[waits] = covering.waiting[player].slope(
@@ -85,11 +89,11 @@ class Strategies:
         """The same on a domain that holds the states x."""
         if self.domain.holds(x).all():
             return self
-        low = x.min(initial=self.domain.low)
-        high = x.max(initial=self.domain.high)
-        return replace(
-            self, domain=Domain.covering(self.domain.diffusion, low, high, self.domain.span)
+        domain = self.domain
+        wider = Domain.covering(
+            domain.diffusion, np.append(x, [domain.low, domain.high]), domain.span
         )
+        return Strategies(self.game, self.regions, wider, Evaluator(wider))
 
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the targets ahead, then solve the first-order condition next to the best."""
@@ -124,8 +128,8 @@ class Strategies:
 
     def _waiting_states(self, v: WaitingPayoff, known: list[float]) -> list[float]:
         parts = [np.array(known)]
-        for piece in v.pieces:
-            low, high = np.clip(piece.edges[[0, -1]], self.domain.low, self.domain.high)
+        for piece, interval in zip(v.pieces, v.intervals, strict=True):
+            low, high = np.clip(interval, self.domain.low, self.domain.high)
             parts += [np.linspace(low, high, SCAN), np.clip(piece.edges, low, high)]
         scan = np.unique(np.concatenate(parts))
         # Of states that differ by a rounding, a border's own target is the one to keep.

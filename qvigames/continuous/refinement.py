@@ -19,8 +19,9 @@ from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
 from ..search.solve import as_guess, solve
+from .domain import FIRST_PANELS, Domain
 from .inequalities import TOLERANCE, check
-from .payoffs import FIRST_PANELS, Domain, WaitingPayoff, is_left_at_once, waiting_payoff
+from .payoffs import Evaluator, WaitingPayoff, is_left_at_once
 from .refined import Refined, RefinedPlayer, Strategies, first_order
 from .regions import RefinementError, Region, Shape, shape_of
 
@@ -41,26 +42,29 @@ def refine(solution: Solution) -> Refined:
     RefinementError
         With the reason, where there is no smooth equilibrium of the solution's shape.
     """
-    game = as_solution(solution).known_game()
+    as_solution(solution).known_game()
     if solution.status.is_infinite:
         raise RefinementError(
             f"cannot refine a solution that is {solution.status}. {solution.message}"
         )
-    if not isinstance(impulses := solution.settings["impulses"], str):
-        raise RefinementError("cannot refine: the first-order conditions need impulses of any size")
-    diffusion = Diffusion(game)
-    shape = shape_of(diffusion, solution)
     try:
-        return _refined(diffusion, solution, shape, impulses)
-    except RefinementError:
-        if (better := _better_start(diffusion, solution, shape)) is None:
+        if not isinstance(solution.settings["impulses"], str):
+            raise RefinementError("the first-order conditions need impulses of any size")
+        return _from_either_start(solution, shape_of(solution))
+    except ValueError as error:
+        raise RefinementError(f"cannot refine: {error}") from None
+
+
+def _from_either_start(solution: Solution, shape: Shape) -> Refined:
+    try:
+        return _refined(solution, shape)
+    except ValueError:
+        if (better := _better_start(solution, shape)) is None:
             raise
-    return _refined(diffusion, *better, impulses)
+    return _refined(*better)
 
 
-def _better_start(
-    diffusion: Diffusion, solution: Solution, shape: Shape
-) -> tuple[Solution, Shape] | None:
+def _better_start(solution: Solution, shape: Shape) -> tuple[Solution, Shape] | None:
     """The same equilibrium as solved with no grid, unless that has more regions."""
     if not solution.success:
         return None
@@ -69,8 +73,8 @@ def _better_start(
     )
     guess = as_guess(policies) if len(policies) == 2 else None
     try:
-        again = solve(diffusion.game, guess=guess, warn=False)
-        found = shape_of(diffusion, again)
+        again = solve(solution.known_game(), guess=guess, warn=False)
+        found = shape_of(again)
     except ValueError:  # the first refusal then stands
         return None
     before, after = (Counter((r.mover, r.direction) for r in own.regions) for own in (shape, found))
@@ -81,19 +85,18 @@ def _better_start(
     return (again, found._replace(essential=essential)) if again.success and is_alike else None
 
 
-def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: str) -> Refined:
+def _refined(solution: Solution, shape: Shape) -> Refined:
+    diffusion = solution.diffusion
     game, regions = diffusion.game, list(shape.regions)
     for row, end in zip((0, -1), diffusion.ends, strict=True):
         # Her region keeps the state from an end where the game fails.
         if end.failure is not None and regions and regions[row].direction != end.direction:
             regions[row] = regions[row].endless()
-    domain = _domain(
-        diffusion, solution, np.array([push for own in regions for push in own.borders])
-    )
-    pasted, residual = _paste(regions, domain, solution)
-    shape = _following(shape, regions, pasted)
-    strategies = Strategies(game, pasted, domain)
-    valid = check(strategies, shape, solution.grid, impulses)
+    evaluator = Evaluator(_domain(solution, _pushes(regions)))
+    pasted, residual = _paste(regions, evaluator, solution)
+    shape = _following(shape, _pushes(regions), _pushes(pasted))
+    strategies = Strategies(game, pasted, evaluator.domain, evaluator)
+    valid = check(strategies, shape, solution)
     players = (
         RefinedPlayer(strategies, i, valid, own.direction, tuple(own.exits))
         for i, own in enumerate(game.terms)
@@ -101,19 +104,22 @@ def _refined(diffusion: Diffusion, solution: Solution, shape: Shape, impulses: s
     return Refined(game, solution.grid, tuple(players), residual)
 
 
-def _following(shape: Shape, before: list[Region], after: list[Region]) -> Shape:
+def _pushes(regions: list[Region]) -> Floats:
+    """Each border, followed by its target."""
+    return np.ravel([push for region in regions for push in region.borders])
+
+
+def _following(shape: Shape, old: Floats, new: Floats) -> Shape:
     """`shape`, widened to hold its essential thresholds and targets where they have moved."""
-    old, new = (
-        np.ravel([push for region in own for push in region.borders]) for own in (before, after)
-    )
     states = np.append(new[inside(old, shape.essential)], shape.essential)
     low, high = float(states.min()), float(states.max())
     limits = min(low, shape.limits[0]), max(high, shape.limits[1])
     return Shape(shape.regions, (low, high), limits)
 
 
-def _domain(diffusion: Diffusion, solution: Solution, pushes: Floats) -> Domain:
+def _domain(solution: Solution, pushes: Floats) -> Domain:
     """The span of the grid and of the `pushes`, with room for those to move."""
+    diffusion = solution.diffusion
     span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
     exits = diffusion.game.terms[0].exits  # a payoff there is known, however far it is
     x, limits = np.append(span, np.setdiff1d(pushes, exits)), []
@@ -121,58 +127,59 @@ def _domain(diffusion: Diffusion, solution: Solution, pushes: Floats) -> Domain:
         # Towards a singular end, the room is a share of what is left.
         last = end.at + (edge - end.at) / FIRST_PANELS if end.is_singular else end.at
         limits.append(min(edge + end.direction * np.ptp(x) / 2, last, key=lambda y: abs(y - edge)))
-    return Domain.covering(diffusion, limits[0], limits[1], span)
+    return Domain.covering(diffusion, np.array(limits), span)
 
 
-def _paste(regions: list[Region], domain: Domain, solution: Solution) -> tuple[list[Region], float]:
+def _paste(
+    regions: list[Region], evaluator: Evaluator, solution: Solution
+) -> tuple[list[Region], float]:
     """Solve the pasting conditions; a symmetric game has only player 1's to solve."""
-    game, ends = domain.diffusion.game, domain.diffusion.bounds
+    game, ends = evaluator.game, solution.diffusion.bounds
     center, span = center_of(game), float(np.ptp(solution.x))
     own = [region for region in regions if center is None or region.mover == 0]
-    if not (start := np.ravel([border for region in own for border in region.borders])).size:
+    if not _pushes(own).size:
         return regions, 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
     sizes = [min(np.abs(p.payoff).max(), LARGE * np.ptp(p.payoff)) or 1.0 for p in solution.players]
-    isolated = _isolated_ends(domain.diffusion, regions)
-    is_fixed = np.ravel(
-        [
-            (False, bool(game.terms[region.mover].targets) or target in isolated)
-            for region in own
-            for _, target in region.borders
-        ]
-    )
+    # The axes are: the region, its low or its high border, and that border or its target.
+    table = np.array([np.reshape(region[2:], (2, 2)).T for region in own])
+    is_free = np.isfinite(table)
+    is_free[..., 1] &= ~np.isin(table[..., 1], _isolated_ends(solution.diffusion, regions))
+    is_free[[bool(game.terms[region.mover].targets) for region in own], :, 1] = False
+    start = table[is_free]
 
     def moved(states: Floats) -> list[Region]:
-        states = np.where(is_fixed, start, states)
         for end in filter(np.isfinite, ends):  # what rests on an end is there exactly
             leeway = TOLERANCE * np.where(start == end, span / LARGE, np.abs(start - end))
             states = np.where(np.abs(states - end) <= leeway, end, states)
-        pushes = zip(states[::2].tolist(), states[1::2].tolist(), strict=True)
-        found = [region.with_borders([next(pushes) for _ in region.borders]) for region in own]
-        return found + ([] if center is None else [region.mirrored(center) for region in found])
+        table[is_free] = states
+        found = [
+            Region(*old[:2], *new.T.ravel().tolist()) for old, new in zip(own, table, strict=True)
+        ]
+        return found + ([] if center is None else [each.mirrored(center) for each in found[::-1]])
 
     def conditions(states: Floats) -> Floats:
         trial, errors = moved(states), []
-        ordered = sorted(trial, key=lambda region: region.low)
-        payoffs = {i: waiting_payoff(i, ordered, domain) for i in {region.mover for region in own}}
+        payoffs = {i: evaluator.waiting_payoff(i, trial) for i in {region.mover for region in own}}
         for region in trial[: len(own)]:
-            for push in region.borders:
-                errors += _errors(
-                    domain, region, push, payoffs[region.mover], sizes[region.mover], span
-                )
-        return np.array(errors)[~is_fixed]
+            v, size = payoffs[region.mover], sizes[region.mover]
+            errors += [
+                _errors(evaluator.domain, region, push, v, size, span) for push in region.borders
+            ]
+        return np.array(errors)[is_free[is_free[..., 0]]]
 
+    lengths = np.minimum(np.abs(np.diff(table)), [np.inf, span])[is_free]
     try:
-        states, residual = _newton(conditions, start, ends, span)
+        states, residual = _newton(conditions, start, ends, lengths)
     except np.linalg.LinAlgError:
         states, residual = start, np.inf
     is_near = np.abs(states - start) <= span + np.abs(start - solution.x.mean())
     if not (residual <= TOLERANCE and is_near.all()):
         raise RefinementError(
-            "cannot refine: the pasting conditions have no solution near these thresholds and "
+            "the pasting conditions have no solution near these thresholds and "
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
         )
-    return sorted(moved(states), key=lambda region: region.low), residual
+    return moved(states), residual
 
 
 def _isolated_ends(diffusion: Diffusion, regions: list[Region]) -> list[float]:
@@ -206,7 +213,7 @@ def _errors(
     way = region.direction
     game = domain.diffusion.game
     if way * (y - b) <= 0:
-        raise RefinementError("cannot refine: a push has shrunk to nothing")
+        raise RefinementError("a push has shrunk to nothing")
     terms, (behind, ahead) = game.terms[region.mover], domain.diffusion.ends[::way]
     is_threshold = b == (region.high if way == UP else region.low)
     room = abs(b - behind.at)
@@ -225,15 +232,13 @@ def _errors(
 
 
 def _newton(
-    conditions: Callable[[Floats], Floats], states: Floats, ends: Interval, span: float
+    conditions: Callable[[Floats], Floats], states: Floats, ends: Interval, sizes: Floats
 ) -> tuple[Floats, float]:
     """Least-squares steps, so that a whole family of equilibria does no harm.
 
-    A Jacobian takes one solve of the ODE for each unknown, so it is kept for as long as it works.
+    The `sizes` are those of the unknowns' pushes. A Jacobian is kept for as long as it works.
     """
     errors, jacobian = conditions(states), None
-    sizes = np.repeat(np.abs(np.diff(states.reshape(-1, 2))), 2)
-    sizes[1::2] = np.minimum(sizes[1::2], span)
     room = np.minimum(states - ends[0], ends[1] - states)
     nudges = NUDGE * np.where(room > 0, np.minimum(sizes, LARGE * room), sizes)
     nudges *= np.where(states + 2 * nudges < ends[1], 1, -1)

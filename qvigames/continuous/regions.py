@@ -1,6 +1,5 @@
 """The shape of an equilibrium off the grid: the intervals of states in which somebody acts."""
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +7,7 @@ import numpy as np
 from ..discrete.impulses import nearest_node
 from ..discrete.solution import Solution
 from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs
-from ..discrete.tails import tail
-from ..inputs import Bools, Floats, Ints, place
-from ..model.diffusion import Diffusion
+from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import DOWN, UP
 
@@ -21,8 +18,7 @@ class RefinementError(ValueError):
     """The solution is not near a smooth equilibrium of thresholds, or is no equilibrium at all."""
 
 
-@dataclass(frozen=True)
-class Region:
+class Region(NamedTuple):
     """The states from `low` to `high`, which the player `mover` pushes in `direction`.
 
     `low_target` and `high_target` are where she sends its two borders. A border is infinite, and
@@ -42,21 +38,11 @@ class Region:
         both = (self.low, self.low_target), (self.high, self.high_target)
         return [border for border in both if np.isfinite(border[0])]
 
-    def holds(self, x: Floats) -> Bools:
-        """Whether each state is in it."""
-        return inside(x, (self.low, self.high))
-
-    def with_borders(self, borders: list[tuple[float, float]]) -> "Region":
-        """The same with other finite borders and targets."""
-        low, low_target = borders[0] if np.isfinite(self.low) else (self.low, np.nan)
-        high, high_target = borders[-1] if np.isfinite(self.high) else (self.high, np.nan)
-        return replace(self, low=low, high=high, low_target=low_target, high_target=high_target)
-
     def endless(self) -> "Region":
         """The same, carried on behind her to the end of the state space."""
         if self.direction > 0:
-            return replace(self, low=-np.inf, low_target=np.nan)
-        return replace(self, high=np.inf, high_target=np.nan)
+            return self._replace(low=-np.inf, low_target=np.nan)
+        return self._replace(high=np.inf, high_target=np.nan)
 
     def mirrored(self, center: float) -> "Region":
         """The opponent's region in a symmetric game."""
@@ -75,7 +61,7 @@ class Shape(NamedTuple):
     limits: Interval
 
 
-def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
+def shape_of(solution: Solution) -> Shape:
     """The shape of a solution on a grid.
 
     Raises
@@ -84,7 +70,7 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
         If an impulse from an essential state does not end where both wait. With Neumann ends all
         the nodes are essential, and with open ones those between the thresholds.
     """
-    game = diffusion.game
+    game = solution.known_game()
     players = [player.extended() for player in solution.players]
     x, first, last = players[0].x, players[0], players[-1]
     target = np.where(first.intervenes, first.target, last.target)
@@ -103,14 +89,12 @@ def shape_of(diffusion: Diffusion, solution: Solution) -> Shape:
         row = rows[np.argmin(mover[rows])]
         who, where = game.terms[mover[row]].name, place(x[row])
         if mover[landing[row]] != mover[row]:
-            raise RefinementError(f"cannot refine: {who} forces the opponent's hand from {where}")
+            raise RefinementError(f"{who} forces the opponent's hand from {where}")
         raise RefinementError(
-            f"cannot refine: {who} chains her impulses from {where}, which breaks her region "
+            f"{who} chains her impulses from {where}, which breaks her region "
             "into pieces that do not paste smoothly"
         )
-    is_trusted = np.ones(x.size, dtype=bool)
-    for way in (DOWN, UP) if solution.has_open_ends else ():
-        is_trusted &= way * x <= way * tail(diffusion, solution.x, way).trusted
+    is_trusted = inside(x, [tail.trusted for tail in solution.tails] or EVERYWHERE)
     is_simple = ~chained & inside(x, valid)
     for way, edge in ((DOWN, low), (UP, high)):
         # Just short of a chain she may wait, on an interval that the chain's first kink makes.
@@ -130,7 +114,7 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
     directions = np.sign(target - x)[start:stop]
     if np.ptp(directions):
         raise RefinementError(
-            f"cannot refine: near {place(x[start + np.argmax(directions != directions[0])])}, pushes "
+            f"near {place(x[start + np.argmax(directions != directions[0])])}, pushes "
             "up and down start side by side, with no waiting between them"
         )
     terms = game.terms[mover[start]]
@@ -139,7 +123,7 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
     at_lower, at_upper = start <= lower, stop >= x.size - upper
     if stop - start == 1 and (at_lower and lower or at_upper and upper):
         raise RefinementError(
-            f"cannot refine: {terms.name} acts only an instant before the game would stop, which no "
+            f"{terms.name} acts only an instant before the game would stop, which no "
             "threshold does. A Compulsory end says that she acts there"
         )
     low = (-np.inf, np.nan) if at_lower else (x[start], target[start])

@@ -154,8 +154,7 @@ class Diffusion:
         states = states[np.logical_and.accumulate(is_usable)]
         if states.size < 2:
             return x
-        rate = min(terms.rate for terms in self.game.terms)
-        chances = log_chances(rough_passage(self.game, rate, states))
+        chances = log_chances(rough_passage(self.game, states))
         if chances[1] < TYPICAL:  # it does not move from x
             return x
         # A state that explodes gets everywhere, but takes nearly all of its time nearby.

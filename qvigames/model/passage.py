@@ -80,8 +80,9 @@ def passage(game: AnyGame, terms: PlayerTerms, x: Floats, pieces: int = PIECES) 
     return Passage(_extrapolated(fine.link, coarse.link), killing, source)
 
 
-def rough_passage(game: AnyGame, rate: float, x: Floats) -> Passage:
-    """The same with one piece to a cell, and no running payoff."""
+def rough_passage(game: AnyGame, x: Floats) -> Passage:
+    """The same for the most patient player, with one piece to a cell, and no running payoff."""
+    rate = min(terms.rate for terms in game.terms)
     middles = (x[None, :-1] + x[None, 1:]) / 2
     drift = np.sign(x[-1] - x[0]) * game.mu(middles)
     diffusion = game.sigma(middles) ** 2 / 2

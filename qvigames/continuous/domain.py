@@ -1,0 +1,142 @@
+"""The states on which the ODE is solved, and its conditions towards the ends of the state space.
+
+A regular end prescribes a value or a slope. Towards any other, the interval is truncated, with the
+condition that the diffusion gives for that end.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discrete.strategies import Interval
+from ..discrete.tails import LENGTH, tail
+from ..inputs import Bools, Floats
+from ..model.diffusion import Diffusion
+from ..model.passage import log_chances, rough_passage
+from ..model.player_terms import DOWN, UP, PlayerTerms
+
+NO_EFFECT = -32.0  # the log of the weight at which a tail is cut off
+FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
+NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
+SLIVER = 1e-3
+
+
+class Condition(NamedTuple):
+    """The condition ``value V + slope V' = datum`` at one end of a waiting interval."""
+
+    value: float
+    slope: float
+    datum: float
+
+
+class Truncation(NamedTuple):
+    """The `breaks` beyond a domain, in outward order, and each player's condition at the last."""
+
+    breaks: Floats
+    conditions: list[Condition]
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """Payoffs are right from `low` to `high`, and are computed beyond as far as matters there.
+
+    The first panels are even over `span`, where things happen, and ever wider away from it.
+    """
+
+    diffusion: Diffusion
+    low: float
+    high: float
+    span: Floats
+
+    @classmethod
+    def covering(cls, diffusion: Diffusion, x: Floats, span: Floats) -> "Domain":
+        """From the least of the states x to the greatest."""
+        x = np.clip(x, *_innermost(diffusion, span))
+        return cls(diffusion, float(x.min()), float(x.max()), span)
+
+    def holds(self, x: Floats) -> Bools:
+        """Whether the payoffs are right at x. They are up to a singular end that it comes near."""
+        inside = np.clip(x, *_innermost(self.diffusion, self.span))
+        return (self.low <= inside) & (inside <= self.high)
+
+    def breaks(self, low: float, high: float) -> Floats:
+        """The edges of the first panels from `low` to `high`, or to where those are cut off."""
+        every = self._nodes
+        if low < self.low:
+            every = np.append(self.below.breaks[::-1], every)
+        if high > self.high:
+            every = np.append(every, self.above.breaks)
+        # A threshold may rest on a singular end, which the equation only comes near.
+        first, last = max(low, every[0]), min(high, every[-1])
+        if high - low < np.inf:
+            every = np.union1d(every, np.linspace(low, high, FIRST_PANELS + 1))
+        return _between(every, first, last)
+
+    @cached_property
+    def below(self) -> Truncation:
+        """Towards the lower end."""
+        return self._truncation(DOWN)
+
+    @cached_property
+    def above(self) -> Truncation:
+        """Towards the upper end."""
+        return self._truncation(UP)
+
+    @cached_property
+    def _nodes(self) -> Floats:
+        diffusion, span = self.diffusion, self.span
+        middle = float(span[span.size // 2])
+        outward = [diffusion.outward(middle, way)[::NODES_PER_PANEL] for way in (DOWN, UP)]
+        every = np.concatenate(outward)
+        far = every[(every < span[1]) | (every > span[-2])]
+        return _between(np.unique([*far, *span, *diffusion.features]), self.low, self.high)
+
+    def _truncation(self, way: int) -> Truncation:
+        diffusion, game = self.diffusion, self.diffusion.game
+        far = tail(diffusion, self._nodes, way, any_size=False)
+        nodes = np.append(far.edge, far.inner)
+        # What is earned at a node counts by the chance of getting there.
+        earned = np.maximum.accumulate(np.abs(diffusion.terms(nodes)[2:]).max(axis=0))
+        grown = np.log(np.maximum(earned / (earned[earned > 0][:1].sum() or 1.0), 1.0))
+        chances = log_chances(rough_passage(game, nodes))
+        last = np.flatnonzero(chances + grown > NO_EFFECT)[-1] + 1
+        if last == nodes.size and far.is_closed and not far.end.is_singular:
+            breaks = np.append(nodes[NODES_PER_PANEL:-1:NODES_PER_PANEL], far.nodes[-1:])
+            return Truncation(breaks, [_at_regular_end(terms, way) for terms in game.terms])
+        last = min(last, nodes.size - 1)
+        x = float(nodes[last])
+        step = float(x - nodes[last - 1]) / 2 or far.end.at - far.edge
+        chart = far.step_at(x, step) if x == nodes[-1] else (step, 0)
+        conditions = []
+        for terms in game.terms:
+            length, value, _ = diffusion.condition(terms, far.end, x, *chart)
+            is_flat = np.isinf(length)
+            conditions.append(Condition(0, 1, 0) if is_flat else Condition(1, way * length, value))
+        return Truncation(nodes[last:0:-NODES_PER_PANEL][::-1], conditions)
+
+
+def _innermost(diffusion: Diffusion, span: Floats) -> Interval:
+    """The ends of the state space; but a little short of a singular one."""
+    inner = []
+    for end, edge in zip(diffusion.ends, span[[0, -1]], strict=True):
+        nearest = min(np.ptp(span) / LENGTH, abs(end.at - edge) * SLIVER or np.inf)
+        distance = max(nearest, 4 * end.least_distance) if end.is_singular else 0.0
+        inner.append(end.at - end.direction * distance)
+    return inner[0], inner[1]
+
+
+def _at_regular_end(terms: PlayerTerms, way: int) -> Condition:
+    if (end := terms.end(way)) and end.kind == "absorbing":
+        return Condition(1, 0, end.amount)
+    return Condition(0, 1, -way * terms.amount(way))
+
+
+def _between(breaks: Floats, first: float, last: float) -> Floats:
+    """The `breaks` from `first` to `last`, less those that end a panel far narrower than the next."""
+    breaks = np.concatenate([[first], breaks[(first < breaks) & (breaks < last)], [last]])
+    steps = np.diff(breaks)
+    neighbours = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
+    slivers = np.flatnonzero(steps < SLIVER * neighbours)
+    return np.delete(breaks, np.clip(slivers + 1, 1, breaks.size - 2))
