@@ -62,8 +62,10 @@ def evaluated(
     x, core = player.x, player.core
     if not player.priority:
         strategy = np.where(opponent.active, x, strategy)
-    level, v = relative_payoff(player, player.jumps(strategy, opponent), guess)
-    slack, worth = SLACK * scale(player, v), v
+    jumps = player.jumps(strategy, opponent)
+    level, v = relative_payoff(player, jumps, guess)
+    # A payoff may be a small difference of large ones: the cost of a push, and what it leads to.
+    slack, worth = SLACK * np.maximum(scale(player, v), size(player, jumps.reward)), v
     if x[core].size < x.size:
         # Ties go to the farthest target, and with open ends there is none. So a tie in the
         # opponent's region goes to its border, by a rounding error off the nodes inside.
