@@ -334,3 +334,21 @@ def test_another_grid_does_not_lose_an_equilibrium(game):
 )
 def test_refine_holds_where_play_goes(seed):
     assert trials.trial(economic_model(seed), seed)["refine"] == trials.RIGHT
+
+
+def test_a_threshold_may_rest_on_a_reflecting_end():
+    """Against any threshold inside, her best response is never to act."""
+    ends = {"lower": qg.Reflecting(-5.421, 0.4715), "upper": qg.Reflecting(5.421, 0.2779)}
+    running, cost = "1.745 min((x - 0.1745)/4.235, 0.5)", "3.811 + 0.1002 (d/4.235)^2"
+    s = qg.solve(qg.SymmetricGame(0, 2.652, 0.1448, running, cost, **ends))
+    assert s.success and s.threshold == -5.421
+    assert s.threshold_target == pytest.approx(1.98, abs=0.03)  # by a dense search
+
+
+def test_a_patient_player_whose_payoff_is_all_one_cost():
+    """She ends it all with one push, once its cost grows as fast as she discounts it."""
+    game = qg.ControlProblem("0.4 x (1 - x)", "0.3 x", 1e-8, "-x^2", "1 + 2d", "down")
+    s = qg.solve(game)
+    assert s.success and s.threshold_target == 0
+    beta = 1e-8 / (0.4 - 0.3**2 / 2)  # the rising solution is x^beta, to first order in the discount
+    assert s.threshold == pytest.approx(beta / 2, rel=0.05)

@@ -23,7 +23,7 @@ from ..discrete.discretize import scheme_on
 from ..discrete.response import nash_gaps
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import EVERYWHERE, carried, idle, with_policies
+from ..discrete.strategies import EVERYWHERE, carried, idle, inside, with_policies
 from ..inputs import Floats
 from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
@@ -93,8 +93,10 @@ def starts(certifier: Certifier) -> Iterator[Candidate | None]:
     # One player acts alone. If the other answers, this also leads to one forcing the other's hand.
     yield from lone_starts(certifier)
     # Both push to the middle: for games that cannot paste, as with no fixed cost or fixed targets.
-    middle = np.quantile(scheme.grid.nodes, [[1 / 4, 1 / 2], [3 / 4, 1 / 2]])
-    yield certifier.certify(with_policies(scheme, middle[: len(scheme.players)]))
+    # And both push only from the very edge, where a real end may hold a threshold.
+    for threshold, target in ((1 / 4, 1 / 2), (0, 2 / 3)):
+        policies = np.quantile(scheme.grid.nodes, [[threshold, target], [1 - threshold, 1 - target]])
+        yield certifier.certify(with_policies(scheme, policies[: len(scheme.players)]))
 
 
 def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
@@ -115,7 +117,19 @@ def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | 
         rest = newton(certifier, Estimate(damped))
     if rest is None or (rest.candidate.is_close and not is_final):
         return rest
-    return best_neighbour(certifier, rest, thorough=len(certifier.scheme.grid) <= THOROUGH)
+    return best_neighbour(certifier, rest, thorough=_is_thorough(certifier.scheme))
+
+
+def _is_thorough(scheme: Scheme) -> bool:
+    """Whether the least gap on this very grid is worth looking for, once a small one is found."""
+    return not scheme.tails and len(scheme.grid) <= THOROUGH
+
+
+def _inward(scheme: Scheme) -> Profile:
+    """Pushes from the tails to the middle. Idle players may have an infinite payoff to begin from."""
+    x, nodes = scheme.x, scheme.grid.nodes
+    targets = np.where(inside(x, nodes), x, np.median(nodes))
+    return tuple(player.impulses.nearest(targets) for player in scheme.players)
 
 
 def _coarse_to_fine(scheme: Scheme) -> list[Scheme]:
@@ -139,7 +153,7 @@ def _search_grid(
     whole, scheme = certifiers[0], certifiers[0].scheme
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
-        trials += [(own, map(own.certify, [first or idle(scheme)]), jacobian) for own in certifiers]
+        trials += [(own, map(own.certify, [first or _inward(scheme)]), jacobian) for own in certifiers]
     if scheme.has_opponent and elsewhere:
         trials += [(own, starts(own), None) for own in certifiers]
     for certifier, candidates, known in trials:
@@ -147,7 +161,7 @@ def _search_grid(
             found = settle(certifier, Estimate(candidate, known), is_final)
             if certifier.is_done or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
-    if is_final and scheme.has_opponent and not scheme.tails and len(scheme.grid) <= THOROUGH:
+    if is_final and scheme.has_opponent and _is_thorough(scheme):
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
     best, exploited = _best(whole), whole.exploited
