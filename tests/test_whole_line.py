@@ -350,5 +350,22 @@ def test_a_patient_player_whose_payoff_is_all_one_cost():
     game = qg.ControlProblem("0.4 x (1 - x)", "0.3 x", 1e-8, "-x^2", "1 + 2d", "down")
     s = qg.solve(game)
     assert s.success and s.threshold_target == 0
-    beta = 1e-8 / (0.4 - 0.3**2 / 2)  # the rising solution is x^beta, to first order in the discount
+    beta = 1e-8 / (
+        0.4 - 0.3**2 / 2
+    )  # the rising solution is x^beta, to first order in the discount
     assert s.threshold == pytest.approx(beta / 2, rel=0.05)
+
+
+@pytest.mark.parametrize("rho", [5e-3, 1e-4, 1e-6])
+def test_patient_players_of_a_geometric_state_are_met_where_pushes_pay(rho):
+    """The long-run equilibrium is the limit of those for larger discounts, which are easy."""
+    near = qg.refine(qg.solve(qg.catalogue.game("pollution", rho=0.01)))
+    s = qg.solve(qg.catalogue.game("pollution", rho=rho))
+    assert s.success and s.threshold == pytest.approx(near.threshold, rel=0.02)
+
+
+def test_a_far_threshold_that_a_patient_player_reaches_is_on_the_grid():
+    """Dividends are paid as a stock is refilled: by the square-root formula for the lot size."""
+    s = qg.solve(qg.catalogue.game("dividends", rho=1e-6))
+    lot = np.sqrt(2 * 0.05 * 0.5 / (0.8 * 1e-6))
+    assert s.threshold - s.threshold_target == pytest.approx(lot, rel=0.01)

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from ..inputs import Bools, Floats
-from .evaluation import EndlessImpulses, relative_payoff, scale, size
+from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
 from .operators import ROUNDING, Jumps, Operators, noise
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, inside, runs
@@ -146,6 +146,14 @@ def gains(player: Operators, new: Floats, v: Floats) -> Floats:
     if player.x[player.core].size == v.size:
         return new - v
     return (new - v) * ((size(player, v) or 1.0) / scale(player, v))
+
+
+def payoffs_of(scheme: Scheme, profile: Profile) -> list[Floats]:
+    """Each player's exact payoff under `profile`."""
+    return [
+        evaluate(player, player.jumps(profile[i], scheme.opponent(profile, i)))
+        for i, player in enumerate(scheme.players)
+    ]
 
 
 def responses(

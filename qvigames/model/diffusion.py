@@ -26,6 +26,11 @@ VANISHING = 1e-9  # a share that stands for the limit of zero
 _DISTANCES = np.geomspace(1e-16, 1e18, 300)
 
 
+def distances_from(x: float) -> Floats:
+    """Distances of every size that can be told from the rounding of x."""
+    return _DISTANCES[NOISE * abs(x) < _DISTANCES]
+
+
 @dataclass(frozen=True)
 class End:
     """Where the state space stops in one `direction`; `at` is infinite if it does not.
@@ -163,7 +168,7 @@ class Diffusion:
     def outward(self, x: float, direction: int) -> Floats:
         """States from x on, at distances of every size, and ever nearer to a singular end."""
         end = self.end(x, direction)
-        distance = np.append(0.0, _DISTANCES[NOISE * abs(x) < _DISTANCES])
+        distance = np.append(0.0, distances_from(x))
         if math.isinf(room := abs(end.at - x)):
             return x + direction * distance
         left = room * room / (room + distance + np.finfo(float).tiny)

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from .. import _version
 from ..discrete.diagnosis import diagnosed, runaway_ways
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import evaluate
 from ..discrete.impulses import Sizes
 from ..discrete.operators import Jumps
-from ..discrete.response import nash_gaps
+from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme, Slopes
 from ..discrete.solution import GridWarning, Guess, PlayerSolution, Settings, Solution
@@ -287,10 +286,7 @@ def _sensible(outcome: Outcome) -> Outcome:
     if is_sensible and not roots:
         return outcome
     profile = with_policies(scheme, roots[0]) if roots else idle(scheme)
-    payoffs = [
-        evaluate(own, own.jumps(profile[i], scheme.opponent(profile, i)))
-        for i, own in enumerate(scheme.players)
-    ]
+    payoffs = payoffs_of(scheme, profile)
     gaps = outcome.gaps if outcome.status.is_infinite else nash_gaps(scheme, profile)
     return replace(outcome, profile=profile, payoffs=payoffs, gaps=gaps)
 

@@ -6,18 +6,21 @@ finer until the payoffs stop changing.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..discrete.diagnosis import LATER, TOLERANCE, diagnosed, guards
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import size
+from ..discrete.evaluation import EndlessImpulses, size
+from ..discrete.response import payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Options, Scheme
 from ..discrete.strategies import (
     LEAP,
     border_rows,
+    carried,
     inside,
     policies_of,
     runs,
@@ -29,7 +32,7 @@ from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
-from .window import Window, around, first_window, towards_exit, window_over
+from .window import Window, around, first_windows, towards_exit, window_over
 
 TRIAL_CELLS = 256  # a grid has up to twice as many, so that its step is round
 FINER = 4  # each grid has this many times the cells of the last
@@ -39,7 +42,7 @@ BUDGET = 400  # candidates on all the grids together; an ordinary game needs a f
 AGREEMENT = 4e-3  # of a payoff, between two grids; the finer one's error is less
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
 BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
-FAR = 16  # in widths of the first window: a lone threshold this far away is left in a tail
+FAR = 16  # in widths of the first windows: a lone threshold this far away is left in a tail
 FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
 
 DRIFTING = (
@@ -75,7 +78,7 @@ def solve_whole_line(
 
     `guess` and `elsewhere` are as in `search`.
     """
-    first = first_window(diffusion)
+    first, at_rest = first_windows(diffusion)
     stage: Stage | Outcome = Stage(first, TRIAL_CELLS, guess)
     searches = {}
     while isinstance(stage, Stage):
@@ -86,7 +89,7 @@ def solve_whole_line(
         if first.distance(scheme.grid.nodes).max() <= FAR:
             nearby = now
         stage = replace(stage, spent=stage.spent + len(own_run.history))
-        wanted = _wanted_window(now, first) or first_window(diffusion, pushes=False)
+        wanted = _wanted_window(now, first, at_rest) or at_rest
         if now.status.is_success:
             stage = _after_success(stage, now, wanted)
         else:
@@ -142,6 +145,12 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     if disagreement <= AGREEMENT and _is_resolved(now):
         return now
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
+        if stage.coarser and disagreement > UNRESOLVED:
+            # If she is all but indifferent, her threshold moves. The same strategies must agree.
+            rough = stage.coarser.scheme
+            with suppress(EndlessImpulses):
+                payoffs = payoffs_of(rough, carried(scheme.x, now.profile, rough))
+                disagreement = _disagreement(replace(stage.coarser, payoffs=payoffs), now)
         return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
     window = wanted if stage.cells == TRIAL_CELLS else stage.window
     return replace(stage, window=window, cells=_finer(stage, scheme), coarser=now)
@@ -152,7 +161,7 @@ def _finer(stage: Stage, scheme: Scheme) -> int:
     return min(FINER * stage.cells, MOST_CELLS if is_fast else MOST_CELLS // FINER)
 
 
-def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
+def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
     scheme, states = outcome.scheme, []
     exits = scheme.players[0].terms.exits
@@ -161,7 +170,8 @@ def _wanted_window(outcome: Outcome, first: Window) -> Window | None:
             push = np.array([scheme.x[row], strategy[row]])
             if push[1] in exits:
                 push[1] = towards_exit(scheme.diffusion, *push)
-            threshold_is_far, target_is_far = first.distance(push) > FAR
+            distances = np.minimum(first.distance(push), at_rest.distance(push))
+            threshold_is_far, target_is_far = distances > FAR
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
             matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
             if matters and not has_run_away:

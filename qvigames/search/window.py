@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..inputs import Floats
-from ..model.diffusion import LARGEST, Diffusion
+from ..model.diffusion import LARGEST, Diffusion, distances_from
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP, probe
@@ -81,8 +81,8 @@ class Window:
         return Grid(self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1)))
 
 
-def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
-    """Around the features, as far as the state diffuses, and as far as `pushes` go to pay."""
+def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
+    """Around the features: as far as pushes go to pay, and as far as the state diffuses."""
     game = diffusion.game
     points = np.append(_points(diffusion), _fixed_targets(diffusion))
     middle = float(np.median(points))
@@ -90,10 +90,14 @@ def first_window(diffusion: Diffusion, pushes: bool = True) -> Window:
         game.mu(middle), game.sigma(middle)  # they raise, if they fail
         raise ValueError("volatility or drift is too large beside the discount; rescale the state")
     reach = _reach(diffusion, middle)
-    if paying := _paying_distance(diffusion, middle) if pushes else 0.0:
-        reach = min(reach, WIDEST * paying)  # a patient player acts long before she is discounted
-    room = reach + 2 * paying or float(np.ptp(points)) or abs(middle) or 1.0
-    return _window(diffusion, points, np.empty(0), NEARBY * room, (room, room))
+    paying = _paying_distance(diffusion, middle)
+
+    def window(room: float) -> Window:
+        room = room or float(np.ptp(points)) or abs(middle) or 1.0
+        return _window(diffusion, points, np.empty(0), NEARBY * room, (room, room))
+
+    # A patient player acts long before she is discounted.
+    return window(min(reach, WIDEST * paying or reach) + 2 * paying), window(reach)
 
 
 def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> Window:
@@ -185,42 +189,30 @@ def _points(diffusion: Diffusion) -> Floats:
     if len(finite) != 1:
         return np.array([(lower.at + upper.at) / 2 if finite else 0.0])
     pole, way = finite[0].at, -finite[0].direction
-    distance = np.geomspace(max(finite[0].least_distance, 1e-16), 1e16, 200)
-    near, far = pole + way * distance / 2, pole + way * distance
-    matters, pays = np.zeros((2, distance.size), dtype=bool)
-    with np.errstate(all="ignore"):
-        for terms in game.terms:
-            stake = np.abs(probe(terms.running, far) - probe(terms.running, near)) / terms.rate
-            for direction, cost in terms.costs.items():
-                start = near if direction == way else far
-                fixed, whole = (probe(cost, start, distance * share) for share in (1e-9, 1 / 2))
-                matters |= (fixed > 0) & ((stake > fixed) | (whole < 0))
-                pays |= (stake > whole) & (whole > 0)
-    turns = np.append(np.flatnonzero(np.diff(matters))[:1], np.flatnonzero(np.diff(pays))[-1:])
-    return far[turns] if turns.size else np.array([pole + way * max(abs(pole), 1.0)])
+    distance = _paying_distance(diffusion, pole, share=1 / 2) or max(abs(pole), 1.0)
+    return np.array([pole + way * distance])
 
 
-def _paying_distance(diffusion: Diffusion, middle: float) -> float:
-    """Roughly how far the state must stray for a push to pay; the largest of the players'.
+def _paying_distance(diffusion: Diffusion, origin: float, share: float = 0.0) -> float:
+    """Roughly how far from `origin` a push begins or ceases to pay; the largest of the players'.
 
-    A push pays if the running payoff changes by more than its cost, over the time that the state
-    takes to undo it.
+    The push is between that state and the one at a `share` of its distance. It pays if the running
+    payoff changes by more than its cost, over the time that the state takes to undo it.
     """
-    game = diffusion.game
-    found = dict.fromkeys(diffusion.game.terms, math.inf)
+    game, (low, high) = diffusion.game, diffusion.bounds
+    found = dict.fromkeys(game.terms, math.inf)
     for way in (DOWN, UP):
-        x = diffusion.outward(middle, way)
-        distance = np.abs(x[1:] - middle)
-        volatility, drift, *running = diffusion.terms(x)
+        far = origin + way * distances_from(origin)
+        far = far[(low < far) & (far < high)]
+        near = origin + share * (far - origin)
+        size = np.abs(far - near)
+        volatility, drift, *running = diffusion.terms(far)
         for terms, f in zip(game.terms, running, strict=True):
             with np.errstate(all="ignore"):
-                time = 1 / (
-                    terms.rate + (volatility[1:] / distance) ** 2 + np.abs(drift[1:]) / distance
-                )
-                stake = (np.fmax.accumulate(f) - np.fmin.accumulate(f))[1:] * time
+                rate = terms.rate + (volatility / size) ** 2 + np.abs(drift) / size
+                stake = np.abs(f - probe(terms.running, near)) / rate
             for direction, cost in terms.costs.items():
-                start = np.full(distance.size, middle) if direction == way else x[1:]
-                price = np.abs(probe(cost, start, distance))
-                pays = (stake > price) & (price > 0)
-                found[terms] = min(found[terms], distance[pays].min(initial=math.inf))
+                pays = stake > probe(cost, near if direction == way else far, size)
+                distances = np.abs(far - origin)[1:][np.diff(pays)]
+                found[terms] = distances.min(initial=found[terms])
     return float(max(filter(math.isfinite, found.values()), default=0.0))

@@ -33,7 +33,7 @@ from ..search.default_method import COARSE_CELLS, lone_starts, settle
 from ..search.newton import Estimate
 from ..search.pasting import smooth_policies
 from ..search.solve import as_guess, solve, solve_with
-from ..search.window import first_window, window_over
+from ..search.window import first_windows, window_over
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -235,7 +235,7 @@ def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
     if not first.has_open_ends:
         return coarsened(discretize(general, first.grid), COARSE_CELLS)
     diffusion = Diffusion(game)
-    window = first_window(diffusion)
+    window, _ = first_windows(diffusion)
     if first.success:
         window = window_over(diffusion, np.append(first.x, [window.low, window.high]))
     return discretize(general, window.grid(diffusion, COARSE_CELLS * 6 // 5), **OPEN)
