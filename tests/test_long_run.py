@@ -443,7 +443,7 @@ def test_refusals_name_their_cause():
         qg.long_run(example.game)
     with pytest.raises(TypeError, match="start must be a real number"):
         qg.long_run(solution, "0")
-    with pytest.raises(ValueError, match=r"start must lie in \[-4, 4\]"):
+    with pytest.raises(ValueError, match=r"start must lie between -4 and 4"):
         qg.long_run(solution, 5)
     with pytest.raises(ValueError, match="x must be finite"):
         qg.long_run(solution).density(math.nan)

@@ -8,7 +8,7 @@ from pytest import approx
 
 import qvigames as qg
 from qvigames import Absorbing, ControlProblem, Reflecting
-from qvigames.continuous import paths, process, simulation
+from qvigames.continuous import paths, simulation, steps
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,7 +82,7 @@ def test_no_term_is_evaluated_at_an_end_or_beyond_it():
 
     terms = map(watched, (lambda x: 0.1 - 0.2 * x, lambda x: np.sqrt(x * (1 - x)), np.square))
     solution = idle(next(terms), next(terms), 2, next(terms), (0, 1), lower=0, upper=1)
-    own = process.Process(solution, 1)
+    own = steps.Stepper(solution, 1)
     seen.clear()  # of the probes that found the ends
     paths.Ensemble(own, 50, 0, np.random.default_rng(0), own.time_step(), 2.0).run()
     assert 0 < min(seen) < max(seen) < 1
@@ -95,9 +95,9 @@ def test_a_first_step_that_is_too_long_is_found_out(monkeypatch):
     exact = qg.refine(qg.solve(game))
     monkeypatch.setattr(simulation, "DISCOUNTING", 1)
     for name in ("DRIFT_CHANGE", "VARIANCE_CHANGE", "STEPS_TO_DIFFUSE", "STEPS_TO_DRIFT"):
-        monkeypatch.setattr(process, name, 1)
+        monkeypatch.setattr(steps, name, 1)
     assert_unbiased(exact, 0, exact.payoff(0))
-    unchecked = qg.simulate(exact, 0, 2000, dt=process.Process(exact, 0).time_step())
+    unchecked = qg.simulate(exact, 0, 2000, dt=steps.Stepper(exact, 0).time_step())
     assert abs(unchecked.mean - exact.payoff(0)) > 5 * unchecked.stderr
 
 

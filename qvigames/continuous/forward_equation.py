@@ -20,6 +20,7 @@ from scipy.linalg import solve_triangular
 from ..inputs import Bools, Floats, Ints
 from ..model.diffusion import LARGEST, Diffusion, End
 from ..model.player_terms import DOWN, UP
+from .process import Process
 
 POINTS = 17  # on each panel
 PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
@@ -88,24 +89,23 @@ class Mesh(NamedTuple):
     pull: Floats
 
 
-def mesh_over(
-    diffusion: Diffusion, regions: Floats, stations: Floats, middle: float, span: float
-) -> Mesh:
+def mesh_over(process: Process, stations: Floats) -> Mesh:
     """Panels between the `stations`, and out to the ends, halved until polynomials resolve them.
 
     Under a strong drift the density has boundary layers, but only at the stations and where the
     drift turns. Elsewhere a panel may be steep.
     """
-    scale = min(span, *np.abs(np.subtract(diffusion.bounds, middle)))
+    diffusion, middle = process.diffusion, process.middle
+    scale = min(np.ptp(process.solution.grid.nodes), *np.abs(np.subtract(diffusion.bounds, middle)))
     least = PRECISION * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
     outward = np.append(diffusion.outward(middle, DOWN)[::-3], diffusion.outward(middle, UP)[::-3])
-    is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~is_in(regions, outward)
+    is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~process.is_stop(outward)
     nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
     open_ends = [end.at for end in diffusion.ends if _is_open(end)]
     typical = np.abs(diffusion.terms(middle + scale * _T / 2)).max(axis=1, keepdims=True)
     typical[:2] = 0  # only a running payoff can be too small to matter
     while True:
-        is_waiting = ~is_in(regions, nodes[:-1] / 2 + nodes[1:] / 2)
+        is_waiting = ~process.is_stop(nodes[:-1] / 2 + nodes[1:] / 2)
         is_far = np.isin(nodes, open_ends)
         cells = np.flatnonzero(is_waiting & ~is_far[:-1] & ~is_far[1:])
         x = np.linspace(nodes[cells], nodes[cells + 1], POINTS, axis=1)
@@ -171,7 +171,7 @@ def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
     tails = {}
     for edge, end in zip((0, -1), diffusion.ends, strict=True):
         inner = edge - end.direction
-        is_exit = end.at in diffusion.game.terms[0].exits
+        is_exit = end.at in diffusion.game.exits
         stays = is_exit or end.is_sticky or math.isinf(end.at)
         if is_exit or _is_open(end):
             jumps[edge] = edge if stays else inner
@@ -232,12 +232,6 @@ def _late_laws(links: Floats, killing: Floats) -> Floats:
 def _is_open(end: End) -> bool:
     """Whether the panels can only come near it."""
     return end.is_singular or math.isinf(end.at)
-
-
-def is_in(regions: Floats, x: Floats | float) -> Bools:
-    """Whether each state is in one of the closed intervals."""
-    column = np.expand_dims(x, -1)
-    return np.asarray(((regions[:, 0] <= column) & (column <= regions[:, 1])).any(axis=-1))
 
 
 def _integrals(x: Floats, values: Floats) -> Floats:

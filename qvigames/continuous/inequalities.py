@@ -94,7 +94,7 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
     borders = np.reshape(
         [border for region in strategies.regions for border in region.borders], (-1, 2)
     )
-    fixed = [target for terms in strategies.game.terms for target in terms.targets or ()]
+    fixed = strategies.game.fixed_targets
     needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
     x = grid.resampled(SAMPLE).nodes
     steps = np.gradient(x)

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Solution
-from ..inputs import Floats, finite, place, reals
-from ..model.diffusion import Diffusion
-from ..model.games import AnyGame
+from ..inputs import Floats, place, reals
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .forward_equation import (
     INSTANT,
@@ -22,9 +20,9 @@ from .forward_equation import (
     Density,
     Moves,
     chain_on,
-    is_in,
     mesh_over,
 )
+from .process import Process
 from .refined import Refined
 
 if TYPE_CHECKING:
@@ -155,31 +153,15 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     ValueError
         If the solution is degenerate or unbounded, or `start` is outside ``solution.valid``.
     """
-    if not isinstance(solution, Solution | Refined):
-        raise TypeError(
-            f"solution must be the result of solve or refine, not {type(solution).__name__}"
-        )
+    process = Process(solution, start)
     if isinstance(solution, Solution) and solution.status.is_infinite:
         raise ValueError(
             f"the solution is {solution.status}, so its strategies are the grid's and not the "
             f"game's, and have no long run. {solution.message}"
         )
-    game = solution.known_game() if isinstance(solution, Solution) else solution.game
-    diffusion, grid = Diffusion(game), solution.grid.nodes
-    low, high = np.clip(solution.valid, *diffusion.bounds)
-    middle = float(grid[grid.size // 2])
-    first = float(np.clip(middle, low, high)) if start is None else finite(start, "start")
-    if not low <= first <= high:
-        raise ValueError(
-            f"start must lie in [{low:g}, {high:g}], where the solution is valid, but is {first:g}"
-        )
-
-    regions = np.reshape([own for player in solution.players for own in player.regions], (-1, 2))
-    moves = _moves(solution, diffusion, regions, first)
+    first, diffusion, moves = process.start, process.diffusion, _moves(process)
     stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
-    chain = chain_on(
-        diffusion, mesh_over(diffusion, regions, stations, middle, np.ptp(grid)), moves
-    )
+    chain = chain_on(diffusion, mesh_over(process, stations), moves)
     nodes = chain.nodes
     law = chain.laws[np.searchsorted(nodes, first)]
     likeliest = nodes[law.argmax()]
@@ -187,15 +169,15 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
     settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
     total = chain.density(settled).integral(1)
-    goes_on = ~np.isin(nodes, game.terms[0].exits)
+    goes_on = ~np.isin(nodes, process.game.exits)
     survival = law @ goes_on
     lifetime = chain.density(law).integral(LATE) if survival < INSTANT else math.inf
 
     # Far behind her region a player may wait only because a Neumann end reflects, or because her
     # given sizes are shorter than the steps there. Such a state does not count as a start.
-    is_whole = (
-        isinstance(solution, Refined) or solution.has_open_ends and not _has_given_sizes(solution)
-    )
+    is_whole = isinstance(solution, Refined) or solution.has_open_ends
+    is_whole &= not solution.has_given_sizes
+    low, high = np.clip(solution.valid, *diffusion.bounds)
     is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
     if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > PRECISION).any():
         reason = "the long run depends on the start; choose one with start="
@@ -208,23 +190,17 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     elif total == math.inf:
         reason = "the state drifts away for ever, on ever longer excursions"
     elif not total:  # it is at an end, or at the last node before one that it never reaches
-        end = diffusion.bounds[int(likeliest > middle)]
+        end = diffusion.bounds[int(likeliest > process.middle)]
         fate = "comes to rest at" if likeliest == end else "drifts away for ever, towards"
         reason = f"the state {fate} {place(end)}"
     else:
-        return _stationary(solution, first, game, chain, settled / total, moves)
-    return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(game.terms), reason)
+        return _stationary(process, chain, settled / total, moves)
+    return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(solution.players), reason)
 
 
-def _stationary(
-    solution: Solution | Refined,
-    start: float,
-    game: AnyGame,
-    chain: "Chain",
-    law: Floats,
-    moves: Moves,
-) -> LongRun:
+def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> LongRun:
     """The averages under a stationary `law` of the chain."""
+    solution, game, start = process.solution, process.game, process.start
     density = chain.density(law)
     mean = start + density.integral(density.x - start)
     std = math.inf
@@ -272,37 +248,15 @@ def _averages(
     )
 
 
-def _moves(
-    solution: Solution | Refined, diffusion: Diffusion, regions: Floats, start: float
-) -> Moves:
-    """Each push that follows from a border, or from `start`."""
-    states = [start, *(state for player in solution.players for state, _ in player.borders)]
+def _moves(process: Process) -> Moves:
+    """Each push that follows from a border, or from the start."""
+    states = [process.start, *process.borders]
     moves: Moves = {}
     for state in states:  # which grow by each target, since a push may land in a region
         if len(moves) > PANELS**2:
             raise ValueError(f"the pushes through {place(state)} are too many to follow")
-        if is_in(regions, state) and state not in diffusion.game.terms[0].exits:
-            for player, target in enumerate(_targets(solution, state)):
-                if target != state and state not in moves:  # the first player has priority
-                    moves[state] = player, float(target)
-                    states.append(float(target))
+        if process.is_stop(state) and state not in (*moves, *process.game.exits):
+            mover, target = process.push(np.array(state))
+            moves[state] = int(mover), float(target)
+            states.append(float(target))
     return moves
-
-
-def _targets(solution: Solution | Refined, state: float) -> list[float]:
-    """Where each player sends a state in a region. On a grid, the nearest acting node tells."""
-    if isinstance(solution, Refined):
-        return [float(player.target(state)) for player in solution.players]
-    players = [player.extended() for player in solution.players]
-    x = players[0].x
-    acts = players[0].intervenes | players[-1].intervenes
-    row = np.where(acts, np.abs(x - state), np.inf).argmin()
-    targets = np.array([own.target[row] for own in players])
-    pushes = targets - x[row]
-    if _has_given_sizes(solution):  # along a tail, one long step stands for many pushes
-        targets = state + np.sign(pushes) * np.maximum(np.abs(pushes), np.gradient(x)[row])
-    return list(np.where(pushes, targets, state))
-
-
-def _has_given_sizes(solution: Solution) -> bool:
-    return not isinstance(solution.settings["impulses"], str)

@@ -22,12 +22,13 @@ import numpy as np
 
 from ..inputs import Floats, Ints
 from ..model.terms import varies
-from .process import ABSORBED, TINY, Local, Process, Wall
+from .steps import TINY, Local, Stepper, Wall, gamma_step, platen_step
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
 MAX_WORK = 2e9  # paths times steps
 MOST_STEPS = 1e6  # to a tick; near an absorbing end where the noise dies, none is short enough
+LONGEST_CHAIN = 10_000  # of pushes at one instant
 NEAR = 3.0  # standard deviations from an end, within which a normal step will not do
 
 
@@ -54,10 +55,10 @@ class Ensemble:
     """The paths that are still running, each with a clock of its own.
 
     The ticks are `dt` apart. A step runs to the next tick or threshold. Given a `coarseness`,
-    it also lasts at most that many of the steps that `Process.paces` asks for where the path is.
+    it also lasts at most that many of the steps that `Stepper.paces` asks for where the path is.
     """
 
-    process: Process
+    process: Stepper
     paths: int
     keep: int
     rng: np.random.Generator
@@ -138,7 +139,7 @@ class Ensemble:
     def step(self, local: Local, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""
         process, x, rng, volatility = self.process, self.x, self.rng, local.volatility
-        end = _platen_step(process, local, dt, rng.standard_normal(x.size))
+        end = platen_step(process, local, dt, rng.standard_normal(x.size))
         for wall in process.walls:
             end = self.keep_within(wall, local, end, dt)
         above = (self.high - x) * (self.high - end)
@@ -180,7 +181,7 @@ class Ensemble:
             is_nearer = 2 * distance <= np.ptp(self.process.domain)
             if (near := is_open & is_nearer & (distance < NEAR * volatility * np.sqrt(dt))).any():
                 x, drift = local.x[near], local.drift[near]
-                end[near] = _gamma_step(self.process, wall, x, drift, dt[near], self.rng)
+                end[near] = gamma_step(self.process, wall, x, drift, dt[near], self.rng)
             overshoot = np.maximum(direction * (end - at), 0.0)
         overshoot *= is_open
         if prices.any():
@@ -192,19 +193,15 @@ class Ensemble:
     def push(self, rows: Ints) -> None:
         """Make the chain of impulses from the paths `rows`, and find their new thresholds."""
         process, chained = self.process, rows
-        for _ in range(10 * process.x.size):
-            node = process.node_acting(self.x[chained])
-            chained, node = chained[node >= 0], node[node >= 0]
-            stops = process.mover[node] == ABSORBED
-            self.absorb(chained[stops])
-            chained, node = chained[~stops], node[~stops]
-            if not chained.size:
-                cell = np.searchsorted(process.x, self.x[rows])
-                self.low[rows], self.high[rows] = process.floor[cell], process.ceiling[cell]
+        for _ in range(LONGEST_CHAIN):
+            chained = chained[process.is_stop(self.x[chained])]
+            ends = np.isin(self.x[chained], process.game.exits)
+            self.absorb(chained[ends])
+            if not (chained := chained[~ends]).size:
+                self.low[rows], self.high[rows] = process.interval(self.x[rows])
                 return
             x = self.x[chained]
-            target = process.target[node]
-            mover = process.mover[node]
+            mover, target = process.push(x)
             weights = self.weights(self.t[chained])
             all_terms = process.game.terms
             for (i, terms), (j, pusher) in itertools.product(enumerate(all_terms), repeat=2):
@@ -222,7 +219,7 @@ class Ensemble:
 
     def absorb(self, rows: Ints) -> None:
         """End the paths `rows`, which are at an absorbing end, and pay what is due there."""
-        at_top = self.x[rows] == self.process.x[-1]
+        at_top = self.x[rows] == self.process.game.state_space[1]
         for i, terms in enumerate(self.process.game.terms):
             lower, upper = terms.amount(-1), terms.amount(1)
             self.earned[i, rows] += self.weights(self.t[rows])[i] * np.where(at_top, upper, lower)
@@ -249,45 +246,3 @@ def _overshoot(start: Floats, end: Floats, variance: Floats, rng: np.random.Gene
 def _harmonic_mean(first: Floats, second: Floats) -> Floats:
     """The mean of two volatilities, by the trapezoidal rule for the integral of 1 / sigma."""
     return 2 / (1 / (np.abs(first) + TINY) + 1 / (np.abs(second) + TINY))
-
-
-def _platen_step(process: Process, local: Local, dt: Floats, normal: Floats) -> Floats:
-    """The explicit weak order-two scheme of Kloeden and Platen."""
-    (x, drift, volatility), root = local, np.sqrt(dt)
-    mean, spread = x + drift * dt, volatility * root
-    end = euler = mean + spread * normal
-    if varies(process.game.drift):
-        # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.
-        trial = x + np.clip(euler - x, 0.9 * (process.domain[0] - x), 0.9 * (process.domain[1] - x))
-        end = end + (process.mu(trial) - drift) * dt / 2
-    if varies(process.game.volatility):
-        up, down = process.sigma(np.array([mean + spread, mean - spread]))
-        shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
-        end = end + shape * root / 4
-    return end
-
-
-def _gamma_step(
-    process: Process, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
-) -> Floats:
-    """A step beside a wall where the noise dies.
-
-    The distance from the wall is drawn from the gamma law with the step's mean and variance. It
-    is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
-    of a square-root diffusion that starts at the wall.
-    """
-    direction = wall.direction
-    at = wall.at
-    halfway = process.local(x + drift * dt / 2)
-    # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
-    # the state halfway be at the wall or at `far`, with the right mean and variance.
-    middle = direction * (at - halfway.x)
-    beyond = halfway.volatility**2 * dt / 2 / middle
-    far = process.local(halfway.x - direction * beyond)
-    slope = direction * (halfway.drift - far.drift) / (beyond + TINY)
-    variance = far.volatility**2 * dt * middle / (middle + beyond) * np.exp(slope * dt)
-    distance = direction * (at - x - halfway.drift * dt)
-    noisy = (distance > 0) & (variance > TINY * distance**2)
-    shape = distance[noisy] ** 2 / variance[noisy] + TINY
-    distance[noisy] *= rng.standard_gamma(shape) / shape
-    return at - direction * distance

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..discrete.solution import OfPlayer1, Push, Result, Strategy, describe
+from ..discrete.solution import OfPlayer1, Push, Result, Solution, Strategy, describe
 from ..discrete.strategies import Interval, inside
 from ..inputs import Bools, Floats, place, reals
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import UP, PlayerTerms, derivative, marginal, probe
@@ -42,9 +43,7 @@ class Strategies:
         """Where each player sends each state, in rows. Nobody acts where the game has ended."""
         targets = np.tile(x, (len(self.game.terms), 1))
         for region in self.regions:
-            if (
-                own := inside(x, (region.low, region.high)) & ~np.isin(x, self.game.terms[0].exits)
-            ).any():
+            if (own := inside(x, (region.low, region.high)) & ~np.isin(x, self.game.exits)).any():
                 targets[region.mover, own] = self._best_target(region, x[own])
         return targets
 
@@ -59,7 +58,7 @@ class Strategies:
             acts = target != x
             end[acts] = target[acts]
             reward[acts] = movers[player].reward(x[acts], end[acts], mover)
-        v = self._covering(end[~np.isin(end, movers[0].exits)]).waiting[player]
+        v = self._covering(end[~np.isin(end, self.game.exits)]).waiting[player]
         return v.level + v.relative(end) + reward
 
     def slope(self, player: int, x: Floats) -> Floats:
@@ -67,7 +66,7 @@ class Strategies:
         slope, waits = np.empty(x.shape), np.ones(x.shape, dtype=bool)
         for region in self.regions:
             low, high = np.clip([region.low, region.high], *self.domain.diffusion.bounds)
-            own = inside(x, (low, high)) & (low < high) & ~np.isin(x, self.game.terms[0].exits)
+            own = inside(x, (low, high)) & (low < high) & ~np.isin(x, self.game.exits)
             waits &= ~own
             slope[own] = self._slope_within(player, x[own], low, high)
         covering = self._covering(x[waits])
@@ -261,6 +260,13 @@ class Refined(Result):
     payoff = OfPlayer1[Callable[[ArrayLike], Floats]]()
     slope = OfPlayer1[Callable[[ArrayLike], Floats]]()
 
+    has_given_sizes = False
+
+    @property
+    def diffusion(self) -> Diffusion:
+        """The game's uncontrolled diffusion."""
+        return self.players[0].strategies.domain.diffusion
+
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
         rows = [
@@ -268,8 +274,16 @@ class Refined(Result):
             for number, own in enumerate(self.players, start=1)
         ]
         (low, high), where = self.valid, "the whole state space"
-        if self.valid != self.players[0].strategies.domain.diffusion.bounds:
+        if self.valid != self.diffusion.bounds:
             where = (
                 f"[{low:.4g}, {high:.4g}]; farther out, a player would rather wait, chain or force"
             )
         return [*rows, ("checked", f"pasting conditions, and inequalities on {where}")]
+
+
+def as_result(solution: object) -> Solution | Refined:
+    """Refuse anything that is not a `Solution` or a `Refined`."""
+    if not isinstance(solution, Solution | Refined):
+        kind = type(solution).__name__
+        raise TypeError(f"solution must be the result of solve or refine, not {kind}")
+    return solution

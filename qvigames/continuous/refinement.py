@@ -48,7 +48,7 @@ def refine(solution: Solution) -> Refined:
             f"cannot refine a solution that is {solution.status}. {solution.message}"
         )
     try:
-        if not isinstance(solution.settings["impulses"], str):
+        if solution.has_given_sizes:
             raise RefinementError("the first-order conditions need impulses of any size")
         return _from_either_start(solution, shape_of(solution))
     except ValueError as error:
@@ -98,7 +98,7 @@ def _refined(solution: Solution, shape: Shape) -> Refined:
     strategies = Strategies(game, pasted, evaluator.domain, evaluator)
     valid = check(strategies, shape, solution)
     players = (
-        RefinedPlayer(strategies, i, valid, own.direction, tuple(own.exits))
+        RefinedPlayer(strategies, i, valid, own.direction, own.exits)
         for i, own in enumerate(game.terms)
     )
     return Refined(game, solution.grid, tuple(players), residual)
@@ -121,7 +121,7 @@ def _domain(solution: Solution, pushes: Floats) -> Domain:
     """The span of the grid and of the `pushes`, with room for those to move."""
     diffusion = solution.diffusion
     span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
-    exits = diffusion.game.terms[0].exits  # a payoff there is known, however far it is
+    exits = diffusion.game.exits  # a payoff there is known, however far it is
     x, limits = np.append(span, np.setdiff1d(pushes, exits)), []
     for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True):
         # Towards a singular end, the room is a share of what is left.
@@ -187,7 +187,7 @@ def _isolated_ends(diffusion: Diffusion, regions: list[Region]) -> list[float]:
 
     The state sticks to such an end, or it is an exit that a region runs up to.
     """
-    exits = diffusion.game.terms[0].exits
+    exits = diffusion.game.exits
     is_bordered = np.isinf([regions[0].low, regions[-1].high])
     return [
         end.at

@@ -61,6 +61,13 @@ class Shape(NamedTuple):
     limits: Interval
 
 
+def merged(x: Floats, strategies: list[Floats]) -> tuple[Floats, Ints]:
+    """Where each state is sent, and by whom. The first player has priority."""
+    acts = np.not_equal(strategies, x)
+    first = acts.argmax(axis=0)
+    return np.choose(first, strategies), np.where(acts.any(axis=0), first, NOBODY)
+
+
 def shape_of(solution: Solution) -> Shape:
     """The shape of a solution on a grid.
 
@@ -72,9 +79,8 @@ def shape_of(solution: Solution) -> Shape:
     """
     game = solution.known_game()
     players = [player.extended() for player in solution.players]
-    x, first, last = players[0].x, players[0], players[-1]
-    target = np.where(first.intervenes, first.target, last.target)
-    mover = np.where(first.intervenes, 0, np.where(last.intervenes, len(players) - 1, NOBODY))
+    x = players[0].x
+    target, mover = merged(x, [player.target for player in players])
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
     essential, valid = solution.x[[0, -1]], EVERYWHERE

@@ -1,16 +1,17 @@
 """Monte Carlo for the controlled process, independent of the solver's discretization."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..discrete.reports import Tabulated
-from ..discrete.solution import Band, Solution
+from ..discrete.solution import Band, Solution, Strategy
 from ..inputs import Floats, count, positive
 from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path
-from .process import TINY, Process
 from .refined import Refined
+from .steps import TINY, Stepper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,7 +125,7 @@ def simulate(
     The bias is measured by a second run with steps 8 times as long. If it is of first order or
     higher in the step, it is at most a seventh of the difference between the two means.
     """
-    process = Process(solution, start)
+    process = Stepper(solution, start)
     rng = np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
     if paths > MAX_PATHS:
@@ -145,13 +146,13 @@ def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> S
     """
     acts = np.any([player.intervenes for player in solution.players], axis=0)
     waiting = solution.x[~acts & solution.players[0].knows(solution.x)]
-    process = Process(solution, waiting[waiting.size // 2] if waiting.size else None)
+    process = Stepper(solution, waiting[waiting.size // 2] if waiting.size else None)
     ensemble = Ensemble(process, 1, 1, np.random.default_rng(seed), process.time_step())
     return _simulation(ensemble.run(steps), 1)
 
 
 def _checked_ensemble(
-    process: Process, paths: int, keep: int, rng: np.random.Generator
+    process: Stepper, paths: int, keep: int, rng: np.random.Generator
 ) -> Ensemble:
     """An ensemble whose bias, for each player, is below half the standard error of `paths` paths."""
     dt = min(process.time_step(), DISCOUNTING / process.rates.max())
@@ -172,7 +173,7 @@ def _checked_ensemble(
         dt, coarseness = float(dt / shorter), coarseness / shorter
 
 
-def _check_work(process: Process, paths: int, keep: int, dt: float, advice: str) -> None:
+def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str) -> None:
     steps = DISCOUNTED / process.rates.min() / dt
     if steps > MAX_STEPS or steps * paths > MAX_WORK:
         raise ValueError(
@@ -184,13 +185,15 @@ def _check_work(process: Process, paths: int, keep: int, dt: float, advice: str)
 
 
 def _simulation(ensemble: Ensemble, paths: int) -> Simulation:
-    process, payoffs = ensemble.process, ensemble.payoffs[:, :paths]
+    solution = ensemble.process.solution
+    players: Sequence[Strategy] = solution.players
+    low, high = solution.grid.nodes[[0, -1]]
     return Simulation(
-        payoffs,
-        ensemble.kept(),
-        process.thresholds,
-        process.start,
-        ensemble.dt,
-        process.band,
-        process.borders,
+        payoffs=ensemble.payoffs[:, :paths],
+        paths=ensemble.kept(),
+        thresholds=tuple(player.threshold for player in players),
+        start=ensemble.process.start,
+        dt=ensemble.dt,
+        band=solution.band,
+        borders=tuple([b for b, _ in player.borders if low <= b <= high] for player in players),
     )

@@ -83,7 +83,7 @@ def scheme_on(
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
     grid = _in_state_space(game, grid, is_open)
-    solved_for = game.terms[: 1 if game.symmetric else None]
+    solved_for = game.solved_for
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
     x, core = grid.nodes, slice(0, len(grid))
@@ -227,7 +227,7 @@ def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool
     if isinstance(impulses, str):
         kinds = ["short", "unrestricted"] if game.symmetric else ["unrestricted"]
         return one_of(impulses, "impulses", kinds)
-    if any(terms.targets for terms in game.terms):
+    if game.fixed_targets:
         raise ValueError("impulses of given sizes cannot be combined with fixed targets; give one")
     return impulses if callable(impulses) else tuple(reals(impulses, "impulses").ravel().tolist())
 

@@ -339,6 +339,11 @@ class Solution(Result):
         """Whether the game was solved on its whole state space, and not on the grid alone."""
         return self.settings["ends"] == "open"
 
+    @property
+    def has_given_sizes(self) -> bool:
+        """Whether the players could push only by the sizes that were given as `impulses`."""
+        return not isinstance(self.settings["impulses"], str)
+
     def known_game(self) -> AnyGame:
         """The game, or an error if the solution was loaded without it."""
         if self.game is None or self.settings["impulses"] is None:
@@ -360,7 +365,7 @@ class Solution(Result):
         """With open ends, the lower and the upper tail on which it was solved."""
         if not self.has_open_ends or (self._tails and self._tails[0].diffusion is self.diffusion):
             return self._tails
-        lower, upper = tails_for(self.diffusion, self.x, isinstance(self.settings["impulses"], str))
+        lower, upper = tails_for(self.diffusion, self.x, not self.has_given_sizes)
         # The solver may have added nodes, and an earlier version placed them otherwise.
         beyond = self.players[0].tails[0]
         below, above = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
@@ -377,7 +382,7 @@ class Solution(Result):
         low, high = game.state_space
         lower = game.lower if self.x[0] == low else None
         game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
-        slopes = tuple(map(_slopes_into_tails, self.players[: 1 if game.symmetric else None]))
+        slopes = tuple(map(_slopes_into_tails, self.players[: len(game.solved_for)]))
         settings: Settings = {**self.settings, "boundary_slopes": slopes, "ends": "neumann"}
         return scheme_on(Diffusion(game), self.grid, settings)
 

@@ -90,8 +90,7 @@ class Tail:
     @cached_property
     def rows(self) -> list[Rows]:
         """For each player who is solved for, the rows of the `inner` nodes."""
-        game = self.diffusion.game
-        return [self._rows(terms) for terms in game.terms[: 1 if game.symmetric else None]]
+        return list(map(self._rows, self.diffusion.game.solved_for))
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
@@ -219,7 +218,7 @@ def _placed(
     those. They are also short where a term grows fast, and stop before it would overflow.
     """
     way, (inner, edge) = end.direction, x[:: end.direction][-2:]
-    targets = [target for terms in diffusion.game.terms for target in terms.targets or ()]
+    targets = diffusion.game.fixed_targets
     features = np.append(diffusion.features, targets)
     features = features[(way * edge < way * features) & (way * features < way * last)]
     anchors = np.concatenate([[edge], features, [end.at] * math.isfinite(end.at)])

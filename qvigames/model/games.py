@@ -103,6 +103,21 @@ class _Model:
         lower, upper = self.terms[0].lower, self.terms[0].upper
         return lower.at if lower else -np.inf, upper.at if upper else np.inf
 
+    @property
+    def exits(self) -> tuple[float, ...]:
+        """The states at which the game ends."""
+        return self.terms[0].exits
+
+    @property
+    def solved_for(self) -> tuple[PlayerTerms, ...]:
+        """The terms of those who are solved for: in a symmetric game, player 1's alone."""
+        return self.terms[:1] if self.symmetric else self.terms
+
+    @property
+    def fixed_targets(self) -> list[float]:
+        """Those of every player who has any."""
+        return [target for terms in self.terms for target in terms.targets or ()]
+
     def mu(self, x: ArrayLike) -> Floats:
         """The drift."""
         return values(self.drift, "drift", x)

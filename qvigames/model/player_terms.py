@@ -114,10 +114,10 @@ class PlayerTerms:
         """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
         return sum(self.costs)
 
-    @property
-    def exits(self) -> list[float]:
+    @cached_property
+    def exits(self) -> tuple[float, ...]:
         """The states at which the game ends."""
-        return [end.at for end in (self.lower, self.upper) if end and end.kind == "absorbing"]
+        return tuple(end.at for end in (self.lower, self.upper) if end and end.kind == "absorbing")
 
     @property
     def has_declared_costs(self) -> bool:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..continuous.long_run import LongRun
-from ..continuous.refined import Refined, RefinedPlayer
+from ..continuous.refined import Refined, RefinedPlayer, as_result
 from ..discrete.solution import Solution
 from ..model.diffusion import VANISHING
 from ..model.player_terms import DOWN, UP, marginal
@@ -57,11 +57,7 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     Pasting is smooth, and a free target is the best one, where the curve goes through the circles.
     The marginal cost of a push down has a minus sign, as the slope that pays for it does.
     """
-    if not isinstance(solution, Solution | Refined):
-        raise TypeError(
-            f"solution must be the result of solve or refine, not {type(solution).__name__}"
-        )
-    game = solution.known_game() if isinstance(solution, Solution) else solution.game
+    game = as_result(solution).diffusion.game
     low, high = np.clip(solution.grid.nodes[[0, -1]], *solution.valid)
     x = np.linspace(low, high, SAMPLES)
     for i, terms in enumerate(game.terms):

@@ -307,7 +307,7 @@ def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
             nash_gap=gaps[i],
             tails=np.delete(table, scheme.core, axis=1),
             known=outcome.known,
-            exits=tuple(terms.exits),
+            exits=terms.exits,
         )
         players.append(player)
     return tuple(players)
@@ -356,7 +356,7 @@ def _policies(game: AnyGame, guess: Guess | None) -> Floats | None:
     """A guess as the threshold policies of those who are solved for."""
     if guess is None:
         return None
-    return np.array([own or (np.nan, np.nan) for own in guess])[: 1 if game.symmetric else None]
+    return np.array([own or (np.nan, np.nan) for own in guess])[: len(game.solved_for)]
 
 
 def _initial_payoffs(scheme: Scheme, initial: Initial) -> Floats:

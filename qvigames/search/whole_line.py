@@ -164,7 +164,7 @@ def _finer(stage: Stage, scheme: Scheme) -> int:
 def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
     scheme, states = outcome.scheme, []
-    exits = scheme.players[0].terms.exits
+    exits = scheme.game.exits
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
@@ -188,7 +188,7 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
     The borders from which she exits count too, since she may wait behind such a region.
     """
     x, borders = scheme.x, border_rows(scheme.x, strategy)
-    is_exit = np.isin(strategy, scheme.players[0].terms.exits)
+    is_exit = np.isin(strategy, scheme.game.exits)
     for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
         rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
         distances = first.distance(x[rows])

@@ -136,8 +136,7 @@ def _reach(diffusion: Diffusion, x: float) -> float:
 
 def _fixed_targets(diffusion: Diffusion) -> list[float]:
     """Those that the grid must hold. An exit is none of them: its payoff is known."""
-    all_terms = diffusion.game.terms
-    return [y for terms in all_terms for y in terms.targets or () if y not in terms.exits]
+    return [y for y in diffusion.game.fixed_targets if y not in diffusion.game.exits]
 
 
 def _window(

@@ -1,0 +1,162 @@
+"""The controlled process in steps of time: how long they may be, and where one leads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discrete.solution import Solution
+from ..inputs import Floats
+from ..model.terms import varies
+from .process import Process
+from .refined import Refined
+
+STEPS_TO_DIFFUSE, STEPS_TO_DRIFT = 128, 40  # across a waiting interval, at the first try
+DRIFT_CHANGE, VARIANCE_CHANGE = 0.03, 0.01  # by which they change in such a step
+TINY = 1e-150  # in place of zero; its square and its reciprocal are still numbers
+
+
+class Wall(NamedTuple):
+    """An end at which nobody acts, with each player's price for a push back from it."""
+
+    direction: int
+    at: float
+    prices: Floats
+    volatility: float  # zero if the noise dies there
+
+
+class Local(NamedTuple):
+    """States in the domain, with the drift and the volatility there."""
+
+    x: Floats
+    drift: Floats
+    volatility: Floats
+
+
+class Stepper(Process):
+    """A `Process` that can be simulated.
+
+    Attributes
+    ----------
+    rates : ndarray
+        The players' discount rates.
+    domain : ndarray
+        The least and the greatest state at which a term is evaluated.
+    walls : list of Wall
+    """
+
+    def __init__(self, solution: Solution | Refined, start: float | None) -> None:
+        super().__init__(solution, start)
+        self.rates = np.array([terms.rate for terms in self.game.terms])
+        # A term may be infinite at an end itself, as log x is.
+        self.domain = np.array(self.diffusion.bounds)
+        self.walls = []
+        for row, end in enumerate(self.diffusion.ends):
+            if np.isinf(end.at):
+                continue
+            self.domain[row] -= end.direction * max(np.spacing(abs(end.at)), TINY)
+            if not self.is_stop(end.at):
+                prices = np.array([terms.amount(end.direction) for terms in self.game.terms])
+                volatility = (
+                    0.0 if end.is_noiseless else abs(self.game.sigma(self.domain[row]).item())
+                )
+                self.walls.append(Wall(end.direction, end.at, prices, volatility))
+
+    def inside(self, states: Floats) -> Floats:
+        """The nearest states in the domain. A trial step may overshoot a threshold or an end."""
+        return np.minimum(np.maximum(states, self.domain[0]), self.domain[1])
+
+    def mu(self, states: Floats) -> Floats:
+        """The drift."""
+        return self.game.mu(self.inside(states))
+
+    def sigma(self, states: Floats) -> Floats:
+        """The volatility, continued beyond the domain without a kink, which would bias a step."""
+        inside = self.inside(states)
+        volatility = self.game.sigma(inside)
+        if (out := inside != states).any():
+            mirrored = self.game.sigma(self.inside(2 * inside[out] - states[out]))
+            volatility[out] = 2 * volatility[out] - mirrored
+        return volatility
+
+    def local(self, states: Floats) -> Local:
+        """The dynamics at the states."""
+        x = self.inside(states)
+        return Local(x, self.game.mu(x), self.game.sigma(x))
+
+    def paces(self, local: Local, width: Floats | float, dt: float) -> tuple[Floats, Floats]:
+        r"""The steps in a unit of time that the states need, for two reasons.
+
+        Returns
+        -------
+        crossing : ndarray
+            The noise crosses a waiting interval of `width` w at the rate :math:`(\sigma / w)^2`.
+        changing : ndarray
+            The drift and the variance change at the rates :math:`|\mu'|` and :math:`\sigma'^2`.
+            The slopes are those of chords over the states that a step of `dt` reaches.
+        """
+        game, (x, drift, volatility) = self.game, local
+        changing = np.zeros(x.size)
+        if varies(game.drift) or varies(game.volatility):
+            reach = np.abs(volatility) * np.sqrt(dt) + np.abs(drift) * dt
+            low = np.maximum(x - reach, (x + self.domain[0]) / 2)
+            high = np.minimum(x + reach, (x + self.domain[1]) / 2)
+            ends, chord = np.array([high, low]), high - low + TINY
+            if varies(game.drift):
+                changing += np.abs(np.subtract(*game.mu(ends))) / chord / DRIFT_CHANGE
+            if varies(game.volatility):
+                changing += (np.subtract(*game.sigma(ends)) / chord) ** 2 / VARIANCE_CHANGE
+        return STEPS_TO_DIFFUSE * (volatility / width) ** 2, changing
+
+    def time_step(self) -> float:
+        """A step that suits the calmer states of the widest waiting interval."""
+        span = self.solution.grid.nodes[[0, -1]]
+        low, high = np.clip([self.floors, self.ceilings], *span)
+        widest = np.argmax(high - low)
+        width = high[widest] - low[widest] or np.ptp(span)
+        local = self.local(np.linspace(low[widest], high[widest], 33)[1:-1])
+        drifting = STEPS_TO_DRIFT * np.abs(local.drift) / width
+        longest = 1 / (STEPS_TO_DRIFT * self.rates.min())
+        paces = np.max([drifting, *self.paces(local, width, longest)], axis=0)
+        return float(1 / max(np.quantile(paces, 0.25), self.rates.min()))
+
+
+def platen_step(process: Stepper, local: Local, dt: Floats, normal: Floats) -> Floats:
+    """The explicit weak order-two scheme of Kloeden and Platen."""
+    (x, drift, volatility), root = local, np.sqrt(dt)
+    mean, spread = x + drift * dt, volatility * root
+    end = euler = mean + spread * normal
+    if varies(process.game.drift):
+        # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.
+        trial = x + np.clip(euler - x, 0.9 * (process.domain[0] - x), 0.9 * (process.domain[1] - x))
+        end = end + (process.mu(trial) - drift) * dt / 2
+    if varies(process.game.volatility):
+        up, down = process.sigma(np.array([mean + spread, mean - spread]))
+        shape = (up + down - 2 * volatility) * normal + (up - down) * (normal**2 - 1)
+        end = end + shape * root / 4
+    return end
+
+
+def gamma_step(
+    process: Stepper, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
+) -> Floats:
+    """A step beside a wall where the noise dies.
+
+    The distance from the wall is drawn from the gamma law with the step's mean and variance. It
+    is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
+    of a square-root diffusion that starts at the wall.
+    """
+    direction = wall.direction
+    at = wall.at
+    halfway = process.local(x + drift * dt / 2)
+    # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
+    # the state halfway be at the wall or at `far`, with the right mean and variance.
+    middle = direction * (at - halfway.x)
+    beyond = halfway.volatility**2 * dt / 2 / middle
+    far = process.local(halfway.x - direction * beyond)
+    slope = direction * (halfway.drift - far.drift) / (beyond + TINY)
+    variance = far.volatility**2 * dt * middle / (middle + beyond) * np.exp(slope * dt)
+    distance = direction * (at - x - halfway.drift * dt)
+    noisy = (distance > 0) & (variance > TINY * distance**2)
+    shape = distance[noisy] ** 2 / variance[noisy] + TINY
+    distance[noisy] *= rng.standard_gamma(shape) / shape
+    return at - direction * distance
