@@ -75,6 +75,14 @@ class Strategies:
         )
         return slope
 
+    def retargeted(self, region: Region) -> Region:
+        """One of the regions, with the best target from each of its borders."""
+        low, high = (
+            self._best_target(region, np.array([x])).item() if np.isfinite(x) else np.nan
+            for x in (region.low, region.high)
+        )
+        return region._replace(low_target=low, high_target=high)
+
     def _slope_within(self, player: int, x: Floats, low: float, high: float) -> Floats:
         way = np.where(high - x > x - low, 1, -1)
 

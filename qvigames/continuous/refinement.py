@@ -93,7 +93,11 @@ def _refined(solution: Solution, shape: Shape) -> Refined:
         if end.failure is not None and regions and regions[row].direction != end.direction:
             regions[row] = regions[row].endless()
     evaluator = Evaluator(_domain(solution, _pushes(regions)))
-    pasted, residual = _paste(regions, evaluator, solution)
+    try:
+        pasted, residual = _paste(regions, evaluator, solution)
+    except RefinementError:  # a target may lie in a boundary layer that is thinner than a step
+        rough = Strategies(game, regions, evaluator.domain, evaluator)
+        pasted, residual = _paste(list(map(rough.retargeted, regions)), evaluator, solution)
     shape = _following(shape, _pushes(regions), _pushes(pasted))
     strategies = Strategies(game, pasted, evaluator.domain, evaluator)
     valid = check(strategies, shape, solution)
