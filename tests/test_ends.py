@@ -295,3 +295,18 @@ def test_a_payoff_is_right_next_to_a_target_that_the_state_sticks_to():
     assert s.players[1].threshold_target == 0
     x = np.geomspace(1e-5, 20, 30)
     assert s.payoff_at(x) == approx(qg.refine(s).payoff(x), abs=0.03)
+
+
+@pytest.mark.parametrize("noise", [5e-5, 5e-8])
+def test_a_state_that_drifts_into_its_end_is_seen_from_afar(noise):
+    """With next to no noise, the lot size is that of the deterministic problem."""
+    exact = qg.refine(qg.solve(qg.catalogue.game("stock", sigma=0)))
+    s = qg.solve(qg.catalogue.game("stock", sigma=noise))
+    assert s.success and s.threshold_target == pytest.approx(exact.threshold_target, rel=0.01)
+
+
+def test_refine_finds_a_target_in_a_layer_thinner_than_the_step():
+    exact = qg.closed_forms.linear_game(c0=1e6)
+    refined = qg.refine(qg.solve(qg.catalogue.game("linear", c0=1e6)))
+    assert refined.threshold == pytest.approx(exact.threshold, rel=1e-8)
+    assert refined.threshold_target == pytest.approx(exact.threshold_target, rel=1e-8)

@@ -131,7 +131,10 @@ def towards_exit(diffusion: Diffusion, x: float, end: float) -> float:
 
 
 def _reach(diffusion: Diffusion, x: float) -> float:
-    return max(abs(diffusion.reach(x, way) - x) for way in (DOWN, UP))
+    """How far the state typically gets from x; or at an end, from how far it drifts there."""
+    game = diffusion.game
+    drifting = abs(game.mu(x).item()) / game.terms[0].rate if x in diffusion.bounds else 0.0
+    return max(drifting, *(abs(diffusion.reach(x, way) - x) for way in (DOWN, UP)))
 
 
 def _fixed_targets(diffusion: Diffusion) -> list[float]:
