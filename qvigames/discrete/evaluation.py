@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from ..inputs import Bools, Floats, Ints
 from .operators import ROUNDING, Jumps, Operators
 
-MAX_BORDERS = 12  # with more, one sparse factorization is cheaper than a solve for each border
+MAX_BORDERS = 48  # with more, one sparse factorization is cheaper than a solve for each border
 MAX_CORRECTIONS = 8
 ACCURACY = 256  # the error that may be left in a payoff, in roundings
 PATIENT = 1e-3  # the share of a payoff that is discounted while the state crosses the grid
@@ -84,9 +84,9 @@ def is_patient(player: Operators) -> bool:
 
 def policy_matrix(player: Operators, jumps: Jumps) -> sparse.csr_array:
     """The matrix of that system: rows of -L where both wait, and of Id - B elsewhere."""
-    waits = sparse.diags_array((~jumps.active).astype(float))
-    acts = sparse.diags_array(jumps.active.astype(float))
-    return sparse.csr_array(acts - jumps.matrix() - waits @ player.L)
+    rows = np.where(jumps.active, np.c_[[0, 1, 0]], [-player.down, player.rate, -player.up])
+    own = sparse.diags_array([rows[0, 1:], rows[1], rows[2, :-1]], offsets=[-1, 0, 1], format="csr")
+    return own - jumps.matrix()
 
 
 def steps_to(graph: sparse.sparray, goals: Bools) -> Floats:
@@ -159,25 +159,18 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
     coupled = borders[end[borders] < active.size]
     landings, jumping = end[coupled] - low, np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
-    responses: list[Floats] = []  # how a unit change at each coupled border spreads
+    # How a unit change at each coupled border spreads, and comes back to it by its jump.
+    units = np.zeros((high - low, 1 + coupled.size), order="F")  # LAPACK needs a column
+    units[coupled - low, np.arange(coupled.size)] = 1.0
+    spread = dgttrs(*factors, units, trans="T", overwrite_b=1)[0][:, :-1]
+    feedback = np.eye(coupled.size) - spread[landings]
 
     def correct(v: Floats, level: float) -> tuple[Floats, slice, Floats]:
         v = np.append(v, 0.0)
         v[jumping] = v[end] + total
-        columns = np.zeros((high - low, 1 if responses else 1 + coupled.size), order="F")
-        np.multiply(player.waiting(v[:-1], slice(low, high), level), weights, out=columns[:, 0])
-        if not responses:
-            columns[coupled - low, 1 + np.arange(coupled.size)] = 1.0
-        change, *new = dgttrs(*factors, columns, trans="T", overwrite_b=1)[0].T
-        responses.extend(new)
-        if responses:
-            feedback = (
-                np.eye(len(responses)) - np.array([response[landings] for response in responses]).T
-            )
-            for amount, response in zip(
-                np.linalg.solve(feedback, change[landings]), responses, strict=True
-            ):
-                change += amount * response
+        residual = player.waiting(v[:-1], slice(low, high), level) * weights
+        change = dgttrs(*factors, residual, trans="T", overwrite_b=1)[0]
+        change += spread @ np.linalg.solve(feedback, change[landings])
         v[low:high] += change
         v[jumping] = v[end] + total
         return v[:-1], slice(low, high), np.abs(change)

@@ -15,7 +15,7 @@ from .strategies import EVERYWHERE, Interval, inside, runs
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
 FULL_LEAPS = 8  # steps of Howard's iteration after which its leaps are halved
-USUAL_STEPS = 40  # of one best response, at the most
+USUAL_STEPS = 20  # of one best response, at the most
 MAX_WORK = 10**7  # nodes times steps, for one best response
 
 

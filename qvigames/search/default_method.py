@@ -85,8 +85,6 @@ def starts(certifier: Certifier) -> Iterator[Candidate | None]:
     # Both players act, each with one threshold at which her payoff pastes smoothly.
     for count in PASTING_STARTS:
         for policies in smooth_policies(scheme, count)[:MOST_ROOTS]:
-            if scheme.tails and len(certifier.seen) > PATIENCE:
-                break
             smooth = certifier.certify(with_policies(scheme, policies))
             if smooth and smooth.is_near_its_replies:
                 yield smooth
@@ -162,6 +160,8 @@ def _search_grid(
         trials += [(own, starts(own), None) for own in certifiers]
     for certifier, candidates, known in trials:
         for candidate in filter(None, candidates):
+            if scheme.tails and len(certifier.seen) > PATIENCE:
+                break
             found = settle(certifier, Estimate(candidate, known), is_final)
             if certifier.is_done or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
