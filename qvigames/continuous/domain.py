@@ -14,7 +14,7 @@ from ..discrete.strategies import Interval
 from ..discrete.tails import LENGTH, tail
 from ..inputs import Bools, Floats
 from ..model.diffusion import Diffusion
-from ..model.passage import log_chances, rough_passage
+from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
 
 NO_EFFECT = -32.0  # the log of the weight at which a tail is cut off
@@ -100,7 +100,7 @@ class Domain:
         # What is earned at a node counts by the chance of getting there.
         earned = np.maximum.accumulate(np.abs(diffusion.terms(nodes)[2:]).max(axis=0))
         grown = np.log(np.maximum(earned / (earned[earned > 0][:1].sum() or 1.0), 1.0))
-        chances = log_chances(rough_passage(game, nodes))
+        chances = rough_log_chances(game, nodes)
         last = np.flatnonzero(chances + grown > NO_EFFECT)[-1] + 1
         if last == nodes.size and far.is_closed and not far.end.is_singular:
             breaks = np.append(nodes[NODES_PER_PANEL:-1:NODES_PER_PANEL], far.nodes[-1:])

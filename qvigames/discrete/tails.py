@@ -155,7 +155,7 @@ class Tail:
         )
         x = np.append(self.edge, self.nodes if is_linked else self.inner)
         cells, infinite = passage(diffusion.game, terms, x), 0
-        chances = log_chances(cells)[1 : 1 + self.inner.size]
+        chances = log_chances(cells.link, cells.killing)[1 : 1 + self.inner.size]
         if not is_linked:
             far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
             killing = 1 / max(far.length, LEAST_NOISE * abs(x[-1] - x[-2]))

@@ -13,7 +13,7 @@ import numpy as np
 from ..inputs import Bools, Floats
 from .features import MOST_TURNS, NEAREST, NOISE, features, scan
 from .games import AnyGame, center_of
-from .passage import FarCondition, far_condition, log_chances, rough_passage
+from .passage import FarCondition, far_condition, rough_log_chances
 from .player_terms import DOWN, UP, PlayerTerms, probe
 
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
@@ -159,7 +159,7 @@ class Diffusion:
         states = states[np.logical_and.accumulate(is_usable)]
         if states.size < 2:
             return x
-        chances = log_chances(rough_passage(self.game, states))
+        chances = rough_log_chances(self.game, states)
         if chances[1] < TYPICAL:  # it does not move from x
             return x
         # A state that explodes gets everywhere, but takes nearly all of its time nearby.

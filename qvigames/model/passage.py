@@ -80,25 +80,25 @@ def passage(game: AnyGame, terms: PlayerTerms, x: Floats, pieces: int = PIECES) 
     return Passage(_extrapolated(fine.link, coarse.link), killing, source)
 
 
-def rough_passage(game: AnyGame, x: Floats) -> Passage:
-    """The same for the most patient player, with one piece to a cell, and no running payoff."""
+def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
+    """`log_chances` along the nodes x, for the most patient player, with one piece to a cell."""
     rate = min(terms.rate for terms in game.terms)
     middles = (x[None, :-1] + x[None, 1:]) / 2
     drift = np.sign(x[-1] - x[0]) * game.mu(middles)
     diffusion = game.sigma(middles) ** 2 / 2
-    return _joined(_pieces(drift, diffusion, np.zeros((2, x.size - 1)), np.abs(np.diff(x)), rate))
+    cells = _pieces(drift, diffusion, np.zeros((2, x.size - 1)), np.abs(np.diff(x)), rate)
+    return log_chances(cells.link[:, 0], cells.killing[:, 0])
 
 
-def log_chances(cells: Passage) -> Floats:
+def log_chances(links: Floats, killings: Floats) -> Floats:
     r"""For each node, :math:`\log E[e^{-\rho\tau}]` of getting there from the first.
 
+    The `links` and `killings` are those of a `Passage`.
     This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
     lies behind it could only lower the chance.
     """
     shares, behind = [], 0.0  # the logarithmic derivative of psi at the node
-    for link, back, killing, far_killing in zip(
-        *cells.link.tolist(), *cells.killing.tolist(), strict=True
-    ):
+    for link, back, killing, far_killing in np.vstack([links, killings]).T.tolist():
         loss = behind + killing
         shares.append(link / (link + loss))
         behind = far_killing + back * loss / (link + loss)
