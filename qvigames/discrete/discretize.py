@@ -264,7 +264,7 @@ def _default_slopes(game: AnyGame, terms: PlayerTerms, x: Floats) -> tuple[float
             return 0.0  # a real end has a condition of its own
         if inward in terms.costs:
             change = -marginal(terms.costs[inward], terms.prefix + "cost", end, size, inward, -1)
-        elif len(game.terms) == 2:
+        elif game.has_opponent:
             change = marginal(terms.gain, terms.prefix + "gain", end, size, inward, -1)
         else:
             # Nobody acts at this end: differentiate the equation there, and drop the V'' terms.

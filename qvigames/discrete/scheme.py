@@ -65,7 +65,7 @@ class Scheme:
     @property
     def has_opponent(self) -> bool:
         """Whether there are two players."""
-        return len(self.game.terms) == 2
+        return self.game.has_opponent
 
     @property
     def x(self) -> Floats:

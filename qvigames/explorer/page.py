@@ -264,7 +264,7 @@ class Explorer(Live):
         offered = [SOLUTION, DETAILS, BOTH]
         if self.game.symmetric:
             offered.append(STEPS)
-        if len(self.game.players) == 2:
+        if self.game.has_opponent:
             offered += [RESPONSES, EQUILIBRIA]
         self.view.options = offered
         self.view.value = chosen if chosen in offered else SOLUTION

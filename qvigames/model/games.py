@@ -23,7 +23,7 @@ from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
 from ..inputs import Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
-from .player_terms import DOWN, UP, PlayerTerms, Term, values
+from .player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from .terms import PLAYER_TERMS, declared_form, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
@@ -93,6 +93,11 @@ class _Model:
         raise NotImplementedError
 
     @property
+    def has_opponent(self) -> bool:
+        """Whether there are two players."""
+        return len(self.terms) == 2
+
+    @property
     def roles(self) -> tuple[PlayerTerms, ...]:
         """Another name for `terms`."""
         return self.terms
@@ -134,6 +139,26 @@ class _Model:
                 known = ", ".join(self.parameters) or "none"
                 raise ValueError(f"the game has no parameter {name!r}; it has {known}")
         return replace(self, parameters={**self.parameters, **changes})
+
+    def _terms_of(self, players: Sequence[Player], *costs: Costs) -> tuple[PlayerTerms, ...]:
+        """The `players`, with their `costs` in each direction and the ends as they meet them."""
+        lower = boundaries(self.lower, "lower", self.parameters, len(players))
+        upper = boundaries(self.upper, "upper", self.parameters, len(players))
+        names = ["player 1", "player 2"] if players[1:] else ["the controller"]
+        return tuple(
+            PlayerTerms(
+                name=name,
+                prefix=f"{name}'s " if players[1:] else "",
+                rate=player.rate,
+                running=player.running,
+                costs=costs[i],
+                gain=player.gain,
+                targets=player.targets,
+                lower=lower[i],
+                upper=upper[i],
+            )
+            for i, (name, player) in enumerate(zip(names, players, strict=True))
+        )
 
     def _read(self, *names: str) -> None:
         for name in names:
@@ -210,22 +235,8 @@ class Game(_Model):
     @cached_property
     def terms(self) -> tuple[PlayerTerms, ...]:
         """Each player's part, in the form that the solvers take."""
-        lower = boundaries(self.lower, "lower", self.parameters, players=2)
-        upper = boundaries(self.upper, "upper", self.parameters, players=2)
-        return tuple(
-            PlayerTerms(
-                name=f"player {i + 1}",
-                prefix=f"player {i + 1}'s ",
-                rate=player.rate,
-                running=player.running,
-                costs={direction: player.cost},
-                gain=player.gain,
-                targets=_checked_targets(player.targets),
-                lower=lower[i],
-                upper=upper[i],
-            )
-            for i, (player, direction) in enumerate(zip(self.players, (UP, DOWN), strict=True))
-        )
+        first, second = self.players
+        return self._terms_of(self.players, {UP: first.cost}, {DOWN: second.cost})
 
 
 @dataclass(frozen=True)
@@ -361,18 +372,8 @@ class ControlProblem(_Model):
     def terms(self) -> tuple[PlayerTerms, ...]:
         """Her part, in the form that the solvers take."""
         costs = self.cost if isinstance(self.cost, tuple) else (self.cost, self.cost)
-        terms = PlayerTerms(
-            name="the controller",
-            prefix="",
-            rate=self.players[0].rate,
-            running=self.running,
-            costs=dict(zip(DIRECTIONS[self.direction], costs, strict=False)),
-            gain=self.players[0].gain,
-            targets=_checked_targets(self.targets),
-            lower=boundaries(self.lower, "lower", self.parameters, players=1)[0],
-            upper=boundaries(self.upper, "upper", self.parameters, players=1)[0],
-        )
-        return (terms,)
+        ways = DIRECTIONS[self.direction]
+        return self._terms_of(self.players, dict(zip(ways, costs, strict=False)))
 
 
 AnyGame = SymmetricGame | Game | ControlProblem

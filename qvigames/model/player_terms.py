@@ -1,6 +1,6 @@
 """A player's terms: the one form in which the solvers meet every kind of game."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,7 @@ _FORWARD = np.array([-25, 48, -36, 16, -3]) / 12  # of fourth order
 
 # A term as it is given: a number, a formula, or a function (which Affine and Power are).
 Term = float | str | Callable[..., ArrayLike]
+Costs = Mapping[int, Term]  # for each direction
 
 
 def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
@@ -103,9 +104,9 @@ class PlayerTerms:
     prefix: str
     rate: float
     running: Term
-    costs: Mapping[int, Term]
+    costs: Costs
     gain: Term
-    targets: tuple[float, ...] | None
+    targets: Sequence[float] | None
     lower: Boundary | None
     upper: Boundary | None
 

@@ -63,7 +63,7 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     for i, terms in enumerate(game.terms):
         player, color = solution.players[i], PLAYER_COLORS[i]
         slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)
-        if isinstance(solution, Solution) and len(game.terms) == 2:
+        if isinstance(solution, Solution) and game.has_opponent:
             # Her opponent's targets go from node to node, and make her payoff a staircase there.
             slope[np.interp(x, solution.x, solution.players[1 - i].intervenes) > 0] = np.nan
         ax.plot(x, slope, color=color, label=terms.name)

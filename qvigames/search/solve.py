@@ -120,14 +120,13 @@ def solve(
     Solution
     """
     check_game(game)
-    has_opponent = len(game.terms) == 2
-    if one_of(method, "method", METHODS) == "paper" and has_opponent and not game.symmetric:
+    if one_of(method, "method", METHODS) == "paper" and game.has_opponent and not game.symmetric:
         raise ValueError('method="paper" needs a SymmetricGame; use the default method')
-    if method == "relaxation" and not has_opponent:
+    if method == "relaxation" and not game.has_opponent:
         raise ValueError('method="relaxation" needs two players; use the default method')
     is_whole = grid is None and method == "default"
     if max_iter is None:
-        max_iter = MAX_ITER if has_opponent else MAX_ITER_ALONE
+        max_iter = MAX_ITER if game.has_opponent else MAX_ITER_ALONE
     if not 0 < finite(slack_decay, "slack_decay") < 1:
         raise ValueError(f"slack_decay must lie between 0 and 1, but is {slack_decay:g}")
     settings = Settings(
@@ -338,7 +337,7 @@ def _slopes_past(grid: Grid, outcome: Outcome) -> Slopes:
 def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:
     if guess is None:
         return None
-    if len(game.terms) == 1:
+    if not game.has_opponent:
         raise ValueError("guess is for games; a control problem has one answer, and needs none")
     form = "guess must hold (threshold, target) or None for each player, as in [(-2, 1), (2, -1)]"
     if not isinstance(guess, Sequence | np.ndarray) or len(guess) not in (2, 2 - game.symmetric):

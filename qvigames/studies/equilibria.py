@@ -210,7 +210,7 @@ class _Found:
 
 def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
     """The threshold policies of strategies that are close to an equilibrium on a coarse grid."""
-    if len(game.terms) == 1:
+    if not game.has_opponent:
         return
     certifier = Certifier(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []

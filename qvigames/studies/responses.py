@@ -67,7 +67,7 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
         How many states are swept.
     """
     check_game(game)
-    if len(game.terms) == 1:
+    if not game.has_opponent:
         raise ValueError("response_map needs two players: a controller's reply is always the same")
     if grid is None:
         diffusion = Diffusion(game)
