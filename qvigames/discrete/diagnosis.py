@@ -14,6 +14,7 @@ from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node
 from .operators import Jumps, Operators
+from .response import payoffs_of
 from .run import Outcome, Status
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
@@ -73,7 +74,7 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
                 f"Infinite alternating interventions: sending the state back to {place(x[row])} costs "
                 "no more than the gain when the opponent pushes it again. This is no equilibrium."
             )
-        if not isinstance(scheme.impulses, str):  # given sizes cannot be split
+        if not player.impulses.are_free:  # given sizes cannot be split
             continue
         rows = threshold_rows(player, profile[i])
         rows = rows[~np.isin(profile[i][rows], player.terms.exits)]
@@ -85,10 +86,9 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
                     f"Infinite one-sided interventions: with no fixed cost, the push from {place(x[row])} can "
                     "be split without end, and shrinks with the grid's step. No strategy of impulses is best."
                 )
-    first = scheme.players[0]
     try:
         if np.isinf(gaps[0]):
-            evaluate(first, first.jumps(profile[0], scheme.opponent(profile, 0)))
+            payoffs_of(scheme, profile)
     except EndlessImpulses as endless:
         where = place(x[np.argmax(endless.trapped)])
         return (
@@ -205,7 +205,7 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
     x, start = scheme.x, float(np.median(scheme.grid.nodes))
     far = nearest_node(x, start + way * _sizes_to_limit(scheme, way)[-41::20])
     profit = evaluate(player, player.jumps(x, opponent))[far]
-    if isinstance(scheme.impulses, str):
+    if player.impulses.are_free:
         profit -= player.impulses.cost(np.full(far.size, start), x[far])
     earlier, later = np.diff(profit)
     return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
@@ -218,7 +218,7 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     she can get in one push however much of the way her opponent guards.
     """
     x, limit, player = scheme.x, scheme.tails[way == UP].limit, scheme.players[i]
-    if np.isinf(limit) or player.terms.targets or not isinstance(scheme.impulses, str):
+    if np.isinf(limit) or not player.impulses.are_free:
         return False
     last = int(nearest_node(x, np.array(limit)))
     before = last - way

@@ -27,6 +27,8 @@ Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
 class Impulses(ABC):
     """The impulses open to the player with these `terms`, from the nodes x where she `may_act`."""
 
+    are_free = False  # whether she chooses her target, and not one of a list
+
     def __init__(self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools) -> None:
         self.terms, self.x, self.core, self.may_act = terms, x, core, may_act
 
@@ -98,6 +100,8 @@ class Impulses(ABC):
 
 class NodeImpulses(Impulses):
     """Impulses from node to node: to any in her direction, or to one `short` of the mirror node."""
+
+    are_free = True
 
     def __init__(
         self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, short: bool

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..discrete.evaluation import evaluate
 from ..discrete.operators import noise
-from ..discrete.response import nash_gaps
+from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status, relative_change
 from ..discrete.scheme import Profile, Scheme
 from ..inputs import Floats
@@ -46,14 +45,8 @@ def follow(
             if resting or (diff < tol and not np.array_equal(strategy, rejected)):
                 gaps = nash_gaps(scheme, profile)
                 if _is_exact(scheme, profile, payoffs, gaps, tol):
-                    return Outcome(
-                        scheme,
-                        profile,
-                        payoffs,
-                        gaps,
-                        Status.CONVERGED,
-                        f"{name} solved the discrete system.",
-                    )
+                    solved = f"{name} solved the discrete system."
+                    return Outcome(scheme, profile, payoffs, gaps, Status.CONVERGED, solved)
                 if max(gaps) > REAL_GAP * noise(v):
                     rejected = strategy
             period = 1 if resting else cycles.period(v, strategy)
@@ -91,14 +84,11 @@ def _is_exact(
     scheme: Scheme, profile: Profile, payoffs: list[Floats], gaps: list[float], tol: float
 ) -> bool:
     """Whether nobody gains by deviating, and `payoffs` are those of the strategies."""
-    for i, (player, v) in enumerate(zip(scheme.players, payoffs, strict=True)):
-        largest = np.abs(v).max()
-        if gaps[i] > EXACT * largest:
-            return False
-        exact = evaluate(player, player.jumps(profile[i], scheme.opponent(profile, i)), v)
-        if np.abs(exact - v).max() > 100 * max(tol, EXACT) * largest:
-            return False
-    return True
+    largest = np.abs(payoffs).max(axis=1)
+    if (gaps > EXACT * largest).any():
+        return False
+    errors = np.abs(np.subtract(payoffs_of(scheme, profile), payoffs)).max(axis=1)
+    return bool((errors <= 100 * max(tol, EXACT) * largest).all())
 
 
 class CycleWatch:

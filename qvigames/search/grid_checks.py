@@ -26,7 +26,7 @@ def grid_warnings(outcome: Outcome) -> list[str]:
     found = [effect] if (effect := effect_of_ends(outcome)) else []
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         way, who = player.terms.direction or UP, player.terms.name
-        if player.terms.targets or not isinstance(scheme.impulses, str):
+        if not player.impulses.are_free:
             continue
         core = scheme.core
         for row in core.start + threshold_row(x[core], strategy[core], way):

@@ -216,8 +216,10 @@ def _is_resolved(outcome: Outcome) -> bool:
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         rows = threshold_rows(player, strategy)
         is_short = np.abs(strategy - x)[rows] < LEAP * steps_at(x, x[rows])
-        is_listed = player.terms.targets or not isinstance(scheme.impulses, str)
-        if not is_listed and (is_short & ~np.isin(strategy[rows], player.terms.exits)).any():
+        if (
+            player.impulses.are_free
+            and (is_short & ~np.isin(strategy[rows], player.terms.exits)).any()
+        ):
             return False
         # A payoff may turn within a layer at an opponent's threshold, and at an absorbing end.
         layers = np.flatnonzero(np.isin(x, player.terms.exits))
