@@ -68,12 +68,10 @@ def _better_start(solution: Solution, shape: Shape) -> tuple[Solution, Shape] | 
     """The same equilibrium as solved with no grid, unless that has more regions."""
     if not solution.success:
         return None
-    policies = np.array(
-        [(own.threshold, own.threshold_target) for own in solution.players], dtype=float
-    )
-    guess = as_guess(policies) if len(policies) == 2 else None
+    game = solution.known_game()
+    guess = as_guess(solution.policies) if game.has_opponent else None
     try:
-        again = solve(solution.known_game(), guess=guess, warn=False)
+        again = solve(game, guess=guess, warn=False)
         found = shape_of(again)
     except ValueError:  # the first refusal then stands
         return None

@@ -20,7 +20,7 @@ from ..model.player_terms import DOWN, UP
 from .discretize import scheme_on
 from .reports import Tabulated
 from .run import Iteration, Outcome, Status
-from .scheme import Options, Scheme
+from .scheme import Options, Profile, Scheme, Slopes
 from .strategies import (
     EVERYWHERE,
     LEAP,
@@ -140,6 +140,13 @@ class Result(Tabulated):
     threshold_target = OfPlayer1[float | None]()
     band = OfPlayer1[Band | None]()
     borders = OfPlayer1[list[Push]]()
+
+    @property
+    def policies(self) -> Floats:
+        """A row (threshold, target) for each player; NaN if she never acts."""
+        return np.array(
+            [(own.threshold, own.threshold_target) for own in self.players], dtype=float
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -382,18 +389,23 @@ class Solution(Result):
         low, high = game.state_space
         lower = game.lower if self.x[0] == low else None
         game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
-        slopes = tuple(map(_slopes_into_tails, self.players[: len(game.solved_for)]))
+        wholes = [player.extended() for player in self.players[: len(game.solved_for)]]
+        slopes = slopes_past(self.grid, wholes[0].x, [whole.payoff for whole in wholes])
         settings: Settings = {**self.settings, "boundary_slopes": slopes, "ends": "neumann"}
         return scheme_on(Diffusion(game), self.grid, settings)
+
+    def profile_on(self, scheme: Scheme) -> Profile:
+        """The strategies, carried to the nodes of `scheme`."""
+        wholes = [player.extended() for player in self.players]
+        return carried(wholes[0].x, [whole.target for whole in wholes], scheme)
 
     def outcome(self) -> Outcome:
         """The strategies and payoffs on the scheme that was solved, as the solvers take them."""
         scheme = self.scheme(tails=True)
-        players = [player.extended() for player in self.players[: len(scheme.players)]]
-        profile = carried(players[0].x, [own.target for own in players], scheme)
-        payoffs = [own.payoff for own in players]
+        players = self.players[: len(scheme.players)]
+        payoffs = [own.extended().payoff for own in players]
         gaps = [own.nash_gap for own in players]
-        return Outcome(scheme, profile, payoffs, gaps, self.status, self.message)
+        return Outcome(scheme, self.profile_on(scheme), payoffs, gaps, self.status, self.message)
 
     def summary(self) -> list[tuple[str, str]]:
         """The rows that are printed."""
@@ -486,9 +498,9 @@ def describe_gap(gap: float, payoff: Floats) -> str:
     return f"{gap:.2g}" + (f" ({gap / largest:.1e} of the largest payoff)" if largest else "")
 
 
-def _slopes_into_tails(player: PlayerSolution) -> tuple[float, float]:
-    """The slopes of her payoff over the first step beyond each end of the grid."""
-    whole = player.extended()
-    slopes = np.pad(np.diff(whole.payoff) / np.diff(whole.x), 1)
-    first = int(np.searchsorted(whole.x, player.x[0]))
-    return float(slopes[first]), float(slopes[first + player.x.size])
+def slopes_past(grid: Grid, x: Floats, payoffs: list[Floats]) -> Slopes:
+    """The slopes of `payoffs`, which are given on the nodes x, over one step past each end of `grid`."""
+    ends = grid.nodes[[0, -1]]
+    beyond = 2 * ends - grid.nodes[[1, -2]]
+    slopes = [(np.interp(beyond, x, v) - np.interp(ends, x, v)) / (beyond - ends) for v in payoffs]
+    return tuple((float(left), float(right)) for left, right in slopes)

@@ -101,9 +101,7 @@ class Answer:
         solution = self.solution
         scheme = solution.scheme(tails=True)
         player = solution.players[0].extended()
-        v = player.payoff
-        residual = np.maximum(scheme.L @ v + scheme.f, scheme.M(v) - v)
-        residual = residual[np.isin(player.x, solution.x)]
+        residual = scheme.greedy(player.payoff)[1][scheme.core]
         residual[np.isin(solution.x, self.problem.game.state_space)] = np.nan  # an end has its rule
         for opponent in solution.players[1:]:
             residual[opponent.intervenes] = np.nan

@@ -17,7 +17,7 @@ from ..discrete.operators import Jumps
 from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme, Slopes
-from ..discrete.solution import GridWarning, Guess, PlayerSolution, Settings, Solution
+from ..discrete.solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
 from ..inputs import Floats, count, finite, one_of, positive, reals, sample
@@ -180,7 +180,10 @@ def solve_with(
             return _solution(found, own_run, {**settings, "guess": as_guess(guess)}, elsewhere)
         grid = _neumann_grid(found.scheme)
         if is_neumann and settings["boundary_slopes"] is None and found.status.is_success:
-            settings = {**settings, "boundary_slopes": _slopes_past(grid, found)}
+            settings = {
+                **settings,
+                "boundary_slopes": slopes_past(grid, found.scheme.x, found.payoffs),
+            }
     scheme = scheme_on(diffusion, grid, settings)
     if initial is not None:
         settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
@@ -321,17 +324,6 @@ def _neumann_grid(scheme: Scheme) -> Grid:
     if (ends == grid.nodes[[0, -1]]).all():
         return grid
     return Grid(np.linspace(ends[0], ends[1], len(grid)))
-
-
-def _slopes_past(grid: Grid, outcome: Outcome) -> Slopes:
-    """The slopes of its payoffs over one step past each end of `grid`."""
-    ends = grid.nodes[[0, -1]]
-    beyond = 2 * ends - grid.nodes[[1, -2]]
-    slopes = [
-        np.diff(np.interp([ends, beyond], outcome.scheme.x, v), axis=0)[0] / (beyond - ends)
-        for v in outcome.payoffs
-    ]
-    return tuple((float(left), float(right)) for left, right in slopes)
 
 
 def _checked_guess(game: AnyGame, guess: Sequence[Sequence[float] | None] | None) -> Guess | None:

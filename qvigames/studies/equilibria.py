@@ -21,7 +21,7 @@ from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
 from ..discrete.solution import Settings, Solution, Strategy
-from ..discrete.strategies import carried, with_policies
+from ..discrete.strategies import with_policies
 from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..model.diffusion import Diffusion
@@ -96,10 +96,8 @@ class Equilibria(Sequence[Solution]):
             row["kind"] = self._kind(solution) + (", not refined" if best is solution else "")
             players: Sequence[Strategy] = best.players
             for i, player in enumerate(players, start=1):
-                row[f"threshold {i}"], row[f"target {i}"] = (
-                    player.threshold,
-                    player.threshold_target,
-                )
+                row[f"threshold {i}"] = player.threshold
+                row[f"target {i}"] = player.threshold_target
             rows.append(row)
         return Table.from_rows(rows)
 
@@ -137,7 +135,7 @@ def equilibria(
     found, ending = _Found(), ""
     found.add(first)
     if game.symmetric and first.success and _lies_in_family(first):
-        found.add(_solved_near(without_symmetry(game), _policies(first), first, clock))
+        found.add(_solved_near(without_symmetry(game), first.policies, first, clock))
     try:
         for policies in _proposals(game, first, found, clock):
             clock.check_time()
@@ -146,7 +144,7 @@ def equilibria(
     except OutOfBudget as limit:
         ending = f" The search was stopped by {limit}."
     pairs = sorted(
-        found.smooth, key=lambda pair: (not pair[1].game.symmetric, *_policies(pair[1]).flat)
+        found.smooth, key=lambda pair: (not pair[1].game.symmetric, *pair[1].policies.flat)
     )
     return Equilibria(
         game=game,
@@ -171,7 +169,7 @@ class _Found:
             *([] if refined else [(other, other) for other in self.others]),
         ]
         for solution, best in known:
-            own = _policies(best)
+            own = best.policies
             if solution.family:
                 own = _shifted(own, policies, solution.grid.is_geometric)
             tolerance = (SAME if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
@@ -183,17 +181,17 @@ class _Found:
         """Keep `solution`, if it is a success and is new."""
         if not solution.success:
             return
-        policies, span = _policies(solution), np.ptp(solution.x)
+        policies, span = solution.policies, np.ptp(solution.x)
         with suppress(RefinementError):
-            exact = _policies(refined := refine(solution))
+            refined = refine(solution)
             # On a grid that shapes the answer, refining leads somewhere else.
             if solution.family or np.allclose(
-                exact, policies, 0, 4 * SAME_ON_GRID * span, equal_nan=True
+                refined.policies, policies, 0, 4 * SAME_ON_GRID * span, equal_nan=True
             ):
                 self._keep(solution, refined)
                 return
         if not any(
-            np.allclose(policies, _policies(other), 0, SAME_ON_GRID * span, equal_nan=True)
+            np.allclose(policies, other.policies, 0, SAME_ON_GRID * span, equal_nan=True)
             for other in self.others
         ):
             self.others.append(solution)
@@ -202,9 +200,9 @@ class _Found:
         if solution.family:  # it stands for any member that was found as a symmetric one
             alone = _Found([(solution, refined)])
             self.smooth = [
-                p for p in self.smooth if p[0].family or not alone.has(_policies(p[1]), True)
+                p for p in self.smooth if p[0].family or not alone.has(p[1].policies, True)
             ]
-        if not self.has(_policies(refined), refined=True):
+        if not self.has(refined.policies, refined=True):
             self.smooth.append((solution, refined))
 
 
@@ -255,8 +253,7 @@ def _lies_in_family(symmetric: Solution) -> bool:
     scheme = coarsened(
         discretize(general, symmetric.grid, ends=symmetric.settings["ends"]), COARSE_CELLS
     )
-    players = [player.extended() for player in symmetric.players]
-    return is_in_family(scheme, carried(players[0].x, [own.target for own in players], scheme))
+    return is_in_family(scheme, symmetric.profile_on(scheme))
 
 
 def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -> Solution:
@@ -269,11 +266,6 @@ def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -
     }
     grid = None if first.has_open_ends else first.grid
     return solve_with(game, grid, settings, clock.aside(settings["max_iter"]), elsewhere=False)
-
-
-def _policies(solution: Solution | Refined) -> Floats:
-    """A row (threshold, target) for each player, in states; NaN if she never acts."""
-    return np.array([(p.threshold, p.threshold_target) for p in solution.players], dtype=float)
 
 
 def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:
