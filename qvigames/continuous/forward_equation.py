@@ -20,9 +20,9 @@ from scipy.linalg import solve_triangular
 from ..inputs import Bools, Floats, Ints
 from ..model.diffusion import LARGEST, Diffusion, End
 from ..model.player_terms import DOWN, UP
+from .collocation import LOBATTO, POINTS
 from .process import Process
 
-POINTS = 17  # on each panel
 PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
 STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
 SINGULAR = 1e-13  # of the largest singular value: a smaller one is rounding
@@ -31,11 +31,6 @@ INSTANT = 1e-50  # the time that a push takes
 CRITICAL = PRECISION ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
 LATE = INSTANT**-4  # the mean of the "very late time", which is exponential
 TINY = INSTANT / LATE  # a rate that does nothing even by then
-
-_T = chebyshev.chebpts2(POINTS)
-_FIT = np.linalg.inv(chebyshev.chebvander(_T, POINTS - 1))  # values -> coefficients
-_DIFFERENTIATE = chebyshev.chebvander(_T, POINTS - 2) @ chebyshev.chebder(_FIT)
-_INTEGRATE = chebyshev.chebvander(_T, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
 
 Moves = dict[float, tuple[int, float]]  # for a state: the index of who pushes it, and the target
 
@@ -57,7 +52,7 @@ class Density:
         panel = np.searchsorted(self.x[1:, 0], x, side="right")
         left, right = self.x[panel, 0], self.x[panel, -1]
         t = 2 * (np.clip(x, left, right) - left) / (right - left) - 1
-        p = chebyshev.chebval(t, (_FIT @ self.p.T)[:, panel], tensor=False)
+        p = chebyshev.chebval(t, (LOBATTO.fit @ self.p.T)[:, panel], tensor=False)
         return np.maximum(p, 0) * ((left <= x) & (x <= right))
 
     def integral(self, values: Floats | float) -> float:
@@ -102,15 +97,16 @@ def mesh_over(process: Process, stations: Floats) -> Mesh:
     is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~process.is_stop(outward)
     nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
     open_ends = [end.at for end in diffusion.ends if _is_open(end)]
-    typical = np.abs(diffusion.terms(middle + scale * _T / 2)).max(axis=1, keepdims=True)
+    typical = np.abs(diffusion.terms(middle + scale * LOBATTO.points / 2)).max(
+        axis=1, keepdims=True
+    )
     typical[:2] = 0  # only a running payoff can be too small to matter
     while True:
         is_waiting = ~process.is_stop(nodes[:-1] / 2 + nodes[1:] / 2)
         is_far = np.isin(nodes, open_ends)
         cells = np.flatnonzero(is_waiting & ~is_far[:-1] & ~is_far[1:])
-        x = np.linspace(nodes[cells], nodes[cells + 1], POINTS, axis=1)
+        x = LOBATTO.on(nodes[cells], nodes[cells + 1])
         width = x[:, -1] - x[:, 0]
-        x[:, :-1] = x[:, :1] + np.outer(width, 1 + _T[:-1]) / 2
         volatility, drift, *running = diffusion.terms(x)
         # For no noise at all there stands one whose boundary layers have the least width.
         noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + TINY)
@@ -119,7 +115,7 @@ def mesh_over(process: Process, stations: Floats) -> Mesh:
         table = np.array([pull, 1 / noise, *running])
         centers = x[:, POINTS // 2]
         size = np.maximum(np.abs(table).max(axis=-1), typical) + TINY
-        error = POINTS * (np.abs(table @ _FIT[-2:].T).max(axis=-1) / size).max(axis=0)
+        error = POINTS * (LOBATTO.error(table) / size).max(axis=0)
         is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
         turns = np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
         is_near = np.abs(centers[:, None] - stations).min(axis=1) < width
@@ -180,7 +176,7 @@ def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
             tails[edge] = np.abs(x[edge, [edge, ~edge]] - origin)
             # Feller: the end attracts if the scale function converges there.
             stretch = np.log(tails[edge][0] / tails[edge][1])
-            decay = end.direction * mesh.pull[edge] @ _INTEGRATE[-1] - stretch
+            decay = end.direction * mesh.pull[edge] @ LOBATTO.integrate[-1] - stretch
             if decay > CRITICAL * abs(stretch) and (stays or end.at in moves):
                 arrives = origin == end.at and diffusion.is_attainable(end, nodes[inner])
                 jumps[inner] = edge if arrives else inner
@@ -199,9 +195,9 @@ def _panels(mesh: Mesh) -> tuple[Floats, Floats]:
     collocation without a boundary condition picks the solution that has no boundary layer (Levin's
     method), so it holds however small the noise is.
     """
-    exponent = mesh.pull @ _INTEGRATE.T
+    exponent = mesh.pull @ LOBATTO.integrate.T
     still = np.exp(exponent - exponent.max(axis=1, keepdims=True))
-    matrix = mesh.pull[:, None] * np.eye(POINTS) - _DIFFERENTIATE
+    matrix = mesh.pull[:, None] * np.eye(POINTS) - LOBATTO.differentiate
     matrix[:, 0, 0] += np.abs(exponent[:, -1]) < STEEP  # all are smooth, so take that with q = 0
     # A polynomial may follow the steep solution too, and then the matrix is nearly singular. Its
     # inverse would have huge entries that cancel, so its factors are applied one at a time.
@@ -236,4 +232,4 @@ def _is_open(end: End) -> bool:
 
 def _integrals(x: Floats, values: Floats) -> Floats:
     """Over each panel."""
-    return values @ _INTEGRATE[-1] * np.ptp(x, axis=1) / 2
+    return values @ LOBATTO.integrate[-1] * np.ptp(x, axis=1) / 2

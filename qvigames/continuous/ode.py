@@ -9,27 +9,19 @@ if it is zero. The panels are then joined by multiple shooting.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.linalg import solve_banded
 from scipy.sparse import dia_array
-from scipy.special import roots_jacobi
 
 from ..inputs import Bools, Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import PlayerTerms
+from .collocation import LOBATTO, POINTS, RADAU
 from .regions import RefinementError
 
-POINTS = 17  # on each panel
 MAX_PANELS = 50_000
 MAX_GROWTH = 3.0  # the log of the factor by which a resolved solution may change across a panel
 RESOLVED = 1e-14  # of a coefficient's size, times the share of its first panel that is left
 NARROWEST = 1e-12  # of its first panel
-
-_RADAU = np.append(roots_jacobi(POINTS - 1, 1, 0)[0], 1.0)
-_FIT = np.linalg.inv(chebyshev.chebvander(_RADAU, POINTS - 1))  # values -> coefficients
-_INTEGRATE = chebyshev.chebvander(_RADAU, POINTS) @ chebyshev.chebint(_FIT, lbnd=-1)
-_LOBATTO = chebyshev.chebpts2(POINTS)
-_LAST_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_LOBATTO, POINTS - 1))[-2:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +60,12 @@ def general_solution(
     n = edges.size - 1
     forward = game.mu((edges[1:] + edges[:-1]) / 2) >= 0
     half = np.where(forward, 1, -1)[:, None] * np.diff(edges)[:, None] / 2
-    offset = half * (_RADAU + 1)
+    offset = half * (RADAU.points + 1)
     x = np.where(forward, edges[:-1], edges[1:])[:, None] + offset
     diffusion, drift, running = _coefficients(game, terms, np.clip(x, edges[0], edges[-1]))
 
     # On each panel the unknown is V'', for (V, V') = (1, 0) and (0, 1) without f, and (0, 0) with.
-    once = half[..., None] * _INTEGRATE
+    once = half[..., None] * RADAU.integrate
     twice = once @ once
     matrix = diffusion[..., None] * np.eye(POINTS) + drift[..., None] * once - terms.rate * twice
     sources = np.full(x.shape, terms.rate), terms.rate * offset - drift, -running
@@ -89,7 +81,7 @@ def general_solution(
     at_edges = _joined(local[:, :, -1], forward, lengths, given)
     starts = np.where(forward[:, None, None], at_edges[:-1], at_edges[1:])
     weights = np.concatenate([starts, np.broadcast_to(np.eye(4)[[0, 3]], (n, 2, 4))], axis=1)
-    series = _FIT @ local @ weights
+    series = RADAU.fit @ local @ weights
     series[:, ~forward, 1::2] *= -1  # so that every series runs from left to right
     return Piecewise(edges, series)
 
@@ -140,14 +132,14 @@ def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) ->
             raise RefinementError(
                 f"the volatility is too small, or a term too rough, near {place(left[0])}"
             )
-        x = np.minimum(left[:, None] + width[:, None] * (_LOBATTO + 1) / 2, breaks[-1])
+        x = LOBATTO.on(left, np.minimum(left + width, breaks[-1]))
         table = _coefficients(game, terms, x)
         size = (
             np.maximum(np.abs(table).max(axis=-1), np.c_[[0, 0, running]]) if size is None else size
         )
         rounding = 8 * np.spacing(np.abs(x).max(axis=-1))
         allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width
-        resolved = (np.abs(table @ _LAST_COEFFICIENTS.T).max(axis=-1) <= allowed).all(axis=0)
+        resolved = (LOBATTO.error(table) <= allowed).all(axis=0)
         from_ends = np.minimum(left - breaks[0], breaks[-1] - left - width)
         done = resolved & _is_short(table[0], table[1], terms.rate, width, from_ends)
         done |= width < np.maximum(NARROWEST * first_width, POINTS * rounding)

@@ -22,7 +22,7 @@ from ..files.atomic import atomic
 from ..model import catalogue
 from ..model.games import AnyGame, SymmetricGame
 from ..model.grids import Grid, as_grid
-from ..plots.style import caption
+from ..plots.style import TRUE_TYPE, caption
 from ..studies.equilibria import equilibria
 from ..studies.responses import response_map
 from . import problems, views
@@ -333,7 +333,7 @@ class Explorer(Live):
         title = self.figure.text(0.5, 1, terms, ha="center", va="bottom")
         buffer = io.BytesIO()
         try:
-            with plt.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # journals refuse Type 3
+            with plt.rc_context(TRUE_TYPE):
                 self.figure.savefig(buffer, format=suffix[1:], bbox_inches="tight")
         finally:
             title.remove()
