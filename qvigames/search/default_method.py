@@ -65,7 +65,6 @@ def search(
             certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
             if finer:
                 first, jacobian = _carried(certifier, found, finer)
-                modes = modes[modes.index(certifier.half_lines) :]
                 elsewhere = elsewhere and found.candidate.is_close and len(finer.grid) <= THOROUGH
                 if _is_hopeless(found.candidate, finer):
                     return _outcome(_certified_on(scheme, found.candidate, run), run)
@@ -109,7 +108,7 @@ def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
 
 def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
     """The best candidate near the fixed point that `start` leads to; None if it leads to none."""
-    if not certifier.scheme.has_opponent or start.candidate.closeness is Closeness.RUNAWAY:
+    if not certifier.scheme.has_opponent:
         return Estimate(best_responses(certifier, start.candidate, 1, FEW_STEPS))
     rest = newton(certifier, start)
     if rest is None:
@@ -165,7 +164,7 @@ def _search_grid(
             found = settle(certifier, Estimate(candidate, known), is_final)
             if certifier.is_done or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
-    if is_final and scheme.has_opponent and _is_thorough(scheme):
+    if is_final and scheme.symmetric and _is_thorough(scheme) and not scheme.players[0].compulsory:
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
     best, exploited = _best(whole), whole.exploited
@@ -177,15 +176,12 @@ def _search_grid(
 
 
 def _last_resort(certifier: Certifier) -> None:
-    """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
+    """Try the paper's answer, so as never to do worse."""
     scheme, run = certifier.scheme, certifier.run.aside(PATIENCE)
-    if scheme.symmetric and not scheme.players[0].compulsory:
-        iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
-        paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
-        if last := certifier.certify(paper.profile):
-            best_responses(certifier, last, 1, FEW_STEPS)
-    if not np.isnan((best := _best(certifier)).miss).any():
-        best_neighbour(certifier, differentiated(certifier, best), thorough=True)
+    iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
+    paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
+    if last := certifier.certify(paper.profile):
+        best_responses(certifier, last, 1, FEW_STEPS)
 
 
 def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Profile, Floats | None]:

@@ -15,7 +15,6 @@ from ..model.player_terms import UP
 from .default_method import search
 
 QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
-NEAR = 0.05  # if they move a payoff by less, the answer without them is looked for close by
 BOUNDLESS = 1e3  # a shift of so many payoffs is one that only the tails' length limits
 ITERATIONS = 40  # of each search on such a copy
 
@@ -73,23 +72,18 @@ def _effect(outcome: Outcome) -> str | None:
     share, where = _shift(opened, *(_best_payoffs(outcome, copy) for copy in (closed, opened)))
     if share <= TOLERANCE / 4:
         return None
-    # A player who waits at her end of the grid may act beyond it, and must be looked for.
-    all_act = all((own != scheme.x)[[0, -1]].any() for own in outcome.profile)
-    # Chains of given sizes can outlast a best response's steps, which also reads as no bound.
-    is_sure = all_act and scheme.has_opponent and isinstance(scheme.impulses, str)
-    if share < BOUNDLESS or not is_sure:
-        closed, opened = _copies(scheme, CAREFUL_CELLS)
-        starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
-        before = search(closed, Run(ITERATIONS), initial=starts[0], elsewhere=False)
-        if all_act or share < NEAR:
-            after = search(opened, Run(ITERATIONS), initial=starts[1], elsewhere=False)
-        else:
-            after = search(opened, Run(ITERATIONS))
-        if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
-            return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
-        if before.status.is_success and after.status.is_success:
-            share, where = _shift(opened, before.payoffs, after.payoffs)
-            what = "a payoff"
+    closed, opened = _copies(scheme, CAREFUL_CELLS)
+    starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
+    before = search(closed, Run(ITERATIONS), initial=starts[0], elsewhere=False)
+    if all((own != scheme.x)[[0, -1]].any() for own in outcome.profile):
+        after = search(opened, Run(ITERATIONS), initial=starts[1], elsewhere=False)
+    else:  # a player who waits at her end of the grid may act beyond it, and must be looked for
+        after = search(opened, Run(ITERATIONS))
+    if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
+        return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
+    if before.status.is_success and after.status.is_success:
+        share, where = _shift(opened, before.payoffs, after.payoffs)
+        what = "a payoff"
     if share >= BOUNDLESS:
         return "its ends decide the answer. Without them, a deviation gains without bound."
     if share <= TOLERANCE:

@@ -20,11 +20,9 @@ NEWTON_STEPS = 20
 SINGULAR = 1e-3  # along a family of equilibria the map is flat, and no step should be taken
 AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours
 NEAR = 2  # in steps: how far rounding to the nodes can hold Newton's method from its goal
-NODES_PER_NUDGE = 2048  # a difference spans `NEAR` steps, and one more for so many nodes
 STEEPEST = 20  # a reply that moves this much faster than the opponent has jumped
 NEIGHBOURS = 12  # of each kind
 ROUNDS = 4  # of moving to the best neighbour
-ROUNDS_TO_SAME = 0.55  # in steps: a reply this near is likely to fall on the same node
 
 
 class Estimate(NamedTuple):
@@ -45,7 +43,7 @@ class Estimate(NamedTuple):
 def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
     """`now` with its Jacobian. A reply depends on the opponent alone, so both move at once."""
     players = len(now.profile)
-    nudge = now.steps.reshape(-1, 2) * (NEAR + len(certifier.scheme.grid) // NODES_PER_NUDGE)
+    nudge = now.steps.reshape(-1, 2) * NEAR
     # The axes are: who replies, her threshold or target, and the same of the one who was moved.
     jacobian = np.zeros((players, 2, players, 2))
     for k in (0, 1):
@@ -143,7 +141,7 @@ def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:
         return policies + moves[order[miss[order] <= most]] * steps
 
     box = np.indices((2 * NEAR + 1,) * size).reshape(size, -1).T - float(NEAR)
-    yield from likeliest(box + np.round(center.shift() / steps), most=ROUNDS_TO_SAME)
+    yield from likeliest(box + np.round(center.shift() / steps), most=AT_REST)
     if thorough or not now.is_close:
         adjacent = box[np.abs(box).max(axis=1) <= 1]
         alike = (adjacent[:, :2] == adjacent[:, -2:]).all(axis=1)  # these keep any symmetry

@@ -15,16 +15,15 @@ import numpy as np
 from ..discrete.evaluation import evaluate
 from ..discrete.operators import Jumps, Operators
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import inside
+from ..discrete.strategies import LEAP, inside
 from ..inputs import Bools, Floats
+from ..model.passage import log_chances
 from ..model.player_terms import marginal
 
 ITERATIONS = 25
 LONGEST_STEP = 0.25  # of the distance between the thresholds
 SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root
-SAME_ROOT = 4  # in steps
 REGULARIZATION = 1e-6  # keeps the policies from wandering along a family of equilibria
-SMALLEST_RATIO = 1e-30  # of neighbouring values of a homogeneous solution, if there is no noise
 
 
 def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
@@ -45,7 +44,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     policies = _lattice(x, scheme.symmetric, starts)[:count]
     roots = [np.empty((count, 0))]
     with np.errstate(all="ignore"):
-        for left in reversed(range(ITERATIONS)):
+        for _ in range(ITERATIONS):
             low, up, high, down = both(policies)
             is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
             is_ordered &= np.maximum(up, down) < high - step
@@ -55,8 +54,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
             nudged = policies[:, None] + (nudges[:, None] * np.eye(count, count + 1, 1))[..., None]
             values = errors(nudged.reshape(count, -1)).reshape(nudged.shape)
             shift, distance = _newton_step(values, nudges)
-            # At the last iteration, policies within a step may still be an epsilon-equilibrium.
-            solved = distance <= (SOLVED if left else 1) * step
+            solved = distance <= SOLVED * step
             # The first-order condition also holds where a target is the worst, not the best.
             is_best = np.all(
                 [(values[k, k + 1] - values[k, 0]) * nudges[k] < 0 for k in range(1, count, 2)],
@@ -65,8 +63,6 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
             roots.append(policies[:, solved & is_best])
             longest = LONGEST_STEP * np.ptp(both(policies), axis=0)
             policies = policies + shift * np.minimum(1, longest / np.abs(shift).max(axis=0))
-            low, _, high, _ = both(policies)
-            policies[1::2] = np.clip(policies[1::2], low + 2 * step, high - 2 * step)
             policies = policies[:, ~solved]
     found = np.hstack(roots)
     off_center = np.abs(both(found)[::2].mean(axis=0) - np.median(nodes))
@@ -74,26 +70,19 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     distinct = []
     while found.size:
         distinct.append(found[:, 0].reshape(-1, 2))
-        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > SAME_ROOT * step]
+        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > LEAP * step]
     return distinct
 
 
 def _basis(player: Operators, near: Bools) -> Floats:
     r"""The rows :math:`U`, :math:`\log\psi` and :math:`\log\varphi`, then their slopes, on `near`."""
-    down, up, rate = player.down[near], player.up[near], player.rate[near]
     particular = evaluate(player, Jumps.frozen(~near, np.zeros(near.size)))[near]
-    rising = _log_homogeneous(down, up, rate)
-    falling = _log_homogeneous(up[::-1], down[::-1], rate[::-1])[::-1]
+    links = np.array([player.up[near][:-1], player.down[near][1:]])
+    killing = np.c_[[player.terms.rate, 0]] * np.ones(links.shape)
+    rising = -log_chances(links, killing)
+    falling = -log_chances(np.flip(links), killing)[::-1]
     functions = np.array([particular, rising, falling])
     return np.vstack([functions, np.gradient(functions, player.x[near], axis=1)])
-
-
-def _log_homogeneous(behind: Floats, ahead: Floats, rate: Floats) -> Floats:
-    """The log of the solution of Lv = 0 that rises along the rows. It would overflow itself."""
-    ratios = [0.0]  # of its value at one node to that at the next
-    for back, forward, total in zip(behind.tolist(), ahead.tolist(), rate.tolist(), strict=True):
-        ratios.append(forward / (total - back * ratios[-1] or total))
-    return np.append(0.0, -np.cumsum(np.log(np.maximum(ratios[1:-1], SMALLEST_RATIO))))
 
 
 def _errors(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Floats:
