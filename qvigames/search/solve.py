@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _version
 from ..discrete.diagnosis import diagnosed, runaway_ways
 from ..discrete.discretize import scheme_on
+from ..discrete.evaluation import EndlessImpulses
 from ..discrete.impulses import Sizes
 from ..discrete.operators import Jumps
 from ..discrete.response import nash_gaps, payoffs_of
@@ -282,13 +283,16 @@ def _sensible(outcome: Outcome) -> Outcome:
     is_near = (inside(policies, scheme.grid.nodes) | np.isnan(policies)).all()
     is_sensible = is_near and not any(runaway_ways(scheme, own) for own in outcome.profile)
     is_arbitrary = not is_sensible or outcome.status is Status.UNBOUNDED
-    roots = []
-    if scheme.has_opponent and is_arbitrary:
-        roots = smooth_policies(scheme, PASTING_STARTS[1])
+    roots = (
+        smooth_policies(scheme, PASTING_STARTS[1]) if scheme.has_opponent and is_arbitrary else []
+    )
     if is_sensible and not roots:
         return outcome
     profile = with_policies(scheme, roots[0]) if roots else idle(scheme)
-    payoffs = payoffs_of(scheme, profile)
+    try:
+        payoffs = payoffs_of(scheme, profile)
+    except EndlessImpulses:  # the nodes are too far apart for that root
+        payoffs = payoffs_of(scheme, profile := idle(scheme))
     gaps = outcome.gaps if outcome.status.is_infinite else nash_gaps(scheme, profile)
     return replace(outcome, profile=profile, payoffs=payoffs, gaps=gaps)
 
