@@ -2,8 +2,8 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    inputs -> costs -> formulas -> model -> discrete -> paper -> search -> continuous -> files
-    -> studies -> plots -> explorer
+    limits -> inputs -> costs -> formulas -> model -> discrete -> paper -> search -> continuous
+    -> files -> studies -> plots -> explorer
 """
 
 from importlib import import_module

@@ -18,6 +18,7 @@ import qvigames as qg
 
 SOURCES = sorted({path.with_suffix(".py") for path in ROOT.glob("notebooks/*.*py*")})
 LAYERS = [
+    "limits",
     "inputs",
     "costs",
     "formulas",

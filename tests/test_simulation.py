@@ -93,9 +93,8 @@ def test_a_first_step_that_is_too_long_is_found_out(monkeypatch):
         "-1 - x", "0.5 + 0.3x", 1, "-x", "1 + 0.2d", "down", lower=Reflecting(0, 3)
     )
     exact = qg.refine(qg.solve(game))
-    monkeypatch.setattr(simulation, "DISCOUNTING", 1)
-    for name in ("DRIFT_CHANGE", "VARIANCE_CHANGE", "STEPS_TO_DIFFUSE", "STEPS_TO_DRIFT"):
-        monkeypatch.setattr(steps, name, 1)
+    monkeypatch.setattr(simulation, "CHANGE", 4)
+    monkeypatch.setattr(steps, "CHANGE", 4)
     assert_unbiased(exact, 0, exact.payoff(0))
     unchecked = qg.simulate(exact, 0, 2000, dt=steps.Stepper(exact, 0).time_step())
     assert abs(unchecked.mean - exact.payoff(0)) > 5 * unchecked.stderr

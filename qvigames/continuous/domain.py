@@ -13,6 +13,7 @@ import numpy as np
 from ..discrete.strategies import Interval
 from ..discrete.tails import LENGTH, tail
 from ..inputs import Bools, Floats
+from ..limits import SMALL
 from ..model.diffusion import Diffusion
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
@@ -20,7 +21,6 @@ from ..model.player_terms import DOWN, UP, PlayerTerms
 NO_EFFECT = -32.0  # the log of the weight at which a tail is cut off
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
 NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
-SLIVER = 1e-3
 
 
 class Condition(NamedTuple):
@@ -121,7 +121,7 @@ def _innermost(diffusion: Diffusion, span: Floats) -> Interval:
     """The ends of the state space; but a little short of a singular one."""
     inner = []
     for end, edge in zip(diffusion.ends, span[[0, -1]], strict=True):
-        nearest = min(np.ptp(span) / LENGTH, abs(end.at - edge) * SLIVER or np.inf)
+        nearest = min(np.ptp(span) / LENGTH, abs(end.at - edge) * SMALL or np.inf)
         distance = max(nearest, 4 * end.least_distance) if end.is_singular else 0.0
         inner.append(end.at - end.direction * distance)
     return inner[0], inner[1]
@@ -138,5 +138,5 @@ def _between(breaks: Floats, first: float, last: float) -> Floats:
     breaks = np.concatenate([[first], breaks[(first < breaks) & (breaks < last)], [last]])
     steps = np.diff(breaks)
     neighbours = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))
-    slivers = np.flatnonzero(steps < SLIVER * neighbours)
+    slivers = np.flatnonzero(steps < SMALL * neighbours)
     return np.delete(breaks, np.clip(slivers + 1, 1, breaks.size - 2))

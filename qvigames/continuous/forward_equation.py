@@ -18,19 +18,19 @@ from numpy.polynomial import chebyshev
 from scipy.linalg import solve_triangular
 
 from ..inputs import Bools, Floats, Ints
-from ..model.diffusion import LARGEST, Diffusion, End
+from ..limits import EXACT, LARGEST
+from ..model.diffusion import Diffusion, End
 from ..model.player_terms import DOWN, UP
 from .collocation import LOBATTO, POINTS
 from .process import Process
 
-PRECISION = 1e-11  # a smaller share, of a length or of a probability, is nothing
 STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
 SINGULAR = 1e-13  # of the largest singular value: a smaller one is rounding
 PANELS = 32  # the shortest first panel is the grid's width over this; more rough ones are a wave
 INSTANT = 1e-50  # the time that a push takes
-CRITICAL = PRECISION ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
+CRITICAL = EXACT ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
 LATE = INSTANT**-4  # the mean of the "very late time", which is exponential
-TINY = INSTANT / LATE  # a rate that does nothing even by then
+NO_RATE = INSTANT / LATE  # a rate that does nothing even by then
 
 Moves = dict[float, tuple[int, float]]  # for a state: the index of who pushes it, and the target
 
@@ -61,7 +61,7 @@ class Density:
         total = inside = float(_integrals(self.x, terms).sum())
         for edge, distances in self.tails.items():
             outer, inner = terms[edge, [edge, ~edge]] * distances
-            if abs(outer) > PRECISION * abs(inside):
+            if abs(outer) > EXACT * abs(inside):
                 power = np.log(abs(inner / outer)) / np.ptp(np.log(distances))
                 total += float(outer / power if power > CRITICAL else outer * np.inf)
         return total
@@ -92,7 +92,7 @@ def mesh_over(process: Process, stations: Floats) -> Mesh:
     """
     diffusion, middle = process.diffusion, process.middle
     scale = min(np.ptp(process.solution.grid.nodes), *np.abs(np.subtract(diffusion.bounds, middle)))
-    least = PRECISION * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
+    least = EXACT * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
     outward = np.append(diffusion.outward(middle, DOWN)[::-3], diffusion.outward(middle, UP)[::-3])
     is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~process.is_stop(outward)
     nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
@@ -109,12 +109,12 @@ def mesh_over(process: Process, stations: Floats) -> Mesh:
         width = x[:, -1] - x[:, 0]
         volatility, drift, *running = diffusion.terms(x)
         # For no noise at all there stands one whose boundary layers have the least width.
-        noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + TINY)
+        noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + NO_RATE)
         pull = drift / noise * width[:, None] / 2
 
         table = np.array([pull, 1 / noise, *running])
         centers = x[:, POINTS // 2]
-        size = np.maximum(np.abs(table).max(axis=-1), typical) + TINY
+        size = np.maximum(np.abs(table).max(axis=-1), typical) + NO_RATE
         error = POINTS * (LOBATTO.error(table) / size).max(axis=0)
         is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
         turns = np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)

@@ -9,7 +9,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..discrete.diagnosis import TOLERANCE as AGREEMENT
 from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import OPEN, scheme_on
 from ..discrete.evaluation import is_patient, size
@@ -21,16 +20,13 @@ from ..discrete.scheme import Options, Scheme
 from ..discrete.solution import Solution
 from ..discrete.strategies import Interval, admissible, inside, interval_around
 from ..inputs import Bools, Floats, place
+from ..limits import NOISE, SAMPLES, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
 from .refined import Strategies
 from .regions import RefinementError, Shape
 
-TOLERANCE = 1e-9  # of a payoff
-CHAIN_ERROR = 1e-6  # of a payoff: the same where it is known only from the chain
-SAMPLE = 512  # cells across the span, and half as many between the thresholds
-CROWDED = 1e-3  # in cells: states this near to each other are one
 LEAP = 1 / 20  # of the span: a target that moves more between neighbouring states has jumped
 VARIATION = 1e-4  # of a patient player's payoff: the least that counts as its size
 PIECES = (2, 128)  # to a cell of the chain: at first, and after a disagreement
@@ -75,7 +71,7 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     valid = interval_around(x, holds & holds[::-1] if scheme.symmetric else holds, shape.essential)
     low, high = np.clip(np.clip(valid, *shape.limits), *scheme.diffusion.bounds).tolist()
     for player, v, rough, target in zip(scheme.players, payoffs, chain, targets, strict=False):
-        agrees = np.abs(v - rough) <= AGREEMENT * np.maximum(
+        agrees = np.abs(v - rough) <= TOLERANCE * np.maximum(
             np.abs(rough), size(player, rough) or 1.0
         )
         for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
@@ -96,13 +92,13 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
     )
     fixed = strategies.game.fixed_targets
     needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
-    x = grid.resampled(SAMPLE).nodes
+    x = grid.resampled(2 * SAMPLES).nodes
     steps = np.gradient(x)
     inner = np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
     parts = [
         needed,
         x,
-        np.linspace(inner.min(), inner.max(), SAMPLE // 2),
+        np.linspace(inner.min(), inner.max(), SAMPLES),
         diffusion.features.clip(x[0], x[-1]),
     ]
     for way, edge in ((DOWN, 0), (UP, -1)):
@@ -114,9 +110,7 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
     # Of states that all but coincide the first is kept: a threshold before a target, and so on.
     states = np.concatenate(parts)
     order = np.argsort(states, kind="stable")
-    is_apart = np.diff(states[order], prepend=-np.inf) > CROWDED * np.interp(
-        states[order], x, steps
-    )
+    is_apart = np.diff(states[order], prepend=-np.inf) > SMALL * np.interp(states[order], x, steps)
     kept = states[np.minimum.reduceat(order, np.flatnonzero(is_apart))]
     # The tails take over next to an end, since they have its condition.
     kept = kept[(diffusion.bounds[0] < kept) & (kept < diffusion.bounds[1])]
@@ -178,7 +172,8 @@ def _no_better_push(
     landing = nearest_node(x, target)
     scale = _scale(player, v)
     gain = value - v
-    tolerance = np.where(is_exact & is_exact[landing], TOLERANCE, CHAIN_ERROR)
+    # A payoff that is known only from the chain has fewer digits.
+    tolerance = np.where(is_exact & is_exact[landing], VANISHING, SLIGHT)
     fails = may_act & (gain > tolerance * np.maximum(scale, scale[landing]))
     if (fatal := np.flatnonzero(fails & is_essential)).size:
         row = fatal[np.argmax((gain / scale)[fatal])]
@@ -205,8 +200,8 @@ def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -
 def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
     """Check AV - rho V + f <= 0 inside her regions."""
     is_inner = acts & np.append(False, acts[:-1]) & np.append(acts[1:], False)
-    tolerance = np.where(inside(player.x, player.x[player.core]), TOLERANCE, CHAIN_ERROR)
-    share = tolerance * player.terms.rate + TOLERANCE * AGREEMENT * player.rate
+    tolerance = np.where(inside(player.x, player.x[player.core]), VANISHING, SLIGHT)
+    share = tolerance * player.terms.rate + NOISE * player.rate
     slack = share * _scale(player, v)
     for row in np.flatnonzero(is_inner & (player.waiting(v) > slack)):
         raise RefinementError(

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Solution
 from ..inputs import Floats, place, reals
+from ..limits import EXACT
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .forward_equation import (
     INSTANT,
     LATE,
     PANELS,
-    PRECISION,
     Chain,
     Density,
     Moves,
@@ -179,13 +179,13 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     is_whole &= not solution.has_given_sizes
     low, high = np.clip(solution.valid, *diffusion.bounds)
     is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
-    if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > PRECISION).any():
+    if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > EXACT).any():
         reason = "the long run depends on the start; choose one with start="
-    elif survival < PRECISION:
+    elif survival < EXACT:
         reason = "the game ends"
-    elif np.abs(law - settled).sum() > PRECISION:
+    elif np.abs(law - settled).sum() > EXACT:
         reason = f"the long run from {place(first)} depends on chance"
-        if 1 - survival > PRECISION:
+        if 1 - survival > EXACT:
             reason += f": the game ends with probability {1 - survival:.7g}"
     elif total == math.inf:
         reason = "the state drifts away for ever, on ever longer excursions"
@@ -206,7 +206,7 @@ def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> Lo
     std = math.inf
     if math.isfinite(mean):
         std = math.sqrt(density.integral((density.x - mean) ** 2))
-    if abs(mean) < PRECISION * std < math.inf:  # rounding noise
+    if abs(mean) < EXACT * std < math.inf:  # rounding noise
         mean = 0.0
     levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
     # A pushed state leaves the levels, so that a reflecting end at which she acts charges nothing.

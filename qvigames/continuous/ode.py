@@ -13,6 +13,7 @@ from scipy.linalg import solve_banded
 from scipy.sparse import dia_array
 
 from ..inputs import Bools, Floats, Ints, place
+from ..limits import NOISE, ROUNDING
 from ..model.games import AnyGame
 from ..model.player_terms import PlayerTerms
 from .collocation import LOBATTO, POINTS, RADAU
@@ -20,8 +21,6 @@ from .regions import RefinementError
 
 MAX_PANELS = 50_000
 MAX_GROWTH = 3.0  # the log of the factor by which a resolved solution may change across a panel
-RESOLVED = 1e-14  # of a coefficient's size, times the share of its first panel that is left
-NARROWEST = 1e-12  # of its first panel
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +137,11 @@ def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) ->
             np.maximum(np.abs(table).max(axis=-1), np.c_[[0, 0, running]]) if size is None else size
         )
         rounding = 8 * np.spacing(np.abs(x).max(axis=-1))
-        allowed = (RESOLVED * size * first_width + rounding * np.ptp(table, axis=-1)) / width
+        allowed = (ROUNDING * size * first_width + rounding * np.ptp(table, axis=-1)) / width
         resolved = (LOBATTO.error(table) <= allowed).all(axis=0)
         from_ends = np.minimum(left - breaks[0], breaks[-1] - left - width)
         done = resolved & _is_short(table[0], table[1], terms.rate, width, from_ends)
-        done |= width < np.maximum(NARROWEST * first_width, POINTS * rounding)
+        done |= width < np.maximum(NOISE * first_width, POINTS * rounding)
         edges.append(left[done])
         left = np.concatenate([left[~done], left[~done] + width[~done] / 2])
         width = np.tile(width[~done] / 2, 2)

@@ -21,13 +21,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Floats, Ints
+from ..limits import SLIGHT, TINY
 from ..model.terms import varies
-from .steps import TINY, Local, Stepper, Wall, gamma_step, platen_step
+from .steps import Local, Stepper, Wall, gamma_step, platen_step
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
 MAX_WORK = 2e9  # paths times steps
-MOST_STEPS = 1e6  # to a tick; near an absorbing end where the noise dies, none is short enough
 LONGEST_CHAIN = 10_000  # of pushes at one instant
 NEAR = 3.0  # standard deviations from an end, within which a normal step will not do
 
@@ -134,7 +134,8 @@ class Ensemble:
             if not wall.volatility:  # the pace has no bound there, and the gamma step needs none
                 changing[wall.direction * (self.x - process.middle) > 0] = 0.0
         steps = np.ceil(dt * np.maximum(crossing, changing) / self.coarseness)
-        return dt / np.minimum(np.maximum(steps, 1), MOST_STEPS)
+        # Near an absorbing end where the noise dies, no step is short enough.
+        return dt / np.minimum(np.maximum(steps, 1), 1 / SLIGHT)
 
     def step(self, local: Local, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..discrete.maximize import BLOCK
 from ..discrete.solution import OfPlayer1, Push, Result, Solution, Strategy, describe
 from ..discrete.strategies import Interval, inside
 from ..inputs import Bools, Floats, place, reals
+from ..limits import FEW_STEPS, SAMPLES, SLIGHT
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
@@ -19,10 +21,7 @@ from .domain import Domain
 from .payoffs import Evaluator, WaitingPayoff
 from .regions import RefinementError, Region
 
-SCAN = 257  # targets that are tried on each waiting interval, before the best is bisected
-BISECTIONS, SECANTS = 4, 8
-TWINS = 1e-6  # in steps of that scan: states this near to each other are one
-BLOCK = 4096  # states whose targets are scanned at once
+BISECTIONS = 4  # of the bracket around the best target, before the secant method takes over
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +116,11 @@ class Strategies:
         scan = np.union1d(scan[~is_inner], [y for y in terms.exits if y in (terms.targets or [y])])
         scan = scan[way * scan > (way * x).max()]
         best = np.zeros(x.size, dtype=np.intp)
-        for first in range(0, x.size, BLOCK):
-            block = x[first : first + BLOCK, None]
+        height = 1 + BLOCK // (1 + scan.size)
+        for first in range(0, x.size, height):
+            block = x[first : first + height, None]
             cost = np.nan_to_num(probe(terms.costs[way], block, np.abs(scan - block)), nan=np.inf)
-            best[first : first + BLOCK] = (v.relative(scan) - cost).argmax(axis=1)
+            best[first : first + height] = (v.relative(scan) - cost).argmax(axis=1)
         if terms.targets or (is_affine and scan[best[0]] in known):
             return scan[best]
         low = scan[np.maximum(best - 1, 0)]
@@ -137,10 +137,10 @@ class Strategies:
         parts = [np.array(known)]
         for piece, interval in zip(v.pieces, v.intervals, strict=True):
             low, high = np.clip(interval, self.domain.low, self.domain.high)
-            parts += [np.linspace(low, high, SCAN), np.clip(piece.edges, low, high)]
+            parts += [np.linspace(low, high, SAMPLES + 1), np.clip(piece.edges, low, high)]
         scan = np.unique(np.concatenate(parts))
         # Of states that differ by a rounding, a border's own target is the one to keep.
-        is_twin = np.diff(scan) <= TWINS * np.median(np.diff(scan))
+        is_twin = np.diff(scan) <= SLIGHT * np.median(np.diff(scan))
         return np.union1d(
             scan[~(np.append(is_twin, False) | np.append(False, is_twin))], known
         ).tolist()
@@ -150,7 +150,7 @@ def _root(excess: Callable[[Floats], Floats], low: Floats, high: Floats, best: F
     """Where `excess` falls through zero between `low` and `high`; if it does not, `best`."""
     below, above = excess(low), excess(high)
     is_inside = (below > 0) & (above < 0)
-    for step in range(BISECTIONS + SECANTS):
+    for step in range(BISECTIONS + FEW_STEPS):
         with np.errstate(all="ignore"):
             share = np.where(is_inside & (step >= BISECTIONS), below / (below - above), 1 / 2)
         y = low + share * (high - low)

@@ -15,20 +15,18 @@ import numpy as np
 from ..discrete.solution import Push, Solution, as_solution
 from ..discrete.strategies import Interval, inside
 from ..inputs import Floats
+from ..limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL, VANISHING
 from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
 from ..search.solve import as_guess, solve
 from .domain import FIRST_PANELS, Domain
-from .inequalities import TOLERANCE, check
+from .inequalities import check
 from .payoffs import Evaluator, WaitingPayoff, is_left_at_once
 from .refined import Refined, RefinedPlayer, Strategies, first_order
 from .regions import RefinementError, Region, Shape, shape_of
 
-NEWTON_STEPS, HALVINGS = 40, 8
 CONTRACTION = 30  # by which a step must cut the errors, or the Jacobian is renewed
-NUDGE = 1e-6  # of a push, for the Jacobian
-LARGE = 1e3  # a weight that lets one thing count only when another is very small
 
 
 def refine(solution: Solution) -> Refined:
@@ -142,7 +140,7 @@ def _paste(
     if not _pushes(own).size:
         return regions, 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
-    sizes = [min(np.abs(p.payoff).max(), LARGE * np.ptp(p.payoff)) or 1.0 for p in solution.players]
+    sizes = [min(np.abs(p.payoff).max(), np.ptp(p.payoff) / SMALL) or 1.0 for p in solution.players]
     # The axes are: the region, its low or its high border, and that border or its target.
     table = np.array([np.reshape(region[2:], (2, 2)).T for region in own])
     is_free = np.isfinite(table)
@@ -152,7 +150,7 @@ def _paste(
 
     def moved(states: Floats) -> list[Region]:
         for end in filter(np.isfinite, ends):  # what rests on an end is there exactly
-            leeway = TOLERANCE * np.where(start == end, span / LARGE, np.abs(start - end))
+            leeway = VANISHING * np.where(start == end, SMALL * span, np.abs(start - end))
             states = np.where(np.abs(states - end) <= leeway, end, states)
         table[is_free] = states
         found = [
@@ -176,7 +174,7 @@ def _paste(
     except np.linalg.LinAlgError:
         states, residual = start, np.inf
     is_near = np.abs(states - start) <= span + np.abs(start - solution.x.mean())
-    if not (residual <= TOLERANCE and is_near.all()):
+    if not (residual <= VANISHING and is_near.all()):
         raise RefinementError(
             "the pasting conditions have no solution near these thresholds and "
             "targets. The grid is too narrow, or the game has no smooth threshold equilibrium"
@@ -228,9 +226,9 @@ def _errors(
     if behind.is_singular and room:
         pasting *= min(1.0, room / abs(y - b))  # the slope may be infinite at that end
     elif is_threshold:
-        pasting = min(pasting, LARGE * room / span)
+        pasting = min(pasting, room / (SMALL * span))
     wish = first_order(domain, terms, v, np.array([b]), np.array([y]))[0] * span / size
-    return [pasting, min(wish, LARGE * abs(ahead.at - y) / span)]
+    return [pasting, min(wish, abs(ahead.at - y) / (SMALL * span))]
 
 
 def _newton(
@@ -242,18 +240,18 @@ def _newton(
     """
     errors, jacobian = conditions(states), None
     room = np.minimum(states - ends[0], ends[1] - states)
-    nudges = NUDGE * np.where(room > 0, np.minimum(sizes, LARGE * room), sizes)
+    nudges = SLIGHT * np.where(room > 0, np.minimum(sizes, room / SMALL), sizes)
     nudges *= np.where(states + 2 * nudges < ends[1], 1, -1)
-    for _ in range(NEWTON_STEPS):
+    for _ in range(2 * MANY_STEPS):
         if is_fresh := jacobian is None:
             jacobian = np.array(
                 [conditions(states + nudge) - errors for nudge in np.diag(nudges)]
             ).T
         # Below the Jacobian's own error lies the direction along a family.
-        step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=NUDGE / 10)[0]
+        step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=SLIGHT / 10)[0]
         before = np.linalg.norm(errors)
-        is_solved = np.abs(errors).max() < TOLERANCE
-        for share in 0.5 ** np.arange(HALVINGS if is_fresh and not is_solved else 1):
+        is_solved = np.abs(errors).max() < VANISHING
+        for share in 0.5 ** np.arange(FEW_STEPS if is_fresh and not is_solved else 1):
             trial = np.clip(states + share * step, *ends)
             # The step may leave the continuation region, or the terms' domain.
             with suppress(ValueError):

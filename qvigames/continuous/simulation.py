@@ -9,18 +9,15 @@ import numpy as np
 from ..discrete.reports import Tabulated
 from ..discrete.solution import Band, Solution, Strategy
 from ..inputs import Floats, count, positive
+from ..limits import MAX_ENTRIES, SAMPLES, TINY
 from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path
 from .refined import Refined
-from .steps import TINY, Stepper
+from .steps import CHANGE, Stepper
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_PATHS = 10_000_000
-MAX_KEPT = 1e7  # kept paths times steps
-DISCOUNTING = 0.02  # the most that is discounted in a step
 COARSER = 8  # how much longer the steps are in the run that measures the bias
-FEWEST_PATHS = 200  # that measure it
 PRECISION = 1e-5  # a relative bias that passes even if the paths hardly differ
 ADVICE = (
     "longer steps may bias the mean, and a small discount needs many of them. Use fewer paths or "
@@ -128,8 +125,8 @@ def simulate(
     process = Stepper(solution, start)
     rng = np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
-    if paths > MAX_PATHS:
-        raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
+    if paths > MAX_ENTRIES:
+        raise ValueError(f"paths is limited to {MAX_ENTRIES:,}, but is {paths:,}")
     if dt is None:
         ensemble = _checked_ensemble(process, paths, keep, rng)
     else:
@@ -155,9 +152,9 @@ def _checked_ensemble(
     process: Stepper, paths: int, keep: int, rng: np.random.Generator
 ) -> Ensemble:
     """An ensemble whose bias, for each player, is below half the standard error of `paths` paths."""
-    dt = min(process.time_step(), DISCOUNTING / process.rates.max())
+    dt = min(process.time_step(), CHANGE / process.rates.max())
     coarseness = 2.0  # so that most states need only one step to a tick
-    tried = max(paths, FEWEST_PATHS)
+    tried = max(paths, SAMPLES)
     while True:
         _check_work(process, paths, keep, dt, ADVICE)
         ensemble = Ensemble(process, tried, keep, rng, dt, coarseness).run()
@@ -180,8 +177,8 @@ def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str)
             f"{paths:,} paths of {steps:.3g} steps of {dt:.2g} are too many (the limits are "
             f"{MAX_STEPS:,} steps, and {MAX_WORK:.0e} in all); {advice}"
         )
-    if keep * max(steps, 1) > MAX_KEPT:
-        raise ValueError(f"keep times the steps is limited to {MAX_KEPT:.0e}; keep fewer paths")
+    if keep * max(steps, 1) > MAX_ENTRIES:
+        raise ValueError(f"keep times the steps is limited to {MAX_ENTRIES:.0e}; keep fewer paths")
 
 
 def _simulation(ensemble: Ensemble, paths: int) -> Simulation:

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..discrete.solution import Solution
 from ..inputs import Floats
+from ..limits import TINY
 from ..model.terms import varies
 from .process import Process
 from .refined import Refined
 
-STEPS_TO_DIFFUSE, STEPS_TO_DRIFT = 128, 40  # across a waiting interval, at the first try
-DRIFT_CHANGE, VARIANCE_CHANGE = 0.03, 0.01  # by which they change in such a step
-TINY = 1e-150  # in place of zero; its square and its reciprocal are still numbers
+# What one step may do, at the first try: the share of a waiting interval that the drift crosses, or
+# the square of that for the noise; and the share by which the terms or the discount factor change.
+CHANGE = 0.02
 
 
 class Wall(NamedTuple):
@@ -102,10 +103,10 @@ class Stepper(Process):
             high = np.minimum(x + reach, (x + self.domain[1]) / 2)
             ends, chord = np.array([high, low]), high - low + TINY
             if varies(game.drift):
-                changing += np.abs(np.subtract(*game.mu(ends))) / chord / DRIFT_CHANGE
+                changing += np.abs(np.subtract(*game.mu(ends))) / chord
             if varies(game.volatility):
-                changing += (np.subtract(*game.sigma(ends)) / chord) ** 2 / VARIANCE_CHANGE
-        return STEPS_TO_DIFFUSE * (volatility / width) ** 2, changing
+                changing += (np.subtract(*game.sigma(ends)) / chord) ** 2
+        return (2 * volatility / width) ** 2 / CHANGE, changing / CHANGE
 
     def time_step(self) -> float:
         """A step that suits the calmer states of the widest waiting interval."""
@@ -114,8 +115,8 @@ class Stepper(Process):
         widest = np.argmax(high - low)
         width = high[widest] - low[widest] or np.ptp(span)
         local = self.local(np.linspace(low[widest], high[widest], 33)[1:-1])
-        drifting = STEPS_TO_DRIFT * np.abs(local.drift) / width
-        longest = 1 / (STEPS_TO_DRIFT * self.rates.min())
+        drifting = np.abs(local.drift) / width / CHANGE
+        longest = CHANGE / self.rates.min()
         paces = np.max([drifting, *self.paces(local, width, longest)], axis=0)
         return float(1 / max(np.quantile(paces, 0.25), self.rates.min()))
 

@@ -11,7 +11,7 @@ from ..discrete.run import Status
 from ..discrete.solution import Solution, as_solution
 from ..discrete.strategies import LEAP, inside, runs, threshold_row
 from ..inputs import Bools, Floats, Ints, place
-from ..model.diffusion import VANISHING
+from ..limits import VANISHING
 from ..model.player_terms import DOWN, UP
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends

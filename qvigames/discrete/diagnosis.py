@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Floats, place
-from ..model.diffusion import VANISHING
+from ..limits import SLIGHT, TOLERANCE, VANISHING
 from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node
@@ -19,8 +19,6 @@ from .run import Outcome, Status
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
 
-PIECES = 1e6  # into which an impulse is split, to see whether that costs anything
-TOLERANCE = 1e-3  # of a payoff: a smaller effect does not matter
 NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
 WAYS = {UP: "up", DOWN: "down"}
 NO_REMEDY = " No equilibrium was found in which her opponent stops that."
@@ -79,9 +77,9 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         rows = threshold_rows(player, profile[i])
         rows = rows[~np.isin(profile[i][rows], player.terms.exits)]
         for row, move in zip(rows, (profile[i] - x)[rows], strict=True):
-            sizes = abs(move) / np.array([1, PIECES])
+            sizes = abs(move) * np.array([1, SLIGHT])
             whole, piece = player.terms.c(x[row], sizes, int(np.sign(move)))
-            if PIECES * piece <= whole + 10 / PIECES * abs(whole):
+            if piece / SLIGHT <= whole + 10 * SLIGHT * abs(whole):
                 return "one-sided", (
                     f"Infinite one-sided interventions: with no fixed cost, the push from {place(x[row])} can "
                     "be split without end, and shrinks with the grid's step. No strategy of impulses is best."

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Floats, one_of, place, reals
-from ..model.diffusion import SECTIONS, VANISHING, Diffusion, End
+from ..limits import SLIGHT, VANISHING
+from ..model.diffusion import SECTIONS, Diffusion, End
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.passage import passage
@@ -18,7 +19,6 @@ from .operators import Operators, finite_differences
 from .scheme import Options, Scheme, Slopes
 from .tails import Tail, tails_for
 
-SAME_STATE = 1e-6  # in steps: a node this near to a real end is that end
 FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
 OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
 ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
@@ -200,15 +200,16 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
     for (row, way), name in zip(ENDS, ("lower", "upper"), strict=True):
         if (end := game.terms[0].end(way)) is None:
             continue
+        # In steps. A node that is only slightly off the end is that end.
         beyond = way * (nodes[row] - end.at) / abs(nodes[row] - nodes[row - way])
         # A geometric grid cannot hold zero, and a state that needs one does not get there.
         excused = is_open or (end.kind == "plain" and end.at == 0 and grid.is_geometric)
-        if beyond > SAME_STATE or (beyond < -SAME_STATE and not excused):
+        if beyond > SLIGHT or (beyond < -SLIGHT and not excused):
             raise ValueError(
                 f"the grid contradicts {name}: the state space ends at {end.at:g}, but the grid "
                 f"at {nodes[row]:g}. Let the grid end there too, or give no grid"
             )
-        if 0 < abs(beyond) <= SAME_STATE:
+        if 0 < abs(beyond) <= SLIGHT:
             nodes = nodes.copy()
             nodes[row] = end.at
     for terms in () if is_open else game.terms:

@@ -9,12 +9,11 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from ..inputs import Bools, Floats, Ints
-from .operators import ROUNDING, Jumps, Operators
+from ..limits import FEW_STEPS, ROUNDING, SMALL
+from .operators import Jumps, Operators
 
 MAX_BORDERS = 48  # with more, one sparse factorization is cheaper than a solve for each border
-MAX_CORRECTIONS = 8
 ACCURACY = 256  # the error that may be left in a payoff, in roundings
-PATIENT = 1e-3  # the share of a payoff that is discounted while the state crosses the grid
 LOST_DISCOUNT = (
     "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
     "use a coarser grid, a larger discount, or a smaller volatility and drift"
@@ -56,7 +55,7 @@ def relative_payoff(
     if is_patient(player) and jumps.node.max() < v.size:
         return _with_level(player, correct, v)
     condition = min(player.rate.max() / player.terms.rate, float(v.size) ** 3)
-    for _ in range(MAX_CORRECTIONS):
+    for _ in range(FEW_STEPS):
         v, rows, change = correct(v, 0.0)
         if (
             change * (condition / ACCURACY) <= np.broadcast_to(scale(player, v), v.shape)[rows]
@@ -77,9 +76,9 @@ def scale(player: Operators, v: Floats) -> Floats | float:
 
 
 def is_patient(player: Operators) -> bool:
-    """Whether her discount is so small that her payoff is nearly constant."""
+    """Whether so little is discounted while the state crosses the grid that her payoff is level."""
     rates = player.rate[player.core]
-    return bool(player.terms.rate * rates.size**2 < PATIENT * rates[rates.size // 2])
+    return bool(player.terms.rate * rates.size**2 < SMALL * rates[rates.size // 2])
 
 
 def policy_matrix(player: Operators, jumps: Jumps) -> sparse.csr_array:
@@ -123,7 +122,7 @@ def _with_level(player: Operators, correct: Corrector, guess: Floats) -> tuple[f
     first = correct(v, level)[0]
     trial = abs(level) + size(player, first) or 1.0
     response = (first - correct(v, level + trial)[0]) / trial
-    for _ in range(MAX_CORRECTIONS):
+    for _ in range(FEW_STEPS):
         last, v = v, correct(v, level)[0]
         rise = v[middle] / response[middle]
         level, v = level + rise, v - rise * response

@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, Ints, place, reals
-from ..model.diffusion import LARGEST, VANISHING
+from ..limits import LARGEST, MAX_ENTRIES, VANISHING
 from ..model.player_terms import UP, PlayerTerms, probe
 from ..model.terms import declared_form
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
 
 MAX_NODES_ANY_COST = 20_001
-MAX_TABLE = 10_000_000  # nodes times sizes, or nodes times fixed targets
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
 NEVER = LARGEST**1.5  # the cost of a push that is not made; no payoff is so large
 
@@ -264,5 +263,5 @@ def nearest_node(x: Floats, states: Floats | float) -> Ints:
 
 
 def _check_table(entries: int, what: str) -> None:
-    if entries > MAX_TABLE:
-        raise ValueError(f"{what} is limited to {MAX_TABLE:,}; use fewer")
+    if entries > MAX_ENTRIES:
+        raise ValueError(f"{what} is limited to {MAX_ENTRIES:,}; use fewer")

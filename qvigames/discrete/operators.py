@@ -11,10 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs import Bools, Floats, Ints
+from ..limits import ROUNDING
 from ..model.player_terms import PlayerTerms
 from .impulses import Impulses, interpolate, locate
-
-ROUNDING = 32 * float(np.finfo(float).eps)
 
 
 def noise(v: Floats) -> float:

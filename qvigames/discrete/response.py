@@ -7,16 +7,14 @@ from itertools import islice
 import numpy as np
 
 from ..inputs import Bools, Floats
+from ..limits import FEW_STEPS, MANY_STEPS, MAX_ENTRIES, ROUNDING
 from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
-from .operators import ROUNDING, Jumps, Operators, noise
+from .operators import Jumps, Operators, noise
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, inside, runs
 
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
-FULL_LEAPS = 8  # steps of Howard's iteration after which its leaps are halved
-USUAL_STEPS = 20  # of one best response, at the most
-MAX_WORK = 10**7  # nodes times steps, for one best response
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +98,7 @@ def howard(
         release = improvable & now.acts & (now.waiting > now.acting)
         if leap and release.any():
             release |= (
-                _retreat(player.x, now, release, 0.5 ** (step // FULL_LEAPS)) & ~opponent.active
+                _retreat(player.x, now, release, 0.5 ** (step // FEW_STEPS)) & ~opponent.active
             )
         strategy = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
         yield (now := evaluated(player, strategy, opponent, now.payoff))
@@ -132,9 +130,9 @@ def best_response(
 
     now = start
     try:
-        steps = islice(howard(player, opponent, start), USUAL_STEPS + MAX_WORK // player.x.size)
+        steps = islice(howard(player, opponent, start), MANY_STEPS + MAX_ENTRIES // player.x.size)
         for step, now in enumerate(steps):
-            if step >= USUAL_STEPS and gain(now) > enough:
+            if step >= MANY_STEPS and gain(now) > enough:
                 return now, gain(now)
     except EndlessImpulses:
         return now, np.inf

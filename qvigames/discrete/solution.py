@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, Ints, place, reals
+from ..limits import NOISE
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
@@ -493,7 +494,7 @@ def describe_gap(gap: float, payoff: Floats) -> str:
     """The gap, and its share of the payoff. Rounding noise is not shown."""
     if np.isinf(gap):
         return "unbounded"
-    if gap <= 1e-12 * (largest := np.abs(payoff).max()):
+    if gap <= NOISE * (largest := np.abs(payoff).max()):
         return "0, to rounding"
     return f"{gap:.2g}" + (f" ({gap / largest:.1e} of the largest payoff)" if largest else "")
 

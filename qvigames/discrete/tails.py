@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Bools, Floats, place
-from ..model.diffusion import LARGEST, VANISHING, Diffusion, End
+from ..limits import LARGEST, ROUNDING, VANISHING
+from ..model.diffusion import Diffusion, End
 from ..model.games import center_of
-from ..model.passage import LEAST_NOISE, Passage, log_chances, passage
+from ..model.passage import Passage, log_chances, passage
 from ..model.player_terms import DOWN, UP, PlayerTerms, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
@@ -158,7 +159,7 @@ class Tail:
         chances = log_chances(cells.link, cells.killing)[1 : 1 + self.inner.size]
         if not is_linked:
             far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
-            killing = 1 / max(far.length, LEAST_NOISE * abs(x[-1] - x[-2]))
+            killing = 1 / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
             beyond = np.array([0.0, killing, killing * far.value])
             beyond = np.tile(beyond[:, None, None], (1, 2, 1))
             cells = Passage(*np.concatenate([cells, beyond], axis=2))

@@ -8,12 +8,13 @@ from dataclasses import astuple, dataclass, field, fields, replace
 from typing import NamedTuple, cast
 
 from ..costs import Affine, Power, number_text
+from ..discrete.impulses import MAX_NODES_ANY_COST
 from ..formulas.formula import Formula
 from ..inputs import finite
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 from ..model.grids import Grid
-from .problems import MAX_NODES, Problem
+from .problems import Problem
 
 SYMMETRIC, GENERAL, CONTROL = "symmetric game", "general game", "one controller"
 KINDS = {SYMMETRIC: SymmetricGame, GENERAL: Game, CONTROL: ControlProblem}
@@ -307,12 +308,12 @@ def _grid(draft: Draft) -> Grid | None:
     if spacing == "as given":
         return cast(Grid, draft.held["grid"])
     match list(map(read_number, _entries(draft.texts["nodes"]))):
-        case [nodes, low, high] if low < high and nodes in range(3, MAX_NODES + 1):
+        case [nodes, low, high] if low < high and nodes in range(3, MAX_NODES_ANY_COST + 1):
             if spacing == "geometric":
                 return Grid.geometric(low, high, int(nodes))
             return Grid.between(low, high, (high - low) / (nodes - 1))
     raise ValueError(
-        f"write a whole number of nodes from 3 to {MAX_NODES:,}, the lowest state and the highest, "
+        f"write a whole number of nodes from 3 to {MAX_NODES_ANY_COST:,}, the lowest state and the highest, "
         "as in 513, -4, 4"
     )
 

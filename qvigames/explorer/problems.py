@@ -9,19 +9,18 @@ from typing import Self
 
 import numpy as np
 
+from ..discrete.impulses import MAX_NODES_ANY_COST
 from ..discrete.solution import Solution, Status
 from ..inputs import Floats, Ints
+from ..limits import SAMPLES, VANISHING
 from ..model.games import AnyGame, Game
 from ..model.grids import Grid
 from ..paper.algorithms import algorithm_1
 from ..paper.control_solvers import policy_iteration
 from ..search.solve import solve
 
-MAX_NODES = 20_001
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
-INSTANT = 1e-9  # a time limit that ends a solve at its first iteration
 COMPARISON_NODES = 1024  # the most to keep of the automatic grid: the earlier methods are slow
-MAX_ITERATES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +32,10 @@ class Problem:
     options: Mapping[str, object] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if self.grid is not None and len(self.grid) > MAX_NODES:
+        if self.grid is not None and len(self.grid) > MAX_NODES_ANY_COST:
             raise ValueError(
                 f"the grid has {len(self.grid):,} nodes, over the explorer's limit of "
-                f"{MAX_NODES:,}; give a coarser one, or call solve"
+                f"{MAX_NODES_ANY_COST:,}; give a coarser one, or call solve"
             )
 
     def solve(self) -> "Answer":
@@ -63,7 +62,8 @@ class Answer:
         A setting that `solve` would choose anyway is left out, so that it follows the sliders.
         """
         method = {"method": solution.method}
-        bare = Problem(solution.known_game(), solution.grid, {**method, "time_limit": INSTANT})
+        # The time limit ends the solve at its first iteration.
+        bare = Problem(solution.known_game(), solution.grid, {**method, "time_limit": VANISHING})
         chosen: Mapping[str, object] = {}
         with suppress(ValueError):  # the defaults may not suit this grid
             chosen = bare.solve().solution.settings
@@ -89,7 +89,7 @@ class Answer:
         initial = paper.settings["initial"]
         start = None if initial is None else initial[0]
         steps = algorithm_1(paper.scheme(), start, inner=policy_iteration)
-        return list(islice(steps, 1 + min(paper.iterations, MAX_ITERATES)))
+        return list(islice(steps, 1 + min(paper.iterations, SAMPLES)))
 
     @property
     def residual(self) -> Floats:

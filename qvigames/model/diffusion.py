@@ -11,18 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs import Bools, Floats
-from .features import MOST_TURNS, NEAREST, NOISE, features, scan
+from ..limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from .features import MOST_TURNS, NEAREST, features, scan
 from .games import AnyGame, center_of
 from .passage import FarCondition, far_condition, rough_log_chances
 from .player_terms import DOWN, UP, PlayerTerms, probe
 
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
-ZOOMS = 6  # each locates the features a hundred times more closely
-SECTIONS, NARROWINGS = 64, 12  # of a bracket around an end, down to neighbouring floats
-RESOLUTION = 1e6  # in roundings: the least distance to an end that has digits to compute with
+SECTIONS = 64  # into which a bracket around an end is cut, again and again
 TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
-LARGEST = 1e100  # terms above this would overflow the linear algebra
-VANISHING = 1e-9  # a share that stands for the limit of zero
 _DISTANCES = np.geomspace(1e-16, 1e18, 300)
 
 
@@ -62,7 +59,7 @@ class End:
     @property
     def least_distance(self) -> float:
         """How near to it a state can be, and still have a distance of several digits."""
-        return RESOLUTION * abs(float(np.spacing(self.at)))
+        return abs(float(np.spacing(self.at))) / SLIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +144,7 @@ class Diffusion:
             if amount and not end.is_noiseless:
                 return far._replace(value=far.value - amount * far.length)
             return far
-        near, far_off = terms.f(end.at - step * np.array([1.0, RESOLUTION]))
+        near, far_off = terms.f(end.at - step * np.array([1.0, 1 / SLIGHT]))
         is_infinite = not end.is_state and abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
         paid = amount * abs(float(self.game.mu(x)))
         return FarCondition(0.0, (near - paid) / terms.rate, int(np.sign(near)) * is_infinite)
@@ -186,7 +183,7 @@ class Diffusion:
         game, found = self.game, np.empty(0)
         origins = [center_of(game), *game.state_space, 0.0]
         origin = next(x for x in origins if x is not None and math.isfinite(x))
-        for _ in range(ZOOMS):
+        for _ in range(FEW_STEPS):  # each locates the features a hundred times more closely
             x = scan(game, origin)
             if not (closer := features(game, x, origin)).size:
                 break
@@ -230,7 +227,7 @@ class Diffusion:
         home = int(np.searchsorted(x[rows], self._home))
         for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:
             low, high = x[row : row + 2]
-            for _ in range(NARROWINGS):
+            for _ in range(MANY_STEPS):
                 if high - low <= max(abs(np.spacing(low)), NEAREST):
                     break
                 states = np.linspace(low, high, SECTIONS + 1)
@@ -244,7 +241,7 @@ class Diffusion:
 
     def _examined(self, at: float, direction: int, width: float) -> tuple[End, bool]:
         """The end at `at`, and whether the diffusion is held there by itself."""
-        inside = at - direction * width * np.array([1.0, RESOLUTION])
+        inside = at - direction * width * np.array([1.0, 1 / SLIGHT])
         volatility, drift = self.terms(inside)[:2]
         dies, stops = (bool(abs(own[0]) <= abs(own[1]) / 2) for own in (volatility, drift))
         is_noiseless = dies and bool(stops or (self._kinds == 1).any())

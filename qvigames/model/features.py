@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..inputs import Floats, Ints
+from ..limits import NOISE, SMALL
 from .games import AnyGame
 from .player_terms import Term, probe
 from .terms import declared_form, varies
@@ -18,10 +19,9 @@ NEAREST = 1e-32  # to an origin, of the states that are scanned
 _DISTANCES = np.append(
     np.geomspace(NEAREST, 1e-14, 200, endpoint=False), np.geomspace(1e-14, 1e16, 6900)
 )
-NOISE = 1e-12  # a relative difference below this is not a feature of a function
-UNDERFLOW = 1e-290  # nor is an absolute one below this
+UNDERFLOW = 1e-290  # an absolute difference below this is not a feature of a function
 MOST_TURNS = 6  # of each kind; a periodic function has no end of them
-SPIKE, SPIKE_HEIGHT = 3, 1e3  # a spike is over within so many states, and so many times the noise
+SPIKE = 3  # scanned states, within which a spike is over
 ZEROS, BENDS = slice(1), slice(1, None)  # the zeros of derivatives are peaks, inflections and kinks
 CROWD, CROWD_SPAN = 12, 40  # so many turns within so many scanned states are noise
 
@@ -96,7 +96,7 @@ def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
     # Where the curvature jumps, as that of max(x, 0)^2 does, the third derivative is a spike.
     at, value, noise, effect = table[3]
     height = np.abs(value) / (noise + floor * effect)
-    is_spike = (height[SPIKE:-SPIKE] > SPIKE_HEIGHT) & (
+    is_spike = (SMALL * height[SPIKE:-SPIKE] > 1) & (
         np.maximum(height[: -2 * SPIKE], height[2 * SPIKE :]) < 1
     )
     return [*turns, at[SPIKE:-SPIKE][is_spike & ~np.roll(is_spike, 1)]]

@@ -12,14 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Floats
+from ..limits import ROUNDING, SAMPLES, SMALL, VANISHING
 from .games import AnyGame
 from .player_terms import PlayerTerms
 
 PIECES = 16  # into which a cell is cut; a power of two
-LEAST_NOISE = 1e-14  # of what drift and discount do in a piece: it stands in for no noise at all
-SERIES = 1e-3  # below this argument a series is more accurate than a difference
-WAVE_SAMPLES = 256  # for the mean of a running payoff that turns too often for the pieces
-FLAT = 1e-9  # of a running payoff: a smaller change is rounding
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
 
 
@@ -126,8 +123,8 @@ def far_condition(
     reflects : bool
         Whether the state gets to the end and comes back. The two solutions then change places.
     """
-    t = np.linspace(-2, 0, WAVE_SAMPLES + 1)
-    unit = WAVE_SAMPLES // 2
+    t = np.linspace(-2, 0, SAMPLES + 1)
+    unit = SAMPLES // 2
     states = x + step * (np.expm1(bend * t) * bend if bend else t)
     steps = step * np.exp(bend * t)
     diffusion = (game.sigma(states) / steps) ** 2 / 2
@@ -140,7 +137,7 @@ def far_condition(
 
     f = terms.f(states)
     rises = np.diff(f) * np.sign(f[-1] - f[0])
-    if (rises <= FLAT * abs(f[-1])).any():  # it has levelled off, or it oscillates
+    if (rises <= VANISHING * abs(f[-1])).any():  # it has levelled off, or it oscillates
         return FarCondition(length, f[unit:].mean() / terms.rate)
     before, last = np.diff(f[::unit])
     growth = np.log(last / before)
@@ -157,13 +154,13 @@ def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
     """
     f = terms.f(points).copy()
     rises = np.diff(f, axis=0)
-    ways = np.sign(rises) * (np.abs(rises) > FLAT * np.abs(f[1:]))
+    ways = np.sign(rises) * (np.abs(rises) > VANISHING * np.abs(f[1:]))
     turns = (ways[1:] * ways[:-1] < 0).sum(axis=0)
     # The pieces of a cell can also fall in step with a wave, so the next few cells are suspect.
     wavy = np.convolve(turns > 2, np.ones(PIECES // 2))[: turns.size] > 0
     if wavy.any():
-        shares = (np.arange(WAVE_SAMPLES) + np.random.default_rng(0).random(WAVE_SAMPLES))[:, None]
-        f[:, wavy] = terms.f(x[:-1][wavy] + shares / WAVE_SAMPLES * np.diff(x)[wavy]).mean(axis=0)
+        shares = (np.arange(SAMPLES) + np.random.default_rng(0).random(SAMPLES))[:, None]
+        f[:, wavy] = terms.f(x[:-1][wavy] + shares / SAMPLES * np.diff(x)[wavy]).mean(axis=0)
     return f
 
 
@@ -173,17 +170,19 @@ def _pieces(drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: fl
     The arrays get a middle axis, for the pieces of a cell.
     """
     drift, diffusion = drift / width, diffusion / width / width
-    diffusion = np.maximum(diffusion, LEAST_NOISE * (np.abs(drift) + rate))
+    # For no noise at all there stands one that is lost beside the drift and the discount.
+    diffusion = np.maximum(diffusion, ROUNDING * (np.abs(drift) + rate))
     ahead = 1 / np.array(lengths(drift, diffusion, rate))  # seen from each end of the piece
     behind, total = ahead[::-1], ahead.sum(axis=0)
     decay, spread = np.exp(-ahead), -np.expm1(-total)
     # Green's function, seen from one end, has this integral and first moment over the piece.
+    # For a small argument, a series is more accurate than a difference.
     mean = _mean_decay(ahead)
-    moment = np.where(ahead < SERIES, 1 / 2 - ahead / 3 + ahead**2 / 8, (mean - decay) / ahead)
+    moment = np.where(ahead < SMALL, 1 / 2 - ahead / 3 + ahead**2 / 8, (mean - decay) / ahead)
     whole = (mean - decay * mean[::-1]) / spread
     far = (moment - decay * (mean - moment)[::-1]) / spread
-    whole = np.where(total < SERIES, 1 / 2 + (behind - ahead) / 12, whole)
-    far = np.where(total < SERIES, 1 / 6 + (behind - ahead) / 24, far)
+    whole = np.where(total < SMALL, 1 / 2 + (behind - ahead) / 12, whole)
+    far = np.where(total < SMALL, 1 / 6 + (behind - ahead) / 24, far)
     ends = np.array([f[:-1], f[1:]])
     scale = 1 / (diffusion * width)
     source = scale * (whole * ends + far * (ends[::-1] - ends))

@@ -10,11 +10,8 @@ from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status, relative_change
 from ..discrete.scheme import Profile, Scheme
 from ..inputs import Floats
+from ..limits import EXACT, SMALL
 from .algorithms import Iterates
-
-EXACT = 1e-11  # of the largest payoff
-CYCLE_TOLERANCE = 1e-10  # of the payoff: iterates this close are the same
-REAL_GAP = 1e3  # in roundings: a strategy with such a gap is not tested again
 
 
 def follow(
@@ -47,7 +44,7 @@ def follow(
                 if _is_exact(scheme, profile, payoffs, gaps, tol):
                     solved = f"{name} solved the discrete system."
                     return Outcome(scheme, profile, payoffs, gaps, Status.CONVERGED, solved)
-                if max(gaps) > REAL_GAP * noise(v):
+                if noise(v) < SMALL * max(gaps):  # the gap is real, and need not be tested again
                     rejected = strategy
             period = 1 if resting else cycles.period(v, strategy)
         status = Status.CYCLING
@@ -104,7 +101,7 @@ class CycleWatch:
         sample = v[:: 1 + v.size // 256].copy()
         self.keys.append(key)
         for then, earlier in reversed(self.seen[key]):
-            if np.abs(sample - earlier).max() <= CYCLE_TOLERANCE * np.abs(sample).max():
+            if np.abs(sample - earlier).max() <= 10 * EXACT * np.abs(sample).max():
                 return now - then if len(set(self.keys[then:])) > 1 else None
         self.seen[key].append((now, sample))
         return None

@@ -14,13 +14,12 @@ from ..discrete.operators import Jumps
 from ..discrete.reports import Condition, Verification
 from ..discrete.scheme import Scheme
 from ..inputs import Bools, Floats, Ints
+from ..limits import NOISE
 
 __all__ = [
     "Matrices", "check_assumptions", "connectivity_index", "contraction_index", "impulse_graph",
     "is_l0", "is_sdd", "is_substochastic", "is_wcdd", "is_wdd", "matrices",
 ]  # fmt: skip
-
-TOLERANCE = 1e-12  # a margin of dominance below this share of the diagonal is rounding error
 
 
 class Matrices(NamedTuple):
@@ -39,12 +38,12 @@ def is_l0(matrix: Any) -> bool:
 
 def is_wdd(matrix: Any) -> bool:
     """Whether every row is weakly diagonally dominant."""
-    return bool((_dominance(matrix) >= -TOLERANCE).all())
+    return bool((_dominance(matrix) >= -NOISE).all())
 
 
 def is_sdd(matrix: Any) -> bool:
     """Whether every row is strictly diagonally dominant."""
-    return bool((_dominance(matrix) > TOLERANCE).all())
+    return bool((_dominance(matrix) > NOISE).all())
 
 
 def is_wcdd(matrix: Any) -> bool:
@@ -55,7 +54,7 @@ def is_wcdd(matrix: Any) -> bool:
 def is_substochastic(matrix: Any) -> bool:
     """Whether no entry is negative, and no row sums to more than one."""
     matrix = _square(matrix)
-    return bool((matrix.data >= -TOLERANCE).all() and (matrix.sum(axis=1) <= 1 + TOLERANCE).all())
+    return bool((matrix.data >= -NOISE).all() and (matrix.sum(axis=1) <= 1 + NOISE).all())
 
 
 def connectivity_index(*matrices: Any) -> float:
@@ -78,8 +77,8 @@ def contraction_index(*matrices: Any) -> float:
     if not all(map(is_substochastic, matrices)):
         raise ValueError("the index of contraction is defined for substochastic matrices")
     squares = [_square(matrix) for matrix in matrices]
-    leaking = [matrix.sum(axis=1) < 1 - TOLERANCE for matrix in squares]
-    return float(_walk_lengths([m > TOLERANCE / 100 for m in squares], leaking)[0].max())
+    leaking = [matrix.sum(axis=1) < 1 - NOISE for matrix in squares]
+    return float(_walk_lengths([m > NOISE / 100 for m in squares], leaking)[0].max())
 
 
 def matrices(scheme: Scheme, strategy: Ints, next_strategy: Ints) -> Matrices:
@@ -134,7 +133,7 @@ def check_assumptions(scheme: Scheme, strategies: Sequence[Ints]) -> Verificatio
 def _connectivity(matrices: Sequence[Any]) -> Floats:
     if not all(map(is_wdd, matrices)):
         raise ValueError("the index of connectivity is defined for weakly diagonally dominant rows")
-    strict = [_dominance(matrix) > TOLERANCE for matrix in matrices]
+    strict = [_dominance(matrix) > NOISE for matrix in matrices]
     return _walk_lengths([_split(matrix)[1] for matrix in matrices], strict)
 
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer, as_result
 from ..discrete.solution import Solution
-from ..model.diffusion import VANISHING
+from ..limits import VANISHING
 from ..model.player_terms import DOWN, UP, marginal
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 

@@ -12,11 +12,11 @@ from ..discrete.run import Outcome, OutOfBudget, Run
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import carried, inside, policies_of
 from ..inputs import Floats, place
+from ..limits import MANY_STEPS
 from ..model.games import ControlProblem, without_symmetry
 from .certificate import Candidate, Certifier
 from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
 
-TURNS = 24  # best responses that are followed, after a failure
 SHIFT = 5  # nodes, by which all strategies are moved to look for a family
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
@@ -31,14 +31,14 @@ def explanation(outcome: Outcome, run: Run) -> str:
     scheme = outcome.scheme
     coarse = coarsened(scheme, COARSE_CELLS)
     cycle = list[Candidate]()
-    certifier = Certifier(coarse, run.aside(TURNS))
+    certifier = Certifier(coarse, run.aside(MANY_STEPS))
     profile = list(carried(scheme.x, outcome.profile, coarse))
     with suppress(OutOfBudget):  # what has been seen by then is told
-        for turn in range(TURNS):
+        for turn in range(MANY_STEPS):
             if (now := certifier.certify(tuple(profile))) is None:
                 break
             mover = turn % len(profile)
-            cycle, profile[mover] = [*cycle, now][-TURNS // 3 :], now.replies[mover]
+            cycle, profile[mover] = [*cycle, now][-MANY_STEPS // 3 :], now.replies[mover]
     sentences = [outcome.message, _turning(cycle)] if cycle else [outcome.message]
     if any(map(_forces, cycle)):
         sentences.insert(
@@ -160,7 +160,7 @@ def _other_way(outcome: Outcome) -> str | None:
             return None
         grid = scheme.grid.resampled(min(nodes.size - 1, COARSE_CELLS))
         two_sided = discretize(replace(game, direction="both"), grid, **scheme.options)
-        both = search(two_sided, Run(TURNS))
+        both = search(two_sided, Run(MANY_STEPS))
     except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
     target = policies_of(scheme, outcome.profile)[0, 1]

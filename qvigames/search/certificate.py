@@ -30,13 +30,11 @@ from ..discrete.strategies import (
     with_policies,
 )
 from ..inputs import Floats
+from ..limits import EXACT, MANY_STEPS, MAX_ENTRIES, SLIGHT
 from ..model.player_terms import UP
-from ..paper.convergence import EXACT
 
-GAP_FACTOR, LEAST_GAP, MOST_GAP = 100, 1e-6, 1e-2  # see `allowed_gaps`
+GAP_FACTOR, MOST_GAP = 100, 1e-2  # see `allowed_gaps`
 USUAL_PUSHES = 10  # before the future is discounted away; GAP_FACTOR allows for so many
-MEMORY = 2**22  # nodes, summed over the candidates that are remembered
-RETARGETINGS = 12  # each mends one more link of a chain of impulses
 
 
 class Closeness(IntEnum):
@@ -166,7 +164,7 @@ class Certifier:
         if (key := hash(tuple(strategy.tobytes() for strategy in profile))) in self.seen:
             return self.seen[key]
         self.run.check()
-        if len(self.seen) * self.scheme.x.size > MEMORY:
+        if len(self.seen) * self.scheme.x.size * len(profile) > MAX_ENTRIES / 2:
             self.seen.clear()
         try:
             self.seen[key] = candidate = self._candidate(profile)
@@ -184,7 +182,7 @@ class Certifier:
         scheme, players = self.scheme, self.scheme.players
         opponents, own = self._evaluated(profile, self._payoffs)
         with suppress(EndlessImpulses):  # the last strategies that had a payoff then stand
-            for _ in range(RETARGETINGS):
+            for _ in range(MANY_STEPS):  # each mends one more link of a chain of impulses
                 better = tuple(map(self._retargeted, players, own, opponents))
                 if np.array_equal(better, [each.strategy for each in own]):
                     break
@@ -258,7 +256,7 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Flo
         rows = threshold_rows(player, strategy)
         step = steps_at(nodes, np.append(x[rows], strategy[rows])).max(initial=step)
         distance = np.abs(strategy - x)[rows].clip(max=np.ptp(nodes)).max(initial=distance)
-    share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
+    share = np.clip(GAP_FACTOR * (step / distance) ** 2, SLIGHT, MOST_GAP)
     return np.array([share * (own if scheme.tails else max(sizes)) for own in sizes])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..discrete.diagnosis import TOLERANCE, check_defined, unboundedness
+from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import scheme_on
 from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import responses
@@ -10,13 +10,12 @@ from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import carried, threshold_row
 from ..inputs import Floats, place
+from ..limits import MANY_STEPS, SMALL, TOLERANCE
 from ..model.grids import Grid
 from ..model.player_terms import UP
-from .default_method import search
+from .default_method import COARSE_CELLS, search
 
-QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
-BOUNDLESS = 1e3  # a shift of so many payoffs is one that only the tails' length limits
-ITERATIONS = 40  # of each search on such a copy
+QUICK_CELLS = 96  # of the copy of the grid on which its ends are first checked
 
 
 def grid_warnings(outcome: Outcome) -> list[str]:
@@ -72,19 +71,19 @@ def _effect(outcome: Outcome) -> str | None:
     share, where = _shift(opened, *(_best_payoffs(outcome, copy) for copy in (closed, opened)))
     if share <= TOLERANCE / 4:
         return None
-    closed, opened = _copies(scheme, CAREFUL_CELLS)
+    closed, opened = _copies(scheme, COARSE_CELLS)
     starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
-    before = search(closed, Run(ITERATIONS), initial=starts[0], elsewhere=False)
+    before = search(closed, Run(2 * MANY_STEPS), initial=starts[0], elsewhere=False)
     if all((own != scheme.x)[[0, -1]].any() for own in outcome.profile):
-        after = search(opened, Run(ITERATIONS), initial=starts[1], elsewhere=False)
+        after = search(opened, Run(2 * MANY_STEPS), initial=starts[1], elsewhere=False)
     else:  # a player who waits at her end of the grid may act beyond it, and must be looked for
-        after = search(opened, Run(ITERATIONS))
+        after = search(opened, Run(2 * MANY_STEPS))
     if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
         return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
     if before.status.is_success and after.status.is_success:
         share, where = _shift(opened, before.payoffs, after.payoffs)
         what = "a payoff"
-    if share >= BOUNDLESS:
+    if SMALL * share >= 1:  # only the tails' length limits it
         return "its ends decide the answer. Without them, a deviation gains without bound."
     if share <= TOLERANCE:
         return None

@@ -14,15 +14,13 @@ from numpy.linalg import norm
 from ..discrete.scheme import Profile
 from ..discrete.strategies import with_policies
 from ..inputs import Floats
+from ..limits import FEW_STEPS, MANY_STEPS, SMALL
 from .certificate import Candidate, Certifier
 
-NEWTON_STEPS = 20
-SINGULAR = 1e-3  # along a family of equilibria the map is flat, and no step should be taken
 AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours
 NEAR = 2  # in steps: how far rounding to the nodes can hold Newton's method from its goal
 STEEPEST = 20  # a reply that moves this much faster than the opponent has jumped
 NEIGHBOURS = 12  # of each kind
-ROUNDS = 4  # of moving to the best neighbour
 
 
 class Estimate(NamedTuple):
@@ -36,7 +34,8 @@ class Estimate(NamedTuple):
         miss = self.candidate.miss
         if self.jacobian is None:
             return miss
-        shift = np.linalg.lstsq(np.eye(miss.size) - self.jacobian, miss, rcond=SINGULAR)[0]
+        # Along a family of equilibria the map is flat, and no step should be taken.
+        shift = np.linalg.lstsq(np.eye(miss.size) - self.jacobian, miss, rcond=SMALL)[0]
         return np.asarray(shift, dtype=float)
 
 
@@ -61,7 +60,7 @@ def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
 def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
     """Take Newton steps from `start`; return where they come to rest, or None if they do not."""
     now, jacobian = start
-    for _ in range(NEWTON_STEPS):
+    for _ in range(MANY_STEPS):
         if now.is_exact or certifier.is_done:
             return Estimate(now, jacobian)
         if np.isnan(now.miss).any():
@@ -92,7 +91,7 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
     Unless `thorough`, a close candidate is left only for one that promises to be exact.
     """
     best = rest.candidate
-    for _ in range(ROUNDS):
+    for _ in range(FEW_STEPS):
         center = best
         if certifier.is_done or np.isinf(center.gaps).any() or np.isnan(center.miss).any():
             break

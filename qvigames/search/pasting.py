@@ -17,13 +17,12 @@ from ..discrete.operators import Jumps, Operators
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, inside
 from ..inputs import Bools, Floats
+from ..limits import MANY_STEPS, SLIGHT
 from ..model.passage import log_chances
 from ..model.player_terms import marginal
 
-ITERATIONS = 25
 LONGEST_STEP = 0.25  # of the distance between the thresholds
 SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root
-REGULARIZATION = 1e-6  # keeps the policies from wandering along a family of equilibria
 
 
 def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
@@ -44,7 +43,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     policies = _lattice(x, scheme.symmetric, starts)[:count]
     roots = [np.empty((count, 0))]
     with np.errstate(all="ignore"):
-        for _ in range(ITERATIONS):
+        for _ in range(MANY_STEPS):
             low, up, high, down = both(policies)
             is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
             is_ordered &= np.maximum(up, down) < high - step
@@ -128,6 +127,7 @@ def _newton_step(values: Floats, nudges: Floats) -> tuple[Floats, Floats]:
     jacobian, errors = jacobian / scale, values[:, 0].T[..., None] / scale
     usable = np.isfinite(jacobian).all(axis=(1, 2))
     jacobian[~usable], errors[~usable] = 0.0, np.nan
-    normal = jacobian.swapaxes(1, 2) @ jacobian + REGULARIZATION * np.eye(len(values))
+    # The slight damping keeps the policies from wandering along a family of equilibria.
+    normal = jacobian.swapaxes(1, 2) @ jacobian + SLIGHT * np.eye(len(values))
     shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ errors)
     return shift[..., 0].T, np.abs(errors).max(axis=(1, 2))

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..discrete.diagnosis import TOLERANCE, diagnosed
+from ..discrete.diagnosis import diagnosed
 from ..discrete.discretize import with_tails
 from ..discrete.evaluation import EndlessImpulses, is_patient, size
-from ..discrete.impulses import nearest_node
+from ..discrete.impulses import MAX_NODES_ANY_COST, nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
@@ -20,13 +20,13 @@ from ..discrete.solution import Solution, interpolated
 from ..discrete.strategies import Interval, carried, inside, interval_around, reached
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Floats
-from ..model.diffusion import VANISHING
+from ..limits import TOLERANCE, VANISHING
 from .default_method import PATIENCE, search
+from .whole_line import FINER
 
 ROUNDS = 5  # of adding nodes
-CELLS, PIECES = 48, 4  # in each round, so many cells of a tail are cut into so many
+CELLS = 48  # of a tail, which are cut finer in each round
 MARGIN = 10  # a residual this much under the tolerance builds up no error
-MOST_OLD_NODES = 10_000  # in the tails of version 0.2.0; it never made so many
 MOVES = (
     "The payoffs change with the truncation of the state space, or with the nodes far away, so "
     "they are not known. One of them may be only just finite."
@@ -96,7 +96,9 @@ def rechecked(solution: Solution) -> Solution:
 
     One that cannot be checked keeps the grid's span, for which its Nash gap was computed.
     """
-    is_small = solution.players[0].tails.shape[1] <= MOST_OLD_NODES
+    is_small = (
+        solution.players[0].tails.shape[1] <= MAX_NODES_ANY_COST
+    )  # far more than it ever made
     if not (solution.game and solution.success and solution.has_open_ends and is_small):
         return solution
     try:
@@ -204,4 +206,4 @@ def _refined(tail: Tail, found: Check) -> Tail:
     # A target's jump leaves a residual however short the steps are.
     steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
     is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
-    return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), PIECES)
+    return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), FINER)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..discrete.diagnosis import LATER, TOLERANCE, diagnosed, guards
+from ..discrete.diagnosis import LATER, diagnosed, guards
 from ..discrete.discretize import scheme_on
 from ..discrete.evaluation import EndlessImpulses, size
 from ..discrete.response import payoffs_of
@@ -28,21 +28,19 @@ from ..discrete.strategies import (
     threshold_rows,
 )
 from ..inputs import Floats
+from ..limits import FEW_STEPS, SAMPLES, TOLERANCE
 from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
-from .window import Window, around, first_windows, towards_exit, window_over
+from .window import WIDEST, Window, around, first_windows, towards_exit, window_over
 
-TRIAL_CELLS = 256  # a grid has up to twice as many, so that its step is round
 FINER = 4  # each grid has this many times the cells of the last
 MOST_CELLS = 9984  # within 20,001 nodes; a quarter of it if M has to try every pair
-MOVES = 8  # of the window
 BUDGET = 400  # candidates on all the grids together; an ordinary game needs a few dozen
 AGREEMENT = 4e-3  # of a payoff, between two grids; the finer one's error is less
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
 BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
-FAR = 16  # in widths of the first windows: a lone threshold this far away is left in a tail
 FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
 
 DRIFTING = (
@@ -79,14 +77,14 @@ def solve_whole_line(
     `guess` and `elsewhere` are as in `search`.
     """
     first, at_rest = first_windows(diffusion)
-    stage: Stage | Outcome = Stage(first, TRIAL_CELLS, guess)
+    stage: Stage | Outcome = Stage(first, SAMPLES, guess)
     searches = {}
     while isinstance(stage, Stage):
         scheme = scheme_on(diffusion, stage.window.grid(diffusion, stage.cells), options)
         own_run = run.aside(run.max_iter)
         searches[scheme] = own_run, stage.guess
         now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
-        if first.distance(scheme.grid.nodes).max() <= FAR:
+        if first.distance(scheme.grid.nodes).max() <= WIDEST:
             nearby = now
         stage = replace(stage, spent=stage.spent + len(own_run.history))
         wanted = _wanted_window(now, first, at_rest) or at_rest
@@ -114,7 +112,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         return now
     scheme, suits = now.scheme, stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
-    if stage.cells > TRIAL_CELLS:
+    if stage.cells > SAMPLES:
         is_narrow = (
             now.status is Status.CYCLING
             and suits
@@ -131,12 +129,12 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     scheme, is_spent = now.scheme, stage.spent > BUDGET
     if scheme.has_opponent:
         stage = replace(stage, guess=policies_of(scheme, now.profile))
-    if stage.moves >= MOVES // 2:  # from now on it only grows, or it might go back and forth
+    if stage.moves >= FEW_STEPS // 2:  # from now on it only grows, or it might go back and forth
         ends = [end for own in (stage.window, wanted) for end in (own.low, own.high)]
         wanted = replace(window_over(scheme.diffusion, np.array(ends)), needed=wanted.needed)
     if not stage.window.suits(wanted):
-        if stage.moves < MOVES and not is_spent:
-            cells = min(stage.cells, FINER * TRIAL_CELLS)
+        if stage.moves < FEW_STEPS and not is_spent:
+            cells = min(stage.cells, FINER * SAMPLES)
             return replace(stage, window=wanted, cells=cells, moves=stage.moves + 1, coarser=None)
         if scheme.has_opponent:
             return now.failed(Status.CYCLING, DRIFTING)
@@ -152,7 +150,7 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
                 payoffs = payoffs_of(rough, carried(scheme.x, now.profile, rough))
                 disagreement = _disagreement(replace(stage.coarser, payoffs=payoffs), now)
         return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
-    window = wanted if stage.cells == TRIAL_CELLS else stage.window
+    window = wanted if stage.cells == SAMPLES else stage.window
     return replace(stage, window=window, cells=_finer(stage, scheme), coarser=now)
 
 
@@ -170,8 +168,9 @@ def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window |
             push = np.array([scheme.x[row], strategy[row]])
             if push[1] in exits:
                 push[1] = towards_exit(scheme.diffusion, *push)
+            # A lone threshold that is many widths away is left in a tail.
             distances = np.minimum(first.distance(push), at_rest.distance(push))
-            threshold_is_far, target_is_far = distances > FAR
+            threshold_is_far, target_is_far = distances > WIDEST
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
             matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
             if matters and not has_run_away:

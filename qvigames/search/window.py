@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from ..inputs import Floats
-from ..model.diffusion import LARGEST, Diffusion, distances_from
+from ..limits import LARGEST
+from ..model.diffusion import Diffusion, distances_from
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP, probe

@@ -24,13 +24,13 @@ from ..files.atomic import AnyPath, atomic, writable
 from ..files.records import Record
 from ..formulas.formula import Formula
 from ..inputs import Floats, Function, sample
+from ..limits import NOISE
 from ..model.games import AnyGame
 from ..model.terms import IMPULSE, VARIABLES
 from .sweep_results import Row
 
 FORMAT = 1
 KNOTS = 64  # functions are compared at this many states between each two of this many nodes
-AGREEMENT = 1e-12  # of a sum's size; another machine may round otherwise
 _KIND = "qvigames sweep"
 
 Functions = list[tuple[str, Function]]  # each with the name of its term or argument
@@ -162,7 +162,7 @@ def _agree(functions: Functions, row: Row) -> bool:
     """Whether the functions' values differ from those in a row's `signature` by rounding alone."""
     knots, *saved = json.loads(str(row["functions"]))
     pairs = zip(saved, _checksums(functions, knots), strict=True)
-    return all(abs(total - other) <= AGREEMENT * size for (total, size), (other, _) in pairs)
+    return all(abs(total - other) <= NOISE * size for (total, size), (other, _) in pairs)
 
 
 def _checksums(functions: Functions, knots: Sequence[float]) -> Iterator[tuple[float, float]]:

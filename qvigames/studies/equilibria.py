@@ -24,12 +24,13 @@ from ..discrete.solution import Settings, Solution, Strategy
 from ..discrete.strategies import with_policies
 from ..files.tables import Table
 from ..inputs import Floats, positive
+from ..limits import SAMPLES, SLIGHT
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
 from ..search.advice import is_in_family
 from ..search.certificate import Candidate, Certifier
-from ..search.default_method import COARSE_CELLS, lone_starts, settle
+from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
 from ..search.newton import Estimate
 from ..search.pasting import smooth_policies
 from ..search.solve import as_guess, solve, solve_with
@@ -39,10 +40,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STARTS = 2048  # of Newton's method on the pasting conditions
-MOST_ROOTS = 200  # that are certified; only a family has more
-MOST_FAR = 4  # roots that are followed although the replies to them are far off
 ITERATIONS = 1000  # of certifying and settling them
-SAME = 1e-6  # of the grid's span: refined policies this close are one equilibrium
 SAME_ON_GRID = 0.02  # the same for policies on a grid
 NO_PROOF = "A search is not a proof: there may be others."
 
@@ -172,7 +170,7 @@ class _Found:
             own = best.policies
             if solution.family:
                 own = _shifted(own, policies, solution.grid.is_geometric)
-            tolerance = (SAME if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
+            tolerance = (SLIGHT if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
             if np.allclose(policies, own, rtol=0, atol=tolerance, equal_nan=True):
                 return True
         return False
@@ -212,7 +210,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
         return
     certifier = Certifier(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []
-    for root in smooth_policies(certifier.scheme, STARTS)[:MOST_ROOTS]:
+    for root in smooth_policies(certifier.scheme, STARTS)[:SAMPLES]:  # only a family has more
         if found.has(root):
             continue
         if candidate := certifier.certify(with_policies(certifier.scheme, root)):
@@ -221,7 +219,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
             else:
                 far.append(candidate)
     far.sort(key=lambda candidate: max(candidate.gaps))
-    for start in filter(None, [*far[:MOST_FAR], *lone_starts(certifier)]):
+    for start in filter(None, [*far[:MOST_ROOTS], *lone_starts(certifier)]):
         rest = settle(Certifier(certifier.scheme, clock), Estimate(start), is_final=False)
         if rest and rest.candidate.is_close:
             yield rest.candidate.policies

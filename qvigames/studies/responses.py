@@ -17,6 +17,7 @@ from ..discrete.response import best_response, evaluated
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..inputs import Floats, count
+from ..limits import FEW_STEPS
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
@@ -31,7 +32,6 @@ if TYPE_CHECKING:
 CELLS = 192  # of the automatic grid
 THRESHOLD, TARGET = 0, 1
 STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
-STEPS = 6  # of moving it
 DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
 
 
@@ -99,7 +99,7 @@ def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
     """The reply's number `swept`, once its other number is that of `policy`, by the secant method."""
     other, policy, profile = 1 - swept, policy.copy(), idle(scheme)
     last: tuple[float, float] | None = None
-    for _ in range(STEPS):
+    for _ in range(FEW_STEPS):
         if not policy[THRESHOLD] < policy[TARGET]:
             break
         reply, profile = _reply(scheme, policy, profile)
