@@ -13,12 +13,11 @@ import numpy as np
 from ..discrete.strategies import Interval
 from ..discrete.tails import LENGTH, tail
 from ..inputs import Bools, Floats
-from ..limits import SMALL
+from ..limits import ROUNDING, SMALL
 from ..model.diffusion import Diffusion
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
 
-NO_EFFECT = -32.0  # the log of the weight at which a tail is cut off
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
 NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
 
@@ -101,7 +100,7 @@ class Domain:
         earned = np.maximum.accumulate(np.abs(diffusion.terms(nodes)[2:]).max(axis=0))
         grown = np.log(np.maximum(earned / (earned[earned > 0][:1].sum() or 1.0), 1.0))
         chances = rough_log_chances(game, nodes)
-        last = np.flatnonzero(chances + grown > NO_EFFECT)[-1] + 1
+        last = np.flatnonzero(chances + grown > np.log(ROUNDING))[-1] + 1
         if last == nodes.size and far.is_closed and not far.end.is_singular:
             breaks = np.append(nodes[NODES_PER_PANEL:-1:NODES_PER_PANEL], far.nodes[-1:])
             return Truncation(breaks, [_at_regular_end(terms, way) for terms in game.terms])

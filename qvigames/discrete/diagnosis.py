@@ -19,7 +19,6 @@ from .run import Outcome, Status
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
 
-NEGLIGIBLE = -18.0  # the log of a discounted chance that does not matter
 WAYS = {UP: "up", DOWN: "down"}
 NO_REMEDY = " No equilibrium was found in which her opponent stops that."
 LATER = (
@@ -124,7 +123,7 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
     """
     for tail in scheme.tails:
         log_chance = max(np.append(0, own.log_chances)[-1] for own in tail.rows)
-        if tail.failure is None or log_chance < NEGLIGIBLE:
+        if tail.failure is None or log_chance < np.log(VANISHING):
             continue
         x, way = scheme.x, tail.end.direction
         # She has to act at the last node, so it is the nodes short of it that tell.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..inputs import Floats
+from .evaluation import size
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, policies_of
 
@@ -109,6 +110,11 @@ class Outcome:
     replies: Profile | None = None
     valid: Interval = EVERYWHERE
     known: Interval = EVERYWHERE
+
+    @property
+    def relative_gap(self) -> float:
+        """The Nash gap, as a share of player 1's largest payoff."""
+        return max(self.gaps) / (size(self.scheme.players[0], self.payoffs[0]) or 1.0)
 
     def failed(self, status: Status, message: str) -> "Outcome":
         """The same strategies as a failure. The gaps of a game that was cut short bound nothing."""

@@ -17,10 +17,9 @@ from ..model.games import AnyGame, Game
 from ..model.grids import Grid
 from ..paper.algorithms import algorithm_1
 from ..paper.control_solvers import policy_iteration
-from ..search.solve import solve
+from ..search.solve import MOST_NEUMANN_CELLS, solve
 
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
-COMPARISON_NODES = 1024  # the most to keep of the automatic grid: the earlier methods are slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +110,8 @@ class Answer:
         """Solve by `method` with Neumann ends, which are all that the earlier methods have."""
         grid = self.solution.grid
         if self.problem.grid is None:
-            halvings = (len(grid) // COMPARISON_NODES).bit_length()
+            # The earlier methods are slow, and the page must not be: half of what `solve` takes.
+            halvings = (2 * len(grid) // MOST_NEUMANN_CELLS).bit_length()
             grid = grid.coarsened(2**halvings)
         options = {**self.problem.options, "method": method, "ends": "neumann"}
         return Problem(self.problem.game, grid, options).solve().solution

@@ -15,13 +15,13 @@ from ..continuous.refinement import refine
 from ..continuous.simulation import sample_path
 from ..discrete.solution import Solution
 from ..inputs import Function, sample
+from ..plots.solutions import PATH_STEPS
 from .live import Canvas, problem_html
 from .problems import Answer
 
 SOLUTION, DETAILS, BOTH = "Solution", "Residual and history", "Both methods"
 STEPS, RESPONSES, EQUILIBRIA = "Algorithm 1, step by step", "Best responses", "All equilibria"
 PANELS = {SOLUTION: "aaaaa;bbbbc", DETAILS: "aa;bc", BOTH: "ab;cd", STEPS: "ab"}
-PATH_STEPS = 200
 HEADLINES = {
     "converged": "{Goal}{where}.",
     "approximate": "Very nearly {goal}{where}.",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from enum import IntEnum
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -9,42 +10,45 @@ from ..costs import number_text
 from .trees import Leaf, Node, Tree, substituted
 from .vocabulary import FUNCTIONS
 
-# How tightly a piece of text holds together. It gets parentheses where a tighter one is needed.
-SUM, SIGNED, PRODUCT, POWER, ATOM = range(5)
+
+class Binding(IntEnum):
+    """How tightly a piece of text holds together. It gets parentheses where more is needed."""
+
+    SUM, SIGNED, PRODUCT, POWER, ATOM = range(5)
 
 
 class Form(NamedTuple):
     """How an operation is written. In `template`, %s is an operand, and ... is all of them."""
 
     template: str
-    binding: int = ATOM
-    needs: tuple[int, ...] = ()  # the binding of each operand, if not any will do
+    binding: Binding = Binding.ATOM
+    needs: tuple[Binding, ...] = ()  # the binding of each operand, if not any will do
 
 
 _SHARED = {
-    "+": Form("%s + %s", SUM, (SUM, PRODUCT)),
-    "-": Form("%s - %s", SUM, (SUM, PRODUCT)),
-    "negate": Form("-%s", SIGNED, (PRODUCT,)),
+    "+": Form("%s + %s", Binding.SUM, (Binding.SUM, Binding.PRODUCT)),
+    "-": Form("%s - %s", Binding.SUM, (Binding.SUM, Binding.PRODUCT)),
+    "negate": Form("-%s", Binding.SIGNED, (Binding.PRODUCT,)),
 }
 _PLAIN = {
     **_SHARED,
     **{name: Form(f"{name}(...)") for name in FUNCTIONS},
-    "*": Form("%s*%s", PRODUCT, (SIGNED, POWER)),
-    "/": Form("%s/%s", PRODUCT, (SIGNED, POWER)),
-    "^": Form("%s^%s", POWER, (ATOM, ATOM)),
-    "part+": Form("%s^{+}", POWER, (ATOM,)),
-    "part-": Form("%s^{-}", POWER, (ATOM,)),
+    "*": Form("%s*%s", Binding.PRODUCT, (Binding.SIGNED, Binding.POWER)),
+    "/": Form("%s/%s", Binding.PRODUCT, (Binding.SIGNED, Binding.POWER)),
+    "^": Form("%s^%s", Binding.POWER, (Binding.ATOM, Binding.ATOM)),
+    "part+": Form("%s^{+}", Binding.POWER, (Binding.ATOM,)),
+    "part-": Form("%s^{-}", Binding.POWER, (Binding.ATOM,)),
     "indicator": Form("(...)"),
 }
 _LATEX = {
     **_SHARED,
     **{name: Form(rf"\mathrm{{{name}}}(...)") for name in FUNCTIONS},
-    "*": Form(r"%s\,%s", PRODUCT, (SIGNED, PRODUCT)),
-    "/": Form(r"\frac{%s}{%s}", POWER),
-    "^": Form("{%s}^{%s}", POWER, (ATOM,)),
-    "part+": Form("{%s}^{+}", POWER, (ATOM,)),
-    "part-": Form("{%s}^{-}", POWER, (ATOM,)),
-    "indicator": Form(r"\mathbf{1}_{\{...\}}", POWER),
+    "*": Form(r"%s\,%s", Binding.PRODUCT, (Binding.SIGNED, Binding.PRODUCT)),
+    "/": Form(r"\frac{%s}{%s}", Binding.POWER),
+    "^": Form("{%s}^{%s}", Binding.POWER, (Binding.ATOM,)),
+    "part+": Form("{%s}^{+}", Binding.POWER, (Binding.ATOM,)),
+    "part-": Form("{%s}^{-}", Binding.POWER, (Binding.ATOM,)),
+    "indicator": Form(r"\mathbf{1}_{\{...\}}", Binding.POWER),
     "sqrt": Form(r"\sqrt{%s}"),
     "cbrt": Form(r"\sqrt[3]{%s}"),
     "abs": Form(r"{\left|%s\right|}"),
@@ -77,10 +81,10 @@ def latex(tree: Tree, parameters: Mapping[str, float]) -> str:
     return _BEFORE_NUMERAL.sub(r"\\cdot ", text)
 
 
-def _written(tree: Tree, forms: Mapping[str, Form], needed: int = SUM) -> str:
+def _written(tree: Tree, forms: Mapping[str, Form], needed: Binding = Binding.SUM) -> str:
     if isinstance(tree, Node):
         template, binding, needs = forms[tree.operation]
-        pairs = zip(tree.operands, chain(needs, repeat(SUM)), strict=False)
+        pairs = zip(tree.operands, chain(needs, repeat(Binding.SUM)), strict=False)
         operands = [_written(operand, forms, need) for operand, need in pairs]
         slots = ", ".join(["%s"] * len(operands))
         if tree.signs:
@@ -88,7 +92,7 @@ def _written(tree: Tree, forms: Mapping[str, Form], needed: int = SUM) -> str:
         text = template.replace("...", slots) % tuple(operands)
     else:
         text = tree if isinstance(tree, str) else number_text(tree)
-        binding = ATOM
+        binding = Binding.ATOM
     if text.startswith("-"):
-        binding = min(binding, SIGNED)
+        binding = min(binding, Binding.SIGNED)
     return f"({text})" if binding < needed else text

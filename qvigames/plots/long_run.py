@@ -11,7 +11,7 @@ from ..limits import VANISHING
 from ..model.player_terms import DOWN, UP, marginal
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
-SAMPLES = 801  # along a curve
+CURVE_POINTS = 801
 DEVIATIONS = 4  # standard ones, which are shown on each side of the mean
 ROW = 0.09  # the room for one push under the density, as a share of its height
 
@@ -30,7 +30,7 @@ def draw_density(ax: Axes, stats: LongRun) -> None:
     corners = [state for push in stats.pushes for state in (push.state, push.target)]
     center = stats.mean if np.isfinite(stats.mean) else stats.start
     reach = DEVIATIONS * stats.std if np.isfinite(stats.std) else np.ptp(stats.solution.grid.nodes)
-    x = np.union1d(center + reach * np.linspace(-1, 1, SAMPLES), corners)
+    x = np.union1d(center + reach * np.linspace(-1, 1, CURVE_POINTS), corners)
     x = x[(stats.density(x) > 0) | np.isin(x, corners)]
     x = x[np.diff(x, prepend=-np.inf) > VANISHING * reach]  # two targets may differ by rounding
     p = stats.density(x)
@@ -59,7 +59,7 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     """
     game = as_result(solution).diffusion.game
     low, high = np.clip(solution.grid.nodes[[0, -1]], *solution.valid)
-    x = np.linspace(low, high, SAMPLES)
+    x = np.linspace(low, high, CURVE_POINTS)
     for i, terms in enumerate(game.terms):
         player, color = solution.players[i], PLAYER_COLORS[i]
         slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)

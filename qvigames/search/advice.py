@@ -10,14 +10,13 @@ from ..discrete.discretize import coarsened, discretize
 from ..discrete.impulses import nearest_node
 from ..discrete.run import Outcome, OutOfBudget, Run
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import carried, inside, policies_of
+from ..discrete.strategies import LEAP, carried, inside, policies_of
 from ..inputs import Floats, place
 from ..limits import MANY_STEPS
 from ..model.games import ControlProblem, without_symmetry
 from .certificate import Candidate, Certifier
 from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
 
-SHIFT = 5  # nodes, by which all strategies are moved to look for a family
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
 FAMILY = (
@@ -60,7 +59,7 @@ def is_in_family(scheme: Scheme, profile: Profile) -> bool:
     if acts != [True, True] or not (scheme.grid.is_uniform or scheme.grid.is_geometric):
         return False
     coarse = coarsened(scheme, COARSE_CELLS)
-    first, shifted = coarse.grid.nodes.take([0, SHIFT], mode="clip")
+    first, shifted = coarse.grid.nodes.take([0, LEAP], mode="clip")
     states = np.array([coarse.x, *carried(scheme.x, profile, coarse)])
     moved = states + (shifted - first) if scheme.grid.is_uniform else states * (shifted / first)
     certifier = Certifier(coarse, Run(max_iter=2))

@@ -30,7 +30,7 @@ from ..discrete.strategies import (
     with_policies,
 )
 from ..inputs import Floats
-from ..limits import EXACT, MANY_STEPS, MAX_ENTRIES, SLIGHT
+from ..limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
 from ..model.player_terms import UP
 
 GAP_FACTOR, MOST_GAP = 100, 1e-2  # see `allowed_gaps`
@@ -182,7 +182,7 @@ class Certifier:
         scheme, players = self.scheme, self.scheme.players
         opponents, own = self._evaluated(profile, self._payoffs)
         with suppress(EndlessImpulses):  # the last strategies that had a payoff then stand
-            for _ in range(MANY_STEPS):  # each mends one more link of a chain of impulses
+            for _ in range(FEW_STEPS):  # each mends one more link of a chain of impulses
                 better = tuple(map(self._retargeted, players, own, opponents))
                 if np.array_equal(better, [each.strategy for each in own]):
                     break

@@ -25,6 +25,7 @@ from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import EVERYWHERE, carried, idle, inside, with_policies
 from ..inputs import Floats
+from ..limits import FEW_STEPS
 from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
@@ -38,7 +39,6 @@ THOROUGH = 5000  # nodes; on a finer grid one step is worth too little to try ev
 PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
 MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
 DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
-CONFIRMATIONS = 3  # where one best response should be enough, and the others only confirm it
 PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up
 
 
@@ -109,7 +109,7 @@ def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
 def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
     """The best candidate near the fixed point that `start` leads to; None if it leads to none."""
     if not certifier.scheme.has_opponent:
-        return Estimate(best_responses(certifier, start.candidate, 1, CONFIRMATIONS))
+        return Estimate(best_responses(certifier, start.candidate, 1, FEW_STEPS))
     rest = newton(certifier, start)
     if rest is None:
         damped = best_responses(certifier, start.candidate, DAMPING, DAMPED_STEPS)
@@ -181,7 +181,7 @@ def _last_resort(certifier: Certifier) -> None:
     iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
     paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
     if last := certifier.certify(paper.profile):
-        best_responses(certifier, last, 1, CONFIRMATIONS)
+        best_responses(certifier, last, 1, FEW_STEPS)
 
 
 def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Profile, Floats | None]:

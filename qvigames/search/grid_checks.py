@@ -13,9 +13,9 @@ from ..inputs import Floats, place
 from ..limits import MANY_STEPS, SMALL, TOLERANCE
 from ..model.grids import Grid
 from ..model.player_terms import UP
-from .default_method import COARSE_CELLS, search
+from .default_method import search
 
-QUICK_CELLS = 96  # of the copy of the grid on which its ends are first checked
+QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
 
 
 def grid_warnings(outcome: Outcome) -> list[str]:
@@ -71,7 +71,7 @@ def _effect(outcome: Outcome) -> str | None:
     share, where = _shift(opened, *(_best_payoffs(outcome, copy) for copy in (closed, opened)))
     if share <= TOLERANCE / 4:
         return None
-    closed, opened = _copies(scheme, COARSE_CELLS)
+    closed, opened = _copies(scheme, CAREFUL_CELLS)
     starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
     before = search(closed, Run(2 * MANY_STEPS), initial=starts[0], elsewhere=False)
     if all((own != scheme.x)[[0, -1]].any() for own in outcome.profile):

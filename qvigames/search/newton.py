@@ -93,7 +93,9 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
     best = rest.candidate
     for _ in range(FEW_STEPS):
         center = best
-        if certifier.is_done or np.isinf(center.gaps).any() or np.isnan(center.miss).any():
+        # No rounding to the nodes costs a player her whole payoff.
+        is_far = np.any(center.gaps > np.abs(center.payoffs)[:, center.scheme.core].max(axis=1))
+        if certifier.is_done or is_far or np.isnan(center.miss).any():
             break
         for policies in _neighbours(Estimate(center, rest.jacobian), thorough):
             near = _certified(certifier, policies, center.replies)
@@ -101,7 +103,7 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
                 best = near
             if certifier.is_done or (best.is_close and not (thorough or center.is_close)):
                 break
-        if best is center:
+        if best is center or not thorough:
             break
     return Estimate(best, rest.jacobian)
 

@@ -20,11 +20,10 @@ from ..discrete.solution import Solution, interpolated
 from ..discrete.strategies import Interval, carried, inside, interval_around, reached
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Floats
-from ..limits import TOLERANCE, VANISHING
+from ..limits import FEW_STEPS, TOLERANCE, VANISHING
 from .default_method import PATIENCE, search
 from .whole_line import FINER
 
-ROUNDS = 5  # of adding nodes
 CELLS = 48  # of a tail, which are cut finer in each round
 MARGIN = 10  # a residual this much under the tolerance builds up no error
 MOVES = (
@@ -77,7 +76,7 @@ class Check:
 def validated(outcome: Outcome, run: Run) -> Outcome:
     """A success with the starts for which it holds, maybe on more nodes; or else a failure."""
     found = check(outcome)
-    for _ in range(ROUNDS):
+    for _ in range(FEW_STEPS):
         if (found.errors <= 1).all():
             break
         scheme, own_run = outcome.scheme, run.aside(PATIENCE)

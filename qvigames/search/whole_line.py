@@ -13,7 +13,7 @@ import numpy as np
 
 from ..discrete.diagnosis import LATER, diagnosed, guards
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import EndlessImpulses, size
+from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Options, Scheme
@@ -28,7 +28,7 @@ from ..discrete.strategies import (
     threshold_rows,
 )
 from ..inputs import Floats
-from ..limits import FEW_STEPS, SAMPLES, TOLERANCE
+from ..limits import FEW_STEPS, SAMPLES
 from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
@@ -102,8 +102,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
     It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
     """
-    is_slight = max(now.gaps) <= TOLERANCE * size(now.scheme.players[0], now.payoffs[0])
-    is_borne_out = is_slight and _disagreement(stage.coarser, now) <= AGREEMENT
+    is_borne_out = max(now.relative_gap, _disagreement(stage.coarser, now)) <= AGREEMENT
     if stage.coarser and is_borne_out and now.status is Status.CYCLING:
         return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
@@ -113,11 +112,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     scheme, suits = now.scheme, stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
     if stage.cells > SAMPLES:
-        is_narrow = (
-            now.status is Status.CYCLING
-            and suits
-            and max(now.gaps) < size(scheme.players[0], now.payoffs[0])
-        )
+        is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < 1
         if is_narrow and finer.cells > stage.cells and not _is_resolved(now):
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now

@@ -12,11 +12,11 @@ from ..model.diffusion import Diffusion, distances_from
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP, probe
+from .default_method import REFINEMENT
 
 NEARBY = 3  # in spans of what must be shown: a feature or a real end this near is shown too
 WIDEST = 12  # the same where nobody acts, and the most room that is left there
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a window is widened towards a pole
-BLOCK = 8  # half a window is whole blocks of steps, so that its coarser copies are even too
 NO_POLES = (-math.inf, math.inf)
 
 
@@ -71,7 +71,8 @@ class Window:
         if self.poles == NO_POLES:
             lowest, highest = diffusion.bounds
             step = 2.0 ** math.floor(math.log2(self.width / cells))
-            half = BLOCK * math.ceil((self.width / 2 / step + 1) / BLOCK) * step
+            # Half of it is whole blocks of steps, so that its coarser copies are even too.
+            half = REFINEMENT * math.ceil((self.width / 2 / step + 1) / REFINEMENT) * step
             middle = center_of(diffusion.game)
             if middle is None:
                 middle = step * round((self.low + self.high) / 2 / step)

@@ -17,7 +17,7 @@ from ..discrete.response import best_response, evaluated
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..inputs import Floats, count
-from ..limits import FEW_STEPS
+from ..limits import FEW_STEPS, SAMPLES
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
@@ -29,7 +29,6 @@ from ..search.window import window_over
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CELLS = 192  # of the automatic grid
 THRESHOLD, TARGET = 0, 1
 STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
 DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
@@ -72,7 +71,7 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
     if grid is None:
         diffusion = Diffusion(game)
         window = window_over(diffusion, solve(game, warn=False).x)
-        scheme = scheme_on(diffusion, window.grid(diffusion, CELLS), OPEN)
+        scheme = scheme_on(diffusion, window.grid(diffusion, SAMPLES), OPEN)
     else:
         scheme = coarsened(discretize(game, grid), COARSE_CELLS)
     curves = (_curve(scheme, swept, count(points, "points", 2)) for swept in (THRESHOLD, TARGET))
