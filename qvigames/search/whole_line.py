@@ -37,7 +37,7 @@ from .window import WIDEST, Window, around, first_windows, towards_exit, window_
 
 FINER = 4  # each grid has this many times the cells of the last
 MOST_CELLS = 9984  # within 20,001 nodes; a quarter of it if M has to try every pair
-BUDGET = 400  # candidates on all the grids together; an ordinary game needs a few dozen
+BUDGET = 300  # candidates on all the grids together; an ordinary game needs a few dozen
 AGREEMENT = 4e-3  # of a payoff, between two grids; the finer one's error is less
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
 BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
