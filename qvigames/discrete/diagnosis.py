@@ -10,6 +10,7 @@ import numpy as np
 
 from ..inputs import Floats, place
 from ..limits import SLIGHT, TOLERANCE, VANISHING
+from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node
@@ -122,8 +123,9 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
     If it is a function of the state, a player may keep the state away, by acting up to there.
     """
     for tail in scheme.tails:
-        log_chance = max(np.append(0, own.log_chances)[-1] for own in tail.rows)
-        if tail.failure is None or log_chance < np.log(VANISHING):
+        if tail.failure is None:
+            continue
+        if rough_log_chances(scheme.game, np.append(tail.edge, tail.inner))[-1] < np.log(VANISHING):
             continue
         x, way = scheme.x, tail.end.direction
         # She has to act at the last node, so it is the nodes short of it that tell.

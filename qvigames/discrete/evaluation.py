@@ -159,9 +159,9 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
     landings, jumping = end[coupled] - low, np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
     # How a unit change at each coupled border spreads, and comes back to it by its jump.
-    units = np.zeros((high - low, 1 + coupled.size), order="F")  # LAPACK needs a column
+    units = np.zeros((high - low, coupled.size or 1), order="F")  # LAPACK needs a column
     units[coupled - low, np.arange(coupled.size)] = 1.0
-    spread = dgttrs(*factors, units, trans="T", overwrite_b=1)[0][:, :-1]
+    spread = dgttrs(*factors, units, trans="T", overwrite_b=1)[0][:, : coupled.size]
     feedback = np.eye(coupled.size) - spread[landings]
 
     def correct(v: Floats, level: float) -> tuple[Floats, slice, Floats]:

@@ -17,7 +17,7 @@ from ..inputs import Bools, Floats, place
 from ..limits import LARGEST, ROUNDING, VANISHING
 from ..model.diffusion import Diffusion, End
 from ..model.games import center_of
-from ..model.passage import Passage, log_chances, passage
+from ..model.passage import Passage, passage
 from ..model.player_terms import DOWN, UP, PlayerTerms, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
@@ -31,12 +31,10 @@ class Rows(NamedTuple):
     """For one player: the rates towards the grid and away, and her running payoff, in a `table`.
 
     `infinite` is the sign of a running payoff that outgrows her discount out there, and else 0.
-    `log_chances` are those of getting to each node from the grid, discounted.
     """
 
     table: Floats
     infinite: int
-    log_chances: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +145,7 @@ class Tail:
 
     def _rows(self, terms: PlayerTerms) -> Rows:
         if not self.inner.size:
-            return Rows(np.empty((3, 0)), 0, self.inner)
+            return Rows(np.empty((3, 0)), 0)
         diffusion, last = self.diffusion, float(self.inner[-1])
         # From a compulsory end the state is pushed, so it has to be able to get there.
         is_pushed = (own := terms.end(self.end.direction)) and own.kind == "compulsory"
@@ -156,7 +154,6 @@ class Tail:
         )
         x = np.append(self.edge, self.nodes if is_linked else self.inner)
         cells, infinite = passage(diffusion.game, terms, x), 0
-        chances = log_chances(cells.link, cells.killing)[1 : 1 + self.inner.size]
         if not is_linked:
             far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
             killing = 1 / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
@@ -164,7 +161,7 @@ class Tail:
             beyond = np.tile(beyond[:, None, None], (1, 2, 1))
             cells = Passage(*np.concatenate([cells, beyond], axis=2))
             infinite = far.infinite
-        return Rows(cells.rows(terms.rate), infinite, chances)
+        return Rows(cells.rows(terms.rate), infinite)
 
 
 def tails_for(
