@@ -310,3 +310,8 @@ def test_refine_finds_a_target_in_a_layer_thinner_than_the_step():
     refined = qg.refine(qg.solve(qg.catalogue.game("linear", c0=1e6)))
     assert refined.threshold == pytest.approx(exact.threshold, rel=1e-8)
     assert refined.threshold_target == pytest.approx(exact.threshold_target, rel=1e-8)
+
+
+def test_a_cost_that_pays_for_nothing_far_away_is_named():
+    with pytest.raises(ValueError, match=r"cost is negative at x = 50\.\d* for a vanishing size"):
+        qg.solve(C(0, 1, 0.01, "-x^2", "5 - 0.1x + d"))
