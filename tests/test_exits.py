@@ -141,3 +141,12 @@ def test_an_exit_across_her_opponents_region_is_refined():
     state = qg.refine(s).players[1]
     assert state.threshold_target == s.game.state_space[0]
     assert state.threshold == approx(s.players[1].threshold, rel=1e-3)
+
+
+def test_the_papers_method_finds_an_exit_to_a_far_end():
+    """The profit x - 1/2 is abandoned sigma / sqrt(2 rho) below where it turns to a loss."""
+    game = qg.ControlProblem(
+        0, 0.5, 0.1, "x - 0.5", 0, "down", lower=qg.Absorbing(-1e4), targets=[-1e4]
+    )
+    s = qg.solve(game, method="paper")
+    assert s.success and s.threshold == pytest.approx(0.5 - 0.5 / np.sqrt(0.2), abs=0.01)

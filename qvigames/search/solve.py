@@ -35,6 +35,7 @@ from .grid_checks import grid_warnings
 from .pasting import smooth_policies
 from .validity import validated
 from .whole_line import solve_whole_line
+from .window import WIDEST
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -327,6 +328,9 @@ def _neumann_grid(scheme: Scheme) -> Grid:
     ends = np.where(np.isfinite(real), real, grid.nodes[[0, -1]])
     if (ends == grid.nodes[[0, -1]]).all():
         return grid
+    if np.ptp(ends) > WIDEST * np.ptp(grid.nodes):  # even steps would miss where things happen
+        beyond = scheme.x[inside(scheme.x, ends) & ~inside(scheme.x, grid.nodes)]
+        return Grid(np.unique([*ends, *grid.nodes, *beyond]))
     return Grid(np.linspace(ends[0], ends[1], len(grid)))
 
 
