@@ -92,9 +92,8 @@ def starts(certifier: Certifier) -> Iterator[Candidate | None]:
     # Both push to the middle: for games that cannot paste, as with no fixed cost or fixed targets.
     # And both push only from the very edge, where a real end may hold a threshold.
     for threshold, target in ((1 / 4, 1 / 2), (0, 2 / 3)):
-        policies = np.quantile(
-            scheme.grid.nodes, [[threshold, target], [1 - threshold, 1 - target]]
-        )
+        shares = [threshold, target], [1 - threshold, 1 - target]
+        policies = np.quantile(scheme.grid.nodes, shares)
         yield certifier.certify(with_policies(scheme, policies[: len(scheme.players)]))
 
 
@@ -152,9 +151,8 @@ def _search_grid(
     whole, scheme = certifiers[0], certifiers[0].scheme
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
-        trials += [
-            (own, map(own.certify, [first or _inward(scheme)]), jacobian) for own in certifiers
-        ]
+        given = [first] if first else [_inward(scheme), idle(scheme)]
+        trials += [(own, map(own.certify, given), jacobian) for own in certifiers]
     if scheme.has_opponent and elsewhere:
         trials += [(own, starts(own), None) for own in certifiers]
     for certifier, candidates, known in trials:
