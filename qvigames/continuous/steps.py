@@ -11,8 +11,8 @@ from ..model.terms import varies
 from .process import Process
 from .refined import Refined
 
-# What one step may do, at the first try: the share of a waiting interval that the drift crosses, or
-# the square of that for the noise; and the share by which the terms or the discount factor change.
+# The share by which one step may change anything, at the first try: the state's place in its
+# interval, the drift, the variance, or the discount factor.
 CHANGE = 0.02
 
 
@@ -57,9 +57,7 @@ class Stepper(Process):
             self.domain[row] -= end.direction * max(np.spacing(abs(end.at)), TINY)
             if not self.is_stop(end.at):
                 prices = np.array([terms.amount(end.direction) for terms in self.game.terms])
-                volatility = (
-                    0.0 if end.is_noiseless else abs(self.game.sigma(self.domain[row]).item())
-                )
+                volatility = abs(self.game.sigma(self.domain[row]).item()) * (not end.is_noiseless)
                 self.walls.append(Wall(end.direction, end.at, prices, volatility))
 
     def inside(self, states: Floats) -> Floats:
@@ -106,7 +104,7 @@ class Stepper(Process):
                 changing += np.abs(np.subtract(*game.mu(ends))) / chord
             if varies(game.volatility):
                 changing += (np.subtract(*game.sigma(ends)) / chord) ** 2
-        return (2 * volatility / width) ** 2 / CHANGE, changing / CHANGE
+        return 2 * (volatility / width) ** 2 / CHANGE, changing / CHANGE
 
     def time_step(self) -> float:
         """A step that suits the calmer states of the widest waiting interval."""
@@ -146,8 +144,7 @@ def gamma_step(
     is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
     of a square-root diffusion that starts at the wall.
     """
-    direction = wall.direction
-    at = wall.at
+    direction, at = wall.direction, wall.at
     halfway = process.local(x + drift * dt / 2)
     # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
     # the state halfway be at the wall or at `far`, with the right mean and variance.
