@@ -90,9 +90,8 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
         elif getattr(function, "elementwise", False):
             values[...] = function(*arrays)
         elif values.size:
-            values.flat[:] = _call(
-                function, name, [a.ravel() for a in np.broadcast_arrays(*arrays)]
-            )
+            columns = [array.ravel() for array in np.broadcast_arrays(*arrays)]
+            values.flat[:] = _call(function, name, columns)
     if np.isfinite(values).all():
         return values
     entry = int(np.argmin(np.isfinite(values)))

@@ -20,5 +20,5 @@ LARGEST = 1e100  # a greater term would overflow the linear algebra
 
 FEW_STEPS = 8  # of an iteration that gains several digits in each, or that is dear
 MANY_STEPS = 24  # of one that may have far to go
-SAMPLES = 256  # cells that show the shape of a function; with fewer, numpy's overhead rules
+SAMPLES = 256  # states or paths that show the shape of a thing; with fewer, numpy's overhead rules
 MAX_ENTRIES = 10_000_000  # of one table, or of the arrays that one loop goes through

@@ -97,9 +97,8 @@ def mesh_over(process: Process, stations: Floats) -> Mesh:
     is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~process.is_stop(outward)
     nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
     open_ends = [end.at for end in diffusion.ends if _is_open(end)]
-    typical = np.abs(diffusion.terms(middle + scale * LOBATTO.points / 2)).max(
-        axis=1, keepdims=True
-    )
+    near = middle + scale * LOBATTO.points / 2
+    typical = np.abs(diffusion.terms(near)).max(axis=1, keepdims=True)
     typical[:2] = 0  # only a running payoff can be too small to matter
     while True:
         is_waiting = ~process.is_stop(nodes[:-1] / 2 + nodes[1:] / 2)

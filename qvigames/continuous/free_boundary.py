@@ -38,8 +38,9 @@ def paste(
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
     sizes = [min(np.abs(p.payoff).max(), np.ptp(p.payoff) / SMALL) or 1.0 for p in solution.players]
     # The axes are: the region, its low or its high border, and that border or its target.
-    table = np.array([np.reshape(region[2:], (2, 2)).T for region in own])
+    table = np.array([region.pushes for region in own])
     is_free = np.isfinite(table)
+    is_border = is_free[..., 0]
     is_free[..., 1] &= ~np.isin(table[..., 1], _isolated_ends(solution.diffusion, regions))
     is_free[[bool(game.terms[region.mover].targets) for region in own], :, 1] = False
     start = table[is_free]
@@ -48,10 +49,9 @@ def paste(
         for end in filter(np.isfinite, ends):  # what rests on an end is there exactly
             leeway = VANISHING * np.where(start == end, SMALL * span, np.abs(start - end))
             states = np.where(np.abs(states - end) <= leeway, end, states)
-        table[is_free] = states
-        found = [
-            Region(*old[:2], *new.T.ravel().tolist()) for old, new in zip(own, table, strict=True)
-        ]
+        pushes = table.copy()
+        pushes[is_free] = states
+        found = list(map(Region.with_pushes, own, pushes))
         return found + ([] if center is None else [each.mirrored(center) for each in found[::-1]])
 
     def conditions(states: Floats) -> Floats:
@@ -59,10 +59,9 @@ def paste(
         payoffs = {i: evaluator.waiting_payoff(i, trial) for i in {region.mover for region in own}}
         for region in trial[: len(own)]:
             v, size = payoffs[region.mover], sizes[region.mover]
-            errors += [
-                _errors(evaluator.domain, region, push, v, size, span) for push in region.borders
-            ]
-        return np.array(errors)[is_free[is_free[..., 0]]]
+            for push in region.borders:
+                errors.append(_errors(evaluator.domain, region, push, v, size, span))
+        return np.array(errors)[is_free[is_border]]  # one for each unknown
 
     lengths = np.minimum(np.abs(np.diff(table)), [np.inf, span])[is_free]
     try:
@@ -83,22 +82,16 @@ def _isolated_ends(diffusion: Diffusion, regions: list[Region]) -> list[float]:
 
     The state sticks to such an end, or it is an exit that a region runs up to.
     """
-    exits = diffusion.game.exits
     is_bordered = np.isinf([regions[0].low, regions[-1].high])
     return [
         end.at
         for end, bordered in zip(diffusion.ends, is_bordered, strict=True)
-        if end.is_sticky or (bordered and end.at in exits)
+        if end.is_sticky or (bordered and end.at in diffusion.game.exits)
     ]
 
 
 def _errors(
-    domain: Domain,
-    region: Region,
-    push: Push,
-    v: WaitingPayoff,
-    size: float,
-    span: float,
+    domain: Domain, region: Region, push: Push, v: WaitingPayoff, size: float, span: float
 ) -> list[float]:
     """The conditions on one border and on its target, in units of `size` over `span`.
 
@@ -140,9 +133,7 @@ def _newton(
     nudges *= np.where(states + 2 * nudges < ends[1], 1, -1)
     for _ in range(2 * MANY_STEPS):
         if is_fresh := jacobian is None:
-            jacobian = np.array(
-                [conditions(states + nudge) - errors for nudge in np.diag(nudges)]
-            ).T
+            jacobian = np.transpose([conditions(states + own) - errors for own in np.diag(nudges)])
         # Below the Jacobian's own error lies the direction along a family.
         step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=SLIGHT / 10)[0]
         before = np.linalg.norm(errors)

@@ -6,12 +6,13 @@ the ODE's solver, so its payoffs check those of the ODE; and every move in it is
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import OPEN, scheme_on
-from ..discrete.evaluation import is_patient, size
+from ..discrete.evaluation import is_patient, scale, size
 from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
@@ -71,9 +72,7 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     valid = interval_around(x, holds & holds[::-1] if scheme.symmetric else holds, shape.essential)
     low, high = np.clip(np.clip(valid, *shape.limits), *scheme.diffusion.bounds).tolist()
     for player, v, rough, target in zip(scheme.players, payoffs, chain, targets, strict=False):
-        agrees = np.abs(v - rough) <= TOLERANCE * np.maximum(
-            np.abs(rough), size(player, rough) or 1.0
-        )
+        agrees = np.abs(v - rough) <= TOLERANCE * scale(player, rough)
         for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
             raise Disagreement(
                 f"at {place(x[row])} the ODE gives the payoff {v[row]:.6g}, and "
@@ -85,13 +84,12 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
 
 def _sample(strategies: Strategies, grid: Grid) -> Grid:
     """States across the grid and out to every border and target, with those among them."""
-    diffusion = strategies.domain.diffusion
-    center = center_of(strategies.game)
+    game, diffusion = strategies.game, strategies.domain.diffusion
+    center = center_of(game)
     borders = np.reshape(
         [border for region in strategies.regions for border in region.borders], (-1, 2)
     )
-    fixed = strategies.game.fixed_targets
-    needed = np.concatenate([*borders.T, fixed, [] if center is None else [center]])
+    needed = np.concatenate([*borders.T, game.fixed_targets, [] if center is None else [center]])
     x = grid.resampled(2 * SAMPLES).nodes
     steps = np.gradient(x)
     inner = np.clip(needed, x[0], x[-1]) if needed.size else x[:1]
@@ -130,17 +128,8 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
     own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
     payoffs = [each.payoff for each in own]
     replies = tuple(each.with_best_targets for each in best)
-    outcome = Outcome(
-        scheme,
-        profile,
-        payoffs,
-        list(gaps),
-        Status.CYCLING,
-        "",
-        replies=replies,
-        valid=shape.essential,
-    )
-    if reason := unboundedness(outcome):
+    outcome = Outcome(scheme, profile, payoffs, list(gaps), Status.CYCLING, "", replies=replies)
+    if reason := unboundedness(replace(outcome, valid=shape.essential)):
         raise RefinementError(f"on the whole line this is no equilibrium. {reason}")
     return payoffs
 
@@ -170,13 +159,13 @@ def _no_better_push(
         other, farther = free.best(np.where(x <= scheme.grid.nodes[-1], v, -NEVER), 0.0)
         value, target = np.maximum(other, value), np.where(other > value, farther, target)
     landing = nearest_node(x, target)
-    scale = _scale(player, v)
+    unit = _scale(player, v)
     gain = value - v
     # A payoff that is known only from the chain has fewer digits.
     tolerance = np.where(is_exact & is_exact[landing], VANISHING, SLIGHT)
-    fails = may_act & (gain > tolerance * np.maximum(scale, scale[landing]))
+    fails = may_act & (gain > tolerance * np.maximum(unit, unit[landing]))
     if (fatal := np.flatnonzero(fails & is_essential)).size:
-        row = fatal[np.argmax((gain / scale)[fatal])]
+        row = fatal[np.argmax((gain / unit)[fatal])]
         raise RefinementError(
             f"MV <= V fails. At {place(x[row])}, {player.terms.name} gains "
             f"{gain[row]:.3g} by pushing to {target[row]:.6g}, so this is no equilibrium"

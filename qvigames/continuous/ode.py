@@ -53,7 +53,8 @@ def general_solution(
 
     A row (a, b) of `given` says what is prescribed at each end: aV + bV'. For the first
     function both are zero. The next two solve the equation without f, and have 1 at one end.
-    The last is as the first, but with minus the discount rate for f. Things happen at the states `span`.
+    The last is as the first, but with minus the discount rate for f. Things happen at the
+    states `span`.
     """
     edges = _edges(game, terms, breaks, float(np.abs(terms.f(span)).max()))
     n = edges.size - 1

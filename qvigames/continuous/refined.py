@@ -24,14 +24,12 @@ from .regions import RefinementError, Region
 BISECTIONS = 4  # of the bracket around the best target, before the secant method takes over
 
 
-@dataclass(frozen=True, eq=False)
 class Strategies:
-    """Both players' regions, and all that follows from them, at any states in the `domain`."""
+    """Both players' regions, and all that follows from them, at any states."""
 
-    game: AnyGame
-    regions: list[Region]
-    domain: Domain
-    evaluator: Evaluator
+    def __init__(self, regions: list[Region], evaluator: Evaluator) -> None:
+        self.regions, self.evaluator = regions, evaluator
+        self.game, self.domain = evaluator.game, evaluator.domain
 
     @cached_property
     def waiting(self) -> list[WaitingPayoff]:
@@ -76,11 +74,11 @@ class Strategies:
 
     def retargeted(self, region: Region) -> Region:
         """One of the regions, with the best target from each of its borders."""
-        low, high = (
-            self._best_target(region, np.array([x])).item() if np.isfinite(x) else np.nan
-            for x in (region.low, region.high)
-        )
-        return region._replace(low_target=low, high_target=high)
+        pushes = np.array(region.pushes)
+        for push in pushes:
+            if np.isfinite(push[0]):
+                push[1:] = self._best_target(region, push[:1])
+        return region.with_pushes(pushes)
 
     def _slope_within(self, player: int, x: Floats, low: float, high: float) -> Floats:
         way = np.where(high - x > x - low, 1, -1)
@@ -95,11 +93,9 @@ class Strategies:
         """The same on a domain that holds the states x."""
         if self.domain.holds(x).all():
             return self
-        domain = self.domain
-        wider = Domain.covering(
-            domain.diffusion, np.append(x, [domain.low, domain.high]), domain.span
-        )
-        return Strategies(self.game, self.regions, wider, Evaluator(wider))
+        states = np.append(x, [self.domain.low, self.domain.high])
+        wider = Domain.covering(self.domain.diffusion, states, self.domain.span)
+        return Strategies(self.regions, Evaluator(wider))
 
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the targets ahead, then solve the first-order condition next to the best."""
@@ -141,9 +137,8 @@ class Strategies:
         scan = np.unique(np.concatenate(parts))
         # Of states that differ by a rounding, a border's own target is the one to keep.
         is_twin = np.diff(scan) <= SLIGHT * np.median(np.diff(scan))
-        return np.union1d(
-            scan[~(np.append(is_twin, False) | np.append(False, is_twin))], known
-        ).tolist()
+        has_twin = np.append(is_twin, False) | np.append(False, is_twin)
+        return np.union1d(scan[~has_twin], known).tolist()
 
 
 def _root(excess: Callable[[Floats], Floats], low: Floats, high: Floats, best: Floats) -> Floats:

@@ -83,10 +83,10 @@ def _refined(solution: Solution, shape: Shape) -> Refined:
     try:
         pasted, residual = paste(regions, evaluator, solution)
     except RefinementError:  # a target may lie in a boundary layer that is thinner than a step
-        rough = Strategies(game, regions, evaluator.domain, evaluator)
+        rough = Strategies(regions, evaluator)
         pasted, residual = paste(list(map(rough.retargeted, regions)), evaluator, solution)
     shape = _following(shape, _pushes(regions), _pushes(pasted))
-    strategies = Strategies(game, pasted, evaluator.domain, evaluator)
+    strategies = Strategies(pasted, evaluator)
     valid = check(strategies, shape, solution)
     players = (
         RefinedPlayer(strategies, i, valid, own.direction, own.exits)
@@ -112,8 +112,8 @@ def _domain(solution: Solution, pushes: Floats) -> Domain:
     """The span of the grid and of the `pushes`, with room for those to move."""
     diffusion = solution.diffusion
     span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
-    exits = diffusion.game.exits  # a payoff there is known, however far it is
-    x, limits = np.append(span, np.setdiff1d(pushes, exits)), []
+    # The payoff at an exit is known, however far it is.
+    x, limits = np.append(span, np.setdiff1d(pushes, diffusion.game.exits)), []
     for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True):
         # Towards a singular end, the room is a share of what is left.
         last = end.at + (edge - end.at) / FIRST_PANELS if end.is_singular else end.at

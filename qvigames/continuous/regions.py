@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discrete.impulses import nearest_node
-from ..discrete.solution import Solution
+from ..discrete.solution import Push, Solution
 from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs
 from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
@@ -33,10 +33,19 @@ class Region(NamedTuple):
     high_target: float
 
     @property
-    def borders(self) -> list[tuple[float, float]]:
-        """Each finite border, with its target."""
-        both = (self.low, self.low_target), (self.high, self.high_target)
-        return [border for border in both if np.isfinite(border[0])]
+    def pushes(self) -> list[Push]:
+        """The low and the high border, each with its target."""
+        return [(self.low, self.low_target), (self.high, self.high_target)]
+
+    @property
+    def borders(self) -> list[Push]:
+        """Those of the `pushes` that are finite."""
+        return [push for push in self.pushes if np.isfinite(push[0])]
+
+    def with_pushes(self, pushes: Floats) -> "Region":
+        """The same with other `pushes`."""
+        (low, low_target), (high, high_target) = pushes.tolist()
+        return Region(self.mover, self.direction, low, high, low_target, high_target)
 
     def endless(self) -> "Region":
         """The same, carried on behind her to the end of the state space."""

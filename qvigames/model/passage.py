@@ -90,9 +90,8 @@ def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
 def log_chances(links: Floats, killings: Floats) -> Floats:
     r"""For each node, :math:`\log E[e^{-\rho\tau}]` of getting there from the first.
 
-    The `links` and `killings` are those of a `Passage`.
     This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
-    lies behind it could only lower the chance.
+    lies behind it could only lower the chance. The `links` and `killings` are as in a `Passage`.
     """
     shares, behind = [], 0.0  # the logarithmic derivative of psi at the node
     for link, back, killing, far_killing in np.vstack([links, killings]).T.tolist():

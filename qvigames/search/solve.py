@@ -182,10 +182,8 @@ def solve_with(
             return _solution(found, own_run, {**settings, "guess": as_guess(guess)}, elsewhere)
         grid = _neumann_grid(found.scheme)
         if is_neumann and settings["boundary_slopes"] is None and found.status.is_success:
-            settings = {
-                **settings,
-                "boundary_slopes": slopes_past(grid, found.scheme.x, found.payoffs),
-            }
+            slopes = slopes_past(grid, found.scheme.x, found.payoffs)
+            settings = {**settings, "boundary_slopes": slopes}
     scheme = scheme_on(diffusion, grid, settings)
     if initial is not None:
         settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
@@ -284,9 +282,9 @@ def _sensible(outcome: Outcome) -> Outcome:
     is_near = (inside(policies, scheme.grid.nodes) | np.isnan(policies)).all()
     is_sensible = is_near and not any(runaway_ways(scheme, own) for own in outcome.profile)
     is_arbitrary = not is_sensible or outcome.status is Status.UNBOUNDED
-    roots = (
-        smooth_policies(scheme, PASTING_STARTS[1]) if scheme.has_opponent and is_arbitrary else []
-    )
+    roots = []
+    if scheme.has_opponent and is_arbitrary:
+        roots = smooth_policies(scheme, PASTING_STARTS[1])
     if is_sensible and not roots:
         return outcome
     profile = with_policies(scheme, roots[0]) if roots else idle(scheme)

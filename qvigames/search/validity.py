@@ -12,7 +12,7 @@ import numpy as np
 from ..discrete.diagnosis import diagnosed
 from ..discrete.discretize import with_tails
 from ..discrete.evaluation import EndlessImpulses, is_patient, size
-from ..discrete.impulses import MAX_NODES_ANY_COST, nearest_node
+from ..discrete.impulses import nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
@@ -26,6 +26,7 @@ from .whole_line import FINER
 
 CELLS = 48  # of a tail, which are cut finer in each round
 MARGIN = 10  # a residual this much under the tolerance builds up no error
+MOST_OLD_NODES = 10_000  # in the tails of version 0.2.0; it never made so many
 MOVES = (
     "The payoffs change with the truncation of the state space, or with the nodes far away, so "
     "they are not known. One of them may be only just finite."
@@ -95,9 +96,7 @@ def rechecked(solution: Solution) -> Solution:
 
     One that cannot be checked keeps the grid's span, for which its Nash gap was computed.
     """
-    is_small = (
-        solution.players[0].tails.shape[1] <= MAX_NODES_ANY_COST
-    )  # far more than it ever made
+    is_small = solution.players[0].tails.shape[1] <= MOST_OLD_NODES
     if not (solution.game and solution.success and solution.has_open_ends and is_small):
         return solution
     try:

@@ -64,6 +64,11 @@ class Stage:
     spent: int = 0
     coarser: Outcome | None = None
 
+    @property
+    def is_trial(self) -> bool:
+        """Whether the grid is of the coarsest kind, which only shows where things happen."""
+        return self.cells == SAMPLES
+
 
 def solve_whole_line(
     diffusion: Diffusion,
@@ -111,7 +116,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         return now
     scheme, suits = now.scheme, stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
-    if stage.cells > SAMPLES:
+    if not stage.is_trial:
         is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < 1
         if is_narrow and finer.cells > stage.cells and not _is_resolved(now):
             return replace(finer, guess=policies_of(scheme, now.profile))
@@ -145,7 +150,7 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
                 payoffs = payoffs_of(rough, carried(scheme.x, now.profile, rough))
                 disagreement = _disagreement(replace(stage.coarser, payoffs=payoffs), now)
         return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
-    window = wanted if stage.cells == SAMPLES else stage.window
+    window = wanted if stage.is_trial else stage.window
     return replace(stage, window=window, cells=_finer(stage, scheme), coarser=now)
 
 
@@ -157,11 +162,10 @@ def _finer(stage: Stage, scheme: Scheme) -> int:
 def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
     scheme, states = outcome.scheme, []
-    exits = scheme.game.exits
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
-            if push[1] in exits:
+            if push[1] in scheme.game.exits:
                 push[1] = towards_exit(scheme.diffusion, *push)
             # A lone threshold that is many widths away is left in a tail.
             distances = np.minimum(first.distance(push), at_rest.distance(push))
@@ -210,10 +214,8 @@ def _is_resolved(outcome: Outcome) -> bool:
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         rows = threshold_rows(player, strategy)
         is_short = np.abs(strategy - x)[rows] < LEAP * steps_at(x, x[rows])
-        if (
-            player.impulses.are_free
-            and (is_short & ~np.isin(strategy[rows], player.terms.exits)).any()
-        ):
+        is_exit = np.isin(strategy[rows], scheme.game.exits)
+        if player.impulses.are_free and (is_short & ~is_exit).any():
             return False
         # A payoff may turn within a layer at an opponent's threshold, and at an absorbing end.
         layers = np.flatnonzero(np.isin(x, player.terms.exits))

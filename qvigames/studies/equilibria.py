@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 STARTS = 2048  # of Newton's method on the pasting conditions
 ITERATIONS = 1000  # of certifying and settling them
-SAME_ON_GRID = 0.02  # the same for policies on a grid
+SAME_ON_GRID = 0.02  # of the grid's span: policies on a grid that are this close are one
 NO_PROOF = "A search is not a proof: there may be others."
 
 Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact form of it
