@@ -162,7 +162,7 @@ def _search_grid(
             found = settle(certifier, Estimate(candidate, known), is_final)
             if certifier.is_done or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
-    if is_final and scheme.symmetric and _is_thorough(scheme) and not scheme.players[0].compulsory:
+    if is_final and scheme.has_opponent and _is_thorough(scheme):
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
     best, exploited = _best(whole), whole.exploited
@@ -174,12 +174,15 @@ def _search_grid(
 
 
 def _last_resort(certifier: Certifier) -> None:
-    """Try the paper's answer, so as never to do worse."""
+    """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
     scheme, run = certifier.scheme, certifier.run.aside(PATIENCE)
-    iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
-    paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
-    if last := certifier.certify(paper.profile):
-        best_responses(certifier, last, 1, FEW_STEPS)
+    if scheme.symmetric and not scheme.players[0].compulsory:
+        iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
+        paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
+        if last := certifier.certify(paper.profile):
+            best_responses(certifier, last, 1, FEW_STEPS)
+    if not np.isnan((best := _best(certifier)).miss).any():
+        best_neighbour(certifier, differentiated(certifier, best), thorough=True)
 
 
 def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Profile, Floats | None]:
