@@ -194,3 +194,13 @@ def test_a_controller_who_pushes_down():
     down = qg.solve(qg.ControlProblem(0.1, 1, 0.5, "-(x + 1)^2", 2, "down"), up.grid)
     assert down.payoff == approx(up.payoff[::-1]) and down.threshold == -up.threshold
     assert qg.refine(down).threshold == approx(-qg.refine(up).threshold)
+
+
+def test_the_neighbours_of_the_best_candidate_are_the_last_resort():
+    assert qg.solve(random_game(104, False), qg.Grid.uniform(8, 1 / 64), warn=False).success
+
+
+def test_ends_that_move_nothing_bring_no_warning():
+    game = random_game(161, False)
+    s, wide = (qg.solve(game, qg.Grid.uniform(extent, 1 / 64), warn=False) for extent in (8, 16))
+    assert wide.payoff_at(s.x) == approx(s.payoff) and not s.warnings

@@ -72,12 +72,13 @@ def _effect(outcome: Outcome) -> str | None:
     if share <= TOLERANCE / 4:
         return None
     closed, opened = _copies(scheme, CAREFUL_CELLS)
-    starts = [carried(scheme.x, outcome.profile, copy) for copy in (closed, opened)]
-    before = search(closed, Run(2 * MANY_STEPS), initial=starts[0], elsewhere=False)
-    if all((own != scheme.x)[[0, -1]].any() for own in outcome.profile):
-        after = search(opened, Run(2 * MANY_STEPS), initial=starts[1], elsewhere=False)
-    else:  # a player who waits at her end of the grid may act beyond it, and must be looked for
-        after = search(opened, Run(2 * MANY_STEPS))
+    start = carried(scheme.x, outcome.profile, closed)
+    before = search(closed, Run(2 * MANY_STEPS), initial=start, elsewhere=False)
+    # From that very answer, or rounding to other nodes would pass for an effect of the ends.
+    start = carried(closed.x, before.profile, opened)
+    # A player who waits at her end of the grid may act beyond it, and must be looked for.
+    all_act = all((own != scheme.x)[[0, -1]].any() for own in outcome.profile)
+    after = search(opened, Run(2 * MANY_STEPS), initial=start, elsewhere=not all_act)
     if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
         return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
     if before.status.is_success and after.status.is_success:
