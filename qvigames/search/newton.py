@@ -103,7 +103,7 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
                 best = near
             if certifier.is_done or (best.is_close and not (thorough or center.is_close)):
                 break
-        if best is center or not thorough:
+        if best is center or (best.is_close and not thorough):
             break
     return Estimate(best, rest.jacobian)
 
