@@ -14,7 +14,7 @@ from numpy.linalg import norm
 from ..discrete.scheme import Profile
 from ..discrete.strategies import with_policies
 from ..inputs import Floats
-from ..limits import FEW_STEPS, MANY_STEPS, SMALL
+from ..limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL
 from .certificate import Candidate, Certifier
 
 AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours
@@ -138,7 +138,8 @@ def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:
     def likeliest(moves: Floats, most: float = np.inf) -> Floats:
         moves = moves[~moves[:, np.isnan(policies)].any(axis=1)]  # an idle player stays so
         miss = np.abs((now.miss + (moves * steps) @ feedback.T) / steps).max(axis=1)
-        order = np.argsort(miss, kind="stable")[:NEIGHBOURS]
+        # Mirror images tie, and rounding errors must not choose between them.
+        order = np.argsort(np.round(miss / SLIGHT), kind="stable")[:NEIGHBOURS]
         return policies + moves[order[miss[order] <= most]] * steps
 
     box = np.indices((2 * NEAR + 1,) * size).reshape(size, -1).T - float(NEAR)
