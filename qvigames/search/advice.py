@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..discrete.diagnosis import WAYS, diagnosed
-from ..discrete.discretize import coarsened, discretize
+from ..discrete.discretize import coarsened, discretize, scheme_on
 from ..discrete.impulses import nearest_node
 from ..discrete.run import Outcome, OutOfBudget, Run
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import LEAP, carried, inside, policies_of
 from ..inputs import Floats, place
 from ..limits import MANY_STEPS
+from ..model.diffusion import Diffusion
 from ..model.games import ControlProblem, without_symmetry
 from .certificate import Candidate, Certifier
 from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
@@ -158,7 +159,8 @@ def _other_way(outcome: Outcome) -> str | None:
         if (terms.c(behind, np.abs(nodes - behind)[1:-1], way) <= 0).any():
             return None
         grid = scheme.grid.resampled(min(nodes.size - 1, COARSE_CELLS))
-        two_sided = discretize(replace(game, direction="both"), grid, **scheme.options)
+        diffusion = Diffusion(replace(game, direction="both"))
+        two_sided = scheme_on(diffusion, grid, scheme.options, scheme.tails)
         both = search(two_sided, Run(MANY_STEPS))
     except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
