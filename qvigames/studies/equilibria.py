@@ -25,7 +25,6 @@ from ..discrete.strategies import with_policies
 from ..files.tables import Table
 from ..inputs import Floats, positive
 from ..limits import SAMPLES, SLIGHT
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
 from ..search.advice import is_in_family
@@ -230,7 +229,7 @@ def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
     general = without_symmetry(game)
     if not first.has_open_ends:
         return coarsened(discretize(general, first.grid), COARSE_CELLS)
-    diffusion = Diffusion(game)
+    diffusion = first.diffusion
     window, _ = first_windows(diffusion)
     if first.success:
         window = window_over(diffusion, np.append(first.x, [window.low, window.high]))

@@ -18,7 +18,6 @@ from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..inputs import Floats, count
 from ..limits import FEW_STEPS, SAMPLES
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
 from ..search.certificate import interpolated_policy
@@ -69,8 +68,9 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
     if not game.has_opponent:
         raise ValueError("response_map needs two players: a controller's reply is always the same")
     if grid is None:
-        diffusion = Diffusion(game)
-        window = window_over(diffusion, solve(game, warn=False).x)
+        solution = solve(game, warn=False)
+        diffusion = solution.diffusion
+        window = window_over(diffusion, solution.x)
         scheme = scheme_on(diffusion, window.grid(diffusion, SAMPLES), OPEN)
     else:
         scheme = coarsened(discretize(game, grid), COARSE_CELLS)
