@@ -17,7 +17,7 @@ from qvigames import Compulsory, SymmetricGame, catalogue
 from qvigames import ControlProblem as C
 from qvigames.files.archive import to_bytes
 from qvigames.model.diffusion import Diffusion
-from qvigames.model.passage import passage
+from qvigames.model.passage import exact_rows
 
 SATURATING = SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")
 PATIENT = C("-0.5x", 1, 1e-6, 0, "abs(1-d) - 0.7", "down", targets=[0])
@@ -243,7 +243,7 @@ def test_where_a_game_lives(drift, volatility, running, bounds):
 def test_long_steps_keep_a_payoff_exact(mu, sigma):
     game, x = C(f"{mu}x", f"{sigma}x", 0.3, "x^2", 1), 1.2 ** np.arange(-40, 40)
     v = x**2 / (0.3 - 2 * mu - sigma**2)
-    down, up, f = passage(game, game.terms[0], x).rows(0.3)
+    down, up, f = exact_rows(game, x)[0]
     assert (down * v[:-2] + up * v[2:] + f) / (down + up + 0.3) == approx(v[1:-1], rel=1e-5)
 
 

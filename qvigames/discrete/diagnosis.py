@@ -142,7 +142,7 @@ def _infinite_flow(outcome: Outcome) -> str | None:
     for tail in scheme.tails:
         way = tail.end.direction
         guarding = guards(scheme, outcome.profile, way)
-        for i, sign in enumerate(own.infinite for own in tail.rows):
+        for i, sign in enumerate(far.infinite for far in tail.conditions[: len(scheme.players)]):
             # She would not keep herself from an infinite gain.
             if not sign or any(guarding if sign < 0 else guarding[:i] + guarding[i + 1 :]):
                 continue

@@ -11,7 +11,7 @@ from ..limits import SLIGHT, VANISHING
 from ..model.diffusion import SECTIONS, Diffusion, End
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
-from ..model.passage import passage
+from ..model.passage import exact_rows
 from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
 from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
@@ -113,12 +113,13 @@ def scheme_on(
             raise ValueError(LOST_DISCOUNT)
         _put_real_ends(rows, diffusion, terms, x)
         if tails:
-            below, above = (own.rows[i].table for own in tails)
+            # In a symmetric game, she meets below what her opponent meets above.
+            below, above = upper.rows[1] if game.symmetric else lower.rows[i], upper.rows[i]
             rows[:, core.start - below.shape[1] : core.start] = below[[1, 0, 2], ::-1]
             rows[:, core.stop : core.stop + above.shape[1]] = above
         if pieces:
             near = np.arange(x.size)[max(core.start - 1, 0) : core.stop + 1]
-            rows[:, near[1:-1]] = passage(game, terms, x[near], pieces).rows(terms.rate)
+            rows[:, near[1:-1]] = exact_rows(game, x[near], pieces=pieces)[i]
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows

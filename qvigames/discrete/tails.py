@@ -9,32 +9,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from ..inputs import Bools, Floats, place
-from ..limits import LARGEST, ROUNDING, VANISHING
+from ..limits import LARGEST, VANISHING
 from ..model.diffusion import Diffusion, End
 from ..model.games import center_of
-from ..model.passage import Passage, passage
-from ..model.player_terms import DOWN, UP, PlayerTerms, probe
+from ..model.passage import FarCondition, exact_rows
+from ..model.player_terms import DOWN, UP, probe
 
 LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
 _SHARES = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
-
-
-class Rows(NamedTuple):
-    """For one player: the rates towards the grid and away, and her running payoff, in a `table`.
-
-    `infinite` is the sign of a running payoff that outgrows her discount out there, and else 0.
-    """
-
-    table: Floats
-    infinite: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +76,27 @@ class Tail:
         return self.nodes[: self.nodes.size - self.is_closed]
 
     @cached_property
-    def rows(self) -> list[Rows]:
-        """For each player who is solved for, the rows of the `inner` nodes."""
-        return list(map(self._rows, self.diffusion.game.solved_for))
+    def conditions(self) -> list[FarCondition]:
+        """Each player's, at the last of the `inner` nodes; none if the state goes on to the end."""
+        if not self.inner.size or (self.is_closed and not self.end.is_singular):
+            return []
+        diffusion, end, all_terms = self.diffusion, self.end, self.diffusion.game.terms
+        before, last = np.append(self.edge, self.inner)[-2:].tolist()
+        # From a compulsory end the state is pushed, so it has to be able to get there.
+        is_pushed = (own := all_terms[0].end(end.direction)) and own.kind == "compulsory"
+        if self.is_closed and is_pushed and diffusion.is_attainable(end, last):
+            return []
+        chart = self.step_at(last, last - before)
+        return [diffusion.condition(terms, end, last, *chart) for terms in all_terms]
+
+    @cached_property
+    def rows(self) -> Floats:
+        """For each player, the `exact_rows` of the `inner` nodes."""
+        game = self.diffusion.game
+        if not self.inner.size:
+            return np.empty((len(game.terms), 3, 0))
+        x = np.append(self.edge, self.inner if self.conditions else self.nodes)
+        return exact_rows(game, x, self.conditions)
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
@@ -142,26 +149,6 @@ class Tail:
         except (TypeError, ValueError) as error:
             advice = "If it never goes there, say where it ends with lower= or upper=."
             return type(error)(f"{error}. The state can get there. {advice}")
-
-    def _rows(self, terms: PlayerTerms) -> Rows:
-        if not self.inner.size:
-            return Rows(np.empty((3, 0)), 0)
-        diffusion, last = self.diffusion, float(self.inner[-1])
-        # From a compulsory end the state is pushed, so it has to be able to get there.
-        is_pushed = (own := terms.end(self.end.direction)) and own.kind == "compulsory"
-        is_linked = self.is_closed and (
-            not self.end.is_singular or is_pushed and diffusion.is_attainable(self.end, last)
-        )
-        x = np.append(self.edge, self.nodes if is_linked else self.inner)
-        cells, infinite = passage(diffusion.game, terms, x), 0
-        if not is_linked:
-            far = diffusion.condition(terms, self.end, last, *self.step_at(last, x[-1] - x[-2]))
-            killing = 1 / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
-            beyond = np.array([0.0, killing, killing * far.value])
-            beyond = np.tile(beyond[:, None, None], (1, 2, 1))
-            cells = Passage(*np.concatenate([cells, beyond], axis=2))
-            infinite = far.infinite
-        return Rows(cells.rows(terms.rate), infinite)
 
 
 def tails_for(

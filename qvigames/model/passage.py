@@ -7,9 +7,11 @@ change by a factor e over the *lengths* :math:`\ell_+ = \psi/\psi'` and
 nothing, so that neither a tiny discount nor a vanishing volatility costs any digits.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from ..inputs import Floats
 from ..limits import ROUNDING, SAMPLES, SMALL, VANISHING
@@ -23,21 +25,12 @@ CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal
 class Passage(NamedTuple):
     """The slope of a payoff into a cell: ``link (V_far - V_near) - killing V_near + source``.
 
-    Each array has the axes (seen from the cell's first or its last node, cell).
+    Each array has the axes (seen from the cell's first or its last node, player, cell).
     """
 
     link: Floats
     killing: Floats
     source: Floats
-
-    def rows(self, rate: float) -> Floats:
-        """At each node between two cells: the rates back and ahead, and the running payoff.
-
-        They come from the slopes into the two cells, which cancel.
-        """
-        killing = self.killing[1, :-1] + self.killing[0, 1:]
-        source = self.source[1, :-1] + self.source[0, 1:]
-        return rate * (np.array([self.link[1, :-1], self.link[0, 1:], source]) / killing)
 
 
 class FarCondition(NamedTuple):
@@ -51,30 +44,34 @@ class FarCondition(NamedTuple):
     infinite: int = 0
 
 
-def lengths(drift: Floats, diffusion: Floats, rate: float) -> tuple[Floats, Floats]:
+def lengths(drift: Floats, diffusion: Floats, rate: Floats | float) -> tuple[Floats, Floats]:
     """The lengths of the rising and the falling solution; `diffusion` is half the variance."""
     longer = (np.sqrt(drift**2 + 4 * rate * diffusion) + np.abs(drift)) / (2 * rate)
     shorter = diffusion / (rate * np.maximum(longer, np.finfo(float).tiny))
     return np.where(drift > 0, longer, shorter), np.where(drift > 0, shorter, longer)
 
 
-def passage(game: AnyGame, terms: PlayerTerms, x: Floats, pieces: int = PIECES) -> Passage:
-    """The passages between the nodes x, which rise or fall, to about seven digits.
+def exact_rows(
+    game: AnyGame, x: Floats, beyond: Sequence[FarCondition] = (), pieces: int = PIECES
+) -> Floats:
+    """For each player, at the nodes between the cells: the rates back and ahead, and her f.
 
-    They are found with so many `pieces` to a cell and with half as many, and extrapolated (Richardson).
+    They come from the slopes into the two cells, which cancel. The nodes x rise or fall. With a
+    condition `beyond` it for each player, the last node has a row too.
     """
-    points = x[:-1] + np.linspace(0, 1, 2 * pieces + 1)[:, None] * np.diff(x)
-    inner = points[1:-1]  # a term may be undefined at an end of the state space
-    drift = np.sign(x[-1] - x[0]) * game.mu(inner)
-    diffusion = game.sigma(inner) ** 2 / 2
-    running = _running(terms, x, points[::2])
-    width = np.abs(np.diff(x)) / pieces
-    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, terms.rate))
-    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, terms.rate))
-    mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
-    killing = _extrapolated(fine.killing, coarse.killing)
-    source = killing * (mean + (mean - coarse_mean) / 3)
-    return Passage(_extrapolated(fine.link, coarse.link), killing, source)
+    rates = np.c_[[terms.rate for terms in game.terms]]
+    # Players of one discount share all but the sources.
+    cells = _passage(game, x, rates if np.ptp(rates) else rates[:1], pieces)
+    table = np.array(np.broadcast_arrays(*cells))
+    if beyond:  # it is a cell with no far end
+        last = np.zeros((3, 2, len(beyond), 1))
+        for i, far in enumerate(beyond):
+            last[1, :, i] = 1 / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
+            last[2, :, i] = last[1, :, i] * far.value
+        table = np.append(table, last, axis=-1)
+    back, ahead = table[:, 1, :, :-1], table[:, 0, :, 1:]
+    _, killing, source = back + ahead
+    return (rates * (np.array([back[0], ahead[0], source]) / killing)).swapaxes(0, 1)
 
 
 def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
@@ -142,8 +139,27 @@ def far_condition(
     growth = np.log(last / before)
     if growth * ahead >= CRITICAL:
         return FarCondition(np.inf, 0.0, int(np.sign(last)))
-    slope = last / float(_mean_decay(growth))
+    slope = last / exprel(-growth)
     return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / terms.rate)
+
+
+def _passage(game: AnyGame, x: Floats, rates: Floats, pieces: int) -> Passage:
+    """The passages between the nodes x, to about seven digits.
+
+    They are found with so many `pieces` to a cell and with half as many, and extrapolated (Richardson).
+    """
+    points = x[:-1] + np.linspace(0, 1, 2 * pieces + 1)[:, None] * np.diff(x)
+    inner = points[1:-1, None]  # a term may be undefined at an end of the state space
+    drift = np.sign(x[-1] - x[0]) * game.mu(inner)
+    diffusion = game.sigma(inner) ** 2 / 2
+    running = np.stack([_running(terms, x, points[::2]) for terms in game.terms], axis=1)
+    width = np.abs(np.diff(x)) / pieces
+    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, rates))
+    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, rates))
+    mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
+    killing = _extrapolated(fine.killing, coarse.killing)
+    source = killing * (mean + (mean - coarse_mean) / 3)
+    return Passage(_extrapolated(fine.link, coarse.link), killing, source)
 
 
 def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
@@ -151,7 +167,7 @@ def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
 
     Long pieces could hit crest after crest, and show riches that are not there.
     """
-    f = terms.f(points).copy()
+    f = terms.f(points)
     rises = np.diff(f, axis=0)
     ways = np.sign(rises) * (np.abs(rises) > VANISHING * np.abs(f[1:]))
     turns = (ways[1:] * ways[:-1] < 0).sum(axis=0)
@@ -163,10 +179,12 @@ def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
     return f
 
 
-def _pieces(drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: float) -> Passage:
+def _pieces(
+    drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: Floats | float
+) -> Passage:
     """The exact passages of pieces with constant coefficients, and a linear running payoff.
 
-    The arrays get a middle axis, for the pieces of a cell.
+    The arrays get a second axis, for the pieces of a cell.
     """
     drift, diffusion = drift / width, diffusion / width / width
     # For no noise at all there stands one that is lost beside the drift and the discount.
@@ -176,7 +194,7 @@ def _pieces(drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: fl
     decay, spread = np.exp(-ahead), -np.expm1(-total)
     # Green's function, seen from one end, has this integral and first moment over the piece.
     # For a small argument, a series is more accurate than a difference.
-    mean = _mean_decay(ahead)
+    mean = -np.expm1(-ahead) / ahead
     moment = np.where(ahead < SMALL, 1 / 2 - ahead / 3 + ahead**2 / 8, (mean - decay) / ahead)
     whole = (mean - decay * mean[::-1]) / spread
     far = (moment - decay * (mean - moment)[::-1]) / spread
@@ -206,8 +224,3 @@ def _extrapolated(fine: Floats, coarse: Floats) -> Floats:
     """Richardson's step on the logarithm, which keeps it positive; none where they are far apart."""
     is_near = (coarse < 2 * fine) & (fine < 2 * coarse)
     return fine * np.cbrt(np.divide(fine, coarse, out=np.ones(fine.shape), where=is_near))
-
-
-def _mean_decay(z: Floats) -> Floats:
-    """The mean of exp(-z s) for s between 0 and 1."""
-    return np.divide(-np.expm1(-z), z, out=np.ones(np.shape(z)), where=z != 0)
