@@ -16,8 +16,6 @@ class Power:
     scale: float
     exponent: float
 
-    elementwise = True  # so `sample` need not check it
-
     def __post_init__(self) -> None:
         object.__setattr__(self, "fixed", finite(self.fixed, "the fixed part of a cost or gain"))
         object.__setattr__(self, "scale", finite(self.scale, "the scale of a cost or gain"))
@@ -26,6 +24,8 @@ class Power:
     def __call__(self, x: object, size: Floats | float) -> Floats:
         powered = size if self.exponent == 1 else size**self.exponent
         return cast(Floats, self.fixed + self.scale * powered)  # a number, for a number
+
+    elementwise = __call__  # so `sample` need not check it
 
     @property
     def curvature(self) -> int:

@@ -82,27 +82,36 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
     *arguments : array_like
         The states x and, for a cost or gain, the sizes of the impulses.
     """
-    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-    values = np.empty(np.broadcast(0, *arrays).shape)
-    with np.errstate(all="ignore"):
-        if not callable(function):
-            values[...] = function
-        elif getattr(function, "elementwise", False):
-            values[...] = function(*arrays)
-        elif values.size:
-            columns = [array.ravel() for array in np.broadcast_arrays(*arrays)]
-            values.flat[:] = _call(function, name, columns)
+    values = unchecked(function, name, *arguments)
     if np.isfinite(values).all():
         return values
     entry = int(np.argmin(np.isfinite(values)))
     kind = "NaN" if np.isnan(values.flat[entry]) else "infinite"
-    point = [array.flat[entry] for array in np.broadcast_arrays(*arrays)]
+    point = [float(array.flat[entry]) for array in np.broadcast_arrays(*arguments)]
     reason = f"{name} is {kind} at {place(*point)}; it must be finite on the whole grid"
     if explain := getattr(function, "why_not_finite", None):  # a formula can tell
         reason += f". There, {explain(*point)}"
     elif kind == "NaN" and point[0] < 0:
         reason += ". If x**(1/3) is the cause, write np.cbrt(x)"
     raise ValueError(reason)
+
+
+def unchecked(function: Function | float, name: str, *arguments: ArrayLike) -> Floats:
+    """The values that `sample` gives, finite or not.
+
+    A function of ours has a method `elementwise`, which can be trusted with any arrays.
+    """
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    values = np.empty(np.broadcast(0, *arrays).shape)
+    with np.errstate(all="ignore"):
+        if not callable(function):
+            values[...] = function
+        elif hasattr(function, "elementwise"):
+            values[...] = function.elementwise(*arrays)
+        elif values.size:
+            columns = [array.ravel() for array in np.broadcast_arrays(*arrays)]
+            values.flat[:] = _call(function, name, columns)
+    return values
 
 
 def place(x: float, size: float | None = None) -> str:

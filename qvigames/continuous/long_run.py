@@ -169,7 +169,7 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
     settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
     total = chain.density(settled).integral(1)
-    goes_on = ~np.isin(nodes, process.game.exits)
+    goes_on = ~process.game.is_exit(nodes)
     survival = law @ goes_on
     lifetime = chain.density(law).integral(LATE) if survival < INSTANT else math.inf
 

@@ -196,7 +196,7 @@ class Ensemble:
         process, chained = self.process, rows
         for _ in range(LONGEST_CHAIN):
             chained = chained[process.is_stop(self.x[chained])]
-            ends = np.isin(self.x[chained], process.game.exits)
+            ends = process.game.is_exit(self.x[chained])
             self.absorb(chained[ends])
             if not (chained := chained[~ends]).size:
                 self.low[rows], self.high[rows] = process.interval(self.x[rows])

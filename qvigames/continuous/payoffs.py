@@ -112,7 +112,8 @@ class Evaluator:
                 k = _interval_of(intervals, target)
                 system[row, n] = 0  # the level is on both sides
                 system[row, columns[k]] -= bases[k](target)
-            system[row, columns[row // 2]] += basis(x) - basis(basis.edges[-(row % 2)])
+            at_border, at_edge = basis(np.array([x, basis.edges[-(row % 2)]])).T
+            system[row, columns[row // 2]] += at_border - at_edge
         if matched:
             central = min(matched, key=lambda row: abs(borders[row].x - self.domain.span.mean()))
             system[n] = np.eye(n + 2)[central]

@@ -27,7 +27,7 @@ class Process:
         self.solution = as_result(solution)
         self.diffusion, grid = solution.diffusion, solution.grid.nodes
         self.game = self.diffusion.game
-        self.middle = float(grid[grid.size // 2])
+        self.middle = solution.grid.middle
         low, high = np.clip(solution.valid, *self.diffusion.bounds)
         self.start = (
             float(np.clip(self.middle, low, high)) if start is None else finite(start, "start")

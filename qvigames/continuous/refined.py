@@ -40,7 +40,11 @@ class Strategies:
         """Where each player sends each state, in rows. Nobody acts where the game has ended."""
         targets = np.tile(x, (len(self.game.terms), 1))
         for region in self.regions:
-            if (own := inside(x, (region.low, region.high)) & ~np.isin(x, self.game.exits)).any():
+            own = inside(x, (region.low, region.high)) & ~self.game.is_exit(x)
+            form = declared_form(self.game.terms[region.mover].costs[region.direction])
+            if form and not form.curvature:  # the foremost target serves the whole region
+                targets[region.mover, own] = region.borders[:: region.direction][-1][1]
+            elif own.any():
                 targets[region.mover, own] = self._best_target(region, x[own])
         return targets
 
@@ -55,7 +59,7 @@ class Strategies:
             acts = target != x
             end[acts] = target[acts]
             reward[acts] = movers[player].reward(x[acts], end[acts], mover)
-        v = self._covering(end[~np.isin(end, self.game.exits)]).waiting[player]
+        v = self._covering(end[~self.game.is_exit(end)]).waiting[player]
         return v.level + v.relative(end) + reward
 
     def slope(self, player: int, x: Floats) -> Floats:
@@ -63,7 +67,7 @@ class Strategies:
         slope, waits = np.empty(x.shape), np.ones(x.shape, dtype=bool)
         for region in self.regions:
             low, high = np.clip([region.low, region.high], *self.domain.diffusion.bounds)
-            own = inside(x, (low, high)) & (low < high) & ~np.isin(x, self.game.exits)
+            own = inside(x, (low, high)) & (low < high) & ~self.game.is_exit(x)
             waits &= ~own
             slope[own] = self._slope_within(player, x[own], low, high)
         covering = self._covering(x[waits])
@@ -102,11 +106,7 @@ class Strategies:
         terms = self.game.terms[region.mover]
         v = self.waiting[region.mover]
         way = region.direction
-        form = declared_form(terms.costs[way])
         known = [y for _, y in region.borders]
-        is_affine = form and not form.curvature
-        if is_affine and x.size > 1:  # one target serves the whole region
-            return np.full(x.size, self._best_target(region, x[[np.argmax(way * x)]])[0])
         scan = np.array(terms.targets or self._waiting_states(v, known))
         is_inner = np.any([(own.low < scan) & (scan < own.high) for own in self.regions], axis=0)
         scan = np.union1d(scan[~is_inner], [y for y in terms.exits if y in (terms.targets or [y])])
@@ -117,7 +117,7 @@ class Strategies:
             block = x[first : first + height, None]
             cost = np.nan_to_num(probe(terms.costs[way], block, np.abs(scan - block)), nan=np.inf)
             best[first : first + height] = (v.relative(scan) - cost).argmax(axis=1)
-        if terms.targets or (is_affine and scan[best[0]] in known):
+        if terms.targets:
             return scan[best]
         low = scan[np.maximum(best - 1, 0)]
         high = scan[np.minimum(best + 1, scan.size - 1)]
@@ -127,7 +127,7 @@ class Strategies:
         found = _root(
             lambda y: way * first_order(self.domain, terms, v, x, y), low, high, scan[best]
         )
-        return np.where(np.isin(scan[best], terms.exits), scan[best], found)
+        return np.where(terms.is_exit(scan[best]), scan[best], found)
 
     def _waiting_states(self, v: WaitingPayoff, known: list[float]) -> list[float]:
         parts = [np.array(known)]

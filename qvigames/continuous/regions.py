@@ -134,7 +134,7 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
         )
     terms = game.terms[mover[start]]
     # Nobody acts at an absorbing end itself, though her region runs up to it.
-    lower, upper = np.isin(x[[0, -1]], terms.exits)
+    lower, upper = terms.is_exit(x[[0, -1]])
     at_lower, at_upper = start <= lower, stop >= x.size - upper
     if stop - start == 1 and (at_lower and lower or at_upper and upper):
         raise RefinementError(

@@ -75,7 +75,7 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         if not player.impulses.are_free:  # given sizes cannot be split
             continue
         rows = threshold_rows(player, profile[i])
-        rows = rows[~np.isin(profile[i][rows], player.terms.exits)]
+        rows = rows[~player.terms.is_exit(profile[i][rows])]
         for row, move in zip(rows, (profile[i] - x)[rows], strict=True):
             sizes = abs(move) * np.array([1, SLIGHT])
             whole, piece = player.terms.c(x[row], sizes, int(np.sign(move)))
@@ -98,16 +98,19 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
 
 def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE) -> list[int]:
     """The ways in which `strategy` pushes any of the `starts` as far as a tail lets it."""
-    x, ways = scheme.x, []
-    for tail in scheme.tails:
-        way = tail.end.direction
-        is_near = inside(x, [own.limit for own in scheme.tails])
+    x, ways = scheme.x, list[int]()
+    if not scheme.tails:
+        return ways
+    is_near = inside(x, [tail.limit for tail in scheme.tails])
+    for way in (DOWN, UP):
+        # Past the last near node, not the limit itself: a given size may be less than a step.
+        leaves = is_near & (way * strategy > way * x[is_near][::way][-1])
+        if not leaves.any() or np.isinf(scheme.tails[way == UP].limit):
+            continue
         # Far behind her threshold, the payoff may be too large to tell one target from another.
         ahead = way * x
-        first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max(initial=-np.inf))
-        rows = is_near & (ahead >= first) & inside(x, starts)
-        # Past the last near node, not the limit itself: a given size may be less than a step.
-        if np.isfinite(tail.limit) and (way * strategy[rows] > ahead[is_near].max()).any():
+        first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max())
+        if (leaves & (ahead >= first) & inside(x, starts)).any():
             ways.append(way)
     return ways
 
@@ -201,7 +204,7 @@ def _postpones(
 
 def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int) -> bool:
     """Whether the profit of one push in this `way` does not level off as the push gets longer."""
-    x, start = scheme.x, float(np.median(scheme.grid.nodes))
+    x, start = scheme.x, scheme.grid.middle
     far = nearest_node(x, start + way * _sizes_to_limit(scheme, way)[-41::20])
     profit = evaluate(player, player.jumps(x, opponent))[far]
     if player.impulses.are_free:
@@ -232,7 +235,7 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
 def _sizes_to_limit(scheme: Scheme, way: int) -> Floats:
     """From one step of the grid, to the push from its middle to where a target has run away."""
     nodes, limit = scheme.grid.nodes, scheme.tails[way == UP].limit
-    return np.geomspace(np.diff(nodes).min(), abs(limit - np.median(nodes)), 200)
+    return np.geomspace(np.diff(nodes).min(), abs(limit - scheme.grid.middle), 200)
 
 
 def _profitable_push_back(scheme: Scheme) -> str | None:

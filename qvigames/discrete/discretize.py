@@ -172,7 +172,7 @@ def _impulses(
     game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes
 ) -> Impulses:
     """Her impulses. She has none from an absorbing end."""
-    may_act = ~np.isin(x, terms.exits)
+    may_act = ~terms.is_exit(x)
     is_short = isinstance(impulses, str) and impulses == "short"
     # In the paper she acts only below the center. With open ends, a deviation may start anywhere.
     if game.symmetric and (is_short or x[core].size == x.size):
@@ -236,6 +236,8 @@ def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool
 
 def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice) -> None:
     mismatch = np.abs(values + values[::-1] if parity == "odd" else values - values[::-1])
+    if not mismatch.any():
+        return
     # Next to an end, the rounding of a mirrored node can be much of its distance from that end.
     rounding = (
         np.abs(np.gradient(values) / np.gradient(x)) * 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))

@@ -66,7 +66,7 @@ def relative_payoff(
 
 def size(player: Operators, v: Floats) -> float:
     """The largest absolute value of v on the grid proper."""
-    return max(float(v[player.core].max()), -float(v[player.core].min()))
+    return float(np.abs(v[player.core]).max())
 
 
 def scale(player: Operators, v: Floats) -> Floats | float:

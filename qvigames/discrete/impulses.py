@@ -185,7 +185,7 @@ class ListedImpulses(Impulses):
         # A push can vanish only next to a fixed target, and one that ends the game is the last.
         rows, columns = np.nonzero(allowed & (np.abs(moves) <= 2 * slack / VANISHING))
         ends = targets[rows, columns]
-        self.check_smallest(x[rows], ends, bool(terms.targets) & ~np.isin(ends, terms.exits))
+        self.check_smallest(x[rows], ends, bool(terms.targets) & ~terms.is_exit(ends))
 
     @classmethod
     def of_sizes(

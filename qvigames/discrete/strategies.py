@@ -57,8 +57,8 @@ def policies_of(scheme: Scheme, profile: Sequence[Floats]) -> Floats:
 
 def steps_at(x: Floats, states: Floats) -> Floats:
     """The length of the cell at each of the `states`; of the middle one, for a NaN."""
-    above = np.searchsorted(x, np.nan_to_num(states, nan=x[x.size // 2])).clip(1, x.size - 1)
-    return x[above] - x[above - 1]
+    cell = x[1:-1].searchsorted(np.where(np.isnan(states), x[x.size // 2], states))
+    return x[cell + 1] - x[cell]
 
 
 def idle(scheme: Scheme) -> Profile:
@@ -92,7 +92,7 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
     she pushes from both and her target does not jump.
     """
     node, steps = nearest_node(x, scheme.x), np.diff(x)
-    cell = np.searchsorted(x, scheme.x).clip(1, x.size - 1) - 1
+    cell = x[1:-1].searchsorted(scheme.x)
     strategies = []
     for player, strategy in zip(scheme.players, profile, strict=False):
         way = np.sign(strategy - x)

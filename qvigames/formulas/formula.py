@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..costs import Affine, Power
-from ..inputs import Floats
+from ..inputs import Floats, unchecked
 from .parameters import checked_parameters
 from .parser import parse
 from .tokens import FormulaError
@@ -36,8 +36,6 @@ class Formula:
         The same function, if it has the form ``fixed + scale * d**exponent``.
     """
 
-    elementwise = True  # so `sample` need not check it
-
     def __init__(
         self,
         text: str,
@@ -61,10 +59,11 @@ class Formula:
             self.power = _as_power(_expanded(self._tree, constants))
 
     def __call__(self, *arguments: ArrayLike) -> Floats:
-        arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-        zeros = np.zeros(np.broadcast(0, *arrays).shape)  # a constant has a value for each state
-        with np.errstate(all="ignore"):
-            return evaluate(self._tree, self._values(*arrays)) + zeros
+        return unchecked(self, "a formula", *arguments) + 0.0  # a number for numbers, and never -0
+
+    def elementwise(self, *arrays: Floats) -> Floats:
+        """Its value on arrays of floats. That of a constant is one number."""
+        return evaluate(self._tree, self._values(*arrays))
 
     def __repr__(self) -> str:
         return repr(self.text)

@@ -21,7 +21,7 @@ from numpy.typing import ArrayLike
 from ..costs import Power
 from ..formulas.formula import Formula, checked_parameters
 from ..formulas.parser import FormulaError
-from ..inputs import Floats, finite, one_of, reals
+from ..inputs import Bools, Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
 from .player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from .terms import PLAYER_TERMS, declared_form, read_term
@@ -122,6 +122,10 @@ class _Model:
     def fixed_targets(self) -> list[float]:
         """Those of every player who has any."""
         return [target for terms in self.terms for target in terms.targets or ()]
+
+    def is_exit(self, x: Floats) -> Bools:
+        """Whether the game ends at each state."""
+        return self.terms[0].is_exit(x)
 
     def mu(self, x: ArrayLike) -> Floats:
         """The drift."""

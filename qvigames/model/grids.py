@@ -76,6 +76,11 @@ class Grid:
         return float(self.nodes[-1] - self.nodes[0]) / 2
 
     @property
+    def middle(self) -> float:
+        """The middle node."""
+        return float(self.nodes[len(self) // 2])
+
+    @property
     def is_uniform(self) -> bool:
         """Whether the nodes are evenly spaced."""
         return bool(np.ptp(np.diff(self.nodes)) <= 1e-8 * self.step)

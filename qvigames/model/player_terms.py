@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, sample
+from ..inputs import Bools, Floats, sample, unchecked
 from .ends import Boundary
 from .terms import declared_form
 
@@ -30,22 +30,17 @@ def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
 
 def probe(term: Term, *arguments: ArrayLike) -> Floats:
     """A term's values, with NaN where it fails: far states may lie outside its domain."""
-    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
-    result = np.full(np.broadcast(0, *arrays).shape, np.nan)
+    assert not isinstance(term, str), "a game reads its formulas when it is made"
+    with suppress(TypeError, ValueError):
+        return unchecked(term, "a term", *arguments)
+    points = np.broadcast(*arguments)
+    result = np.full(points.shape, np.nan)
     with np.errstate(all="ignore"):
-        if not callable(term) or getattr(term, "elementwise", False):
-            result[...] = term(*arrays) if callable(term) else term
-            return result
-        with suppress(TypeError, ValueError):
-            return values(term, "a term", *arrays)
-        columns = [array.ravel() for array in np.broadcast_arrays(*arrays)]
-        with suppress(Exception):
-            whole = np.asarray(term(*map(np.copy, columns)))
-            return whole.reshape(result.shape).astype(float, casting="same_kind")
-        for i, point in enumerate(np.transpose(columns).tolist()):
+        for i, point in enumerate(points):
             with suppress(Exception):
-                result.flat[i] = np.asarray(term(*point)).astype(float, casting="same_kind")
-        return result
+                value = np.asarray(term(*map(float, point)))  # type: ignore[operator]
+                result.flat[i] = value.astype(float, casting="same_kind")
+    return result
 
 
 def derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
@@ -124,6 +119,10 @@ class PlayerTerms:
     def has_declared_costs(self) -> bool:
         """Whether her costs are of the forms for which Mv is found without trying every push."""
         return all(map(declared_form, self.costs.values()))
+
+    def is_exit(self, x: Floats) -> Bools:
+        """Whether the game ends at each state."""
+        return np.asarray(np.equal.outer(self.exits, x).any(axis=0))
 
     def end(self, direction: int) -> Boundary | None:
         """The end that the state meets by moving in `direction`."""

@@ -165,7 +165,7 @@ def _other_way(outcome: Outcome) -> str | None:
     except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
     target = policies_of(scheme, outcome.profile)[0, 1]
-    x = target if inside(target, nodes) else np.median(nodes)
+    x = target if inside(target, nodes) else scheme.grid.middle
     has, could = (np.interp(x, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
     if not (way * (both.profile[0] - both.scheme.x) < 0).any() or could - has <= MUCH * abs(has):
         return None

@@ -64,7 +64,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
             policies = policies + shift * np.minimum(1, longest / np.abs(shift).max(axis=0))
             policies = policies[:, ~solved]
     found = np.hstack(roots)
-    off_center = np.abs(both(found)[::2].mean(axis=0) - np.median(nodes))
+    off_center = np.abs(both(found)[::2].mean(axis=0) - scheme.grid.middle)
     found = found[:, np.argsort(off_center, kind="stable")]
     distinct = []
     while found.size:

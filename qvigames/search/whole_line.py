@@ -186,7 +186,7 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
     The borders from which she exits count too, since she may wait behind such a region.
     """
     x, borders = scheme.x, border_rows(scheme.x, strategy)
-    is_exit = np.isin(strategy, scheme.game.exits)
+    is_exit = scheme.game.is_exit(strategy)
     for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
         rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
         distances = first.distance(x[rows])
@@ -214,11 +214,11 @@ def _is_resolved(outcome: Outcome) -> bool:
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         rows = threshold_rows(player, strategy)
         is_short = np.abs(strategy - x)[rows] < LEAP * steps_at(x, x[rows])
-        is_exit = np.isin(strategy[rows], scheme.game.exits)
+        is_exit = scheme.game.is_exit(strategy[rows])
         if player.impulses.are_free and (is_short & ~is_exit).any():
             return False
         # A payoff may turn within a layer at an opponent's threshold, and at an absorbing end.
-        layers = np.flatnonzero(np.isin(x, player.terms.exits))
+        layers = np.flatnonzero(player.terms.is_exit(x))
         if scheme.has_opponent:
             layers = np.append(layers, rows)
         rows = layers.clip(1, x.size - 2)

@@ -140,7 +140,7 @@ class _Job:
 
     def _state(self, game: AnyGame, solution: Solution) -> float:
         x = solution.x
-        middle = float(x[x.size // 2])
+        middle = solution.grid.middle
         if self.grid is not None:
             return middle
         if (center := center_of(game)) is not None:
