@@ -191,7 +191,7 @@ def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Prof
     if not (finer.has_opponent and best.is_close) or np.isnan(best.miss).any():
         return carried(x, best.profile, finer), None
     # On very fine grids a Newton step is dear, and a good Jacobian spares one.
-    if len(finer.grid) > THOROUGH and (x.size < 4 * THOROUGH or found.jacobian is None):
+    if len(finer.grid) > 4 * THOROUGH and (x.size < 4 * THOROUGH or found.jacobian is None):
         found = differentiated(certifier, best)
     policies = best.policies.ravel() + found.shift()
     return with_policies(finer, policies, carried(x, best.replies, finer)), found.jacobian
