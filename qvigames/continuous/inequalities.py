@@ -125,7 +125,7 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
         scheme, [own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players)]
     )
     check_defined(scheme, profile)
-    own, best, gaps = zip(*responses(scheme, profile, patience=1), strict=True)
+    own, best, gaps = zip(*responses(scheme, profile, enough=1), strict=True)
     payoffs = [each.payoff for each in own]
     replies = tuple(each.with_best_targets for each in best)
     outcome = Outcome(scheme, profile, payoffs, list(gaps), Status.CYCLING, "", replies=replies)

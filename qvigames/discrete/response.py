@@ -121,7 +121,7 @@ def best_response(
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
     so on fine grids the work is capped, and past the cap the only bound given is infinity. A
-    response that is slow to come is also cut short once it gains `enough`.
+    response that is slow to come is also cut short once it gains the share `enough` of her payoff.
     """
 
     def gain(now: Evaluation) -> float:
@@ -132,7 +132,7 @@ def best_response(
     try:
         steps = islice(howard(player, opponent, start), MANY_STEPS + MAX_ENTRIES // player.x.size)
         for step, now in enumerate(steps):
-            if step >= MANY_STEPS and gain(now) > enough:
+            if step >= MANY_STEPS and gain(now) > enough * (size(player, start.payoff) or 1.0):
                 return now, gain(now)
     except EndlessImpulses:
         return now, np.inf
@@ -155,16 +155,15 @@ def payoffs_of(scheme: Scheme, profile: Profile) -> list[Floats]:
 
 
 def responses(
-    scheme: Scheme, profile: Profile, patience: float = np.inf
+    scheme: Scheme, profile: Profile, enough: float = np.inf
 ) -> list[tuple[Evaluation, Evaluation, float]]:
     """For each player: her strategy's evaluation, her best response's, and what that gains.
 
-    A slow response may stop once it gains `patience` times her payoff.
+    `enough` is as in `best_response`.
     """
     found = []
     for i, player in enumerate(scheme.players):
         own = evaluated(player, profile[i], opponent := scheme.opponent(profile, i))
-        enough = patience * (size(player, own.payoff) or 1.0)
         found.append((own, *best_response(player, opponent, own, enough)))
     return found
 

@@ -191,10 +191,9 @@ class Certifier:
         payoffs = [each.payoff for each in own]
         valid = reached(scheme, profile) if self.half_lines else EVERYWHERE
         # In the tails, poor strategies can chain impulses over hundreds of nodes.
-        share = MOST_GAP if scheme.tails and scheme.has_opponent else np.inf
+        enough = MOST_GAP if scheme.tails and scheme.has_opponent else np.inf
         best, gaps = [], []
         for player, opponent, start in zip(players, opponents, own, strict=True):
-            enough = share * (size(player, start.payoff) or 1.0)
             reply, gain = best_response(player, opponent, start, enough, valid)
             best.append(reply)
             gaps.append(gain)
