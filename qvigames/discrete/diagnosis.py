@@ -110,7 +110,10 @@ def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE
         # Far behind her threshold, the payoff may be too large to tell one target from another.
         ahead = way * x
         first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max())
-        if (leaves & (ahead >= first) & inside(x, starts)).any():
+        # A start to which no chain leads from the grid bears only on `valid`, which is checked.
+        is_passed = np.maximum.accumulate(way * strategy[::way])[::way] > ahead
+        last = ahead[~is_passed & (ahead >= ahead[scheme.core].max())].min(initial=np.inf)
+        if (leaves & inside(ahead, (first, last)) & inside(x, starts)).any():
             ways.append(way)
     return ways
 
