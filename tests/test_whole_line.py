@@ -174,6 +174,36 @@ def test_a_periodic_payoff_has_many_regions():
     assert s.success and s.payoff_at([0, 2 * np.pi]) == approx(wide.payoff_at(0), rel=1e-3)
 
 
+def on_the_circle(drift, running, cost, both, n=480):
+    """The value of a problem of period 2 pi, volatility 0.7 and discount 0.1, by dense matrices."""
+    x, h, one = np.arange(n) * 2 * np.pi / n, 2 * np.pi / n, np.eye(n)
+    up, down = np.roll(one, 1, axis=1), np.roll(one, -1, axis=1)
+    waiting = 0.1 * one - 0.245 * (up + down - 2 * one) / h**2 - drift * (up - down) / (2 * h)
+    size = (x - x[:, None]) % (2 * np.pi)
+    costs = cost(np.minimum(size, size.T) if both else size)
+    v, last = np.linalg.solve(waiting, running(x)), np.inf
+    while np.abs(v - last).max() > 1e-9:
+        target = (v - costs).argmax(axis=1)
+        paid = costs[np.arange(n), target]
+        acts = v[target] - paid - v > (running(x) - waiting @ v) * h**2
+        matrix = np.where(acts[:, None], one - one[target], waiting)
+        v, last = np.linalg.solve(matrix, np.where(acts, -paid, running(x))), v
+    return lambda states: np.interp(states, x, v, period=2 * np.pi)
+
+
+@pytest.mark.parametrize(
+    ("drift", "cost", "direction"),
+    [(0, "0.3", "both"), (0, "1 + 0.01d", "up"), (0, "0.5 + 0.1d^2", "up")],
+)
+def test_a_periodic_payoff_is_stated_only_where_the_tails_follow_it(drift, cost, direction):
+    game = ControlProblem(drift, 0.7, 0.1, "sin(x)", cost, direction)
+    truth = on_the_circle(drift, np.sin, lambda d: game.cost(0, d), direction == "both")
+    s, x = qg.solve(game), np.linspace(-40, 40, 801)
+    x = x[s.players[0].knows(x)]
+    assert s.success and np.ptp(x) > 2 * np.pi
+    assert s.payoff_at(x) == approx(truth(x), rel=3e-3)
+
+
 def test_the_long_steps_of_a_tail_do_not_fall_in_with_a_wave():
     s = qg.solve(ControlProblem(0, 1, 0.1, "cos(x)", 8))
     assert s.success and s.threshold is None and s.payoff_at(0) == approx(1 / 0.6, rel=1e-3)

@@ -21,6 +21,7 @@ from ..discrete.strategies import Interval, carried, inside, interval_around, re
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Floats
 from ..limits import FEW_STEPS, TOLERANCE, VANISHING
+from ..model.passage import PIECES
 from .default_method import PATIENCE, search
 from .whole_line import FINER
 
@@ -138,10 +139,12 @@ def check(outcome: Outcome) -> Check:
         misfit = np.where(
             jumps.active, jumps(stated) - stated, player.waiting(stated) / player.rate
         )
-        residual = np.max([np.abs(misfit), own.acting, own.waiting], axis=0)
+        residual = np.max([np.abs(misfit), own.acting * ~own.acts, own.waiting], axis=0)
         # Where another target would be better, it is there that nodes are lacking.
         np.maximum.at(residual, nearest_node(x, own.best), own.acting)
-        sizes = np.maximum(sizes, [error, residual / (TOLERANCE * _range(player, stated))])
+        allowed = TOLERANCE * _range(player, stated)
+        sizes = np.maximum(sizes, [error, residual / allowed])
+        sizes = np.maximum(sizes, _hidden(player) / allowed)
         rather = np.select([~best.acts, ~own.acts], ["wait", "push"], "push to another target")
         for row in np.flatnonzero((error > 1) & (best.strategy != own.strategy)):
             changes[x[row]] = f"{player.terms.name} would rather {rather[row]}"
@@ -185,6 +188,15 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
     level = np.median((v - stated)[player.core])
     allowed = (TOLERANCE + gap / whole) * _range(player, stated) + gap * (not is_patient(player))
     return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
+
+
+def _hidden(player: Operators) -> Floats:
+    """What a crest or trough of f could add to her payoff, in the cells beside each node of a tail."""
+    x, hidden = player.x, np.zeros(player.x.size)
+    cells = np.delete(np.arange(x.size - 1), slice(player.core.start, player.core.stop - 1))
+    f = player.terms.f(np.linspace(x[cells], x[cells + 1], PIECES))
+    hidden[cells] = (np.ptp(f, axis=0) - np.abs(f[-1] - f[0])) / player.terms.rate
+    return np.maximum(hidden, np.roll(hidden, 1)) * ~inside(x, x[player.core])
 
 
 def _range(player: Operators, v: Floats) -> Floats:
