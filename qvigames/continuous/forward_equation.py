@@ -180,7 +180,8 @@ def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
                 arrives = origin == end.at and diffusion.is_attainable(end, nodes[inner])
                 jumps[inner] = edge if arrives else inner
     jumps |= dict(np.searchsorted(nodes, [(x, y) for x, (_, y) in moves.items()]).tolist())
-    links[list(jumps)], times[list(jumps)] = 0, INSTANT
+    links[list(jumps)] = 0
+    times[list(jumps)] = INSTANT
     links[list(jumps), list(jumps.values())] = 1
     laws = _late_laws(links, times / LATE)
     return Chain(nodes, laws, times, edges, Density(x, hats, tails))

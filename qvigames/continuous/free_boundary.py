@@ -31,7 +31,8 @@ def paste(
 ) -> tuple[list[Region], float]:
     """Solve the pasting conditions; a symmetric game has only player 1's to solve."""
     game, ends = evaluator.game, solution.diffusion.bounds
-    center, span = center_of(game), float(np.ptp(solution.x))
+    center = center_of(game)
+    span = float(np.ptp(solution.x))
     own = [region for region in regions if center is None or region.mover == 0]
     if not any(region.borders for region in own):
         return regions, 0.0
@@ -55,7 +56,8 @@ def paste(
         return found + ([] if center is None else [each.mirrored(center) for each in found[::-1]])
 
     def conditions(states: Floats) -> Floats:
-        trial, errors = moved(states), []
+        trial = moved(states)
+        errors = []
         payoffs = {i: evaluator.waiting_payoff(i, trial) for i in {region.mover for region in own}}
         for region in trial[: len(own)]:
             v, size = payoffs[region.mover], sizes[region.mover]
@@ -103,7 +105,8 @@ def _errors(
     game = domain.diffusion.game
     if way * (y - b) <= 0:
         raise RefinementError("a push has shrunk to nothing")
-    terms, (behind, ahead) = game.terms[region.mover], domain.diffusion.ends[::way]
+    terms = game.terms[region.mover]
+    behind, ahead = domain.diffusion.ends[::way]
     is_threshold = b == (region.high if way == UP else region.low)
     room = abs(b - behind.at)
     if is_left_at_once(game, b, way if is_threshold else -way):
@@ -127,7 +130,8 @@ def _newton(
 
     The `sizes` are those of the unknowns' pushes. A Jacobian is kept for as long as it works.
     """
-    errors, jacobian = conditions(states), None
+    errors = conditions(states)
+    jacobian = None
     room = np.minimum(states - ends[0], ends[1] - states)
     nudges = SLIGHT * np.where(room > 0, np.minimum(sizes, room / SMALL), sizes)
     nudges *= np.where(states + 2 * nudges < ends[1], 1, -1)

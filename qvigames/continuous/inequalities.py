@@ -55,13 +55,15 @@ def check(strategies: Strategies, shape: Shape, solution: Solution) -> Interval:
 
 
 def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
-    x, targets = scheme.x, strategies.targets(scheme.x)
+    x = scheme.x
+    targets = strategies.targets(scheme.x)
     chain = _chain_payoffs(scheme, targets, shape)
     is_pushed = (targets != x).any(axis=0)
     is_exact = is_pushed | strategies.domain.holds(x)
     is_start = inside(x, shape.limits) & inside(x, [tail.trusted for tail in scheme.tails])
     is_essential = inside(x, shape.essential) | ~is_pushed
-    holds, payoffs = np.ones(x.size, dtype=bool), np.array(chain)
+    holds = np.ones(x.size, dtype=bool)
+    payoffs = np.array(chain)
     for i, (player, v) in enumerate(zip(scheme.players, payoffs, strict=True)):
         v[is_exact] = strategies.payoff(i, x[is_exact], targets[:, is_exact])
         if is_patient(player):  # the chain's error is then nearly all in the level
@@ -152,7 +154,8 @@ def _no_better_push(
     is_essential: Bools,
 ) -> Bools:
     """Where MV <= V. It must hold at the essential states."""
-    x, (value, target) = scheme.x, player.M(v)
+    x = scheme.x
+    value, target = player.M(v)
     if scheme.impulses == "short" and not player.terms.targets:
         # Past the mirror state, she may still push to any state of the grid.
         free = NodeImpulses(player.terms, x, player.core, player.impulses.may_act, short=False)
@@ -175,7 +178,8 @@ def _no_better_push(
 
 def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -> Bools:
     """Where her target moves continuously. It must at the essential states."""
-    x, way = player.x, np.sign(target - player.x)
+    x = player.x
+    way = np.sign(target - player.x)
     allowed = 0.0 if player.terms.targets else LEAP * np.ptp(x[player.core]) + 2 * np.diff(x)
     leaps = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(target)) > allowed)
     for row in np.flatnonzero(leaps & is_essential[1:] & is_essential[:-1]):

@@ -159,7 +159,9 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
             f"the solution is {solution.status}, so its strategies are the grid's and not the "
             f"game's, and have no long run. {solution.message}"
         )
-    first, diffusion, moves = process.start, process.diffusion, _moves(process)
+    first = process.start
+    diffusion = process.diffusion
+    moves = _moves(process)
     stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
     chain = chain_on(diffusion, mesh_over(process, stations), moves)
     nodes = chain.nodes
@@ -215,7 +217,8 @@ def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> Lo
     players = tuple(_averages(game.terms, terms, density, pushes, levels) for terms in game.terms)
     reason = None
     if not pushes and std < math.inf and not game.sigma(mean):
-        reason, std = "the state comes to rest", 0.0
+        reason = "the state comes to rest"
+        std = 0.0
     first = vars(players[0])
     return LongRun(solution, start, math.inf, players, reason, mean, std, pushes, density, **first)
 

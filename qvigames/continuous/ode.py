@@ -96,7 +96,8 @@ def _joined(across: Floats, forward: Bools, lengths: Floats, given: Floats) -> F
     units = np.stack([np.ones(lengths.size), lengths])
     panel = np.arange(n)
     start, end = panel + ~forward, panel + forward
-    bands, sides = np.zeros((5, 2 * n + 2)), np.zeros((2 * n + 2, 4))
+    bands = np.zeros((5, 2 * n + 2))
+    sides = np.zeros((2 * n + 2, 4))
 
     def put(row: Ints | int, column: Ints | int, value: Floats | float) -> None:
         bands[2 + np.subtract(row, column), column] = value
@@ -125,8 +126,11 @@ def _coefficients(game: AnyGame, terms: PlayerTerms, x: Floats) -> Floats:
 
 def _edges(game: AnyGame, terms: PlayerTerms, breaks: Floats, running: float) -> Floats:
     """Halve the panels until each can be crossed to rounding error; `running` is the size of f."""
-    left, width = breaks[:-1], np.diff(breaks)
-    first_width, size, edges = width, None, [breaks[-1:]]
+    left = breaks[:-1]
+    width = np.diff(breaks)
+    first_width = width
+    size = None
+    edges = [breaks[-1:]]
     while left.size:
         if left.size + sum(part.size for part in edges) > MAX_PANELS:
             raise RefinementError(

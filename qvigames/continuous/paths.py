@@ -70,8 +70,10 @@ class Ensemble:
     def __post_init__(self) -> None:
         process, n = self.process, self.paths
         self.payoffs = np.zeros((process.rates.size, n))
-        self.earned, self.label = self.payoffs.copy(), np.arange(n)
-        self.x, self.t = np.full(n, process.start), np.zeros(n)
+        self.earned = self.payoffs.copy()
+        self.label = np.arange(n)
+        self.x = np.full(n, process.start)
+        self.t = np.zeros(n)
         self.to_tick = self.dt * (1 - self.rng.random(n))
         self.low, self.high = np.empty(n), np.empty(n)
         self.late = DISCOUNTED / process.rates.min()
@@ -93,7 +95,8 @@ class Ensemble:
         for count in range(steps) if steps else itertools.count():
             local = process.local(self.x)
             self.to_tick -= self.step(local, self.next_step(local))
-            is_tick, inside = self.to_tick <= 0, process.inside(self.x)
+            is_tick = self.to_tick <= 0
+            inside = process.inside(self.x)
             running = [terms.f(inside) for terms in process.game.terms]
             self.earned += self.dt * is_tick * self.weights(self.t) * running
             self.to_tick[is_tick] = self.dt
@@ -164,7 +167,8 @@ class Ensemble:
             odds = rng.wald(mean, a * a / (before**2 * dt[hit] + 1e-100 * a * a))
             dt[hit] *= odds / (1 + odds)
             end[hit] = level
-        self.x, self.t = end, self.t + dt
+        self.x = end
+        self.t = self.t + dt
         return dt
 
     def keep_within(self, wall: Wall, local: Local, end: Floats, dt: Floats) -> Floats:
@@ -222,7 +226,8 @@ class Ensemble:
         """End the paths `rows`, which are at an absorbing end, and pay what is due there."""
         at_top = self.x[rows] == self.process.game.state_space[1]
         for i, terms in enumerate(self.process.game.terms):
-            lower, upper = terms.amount(-1), terms.amount(1)
+            lower = terms.amount(-1)
+            upper = terms.amount(1)
             self.earned[i, rows] += self.weights(self.t[rows])[i] * np.where(at_top, upper, lower)
         self.death[rows] = self.t[rows]
 

@@ -139,7 +139,8 @@ class Evaluator:
 
     def _condition(self, player: int, border: Border, way: int) -> Condition:
         """Her condition at `border`, but for the V(target) that a push adds to its datum."""
-        terms, (x, target, mover) = self.game.terms[player], border
+        terms = self.game.terms[player]
+        x, target, mover = border
         if not mover:
             return (self.domain.above if way == UP else self.domain.below).conditions[player]
         if is_left_at_once(self.game, x, -way):  # the ODE itself holds there

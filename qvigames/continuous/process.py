@@ -49,7 +49,8 @@ class Process:
             targets = [player.target(x) for player in solution.players]
         else:
             players = [player.extended() for player in solution.players]
-            x, targets = players[0].x, [player.target for player in players]
+            x = players[0].x
+            targets = [player.target for player in players]
         target, mover = merged(x, targets)
         if solution.has_given_sizes:  # along a tail, one long step stands for many pushes
             least = np.gradient(x) * ~inside(x, grid)

@@ -64,7 +64,8 @@ class Strategies:
 
     def slope(self, player: int, x: Floats) -> Floats:
         """Her marginal value. In a region it is found by differences, taken towards its inside."""
-        slope, waits = np.empty(x.shape), np.ones(x.shape, dtype=bool)
+        slope = np.empty(x.shape)
+        waits = np.ones(x.shape, dtype=bool)
         for region in self.regions:
             low, high = np.clip([region.low, region.high], *self.domain.diffusion.bounds)
             own = inside(x, (low, high)) & (low < high) & ~self.game.is_exit(x)
@@ -230,7 +231,8 @@ class RefinedPlayer(Strategy):
         return None
 
     def _states(self, x: ArrayLike) -> Floats:
-        states, (low, high) = reals(x, "x").ravel(), self.valid
+        states = reals(x, "x").ravel()
+        low, high = self.valid
         for state in states[~inside(states, self.valid)]:
             is_state = inside(state, self.strategies.domain.diffusion.bounds)
             reason = "the strategies change shape" if is_state else "the state space ends"
@@ -276,7 +278,8 @@ class Refined(Result):
             (f"player {number}", describe(own, 9))
             for number, own in enumerate(self.players, start=1)
         ]
-        (low, high), where = self.valid, "the whole state space"
+        low, high = self.valid
+        where = "the whole state space"
         if self.valid != self.diffusion.bounds:
             where = (
                 f"[{low:.4g}, {high:.4g}]; farther out, a player would rather wait, chain or force"

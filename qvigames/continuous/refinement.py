@@ -74,7 +74,8 @@ def _better_start(solution: Solution, shape: Shape) -> tuple[Solution, Shape] | 
 
 def _refined(solution: Solution, shape: Shape) -> Refined:
     diffusion = solution.diffusion
-    game, regions = diffusion.game, list(shape.regions)
+    game = diffusion.game
+    regions = list(shape.regions)
     for row, end in zip((0, -1), diffusion.ends, strict=True):
         # Her region keeps the state from an end where the game fails.
         if end.failure is not None and regions and regions[row].direction != end.direction:
@@ -113,7 +114,8 @@ def _domain(solution: Solution, pushes: Floats) -> Domain:
     diffusion = solution.diffusion
     span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
     # The payoff at an exit is known, however far it is.
-    x, limits = np.append(span, np.setdiff1d(pushes, diffusion.game.exits)), []
+    x = np.append(span, np.setdiff1d(pushes, diffusion.game.exits))
+    limits = []
     for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True):
         # Towards a singular end, the room is a share of what is left.
         last = end.at + (edge - end.at) / FIRST_PANELS if end.is_singular else end.at

@@ -92,7 +92,8 @@ def shape_of(solution: Solution) -> Shape:
     target, mover = merged(x, [player.target for player in players])
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
-    essential, valid = solution.x[[0, -1]], EVERYWHERE
+    essential = solution.x[[0, -1]]
+    valid = EVERYWHERE
     if solution.has_open_ends and solution.success:
         states = [
             x for own in solution.players for x in own.band or (own.threshold, own.threshold_target)
@@ -102,7 +103,8 @@ def shape_of(solution: Solution) -> Shape:
     low, high = float(essential.min()), float(essential.max())
     if (rows := np.flatnonzero(chained & inside(x, (low, high)))).size:
         row = rows[np.argmin(mover[rows])]
-        who, where = game.terms[mover[row]].name, place(x[row])
+        who = game.terms[mover[row]].name
+        where = place(x[row])
         if mover[landing[row]] != mover[row]:
             raise RefinementError(f"{who} forces the opponent's hand from {where}")
         raise RefinementError(
@@ -135,7 +137,8 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
     terms = game.terms[mover[start]]
     # Nobody acts at an absorbing end itself, though her region runs up to it.
     lower, upper = terms.is_exit(x[[0, -1]])
-    at_lower, at_upper = start <= lower, stop >= x.size - upper
+    at_lower = start <= lower
+    at_upper = stop >= x.size - upper
     if stop - start == 1 and (at_lower and lower or at_upper and upper):
         raise RefinementError(
             f"{terms.name} acts only an instant before the game would stop, which no "

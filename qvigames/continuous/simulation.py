@@ -167,7 +167,8 @@ def _checked_ensemble(
             return ensemble
         # At best the bias is of second order, so a milder cut would not do.
         shorter = np.clip(np.sqrt(excess), 2, COARSER)
-        dt, coarseness = float(dt / shorter), coarseness / shorter
+        dt = float(dt / shorter)
+        coarseness = coarseness / shorter
 
 
 def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str) -> None:

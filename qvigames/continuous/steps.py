@@ -99,7 +99,8 @@ class Stepper(Process):
             reach = np.abs(volatility) * np.sqrt(dt) + np.abs(drift) * dt
             low = np.maximum(x - reach, (x + self.domain[0]) / 2)
             high = np.minimum(x + reach, (x + self.domain[1]) / 2)
-            ends, chord = np.array([high, low]), high - low + TINY
+            ends = np.array([high, low])
+            chord = high - low + TINY
             if varies(game.drift):
                 changing += np.abs(np.subtract(*game.mu(ends))) / chord
             if varies(game.volatility):
@@ -121,8 +122,10 @@ class Stepper(Process):
 
 def platen_step(process: Stepper, local: Local, dt: Floats, normal: Floats) -> Floats:
     """The explicit weak order-two scheme of Kloeden and Platen."""
-    (x, drift, volatility), root = local, np.sqrt(dt)
-    mean, spread = x + drift * dt, volatility * root
+    x, drift, volatility = local
+    root = np.sqrt(dt)
+    mean = x + drift * dt
+    spread = volatility * root
     end = euler = mean + spread * normal
     if varies(process.game.drift):
         # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.

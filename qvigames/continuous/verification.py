@@ -38,9 +38,13 @@ def verify(solution: Solution) -> Verification:
     core = outcome.scheme.core
     is_valid = inside(scheme.x, solution.valid) | np.isnan(solution.valid[0])
     is_judged = inside(scheme.x, x) & is_valid
-    residual, ties, kinks, jumps = 0.0, [], [], []
+    residual = 0.0
+    ties = []
+    kinks = []
+    jumps = []
     for i, player in enumerate(scheme.players):
-        strategy, v = profile[i], outcome.payoffs[i]
+        strategy = profile[i]
+        v = outcome.payoffs[i]
         opponent = scheme.opponent(profile, i)
         switches = solution.players[i].switches()
         errors, differences = _residual(player, strategy, opponent, v)
@@ -138,7 +142,8 @@ def _kinks(
 
 def _jumps(v: Floats, opponent_switches: Ints) -> list[int]:
     """The nodes where the payoff jumps, which it can only where the opponent's target does."""
-    found, rise = [], np.abs(np.diff(v))
+    found = []
+    rise = np.abs(np.diff(v))
     for a, b in opponent_switches:
         nearby = np.median(np.r_[rise[max(a - 3, 0) : a], rise[b : b + 3]])
         if abs(v[b] - v[a]) > 3 * (b - a) * nearby + 1e-6 * np.ptp(v):

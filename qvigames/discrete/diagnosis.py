@@ -56,7 +56,8 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
     impulse pays no more than she gains when it is repeated. *One-sided*: a million tiny impulses
     cost no more than the one at her threshold.
     """
-    x, strategies = scheme.x, scheme.strategies(profile)
+    x = scheme.x
+    strategies = scheme.strategies(profile)
     for i, player in enumerate(scheme.players):
         if player.terms.targets:
             continue
@@ -98,7 +99,8 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
 
 def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE) -> list[int]:
     """The ways in which `strategy` pushes any of the `starts` as far as a tail lets it."""
-    x, ways = scheme.x, list[int]()
+    x = scheme.x
+    ways = list[int]()
     if not scheme.tails:
         return ways
     is_near = inside(x, [tail.limit for tail in scheme.tails])
@@ -196,7 +198,8 @@ def _postpones(
     scheme: Scheme, player: Operators, strategy: Floats, opponent: Jumps, v: Floats
 ) -> bool:
     """Whether her payoff rests on pushes that pay, and begin only near a truncation point."""
-    x, rows = scheme.x, border_rows(scheme.x, strategy)
+    x = scheme.x
+    rows = border_rows(scheme.x, strategy)
     is_near = inside(x, [tail.cut for tail in scheme.tails])
     rows = rows[~is_near[rows]]
     if not (player.impulses.cost(x[rows], strategy[rows]) < 0).any():
@@ -222,14 +225,17 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     A convex cost asks for those. They are priced by the slope of her payoff v, far out, where
     she can get in one push however much of the way her opponent guards.
     """
-    x, limit, player = scheme.x, scheme.tails[way == UP].limit, scheme.players[i]
+    x = scheme.x
+    limit = scheme.tails[way == UP].limit
+    player = scheme.players[i]
     if np.isinf(limit) or not player.impulses.are_free:
         return False
     last = int(nearest_node(x, np.array(limit)))
     before = last - way
     if scheme.has_opponent and (scheme.strategies(profile)[1 - i] != x)[[before, last]].any():
         return False
-    step, sizes = abs(x[last] - x[before]), _sizes_to_limit(scheme, way)
+    step = abs(x[last] - x[before])
+    sizes = _sizes_to_limit(scheme, way)
     sizes = sizes[sizes <= step]
     profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
     return bool(profit.max(initial=0) > 0)
@@ -247,7 +253,8 @@ def _profitable_push_back(scheme: Scheme) -> str | None:
         return None
     middle = scheme.grid.nodes.mean()
     for terms in (player.terms for player in scheme.players):
-        way, tail = terms.direction, scheme.tails[terms.direction == UP]
+        way = terms.direction
+        tail = scheme.tails[terms.direction == UP]
         if terms.targets or np.isfinite(tail.end.at) or np.isinf(tail.cut):
             continue
         sizes = abs(tail.cut - middle) * np.array([1 / 2, 1])

@@ -78,7 +78,8 @@ def scheme_on(
 
     With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
     """
-    game, center = diffusion.game, center_of(diffusion.game)
+    game = diffusion.game
+    center = center_of(diffusion.game)
     differences = one_of(options["differences"], "differences", ("upwind", "central"))
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
@@ -86,7 +87,8 @@ def scheme_on(
     solved_for = game.solved_for
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
-    x, core = grid.nodes, slice(0, len(grid))
+    x = grid.nodes
+    core = slice(0, len(grid))
     if (volatility := game.sigma(x)).max() <= 0 > volatility.min():
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
     if is_open:
@@ -139,10 +141,12 @@ def _put_real_ends(rows: Floats, diffusion: Diffusion, terms: PlayerTerms, x: Fl
     for row, way in ENDS:
         if (end := terms.end(way)) is None or end.at != x[row]:
             continue
-        inward, f = 0.0, terms.rate * end.amount
+        inward = 0.0
+        f = terms.rate * end.amount
         if end.kind != "absorbing":
             # The end node stands for half a cell, which makes the reflection of second order.
-            step, drift = abs(x[row - way] - end.at), way * game.mu(end.at)
+            step = abs(x[row - way] - end.at)
+            drift = way * game.mu(end.at)
             spread = game.sigma(end.at) ** 2 / step
             inward = (spread + max(-drift, 0)) / step
             f = terms.f(end.at) - end.amount * (spread + max(drift, 0))

@@ -117,15 +117,18 @@ Corrector = Callable[[Floats, float], tuple[Floats, slice, Floats]]
 
 def _with_level(player: Operators, correct: Corrector, guess: Floats) -> tuple[float, Floats]:
     middle = (player.core.start + player.core.stop) // 2
-    level, v = float(guess[middle]), guess - guess[middle]
+    level = float(guess[middle])
+    v = guess - guess[middle]
     # How the corrections respond to the level: a constant, but for the errors of their matrix.
     first = correct(v, level)[0]
     trial = abs(level) + size(player, first) or 1.0
     response = (first - correct(v, level + trial)[0]) / trial
     for _ in range(FEW_STEPS):
-        last, v = v, correct(v, level)[0]
+        last = v
+        v = correct(v, level)[0]
         rise = v[middle] / response[middle]
-        level, v = level + rise, v - rise * response
+        level = level + rise
+        v = v - rise * response
         if (np.abs(v - last) <= ROUNDING * scale(player, v)).all():
             break
     return level, v
@@ -156,7 +159,8 @@ def _tridiagonal(player: Operators, jumps: Jumps) -> Corrector | None:
     if info:
         raise np.linalg.LinAlgError(LOST_DISCOUNT)
     coupled = borders[end[borders] < active.size]
-    landings, jumping = end[coupled] - low, np.flatnonzero(active)
+    landings = end[coupled] - low
+    jumping = np.flatnonzero(active)
     end, total = end[jumping], total[jumping]
     # How a unit change at each coupled border spreads, and comes back to it by its jump.
     units = np.zeros((high - low, coupled.size or 1), order="F")  # LAPACK needs a column

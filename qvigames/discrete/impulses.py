@@ -62,7 +62,8 @@ class Impulses(ABC):
             return -self.terms.reward(x, target, self.terms)
         except ValueError:
             # Along the tails a cost may overflow, or fail at their very end. Nobody pushes so far.
-            cost, size = np.zeros(x.shape), np.abs(target - x)
+            cost = np.zeros(x.shape)
+            size = np.abs(target - x)
             for way, term in self.terms.costs.items():
                 own = way * (target - x) > 0
                 cost[own] = probe(term, x[own], size[own])
@@ -81,7 +82,8 @@ class Impulses(ABC):
 
     def check_smallest(self, x: Floats, target: Floats, can_vanish: Bools | bool) -> None:
         """Refuse the smallest impulses if their cost is huge, or if they pay as they vanish."""
-        cost, prefix = self.cost(x, target), self.terms.prefix
+        cost = self.cost(x, target)
+        prefix = self.terms.prefix
         if cost.max(initial=0) > NEVER:
             raise ValueError(f"{prefix}cost is too large to compute with; rescale the payoffs")
         pays = (cost < 0) & can_vanish
@@ -106,7 +108,8 @@ class NodeImpulses(Impulses):
         self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, short: bool
     ) -> None:
         super().__init__(terms, x, core, may_act)
-        row, last = np.arange(x.size), x.size - 1
+        row = np.arange(x.size)
+        last = x.size - 1
         highest = last - 1 - row if short else last
         self.highest = np.where(may_act & (UP in terms.costs), np.maximum(highest, row), row)
         self.lowest = np.where(may_act & (-UP in terms.costs), 0, row)
@@ -118,7 +121,8 @@ class NodeImpulses(Impulses):
 
     def _search(self, way: int) -> Callable[[Floats, float, Floats | None], tuple[Floats, Ints]]:
         """The fastest way to the maxima. It sees the nodes in the order in which she pushes."""
-        x, form = self.x[::way], declared_form(self.terms.costs[way])
+        x = self.x[::way]
+        form = declared_form(self.terms.costs[way])
         reach = self.highest if way == UP else x.size - 1 - self.lowest[::-1]
         reach = np.maximum.accumulate(np.where(reach > np.arange(x.size), reach, 0)[::-1])[::-1]
         reach = reach[reach > 0]
@@ -136,7 +140,8 @@ class NodeImpulses(Impulses):
         return BlockSearch(reach, lambda i, j: self.cost(x[i], x[j]))
 
     def best(self, v: Floats, tie: float, floor: Floats | None = None) -> tuple[Floats, Floats]:
-        value, target = np.full(v.size, -np.inf), self.x.copy()
+        value = np.full(v.size, -np.inf)
+        target = self.x.copy()
         for way, search in self.searches.items():
             own, node = search(v[::way], tie, None if floor is None else floor[::way])
             rows = slice(own.size)

@@ -46,7 +46,8 @@ class MonotoneSearch:
 
     def __init__(self, z: Floats, reach: Ints, cost: Power) -> None:
         self.z, self.reach, self.cost = z, reach, cost
-        rows, convex = reach.size, cost.curvature > 0
+        rows = reach.size
+        convex = cost.curvature > 0
         boxes = [np.array([[0], [rows - 1], [1 if convex else rows], [reach[-1 if convex else 0]]])]
         for k in range((rows - 1).bit_length()):
             first = np.arange(0, rows - 2**k, 2 ** (k + 1))

@@ -87,7 +87,9 @@ class Jumps:
             weights = np.zeros(self.node.size) if self.weight is None else self.weight.copy()
             weights[rows] = 0.0 if weight is None else weight
         new = Jumps(self.active.copy(), self.node.copy(), self.reward.copy(), weights)
-        new.active[rows], new.node[rows], new.reward[rows] = True, node, reward
+        new.active[rows] = True
+        new.node[rows] = node
+        new.reward[rows] = reward
         return new
 
     def __call__(self, v: Floats) -> Floats:

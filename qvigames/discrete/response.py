@@ -63,14 +63,16 @@ def evaluated(
     jumps = player.jumps(strategy, opponent)
     level, v = relative_payoff(player, jumps, guess)
     # A payoff may be a small difference of large ones: the cost of a push, and what it leads to.
-    slack, worth = SLACK * np.maximum(scale(player, v), size(player, jumps.reward)), v
+    slack = SLACK * np.maximum(scale(player, v), size(player, jumps.reward))
+    worth = v
     if x[core].size < x.size:
         # Ties go to the farthest target, and with open ends there is none. So a tie in the
         # opponent's region goes to its border, by a rounding error off the nodes inside.
         worth = v - slack / 2 * (opponent.active & np.roll(opponent.active, player.terms.direction))
     floor = None if player.terms.has_declared_costs else v - MARGIN * np.ptp(v[core])
     value, best = player.impulses.best(worth, noise(v[core]), floor)
-    acting, waiting = value - v, player.gain_from_waiting(v, level) / player.rate
+    acting = value - v
+    waiting = player.gain_from_waiting(v, level) / player.rate
     if player.priority:
         np.copyto(waiting, opponent(v) - v, where=opponent.active & (waiting > -np.inf))
     else:
@@ -178,7 +180,8 @@ def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
 
 def _retreat(x: Floats, now: Evaluation, release: Bools, strength: float) -> Bools:
     """The nodes over which the kink at a released node is paid off by the loss from waiting."""
-    retreat, steps = np.zeros_like(release), np.gradient(x)
+    retreat = np.zeros_like(release)
+    steps = np.gradient(x)
     for start, stop in runs(now.acts):
         if release[run := slice(start, stop)].any():
             kink = now.waiting[run] / steps[run]

@@ -127,7 +127,8 @@ class Scheme:
         """
         own = self.players[player]
         value, target = own.M(v)
-        waiting, acting = own.gain_from_waiting(v), value - v
+        waiting = own.gain_from_waiting(v)
+        acting = value - v
         units = own.rate if len(self.players) == 2 else 1.0
         return np.where(waiting / units <= acting, target, self.x), np.maximum(waiting, acting)
 
@@ -141,7 +142,8 @@ class Scheme:
 
     def opponent(self, profile: Sequence[Floats], player: int) -> Jumps:
         """The jumps of her opponent's strategy, with the gains that they bring her."""
-        x, nobody = self.x, Jumps.none(self.x.size)
+        x = self.x
+        nobody = Jumps.none(self.x.size)
         if not self.has_opponent:
             return nobody
         strategy = self.strategies(profile)[1 - player]

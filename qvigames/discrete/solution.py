@@ -127,7 +127,8 @@ class OfPlayer1(Generic[T]):
     """An attribute of a result that is its first player's."""
 
     def __set_name__(self, owner: type, name: str) -> None:
-        self.name, self.__doc__ = name, f"Player 1's `{name}`."
+        self.name = name
+        self.__doc__ = f"Player 1's `{name}`."
 
     def __get__(self, result: "Result | None", owner: type) -> T:
         return getattr(result.players[0], self.name) if result else self  # type: ignore[return-value]
@@ -201,7 +202,8 @@ class PlayerSolution(Strategy):
     @property
     def regions(self) -> list[Interval]:
         """The intervals of states in which she acts; infinite where they have no border."""
-        whole, borders = self.extended(), dict(self.borders)
+        whole = self.extended()
+        borders = dict(self.borders)
         spans = whole.x[runs(whole.intervenes) - np.arange(2)].tolist()
         return [
             (low if low in borders else -np.inf, high if high in borders else np.inf)
@@ -221,12 +223,14 @@ class PlayerSolution(Strategy):
 
     def payoff_at(self, x: ArrayLike) -> Floats:
         """Her payoff, interpolated. It is NaN beyond the nodes, and where it is not `known`."""
-        whole, states = self.extended(), reals(x, "x")
+        whole = self.extended()
+        states = reals(x, "x")
         return self._if_known(states, interpolated(states, whole.x, whole.payoff, self.x))
 
     def slope_at(self, x: ArrayLike) -> Floats:
         """Her marginal value V', by differences. It is NaN where `payoff_at` is."""
-        whole, states = self.extended(), reals(x, "x")
+        whole = self.extended()
+        states = reals(x, "x")
         # The interpolation is smooth along the tails, so that a short difference is better there.
         step = steps_at(whole.x, states) / np.where(inside(states, self.x), 1, LEAP**2)
         around = np.clip([states - step, states + step], whole.x[0], whole.x[-1])
@@ -475,7 +479,8 @@ def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
             x = rounded if rounded or abs(x) <= error else float(f"{x:.1g}")
         return f"{x + 0.0:.{digits}g}"
 
-    parts, pushes = [], [whole._push(way) for way in (UP, DOWN)]
+    parts = []
+    pushes = [whole._push(way) for way in (UP, DOWN)]
     for way, (b, y), word, behind in zip(
         (UP, DOWN), pushes, ("up", "down"), ("above", "below"), strict=True
     ):

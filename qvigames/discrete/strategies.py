@@ -72,7 +72,8 @@ def admissible(scheme: Scheme, profile: Sequence[Floats]) -> Profile:
     A player must act at her compulsory end. Player 2 cannot act where player 1 does. Mirrored
     strategies act on their own sides of the center, though a deviation need not.
     """
-    x, strategies = scheme.x, list[Floats]()
+    x = scheme.x
+    strategies = list[Floats]()
     for player, given in zip(scheme.players, profile, strict=True):
         strategy = np.where(strategies[0] != x, x, given) if strategies else given.copy()
         if scheme.symmetric:
@@ -91,7 +92,8 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
     A state takes the target of the nearest node; or one between those of its two neighbours, if
     she pushes from both and her target does not jump.
     """
-    node, steps = nearest_node(x, scheme.x), np.diff(x)
+    node = nearest_node(x, scheme.x)
+    steps = np.diff(x)
     cell = x[1:-1].searchsorted(scheme.x)
     strategies = []
     for player, strategy in zip(scheme.players, profile, strict=False):
@@ -109,7 +111,8 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
 
     With no shape, each player pushes to her target from everywhere behind her threshold.
     """
-    x, strategies = scheme.x, []
+    x = scheme.x
+    strategies = []
     for i, (threshold, target) in enumerate(policies.reshape(-1, 2)):
         player = scheme.players[i]
         way = scheme.players[i].terms.direction
@@ -130,7 +133,8 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
 
 def reached(scheme: Scheme, profile: Profile) -> Interval:
     """The lowest and the highest node to which play gets, from between the thresholds."""
-    x, first = scheme.x, scheme.players[0]
+    x = scheme.x
+    first = scheme.players[0]
     jumps = first.jumps(profile[0], scheme.opponent(profile, 0))
     acts = np.flatnonzero(jumps.active)
     core = np.arange(x.size)[scheme.core]

@@ -175,7 +175,8 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     last = edge + direction * length
     if room < length:
         last = end.at - direction * nearest * end.is_singular
-    nodes, failure = np.empty(0), None
+    nodes = np.empty(0)
+    failure = None
     if room > 1.5 * nearest:
         nodes, failure = _placed(diffusion, x, last, end, any_size)
     is_ended = room <= 1.5 * nearest or (room < length and last in nodes)
@@ -202,7 +203,8 @@ def _placed(
     The steps are short near the grid, the features and the end, and grow with the distance from
     those. They are also short where a term grows fast, and stop before it would overflow.
     """
-    way, (inner, edge) = end.direction, x[:: end.direction][-2:]
+    way = end.direction
+    inner, edge = x[:: end.direction][-2:]
     targets = diffusion.game.fixed_targets
     features = np.append(diffusion.features, targets)
     features = features[(way * edge < way * features) & (way * features < way * last)]
@@ -214,7 +216,8 @@ def _placed(
     sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, any_size)
     usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
     failure = float(states[usable]) if np.isnan(sizes[:, usable : usable + 1]).any() else None
-    states, sizes = states[:usable], sizes[:, :usable]
+    states = states[:usable]
+    sizes = sizes[:, :usable]
     if usable < 2:
         return np.empty(0), failure
 
@@ -252,7 +255,8 @@ def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -
     is NaN from where it fails, as a cost does where a vanishing push would pay.
     """
     x = np.append(near, states)
-    rows, all_terms = [*diffusion.terms(x)], diffusion.game.terms
+    rows = [*diffusion.terms(x)]
+    all_terms = diffusion.game.terms
     for i, terms in enumerate(all_terms if any_size else ()):
         for way, cost in terms.costs.items():
             ends = np.array([x, np.full(x.size, np.median(near))])

@@ -343,7 +343,8 @@ def with_second_player(draft: Draft) -> Draft:
     """Fill in a missing player 2: the first one's mirror image, or failing that her copy."""
     if draft.texts["kind"] != GENERAL or any(draft.texts[f"{key} 2"] for key in PLAYER):
         return draft
-    source, suffix = draft, ""
+    source = draft
+    suffix = ""
     with suppress(*REFUSALS):
         game = read(replace(draft, texts=draft.texts | {"kind": SYMMETRIC})).game
         source = draft_of(Problem(cast(SymmetricGame, game).without_symmetry()))

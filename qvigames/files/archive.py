@@ -113,7 +113,8 @@ def _read(file: IO[bytes], name: str) -> Solution:
 def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solution:
     numbers = partial(_unpack, archive)
     grid = as_grid(numbers("x", range(MAX_NODES + 1)))
-    nodes, any_length = [len(grid)], range(most_bytes)
+    nodes = [len(grid)]
+    any_length = range(most_bytes)
     payoffs = numbers("payoff", (1, 2), nodes)
     players = [len(payoffs)]
     tails = np.empty((len(payoffs), 3, 0))
@@ -124,7 +125,8 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
     valid = grid.nodes[[0, -1]]
     known = np.tile(valid, (len(payoffs), 1))
     if header["format"] >= 3:
-        valid, known = numbers("valid", [2]), numbers("known", players, [2])
+        valid = numbers("valid", [2])
+        known = numbers("known", players, [2])
     exits = numbers("exits", (1, 2)).tolist() if "exits.npy" in archive.namelist() else ()
     columns = (
         payoffs,

@@ -121,7 +121,9 @@ def _expanded(tree: Tree, constants: Values) -> dict[float, float]:
         parts = [[*_expanded(operand, constants).items()] for operand in tree.operands]
         match tree.operation, parts[0], parts[-1]:
             case "+" | "-", left, right:
-                add, a, b = OPERATIONS[tree.operation], dict(left), dict(right)
+                add = OPERATIONS[tree.operation]
+                a = dict(left)
+                b = dict(right)
                 return {p: float(add(a.get(p, 0), b.get(p, 0))) for p in a | b}
             case "negate", terms, _:
                 return {p: -c for p, c in terms}

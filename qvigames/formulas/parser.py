@@ -114,7 +114,8 @@ class _Parser:
         self.index = length
 
     def relation(self) -> Tree:
-        operands, signs = [self.sum()], []
+        operands = [self.sum()]
+        signs = []
         while self.at(*COMPARISONS):
             signs.append(self.take().kind)
             operands.append(self.sum())
@@ -127,7 +128,8 @@ class _Parser:
         return tree
 
     def product(self) -> Tree:
-        tree, divided = self.signed(), False
+        tree = self.signed()
+        divided = False
         while True:
             if self.at("*", "/"):
                 divided = self.at("/")
@@ -174,7 +176,8 @@ class _Parser:
         if not self.at(*_POWERS):
             return base
         caret = self.take()
-        signed, bracketed = self.at(*_SIGNS), self.at(*_CLOSING, "frac")
+        signed = self.at(*_SIGNS)
+        bracketed = self.at(*_CLOSING, "frac")
         if signed and caret.kind == "^" and not _is_exponential(base):
             self.check_exponents_sign()
         exponent = self.signed(raised=True)
@@ -253,7 +256,8 @@ class _Parser:
         return self.atom()
 
     def call(self, function: Token) -> Tree:
-        name, indexed = function.word, self.at("[")
+        name = function.word
+        indexed = self.at("[")
         operands = self.arguments(name) if self.at(*_BRACKETS) else self.bare(function)
         if name == "sqrt" and indexed and self.starts_factor():  # \sqrt[3]{x}
             if not self.at("{"):
@@ -264,7 +268,8 @@ class _Parser:
             operands = (self.brackets(), Node("/", (1.0, *operands)))
         # As powers, these get the limit on exponents and are recognised in a cost.
         if name == "square":
-            name, operands = "pow", (*operands, 2.0)
+            name = "pow"
+            operands = (*operands, 2.0)
         return Node("^" if name == "pow" else name, operands, position=function.position)
 
     def bare(self, function: Token) -> tuple[Tree]:
@@ -279,7 +284,8 @@ class _Parser:
     def arguments(self, name: str) -> tuple[Tree, ...]:
         needed = ARITY.get(name, 1)
         self.open.append(self.take().kind)
-        inside, decimal = [self.relation()], None
+        inside = [self.relation()]
+        decimal = None
         while self.at(","):
             decimal = decimal or self.decimal_comma()
             if decimal and len(inside) >= needed:  # max(1,5) needs its comma
@@ -295,13 +301,15 @@ class _Parser:
 
     def decimal_comma(self) -> str | None:
         """The text around the next token, a comma, if it may be one number such as 1,5."""
-        before, after = self.ahead(-1), self.ahead(1)
+        before = self.ahead(-1)
+        after = self.ahead(1)
         digits = before.word.isdigit() and after.word.isdigit()
         return f"{before.word},{after.word}" if digits and not after.spaced else None
 
     def check_exponents_sign(self) -> None:
         """Refuse ``x^+ d`` and ``x^- d``: a part times d, or a power? ``x^-1`` is a power."""
-        sign, after = self.ahead(), self.ahead(1)
+        sign = self.ahead()
+        after = self.ahead(1)
         detached = after.spaced and not sign.spaced
         if detached or (sign.kind == "+" and after.kind != "number"):
             s = sign.kind
@@ -309,7 +317,8 @@ class _Parser:
 
     def check_exponents_end(self, base: Tree, signed: bool) -> None:
         """Refuse a factor that may be meant as more of the exponent, as in ``e^-2(x - 1)``."""
-        last, touching = self.ahead(-1), not self.ahead().spaced
+        last = self.ahead(-1)
+        touching = not self.ahead().spaced
         if _is_exponential(base) or signed:
             # The space in e^-k x says nothing, since kx would be one name.
             coefficient = last.kind == "name" and last.word not in self.variables

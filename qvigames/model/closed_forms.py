@@ -41,7 +41,8 @@ def linear_game(
     :math:`\theta = \sqrt{2\rho}/\sigma` and :math:`\eta = 1/\rho - c_1`, all follows from the
     root of :math:`2\xi - \eta\log\frac{\eta + \xi}{\eta - \xi} + \theta c_0` in :math:`(0, \eta)`.
     """
-    theta, eta = _decay(sigma, rho), 1 / rho - finite(c1, "c1")
+    theta = _decay(sigma, rho)
+    eta = 1 / rho - finite(c1, "c1")
     if not (positive(c0, "c0") >= g0 and c1 >= g1 and (c0, c1) != (g0, g1) and eta > 0):
         raise ValueError("the closed form needs c0 >= g0 and c1 >= g1, not both equal; c1 < 1/rho")
     s = _half_impulse(theta, eta, c0)
@@ -67,7 +68,8 @@ def cash_management(
     /\rho`. The slope is c1 at b < y < 0, which gives A and B. Value matching at b then gives
     y - b, and value matching at -b is one equation for y.
     """
-    theta, eta = _decay(sigma, rho), 1 / rho - finite(c1, "c1")
+    theta = _decay(sigma, rho)
+    eta = 1 / rho - finite(c1, "c1")
     if eta <= 0:
         raise ValueError("the closed form needs c1 < 1/rho")
     s = _half_impulse(theta, eta, positive(c0, "c0"))
@@ -94,7 +96,8 @@ def quadratic_control(
     Where she waits, :math:`V = A e^{-\theta x} - x^2/\rho - \sigma^2/\rho^2`. The impulse's size
     d solves :math:`d^2\coth(\theta d/2) - 2d/\theta = \rho c_0`.
     """
-    theta, load = _decay(sigma, rho), rho * positive(c0, "c0")
+    theta = _decay(sigma, rho)
+    load = rho * positive(c0, "c0")
     largest = 4 / theta + 2 * math.sqrt(load)
     d = _root(lambda d: d * d / math.tanh(theta * d / 2) - 2 * d / theta - load, 1e-9, largest)
     height = 2 * d / (rho * theta * -math.expm1(-theta * d))  # A exp(-theta b)

@@ -180,7 +180,8 @@ class Diffusion:
     @cached_property
     def _scanned(self) -> tuple[Floats, Floats]:
         """The scanned states, which crowd around the features, and those."""
-        game, found = self.game, np.empty(0)
+        game = self.game
+        found = np.empty(0)
         origins = [center_of(game), *game.state_space, 0.0]
         origin = next(x for x in origins if x is not None and math.isfinite(x))
         for _ in range(FEW_STEPS):  # each locates the features a hundred times more closely
@@ -212,7 +213,8 @@ class Diffusion:
         """A state of the game: one with a positive volatility if any has, above zero if any is."""
         if (center := center_of(self.game)) is not None:
             return center
-        x, kinds = self._scanned[0], self._kinds
+        x = self._scanned[0]
+        kinds = self._kinds
         best = next(kind for kind in (1, 0, -1, UNDEFINED) if (kinds == kind).any())
         rows = np.flatnonzero(kinds == best)
         row = rows[min(int(np.searchsorted(x[rows], 0.0, side="right")), rows.size - 1)]
@@ -222,7 +224,9 @@ class Diffusion:
     @cached_property
     def _borders(self) -> list[tuple[float, float]]:
         """Each state at which the kind changes, near home, with the error of its place."""
-        x, kinds, borders = self._scanned[0], self._kinds, []
+        x = self._scanned[0]
+        kinds = self._kinds
+        borders = []
         rows = np.flatnonzero(np.diff(kinds))
         home = int(np.searchsorted(x[rows], self._home))
         for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:

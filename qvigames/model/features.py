@@ -64,14 +64,16 @@ def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[slice, Floats]]:
 
 def _costs(cost: Term, x: Floats, way: int, target: float) -> Floats:
     """Of pushing each state to `target`; NaN where that is not in her `way`."""
-    value, behind = np.full(x.size, np.nan), way * (target - x) > 0
+    value = np.full(x.size, np.nan)
+    behind = way * (target - x) > 0
     value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
     return value
 
 
 def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
     """Where `value` and each of its first three derivatives changes sign, and where the last spikes."""
-    steps, rises = np.diff(x), np.abs(np.diff(value))
+    steps = np.diff(x)
+    rises = np.abs(np.diff(value))
     noise = NOISE * (np.abs(value) + np.abs(x) * np.append(rises / steps, 0)) + _rounding(rises)
     table = [(x, value, noise, np.ones(x.size))]  # the last is the effect of a unit error
     for _ in range(3):

@@ -129,7 +129,8 @@ def far_condition(
     speed = rising + falling + np.finfo(float).tiny
     rising, falling = (-falling, -rising) if reflects else (rising, falling)
     haste = 1 + rising[-1] * max(np.log(speed[-1]) - np.log(speed[unit]), 0.0)
-    ahead, length = rising[-1] / haste, falling[-1] * haste * abs(step)
+    ahead = rising[-1] / haste
+    length = falling[-1] * haste * abs(step)
 
     f = terms.f(states)
     rises = np.diff(f) * np.sign(f[-1] - f[0])
@@ -186,11 +187,13 @@ def _pieces(
 
     The arrays get a second axis, for the pieces of a cell.
     """
-    drift, diffusion = drift / width, diffusion / width / width
+    drift = drift / width
+    diffusion = diffusion / width / width
     # For no noise at all there stands one that is lost beside the drift and the discount.
     diffusion = np.maximum(diffusion, ROUNDING * (np.abs(drift) + rate))
     ahead = 1 / np.array(lengths(drift, diffusion, rate))  # seen from each end of the piece
-    behind, total = ahead[::-1], ahead.sum(axis=0)
+    behind = ahead[::-1]
+    total = ahead.sum(axis=0)
     decay, spread = np.exp(-ahead), -np.expm1(-total)
     # Green's function, seen from one end, has this integral and first moment over the piece.
     # For a small argument, a series is more accurate than a difference.

@@ -32,7 +32,8 @@ def algorithm_2(
         region = ~fixed.active & (player.waiting(start) <= scaling * (obstacle - start))
     for _ in steps(player):
         prescribed = Jumps.frozen(region | fixed.active, np.where(region, obstacle, fixed.reward))
-        last, v = v, evaluate(player, prescribed, v)
+        last = v
+        v = evaluate(player, prescribed, v)
         obstacle, target = player.M(v)
         # Off the region Lv + f is zero; its computed value would be rounding error over h^2.
         waiting = np.where(region, player.waiting(v), 0.0)

@@ -36,19 +36,23 @@ def iterated_stopping(
     Every linear solve is yielded, so that counts compare with the other solvers'.
     """
     v = evaluate(player, fixed) if start is None else start
-    region, last, settled = np.zeros_like(fixed.active), None, True
+    region = np.zeros_like(fixed.active)
+    last = None
+    settled = True
     for _ in steps(player):
         if settled:
             if last is not None and has_stopped(v, last):
                 return
-            last, (obstacle, target) = v, player.M(v)
+            last = v
+            obstacle, target = player.M(v)
         prescribed = Jumps.frozen(region | fixed.active, np.where(region, obstacle, fixed.reward))
         v = evaluate(player, prescribed, v)
         yield v, np.where(region, target, player.x)
         wrong = ~fixed.active & (
             np.where(region, player.waiting(v) / player.rate, obstacle - v) > noise(v)
         )
-        region, settled = region ^ wrong, not wrong.any()
+        region = region ^ wrong
+        settled = not wrong.any()
 
 
 def penalized_iteration(
@@ -58,7 +62,8 @@ def penalized_iteration(
 
     Its solution is off by O(1/K), so its strategy is handed to Howard's iteration at the end.
     """
-    x, penalty = player.x, PENALTY * scaling * player.terms.rate
+    x = player.x
+    penalty = PENALTY * scaling * player.terms.rate
     v = evaluate(player, fixed) if start is None else start
     free, held = (sparse.diags_array(m.astype(float)) for m in (~fixed.active, fixed.active))
     for _ in steps(player):

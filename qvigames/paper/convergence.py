@@ -25,7 +25,9 @@ def follow(
 ) -> Outcome:
     """Follow `iterates` for `least` iterations or more. Convergence counts once it is certified."""
     payoffs, profile = next(iterates)
-    period, cycles, rejected = None, CycleWatch(), np.empty(0)
+    period = None
+    cycles = CycleWatch()
+    rejected = np.empty(0)
     try:
         while not period:
             run.check()
@@ -57,14 +59,16 @@ def follow(
 
 def follow_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) -> Outcome:
     """Follow a solver's iterates on a problem with no opponent, and check where they end."""
-    v, reason = np.zeros(len(scheme.grid)), "its stopping test"
+    v = np.zeros(len(scheme.grid))
+    reason = "its stopping test"
     try:
         for new, strategy in iterates:
             run.check()
             run.record(
                 scheme, strategy, relative_change(new, v, scale), np.abs(scheme.residual(new)).max()
             )
-            v, profile = new, (strategy,)
+            v = new
+            profile = (strategy,)
     except OutOfBudget as stop:
         reason = str(stop)
     gaps = nash_gaps(scheme, profile)
@@ -97,7 +101,8 @@ class CycleWatch:
 
     def period(self, v: Floats, strategy: Floats) -> int | None:
         """Add an iterate; return the length of the cycle that it closes, if any."""
-        key, now = hash(strategy.tobytes()), len(self.keys)
+        key = hash(strategy.tobytes())
+        now = len(self.keys)
         sample = v[:: 1 + v.size // 256].copy()
         self.keys.append(key)
         for then, earlier in reversed(self.seen[key]):

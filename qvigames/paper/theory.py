@@ -141,7 +141,8 @@ def _walk_lengths(graphs: list[sparse.csr_array], goals: list[Bools]) -> Floats:
     """For each place in a periodic sequence, and each row, the shortest walk to a goal."""
     if len({graph.shape for graph in graphs}) != 1:
         raise ValueError("give one or more matrices, all of one shape")
-    n, period = goals[0].size, len(graphs)
+    n = goals[0].size
+    period = len(graphs)
     # One copy of the rows for each place; an edge leads into the next copy.
     joined = sparse.coo_array(sparse.block_diag(graphs))
     edges = joined.data, (joined.row, (joined.col + n) % (n * period))
@@ -165,7 +166,8 @@ def _split(matrix: Any) -> tuple[Floats, sparse.csr_array]:
 def _dominance(matrix: Any) -> Floats:
     """Each row's margin of diagonal dominance, as a share of its largest part."""
     diagonal, rest = _split(matrix)
-    own, others = np.abs(diagonal), abs(rest).sum(axis=1)
+    own = np.abs(diagonal)
+    others = abs(rest).sum(axis=1)
     return (own - others) / np.maximum(np.maximum(own, others), np.finfo(float).tiny)
 
 

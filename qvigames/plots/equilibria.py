@@ -60,7 +60,8 @@ def draw_strategies(ax: Axes, solutions: list[Solution], labels: list[str]) -> N
     for row, solution in enumerate(solutions):
         for i, player in enumerate(solution.players):
             height = row + OFFSET * (2 * i + 1 - len(solution.players))
-            color, whole = PLAYER_COLORS[i], player.extended()
+            color = PLAYER_COLORS[i]
+            whole = player.extended()
             for start, stop in runs(whole.intervenes):
                 ends = np.clip(whole.x[[start, stop - 1]], low, high)
                 ax.plot(
@@ -97,6 +98,7 @@ def response_figure(responses: "ResponseMap") -> Figure:
 
 def _known_payoff(player: PlayerSolution, x: Floats) -> Floats:
     """Her payoff, with a gap in the curve where it is not known."""
-    payoff, known = np.full(x.size, np.nan), player.knows(x)
+    payoff = np.full(x.size, np.nan)
+    known = player.knows(x)
     payoff[known] = player.payoff_at(x[known])
     return payoff

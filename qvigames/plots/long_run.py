@@ -61,7 +61,8 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
     low, high = np.clip(solution.grid.nodes[[0, -1]], *solution.valid)
     x = np.linspace(low, high, CURVE_POINTS)
     for i, terms in enumerate(game.terms):
-        player, color = solution.players[i], PLAYER_COLORS[i]
+        player = solution.players[i]
+        color = PLAYER_COLORS[i]
         slope = player.slope(x) if isinstance(player, RefinedPlayer) else player.slope_at(x)
         if isinstance(solution, Solution) and game.has_opponent:
             # Her opponent's targets go from node to node, and make her payoff a staircase there.
@@ -70,9 +71,11 @@ def draw_slope(ax: Axes, solution: Solution | Refined) -> None:
         for region in player.regions:
             ax.axvspan(*np.clip(region, low, high), color=color, alpha=0.09, linewidth=0)
         for state, target in player.borders:
-            way, size = UP if target > state else DOWN, abs(target - state)
+            way = UP if target > state else DOWN
+            size = abs(target - state)
             # What she saves if the push starts a unit later, and if it stops a unit sooner.
-            cost, name = terms.costs[way], terms.prefix + "cost"
+            cost = terms.costs[way]
+            name = terms.prefix + "cost"
             saved = [-way * marginal(cost, name, state, size, dx, -1) for dx in (way, 0)]
             ax.plot([state, target], saved, "o--", color=color, mfc="none", linewidth=0.9)
     ax.plot([], [], "o--", color=ink(ax), mfc="none", linewidth=0.9, label="marginal cost")

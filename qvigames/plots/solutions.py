@@ -191,7 +191,8 @@ def _gap_name(solution: Solution) -> str:
 
 def _broken_line(ax: Axes, x: Floats, y: Floats, jumps: Ints, **style: Any) -> None:
     """Draw y, which may have gaps, with a dotted riser and two dots across each of the `jumps`."""
-    y, color = y.copy(), style["color"]
+    y = y.copy()
+    color = style["color"]
     # A line would not show a single node, such as a compulsory end.
     if lone := [start for start, stop in runs(~np.isnan(y)) if stop - start == 1]:
         ax.plot(x[lone], y[lone], "o", color=color, markersize=4, clip_on=False, zorder=3)

@@ -38,7 +38,8 @@ def explanation(outcome: Outcome, run: Run) -> str:
             if (now := certifier.certify(tuple(profile))) is None:
                 break
             mover = turn % len(profile)
-            cycle, profile[mover] = [*cycle, now][-MANY_STEPS // 3 :], now.replies[mover]
+            cycle = [*cycle, now][-MANY_STEPS // 3 :]
+            profile[mover] = now.replies[mover]
     sentences = [outcome.message, _turning(cycle)] if cycle else [outcome.message]
     if any(map(_forces, cycle)):
         sentences.insert(
@@ -89,7 +90,8 @@ def notes(outcome: Outcome) -> list[str]:
 
 def _turning(cycle: list[Candidate]) -> str:
     """For each player, the two of her policies in the cycle that are farthest apart."""
-    scheme, parts = cycle[0].scheme, []
+    scheme = cycle[0].scheme
+    parts = []
     for i, player in enumerate(scheme.players):
         policies = np.array([candidate.policies[i] for candidate in cycle])
         order = np.argsort(policies.sum(axis=1))

@@ -87,7 +87,8 @@ class Candidate:
     @cached_property
     def closeness(self) -> Closeness:
         """How near it is to an equilibrium."""
-        scheme, gap = self.scheme, max(self.gaps)
+        scheme = self.scheme
+        gap = max(self.gaps)
         if gap and not np.all(self.gaps <= allowed_gaps(scheme, self.profile, self.payoffs)):
             return Closeness.FAR
         if any(runaway_ways(scheme, strategy) for strategy in self.profile):
@@ -247,7 +248,8 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Flo
     waits = np.all(np.equal(scheme.strategies(profile), x)[:, scheme.core], axis=0)
     starts, stops = runs(waits).T
     distance = (nodes[stops - 1] - nodes[starts]).max(initial=nodes[1] - nodes[0])
-    step, sizes = 0.0, []
+    step = 0.0
+    sizes = []
     for player, strategy, v in zip(scheme.players, profile, payoffs, strict=True):
         crossings = np.median(player.rate[scheme.core]) / (stops - starts).max(initial=1) ** 2
         pushes = max(crossings / player.terms.rate / USUAL_PUSHES, 1.0)
@@ -261,11 +263,13 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Flo
 
 def interpolated_policy(player: Operators, optimum: Evaluation) -> tuple[float, float]:
     """The threshold and the target of a best response, to a fraction of a step."""
-    x, way = player.x, player.terms.direction or UP
+    x = player.x
+    way = player.terms.direction or UP
     if not (rows := threshold_row(x, optimum.strategy, way)).size:
         return np.nan, np.nan
     row = rows[0]
-    threshold, target = x[row], optimum.best[row]
+    threshold = x[row]
+    target = optimum.best[row]
     # She prefers acting at `row` and waiting at the next node; in between she is indifferent.
     prefers_acting = -min(optimum.waiting[row], 0.0)
     prefers_waiting = -min(optimum.acting[row + way], 0.0) / 2

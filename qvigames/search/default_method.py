@@ -148,7 +148,8 @@ def _search_grid(
     elsewhere: bool,
 ) -> tuple[Certifier, Estimate]:
     """Steps 2 to 4 on one grid."""
-    whole, scheme = certifiers[0], certifiers[0].scheme
+    whole = certifiers[0]
+    scheme = certifiers[0].scheme
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
         given = [first] if first else [_inward(scheme), idle(scheme)]
@@ -165,7 +166,8 @@ def _search_grid(
     if is_final and scheme.has_opponent and _is_thorough(scheme):
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
-    best, exploited = _best(whole), whole.exploited
+    best = _best(whole)
+    exploited = whole.exploited
     if exploited and not best.is_close:
         is_far = best.closeness is Closeness.FAR
         if is_far or degeneracy(scheme, exploited.profile, exploited.gaps):
@@ -175,7 +177,8 @@ def _search_grid(
 
 def _last_resort(certifier: Certifier) -> None:
     """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
-    scheme, run = certifier.scheme, certifier.run.aside(PATIENCE)
+    scheme = certifier.scheme
+    run = certifier.run.aside(PATIENCE)
     if scheme.symmetric and not scheme.players[0].compulsory:
         iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
         paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")

@@ -23,7 +23,8 @@ def grid_warnings(outcome: Outcome) -> list[str]:
     scheme, x = outcome.scheme, outcome.scheme.x
     found = [effect] if (effect := effect_of_ends(outcome)) else []
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
-        way, who = player.terms.direction or UP, player.terms.name
+        way = player.terms.direction or UP
+        who = player.terms.name
         if not player.impulses.are_free:
             continue
         core = scheme.core
@@ -65,7 +66,8 @@ def relative_difference(v: Floats, other: Floats) -> Floats:
 
 def _effect(outcome: Outcome) -> str | None:
     """Open the ends. If that moves the best responses, solve again with and without, and compare."""
-    scheme, what = outcome.scheme, "the payoff of a best response"
+    scheme = outcome.scheme
+    what = "the payoff of a best response"
     closed, opened = _copies(scheme, QUICK_CELLS)
     check_defined(opened, carried(scheme.x, outcome.profile, opened))
     share, where = _shift(opened, *(_best_payoffs(outcome, copy) for copy in (closed, opened)))
@@ -97,7 +99,8 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
 
     The last steps at each end are kept, since the error of a Neumann condition grows with them.
     """
-    closed, n = scheme, len(scheme.grid) - 1
+    closed = scheme
+    n = len(scheme.grid) - 1
     if n > 2 * cells:
         half = np.union1d(
             np.linspace(0, n // 2, cells // 2).round(), 2 ** np.arange(np.log2(n / cells) - 1)

@@ -75,7 +75,8 @@ def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
         if nearer and (nearer.is_exact or norm(nearer.miss) < norm(now.miss)):
             # An old Jacobian is kept for as long as it halves the miss.
             halved = norm(nearer.miss) <= norm(now.miss) / 2 + norm(now.steps)
-            now, jacobian = nearer, estimate.jacobian if halved else None
+            now = nearer
+            jacobian = estimate.jacobian if halved else None
         elif now.is_near_its_replies and length <= NEAR:
             return estimate
         elif is_fresh:
@@ -132,7 +133,8 @@ def _certified(certifier: Certifier, policies: Floats, shape: Profile) -> Candid
 def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:
     """Policies that the linear model takes for exact, then the likeliest adjacent ones."""
     now, size = center.candidate, center.candidate.policies.size
-    policies, steps = now.policies.ravel(), now.steps
+    policies = now.policies.ravel()
+    steps = now.steps
     feedback = (0 if center.jacobian is None else center.jacobian) - np.eye(size)
 
     def likeliest(moves: Floats, most: float = np.inf) -> Floats:

@@ -27,9 +27,11 @@ SOLVED = 0.05  # in steps: policies this near to each condition's zero are a roo
 
 def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     """The distinct roots that `starts` starting points lead to, the most central first."""
-    nodes, count = scheme.grid.nodes, 2 * len(scheme.players)
+    nodes = scheme.grid.nodes
+    count = 2 * len(scheme.players)
     near = inside(scheme.x, (2 * nodes[0] - nodes[-1], 2 * nodes[-1] - nodes[0]))
-    x, step = scheme.x[near], np.median(np.diff(nodes))
+    x = scheme.x[near]
+    step = np.median(np.diff(nodes))
     nudges = step / 2 * np.array([1, 1, -1, -1])[:count]  # which keep any symmetry
     tables = [_basis(player, near) for player in scheme.players]
 
@@ -124,9 +126,11 @@ def _newton_step(values: Floats, nudges: Floats) -> tuple[Floats, Floats]:
     """
     jacobian = ((values[:, 1:] - values[:, :1]) / nudges[:, None]).transpose(2, 0, 1)
     scale = np.linalg.norm(jacobian, axis=2, keepdims=True)
-    jacobian, errors = jacobian / scale, values[:, 0].T[..., None] / scale
+    jacobian = jacobian / scale
+    errors = values[:, 0].T[..., None] / scale
     usable = np.isfinite(jacobian).all(axis=(1, 2))
-    jacobian[~usable], errors[~usable] = 0.0, np.nan
+    jacobian[~usable] = 0.0
+    errors[~usable] = np.nan
     # The slight damping keeps the policies from wandering along a family of equilibria.
     normal = jacobian.swapaxes(1, 2) @ jacobian + SLIGHT * np.eye(len(values))
     shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ errors)

@@ -297,7 +297,8 @@ def _sensible(outcome: Outcome) -> Outcome:
 
 
 def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
-    scheme, players = outcome.scheme, []
+    scheme = outcome.scheme
+    players = []
     payoffs = [*outcome.payoffs, outcome.payoffs[0][::-1]]
     gaps = outcome.gaps * 2  # so that a mirror image has one too
     strategies = scheme.strategies(outcome.profile)
@@ -358,7 +359,8 @@ def _policies(game: AnyGame, guess: Guess | None) -> Floats | None:
 
 def _initial_payoffs(scheme: Scheme, initial: Initial) -> Floats:
     """A row over the grid for each player who is solved for."""
-    players, x = len(scheme.players), scheme.grid.nodes
+    players = len(scheme.players)
+    x = scheme.grid.nodes
     givens: object = initial
     if isinstance(initial, Solution):
         wholes = [player.extended() for player in initial.players[:players]]

@@ -81,7 +81,8 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
     for _ in range(FEW_STEPS):
         if (found.errors <= 1).all():
             break
-        scheme, own_run = outcome.scheme, run.aside(PATIENCE)
+        scheme = outcome.scheme
+        own_run = run.aside(PATIENCE)
         finer = with_tails(scheme, [_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
         again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
@@ -122,9 +123,11 @@ def check(outcome: Outcome) -> Check:
     scheme, nodes = outcome.scheme, outcome.scheme.grid.nodes
     shorter = [tail.shortened() for tail in scheme.tails]
     other = with_tails(scheme, [tail.split(tail.nodes != tail.end.at, 2) for tail in shorter])
-    x, profile = other.x, carried(scheme.x, outcome.profile, other)
+    x = other.x
+    profile = carried(scheme.x, outcome.profile, other)
     low, high = np.clip(reached(scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
-    sizes, changes = np.zeros((2, x.size)), {}
+    sizes = np.zeros((2, x.size))
+    changes = {}
     try:
         found = responses(other, profile)
     except EndlessImpulses:
@@ -192,7 +195,8 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
 
 def _hidden(player: Operators) -> Floats:
     """What a crest or trough of f could add to her payoff, in the cells beside each node of a tail."""
-    x, hidden = player.x, np.zeros(player.x.size)
+    x = player.x
+    hidden = np.zeros(player.x.size)
     cells = np.delete(np.arange(x.size - 1), slice(player.core.start, player.core.stop - 1))
     f = player.terms.f(np.linspace(x[cells], x[cells + 1], PIECES))
     hidden[cells] = (np.ptp(f, axis=0) - np.abs(f[-1] - f[0])) / player.terms.rate

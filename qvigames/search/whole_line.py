@@ -114,7 +114,8 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     is_spent = stage.spent > BUDGET or stage.moves > 1
     if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
         return now
-    scheme, suits = now.scheme, stage.window.suits(wanted)
+    scheme = now.scheme
+    suits = stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
     if not stage.is_trial:
         is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < 1
@@ -126,7 +127,8 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
 def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
     """Move the grid until it holds the thresholds; then refine it until the payoffs have settled."""
-    scheme, is_spent = now.scheme, stage.spent > BUDGET
+    scheme = now.scheme
+    is_spent = stage.spent > BUDGET
     if scheme.has_opponent:
         stage = replace(stage, guess=policies_of(scheme, now.profile))
     if stage.moves >= FEW_STEPS // 2:  # from now on it only grows, or it might go back and forth
@@ -161,7 +163,8 @@ def _finer(stage: Stage, scheme: Scheme) -> int:
 
 def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window | None:
     """The window around the players' thresholds and targets; None if nobody acts."""
-    scheme, states = outcome.scheme, []
+    scheme = outcome.scheme
+    states = []
     for strategy in scheme.strategies(outcome.profile):
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
@@ -185,7 +188,8 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
 
     The borders from which she exits count too, since she may wait behind such a region.
     """
-    x, borders = scheme.x, border_rows(scheme.x, strategy)
+    x = scheme.x
+    borders = border_rows(scheme.x, strategy)
     is_exit = scheme.game.is_exit(strategy)
     for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
         rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit

@@ -129,7 +129,8 @@ def equilibria(
     """
     clock = Run(ITERATIONS, None if time_limit is None else positive(time_limit, "time_limit"))
     first = solve(game, grid, time_limit=time_limit, warn=False)
-    found, ending = _Found(), ""
+    found = _Found()
+    ending = ""
     found.add(first)
     if game.symmetric and first.success and _lies_in_family(first):
         found.add(_solved_near(without_symmetry(game), first.policies, first, clock))
@@ -178,7 +179,8 @@ class _Found:
         """Keep `solution`, if it is a success and is new."""
         if not solution.success:
             return
-        policies, span = solution.policies, np.ptp(solution.x)
+        policies = solution.policies
+        span = np.ptp(solution.x)
         with suppress(RefinementError):
             refined = refine(solution)
             # On a grid that shapes the answer, refining leads somewhere else.

@@ -96,13 +96,16 @@ def _curve(scheme: Scheme, swept: int, points: int) -> Floats:
 
 def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
     """The reply's number `swept`, once its other number is that of `policy`, by the secant method."""
-    other, policy, profile = 1 - swept, policy.copy(), idle(scheme)
+    other = 1 - swept
+    policy = policy.copy()
+    profile = idle(scheme)
     last: tuple[float, float] | None = None
     for _ in range(FEW_STEPS):
         if not policy[THRESHOLD] < policy[TARGET]:
             break
         reply, profile = _reply(scheme, policy, profile)
-        here, miss = policy[other], reply[other] - policy[other]
+        here = policy[other]
+        miss = reply[other] - policy[other]
         if abs(miss) <= steps_at(scheme.x, policy)[other]:
             return float(reply[swept])
         share = DAMPING if last is None or last[1] == miss else (last[0] - here) / (miss - last[1])

@@ -159,7 +159,8 @@ def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: b
             refined = refine(solution)
             if refined.valid[0] <= at <= refined.valid[1]:
                 payoffs = [player.payoff(at) for player in refined.players]
-            result, row["refined"] = refined, True
+            result = refined
+            row["refined"] = True
         except ValueError as error:
             notes.append(f"The values are the grid's: {error}")
     for suffix, player, payoff in zip(_SUFFIXES, result.players, payoffs, strict=False):

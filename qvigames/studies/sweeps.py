@@ -86,7 +86,8 @@ def sweep(
     options.pop("warn", None)  # a point's warnings go into its message
     job = _Job(make_game, grid, at, bool(refine), bool(long_run), checkpoint is not None, options)
     points = [dict(zip(keywords, p, strict=True)) for p in itertools.product(*axes.values())]
-    file, rows = None, {}
+    file = None
+    rows = {}
     if checkpoint is not None:
         arguments = {"parameters": [*axes.items()], "grid": grid, "at": at, "refine": job.refine}
         # Among the options, and only if set, so that files from before it existed resume.
