@@ -20,6 +20,7 @@ from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
 
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
+FORCING = "At times a player does best by a push that forces her opponent's hand."
 FAMILY = (
     "It is one of a family of equilibria: shifting both players' thresholds and targets "
     "together gives another."
@@ -40,11 +41,10 @@ def explanation(outcome: Outcome, run: Run) -> str:
             mover = turn % len(profile)
             cycle = [*cycle, now][-MANY_STEPS // 3 :]
             profile[mover] = now.replies[mover]
-    sentences = [outcome.message, _turning(cycle)] if cycle else [outcome.message]
-    if any(map(_forces, cycle)):
-        sentences.insert(
-            0, "At times a player does best by a push that forces her opponent's hand."
-        )
+    sentences = [FORCING] if any(map(_forces, cycle)) else []
+    sentences.append(outcome.message)
+    if turns := _turns(coarse, cycle):
+        sentences.append(f"Best responses turn: {'; '.join(turns)}.")
     if scheme.symmetric:
         sentences.append(_asymmetric(scheme if len(scheme.grid) <= THOROUGH else coarse, run))
     return " ".join(
@@ -88,19 +88,16 @@ def notes(outcome: Outcome) -> list[str]:
     return [note for note in found if note]
 
 
-def _turning(cycle: list[Candidate]) -> str:
+def _turns(scheme: Scheme, cycle: list[Candidate]) -> list[str]:
     """For each player, the two of her policies in the cycle that are farthest apart."""
-    scheme = cycle[0].scheme
-    parts = []
-    for i, player in enumerate(scheme.players):
+    turns = []
+    for i, player in enumerate(scheme.players if cycle else ()):
         policies = np.array([candidate.policies[i] for candidate in cycle])
         order = np.argsort(policies.sum(axis=1))
         first, last = (_words(scheme, policy) for policy in policies[order[[0, -1]]])
         if first != last:
-            parts.append(f"{player.terms.name} between {first} and {last}")
-    if not parts:
-        return "The thresholds settle, but the best responses do not elsewhere in the regions."
-    return f"Best responses turn: {'; '.join(parts)}."
+            turns.append(f"{player.terms.name} between {first} and {last}")
+    return turns
 
 
 def _forces(candidate: Candidate) -> bool:
