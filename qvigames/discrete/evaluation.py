@@ -75,6 +75,15 @@ def scale(player: Operators, v: Floats) -> Floats | float:
     return np.maximum(np.abs(v), size(player, v) or 1.0) if has_tails else size(player, v)
 
 
+def variation(player: Operators, v: Floats, least: float) -> Floats:
+    """How far v is from its level at each node, or else how much it varies on the grid.
+
+    That is never taken as less than the share `least` of its size.
+    """
+    on_grid = max(np.ptp(v[player.core]), least * size(player, v)) or 1.0
+    return np.maximum(np.abs(v - np.median(v[player.core])), on_grid)
+
+
 def is_patient(player: Operators) -> bool:
     """Whether so little is discounted while the state crosses the grid that her payoff is level."""
     rates = player.rate[player.core]

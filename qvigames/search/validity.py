@@ -11,7 +11,7 @@ import numpy as np
 
 from ..discrete.diagnosis import diagnosed
 from ..discrete.discretize import with_tails
-from ..discrete.evaluation import EndlessImpulses, is_patient, size
+from ..discrete.evaluation import EndlessImpulses, is_patient, size, variation
 from ..discrete.impulses import nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
@@ -204,11 +204,8 @@ def _hidden(player: Operators) -> Floats:
 
 
 def _range(player: Operators, v: Floats) -> Floats:
-    """How far v is from its level at each node, or else how much it varies on the grid."""
-    least = (VANISHING if is_patient(player) else TOLERANCE) * size(player, v)
-    return np.maximum(
-        np.abs(v - np.median(v[player.core])), max(np.ptp(v[player.core]), least) or 1.0
-    )
+    """What an error in the differences of v is measured against."""
+    return variation(player, v, VANISHING if is_patient(player) else TOLERANCE)
 
 
 def _refined(tail: Tail, found: Check) -> Tail:
