@@ -133,7 +133,7 @@ def _at_regular_end(terms: PlayerTerms, way: int) -> Condition:
 
 
 def _between(breaks: Floats, first: float, last: float) -> Floats:
-    """The `breaks` from `first` to `last`, less those that end a panel far narrower than the next."""
+    """The `breaks` from `first` to `last`, less those of a panel far narrower than the next."""
     breaks = np.concatenate([[first], breaks[(first < breaks) & (breaks < last)], [last]])
     steps = np.diff(breaks)
     neighbours = np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1]))

@@ -150,9 +150,7 @@ class Ensemble:
         below = (x - self.low) * (end - self.low)
         level = np.where(above < below, self.high, self.low)
         before = after = np.abs(volatility) + TINY
-        if varies(
-            process.game.volatility
-        ):  # what counts is its size on the way to and from the level
+        if varies(process.game.volatility):  # what counts is its size to and from the level
             at_level, at_end = process.sigma(
                 np.array([np.where(np.isfinite(level), level, x), end])
             )

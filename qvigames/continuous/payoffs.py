@@ -31,7 +31,7 @@ class Border(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """The `functions` of which a player's payoff is made, for borders in the ranges `low` and `high`."""
+    """The `functions` that make up a payoff, for borders in the ranges `low` and `high`."""
 
     terms: PlayerTerms
     low: Interval
@@ -175,7 +175,7 @@ class Evaluator:
         return functions
 
     def _range(self, terms: PlayerTerms, x: float, way: int, longest: float) -> Interval:
-        """Where a border may move: no farther than the solution that grows towards it can be seen."""
+        """Where a border may move: as far as the solution that grows towards it can be seen."""
         leeway = min(longest, (x - self.domain.low) / 2, (self.domain.high - x) / 2)
         if leeway <= 0:
             return x, x

@@ -49,7 +49,7 @@ class Strategies:
         return targets
 
     def payoff(self, player: int, x: Floats, targets: Floats | None = None) -> Floats:
-        """Her payoff from each state. The players' `targets` there may be given, if they are known."""
+        """Her payoff from each state. The players' `targets` there may be given."""
         movers = self.game.terms
         end = x.copy()
         reward = np.zeros(x.shape)

@@ -96,7 +96,7 @@ def simulate(
     dt: float | None = None,
     keep: int = 3,
 ) -> Simulation:
-    """Simulate the players' strategies, chained impulses and real ends included, and estimate their payoffs.
+    """Simulate the players' strategies, with any chains and real ends, and estimate the payoffs.
 
     Parameters
     ----------
@@ -151,7 +151,7 @@ def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> S
 def _checked_ensemble(
     process: Stepper, paths: int, keep: int, rng: np.random.Generator
 ) -> Ensemble:
-    """An ensemble whose bias, for each player, is below half the standard error of `paths` paths."""
+    """An ensemble in which each player's bias is below half the standard error of `paths`."""
     dt = min(process.time_step(), CHANGE / process.rates.max())
     coarseness = 2.0  # so that most states need only one step to a tick
     tried = max(paths, SAMPLES)

@@ -116,7 +116,7 @@ def _ties(player: Operators, strategy: Floats, v: Floats) -> list[float]:
 def _kinks(
     x: Floats, v: Floats, strategy: Floats, opponent_acts: Bools, switches: Ints
 ) -> list[int]:
-    """The nodes where a target's jump, or a border that does not paste, turns the slope abruptly."""
+    """The nodes where a target's jump, or a border that does not paste, makes a kink."""
     slope = np.diff(v) / np.diff(x)
     turn = np.pad(np.abs(np.diff(slope)), 1)
     least = 1e-6 * np.abs(slope).max()

@@ -70,8 +70,8 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         rows = rows[opponent.reward[rows] >= back - VANISHING * np.abs(back)]
         for row in rows[:: player.terms.direction or UP]:
             return "alternating", (
-                f"Infinite alternating interventions: sending the state back to {place(x[row])} costs "
-                "no more than the gain when the opponent pushes it again. This is no equilibrium."
+                f"Infinite alternating interventions: sending the state back to {place(x[row])} "
+                "costs no more than the gain when the opponent pushes it again. This is no equilibrium."
             )
         if not player.impulses.are_free:  # given sizes cannot be split
             continue
@@ -82,8 +82,9 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
             whole, piece = player.terms.c(x[row], sizes, int(np.sign(move)))
             if piece / SLIGHT <= whole + 10 * SLIGHT * abs(whole):
                 return "one-sided", (
-                    f"Infinite one-sided interventions: with no fixed cost, the push from {place(x[row])} can "
-                    "be split without end, and shrinks with the grid's step. No strategy of impulses is best."
+                    f"Infinite one-sided interventions: with no fixed cost, the push from "
+                    f"{place(x[row])} can be split without end, and shrinks with the grid's step. "
+                    "No strategy of impulses is best."
                 )
     try:
         if np.isinf(gaps[0]):
@@ -220,7 +221,7 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
 
 
 def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: int) -> bool:
-    """Whether player i can go on for ever in this `way`, at a profit, by pushes too short for a tail.
+    """Whether player i can go on for ever in this `way`, profiting by pushes shorter than a step.
 
     A convex cost asks for those. They are priced by the slope of her payoff v, far out, where
     she can get in one push however much of the way her opponent guards.

@@ -164,7 +164,7 @@ class Operators:
         return gain
 
     def M(self, v: Floats) -> tuple[Floats, Floats]:
-        """The loss operator, max of v(y) - c(x, |y - x|), and the farthest target y that attains it.
+        """The loss operator, max of v(y) - c(x, |y - x|), and the farthest y that attains it.
 
         Where she has no impulse they are -inf and x.
         """

@@ -505,7 +505,7 @@ def describe_gap(gap: float, payoff: Floats) -> str:
 
 
 def slopes_past(grid: Grid, x: Floats, payoffs: list[Floats]) -> Slopes:
-    """The slopes of `payoffs`, which are given on the nodes x, over one step past each end of `grid`."""
+    """The slopes of `payoffs`, given on the nodes x, over one step past each end of `grid`."""
     ends = grid.nodes[[0, -1]]
     beyond = 2 * ends - grid.nodes[[1, -2]]
     slopes = [(np.interp(beyond, x, v) - np.interp(ends, x, v)) / (beyond - ends) for v in payoffs]

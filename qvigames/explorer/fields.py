@@ -313,8 +313,8 @@ def _grid(draft: Draft) -> Grid | None:
                 return Grid.geometric(low, high, int(nodes))
             return Grid.between(low, high, (high - low) / (nodes - 1))
     raise ValueError(
-        f"write a whole number of nodes from 3 to {MAX_NODES_ANY_COST:,}, the lowest state and the highest, "
-        "as in 513, -4, 4"
+        f"write a whole number of nodes from 3 to {MAX_NODES_ANY_COST:,}, the lowest state and the "
+        "highest, as in 513, -4, 4"
     )
 
 

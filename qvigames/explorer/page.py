@@ -50,9 +50,11 @@ GROUPS = {
 STORIES = {
     "exchange_rate": "Two central banks pay to move one exchange rate: the first raises it and "
     "wants it near 1.3, and the second lowers it and wants it near 0.9.",
-    "pollution": "A firm pays to raise its output, on which it profits, and a government pays to cut that output, which pollutes.",
+    "pollution": "A firm pays to raise its output, on which it profits, and a government pays to "
+    "cut that output, which pollutes.",
     "band": "A central bank pays to push an exchange rate either way, and wants it near 1.4.",
-    "dividends": "A firm pays dividends out of its cash, at a cost, and wants to pay the most before it is ruined.",
+    "dividends": "A firm pays dividends out of its cash, at a cost, and wants to pay the most "
+    "before it is ruined.",
     "queue": "A manager pays to clear a queue, and wants it short.",
     "stock": "A shop pays to hold a stock and to refill it, and must never run out.",
     "forest": "An owner chooses when to fell and replant a growing forest, for the most profit.",
@@ -259,7 +261,7 @@ class Explorer(Live):
         return None
 
     def _show(self, refined: bool) -> None:
-        """Draw the last good answer in the chosen view, or in the first if that does not suit it."""
+        """Draw the last good answer in the chosen view, or the first if that does not suit it."""
         chosen = self.view.value
         offered = [SOLUTION, DETAILS, BOTH]
         if self.game.symmetric:

@@ -36,7 +36,7 @@ def atomic(path: AnyPath) -> Iterator[IO[bytes]]:
 
 
 def writable(path: Path) -> os.stat_result | None:
-    """The status of the file at `path`, or None if there is none. Refuses what may not be written."""
+    """The status of the file at `path`, if there is one. Refuses what may not be written."""
     try:
         status = path.stat()
     except FileNotFoundError:

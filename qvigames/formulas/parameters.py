@@ -30,7 +30,7 @@ class Parameters(dict[str, float]):
 
 
 def checked_parameters(parameters: Mapping[str, float] | None) -> Parameters:
-    """Return a mapping or a pandas Series as `Parameters`, refusing names that no formula can use."""
+    """Return a mapping or a pandas Series as `Parameters`, if a formula can use its names."""
     checked = {}
     for name, value in by_plain_name({} if parameters is None else parameters).items():
         if name in RESERVED or not re.fullmatch(NAME, name):

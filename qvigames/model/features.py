@@ -71,7 +71,7 @@ def _costs(cost: Term, x: Floats, way: int, target: float) -> Floats:
 
 
 def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
-    """Where `value` and each of its first three derivatives changes sign, and where the last spikes."""
+    """Where `value` and its first three derivatives change sign, and where the last spikes."""
     steps = np.diff(x)
     rises = np.abs(np.diff(value))
     noise = NOISE * (np.abs(value) + np.abs(x) * np.append(rises / steps, 0)) + _rounding(rises)

@@ -177,8 +177,8 @@ class _Model:
             for form in filter(None, map(declared_form, terms.costs.values())):
                 if form.fixed < 0 and not only_exits:
                     raise ValueError(
-                        f"{terms.prefix}cost must not be negative, but its fixed part is {form.fixed:g}. "
-                        "Only a push whose targets end the game may pay that"
+                        f"{terms.prefix}cost must not be negative, but its fixed part is "
+                        f"{form.fixed:g}. Only a push whose targets end the game may pay that"
                     )
             for target in terms.targets or ():
                 if not low <= target <= high:

@@ -90,7 +90,8 @@ def log_chances(links: Floats, killings: Floats) -> Floats:
     This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
     lies behind it could only lower the chance. The `links` and `killings` are as in a `Passage`.
     """
-    shares, behind = [], 0.0  # the logarithmic derivative of psi at the node
+    shares = []
+    behind = 0.0  # the logarithmic derivative of psi at the node
     for link, back, killing, far_killing in np.vstack([links, killings]).T.tolist():
         loss = behind + killing
         shares.append(link / (link + loss))
@@ -147,7 +148,7 @@ def far_condition(
 def _passage(game: AnyGame, x: Floats, rates: Floats, pieces: int) -> Passage:
     """The passages between the nodes x, to about seven digits.
 
-    They are found with so many `pieces` to a cell and with half as many, and extrapolated (Richardson).
+    They are extrapolated (Richardson) from so many `pieces` to a cell, and half as many.
     """
     points = x[:-1] + np.linspace(0, 1, 2 * pieces + 1)[:, None] * np.diff(x)
     inner = points[1:-1, None]  # a term may be undefined at an end of the state space
@@ -224,6 +225,6 @@ def _joined(pieces: Passage) -> Passage:
 
 
 def _extrapolated(fine: Floats, coarse: Floats) -> Floats:
-    """Richardson's step on the logarithm, which keeps it positive; none where they are far apart."""
+    """Richardson's step on the logarithm, which keeps it positive; none if they are far apart."""
     is_near = (coarse < 2 * fine) & (fine < 2 * coarse)
     return fine * np.cbrt(np.divide(fine, coarse, out=np.ones(fine.shape), where=is_near))

@@ -18,6 +18,6 @@ from .style import BLUE, GREEN, GREY, INK, RED, SKY, caption, ink, legend, panel
 __all__ = [
     "BLUE", "GREEN", "GREY", "INK", "RED", "SKY",
     "caption", "draw_graph", "draw_history", "draw_path", "draw_payoff", "draw_residual",
-    "draw_strategies", "draw_targets", "gallery", "ink", "legend", "overview", "panels", "path_figure", "publish",
-    "draw_density", "draw_slope",
+    "draw_strategies", "draw_targets", "gallery", "ink", "legend", "overview", "panels",
+    "path_figure", "publish", "draw_density", "draw_slope",
 ]  # fmt: skip

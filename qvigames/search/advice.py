@@ -1,4 +1,4 @@
-"""What else a user should hear: why a search failed, a family of equilibria, or a likelier model."""
+"""What else a user should hear: why a search failed, a family of equilibria, a likelier model."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -82,9 +82,8 @@ def notes(outcome: Outcome) -> list[str]:
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         acts = strategy != scheme.x
         if outcome.status.is_success and acts.any() and not acts[scheme.core].any():
-            found.append(
-                f"{player.terms.name.capitalize()} acts only beyond the grid, where the nodes are far apart."
-            )
+            who = player.terms.name.capitalize()
+            found.append(f"{who} acts only beyond the grid, where the nodes are far apart.")
     return [note for note in found if note]
 
 

@@ -216,7 +216,7 @@ class Certifier:
     def _retargeted(self, player: Operators, own: Evaluation, opponent: Jumps) -> Floats:
         """Give the best target to every node that loses more by its target than the threshold does.
 
-        A target elsewhere may rest on a jump in the payoff, where one node makes a finite difference.
+        A target elsewhere may rest on a jump in the payoff, where one node makes much difference.
         """
         loss, best, v = own.acting, own.best, own.payoff
         if self.half_lines:

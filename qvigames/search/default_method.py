@@ -124,7 +124,7 @@ def _is_thorough(scheme: Scheme) -> bool:
 
 
 def _inward(scheme: Scheme) -> Profile:
-    """Pushes from the tails to the middle. Idle players may have an infinite payoff to begin from."""
+    """Pushes from the tails to the middle. Idle players may have an infinite payoff."""
     x, nodes = scheme.x, scheme.grid.nodes
     targets = np.where(inside(x, nodes), x, scheme.grid.middle)
     return tuple(player.impulses.nearest(targets) for player in scheme.players)

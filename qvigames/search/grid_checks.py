@@ -39,8 +39,8 @@ def grid_warnings(outcome: Outcome) -> list[str]:
                 found.append(f"The grid is too coarse: {who}'s impulse is a single step.")
             if scheme.symmetric and row == x.size // 2 - 1:
                 found.append(
-                    f"The limit on impulses binds: {who} intervenes right up to the center, and may "
-                    "not act beyond it. Try the game without its symmetry, as a Game."
+                    f"The limit on impulses binds: {who} intervenes right up to the center, and "
+                    "may not act beyond it. Try the game without its symmetry, as a Game."
                 )
     return found
 
@@ -53,7 +53,8 @@ def effect_of_ends(outcome: Outcome) -> str | None:
     try:
         effect = _effect(outcome)
     except (TypeError, ValueError) as error:
-        return f"It could not be checked whether the grid's ends shape the answer: beyond them, {error}"
+        doubt = "It could not be checked whether the grid's ends shape the answer"
+        return f"{doubt}: beyond them, {error}"
     advice = "Widen it, open its ends, or use the automatic grid."
     return effect and f"The grid is too narrow: {effect} {advice}"
 
@@ -65,7 +66,7 @@ def relative_difference(v: Floats, other: Floats) -> Floats:
 
 
 def _effect(outcome: Outcome) -> str | None:
-    """Open the ends. If that moves the best responses, solve again with and without, and compare."""
+    """Open the ends. If that moves the best responses, solve with and without, and compare."""
     scheme = outcome.scheme
     what = "the payoff of a best response"
     closed, opened = _copies(scheme, QUICK_CELLS)
@@ -111,7 +112,7 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
 
 
 def _best_payoffs(outcome: Outcome, copy: Scheme) -> list[Floats]:
-    """The payoffs of the best responses to its strategies on `copy`; infinite if they have no bound."""
+    """The payoffs of the best responses to its strategies on `copy`; infinite if unbounded."""
     try:
         found = responses(copy, carried(outcome.scheme.x, outcome.profile, copy), enough=1)
     except EndlessImpulses:

@@ -76,7 +76,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
 
 
 def _basis(player: Operators, near: Bools) -> Floats:
-    r"""The rows :math:`U`, :math:`\log\psi` and :math:`\log\varphi`, then their slopes, on `near`."""
+    r"""The rows :math:`U`, :math:`\log\psi` and :math:`\log\varphi`, then their slopes."""
     particular = evaluate(player, Jumps.frozen(~near, np.zeros(near.size)))[near]
     links = np.array([player.up[near][:-1], player.down[near][1:]])
     killing = np.c_[[player.terms.rate, 0]] * np.ones(links.shape)

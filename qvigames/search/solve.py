@@ -166,7 +166,7 @@ def solve_with(
     initial: Initial | None = None,
     elsewhere: bool = True,
 ) -> Solution:
-    """What `solve` does with checked `settings`. Unless `elsewhere`, it starts only from the guess."""
+    """What `solve` does with checked `settings`. Unless `elsewhere`, only the guess is tried."""
     diffusion = Diffusion(game)
     if grid is None:
         is_neumann = settings["ends"] == "neumann"

@@ -194,7 +194,7 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
 
 
 def _hidden(player: Operators) -> Floats:
-    """What a crest or trough of f could add to her payoff, in the cells beside each node of a tail."""
+    """What a crest or trough of f could add to her payoff, beside each node of a tail."""
     x = player.x
     hidden = np.zeros(player.x.size)
     cells = np.delete(np.arange(x.size - 1), slice(player.core.start, player.core.stop - 1))

@@ -77,7 +77,7 @@ def solve_whole_line(
     guess: Floats | None = None,
     elsewhere: bool = True,
 ) -> tuple[Outcome, Run, Floats | None]:
-    """Choose a grid. Return the search on it: its outcome, its history, and the guess it began from.
+    """Choose a grid. Return the outcome on it, the history, and the guess that it began from.
 
     `guess` and `elsewhere` are as in `search`.
     """
@@ -126,7 +126,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
 
 def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
-    """Move the grid until it holds the thresholds; then refine it until the payoffs have settled."""
+    """Move the grid until it holds the thresholds; then refine it until the payoffs settle."""
     scheme = now.scheme
     is_spent = stage.spent > BUDGET
     if scheme.has_opponent:

@@ -181,7 +181,7 @@ def _window(
 
 
 def _points(diffusion: Diffusion) -> Floats:
-    """The features; or else the center, or the regular ends; or else where pushes begin to matter."""
+    """The features; or else the center, the regular ends, or where pushes begin to matter."""
     game, (lower, upper) = diffusion.game, diffusion.ends
     if diffusion.features.size:
         return diffusion.features

@@ -85,7 +85,7 @@ class Equilibria(Sequence[Solution]):
         return f'{table}<p class="tex2jax_ignore mathjax_ignore">{html.escape(self.note)}</p>'
 
     def table(self) -> Table:
-        """A row for each: its kind, and each player's threshold and target, refined if it can be."""
+        """A row for each: its kind, and each threshold and target, refined if possible."""
         rows = []
         pairs: list[Pair] = [*zip(self, self.refined, strict=True), *((s, s) for s in self.others)]
         for number, (solution, best) in enumerate(pairs):

@@ -95,7 +95,7 @@ def _curve(scheme: Scheme, swept: int, points: int) -> Floats:
 
 
 def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
-    """The reply's number `swept`, once its other number is that of `policy`, by the secant method."""
+    """The reply's number `swept`, once its other is that of `policy`, by the secant method."""
     other = 1 - swept
     policy = policy.copy()
     profile = idle(scheme)

@@ -208,7 +208,7 @@ def _thresholds(player: Strategy) -> Row:
 
 
 def arrays(rows: list[Row], shape: list[int], asked: dict[str, type]) -> dict[str, np.ndarray]:
-    """The rows of all the points as arrays. The `asked` columns are made even if no row has them."""
+    """The rows of all the points as arrays. The `asked` columns are made in any case."""
     names = [*NUMBERS, *(name for row in rows for name in row)]
     others = ("at", "game", "functions", "refined", *TEXTS)
     kinds = {name: float for name in names if name not in others} | dict.fromkeys(TEXTS, str)

@@ -59,7 +59,7 @@ def _run(
     backend, _ = joblib.parallel.get_active_backend()
     calls = (joblib.delayed(_numbered)(function, *task) for task in tasks)
     if isinstance(backend, joblib.parallel.MultiprocessingBackend):
-        # Its pool cannot take a lambda, and waits for ever on a dead worker. Loky's has neither fault.
+        # Its pool cannot take a lambda, and waits for ever on a dead worker. Loky's is safe.
         workers = joblib.effective_n_jobs(n_jobs)
         yield from joblib.Parallel(workers, "loky", return_as="generator_unordered")(calls)
     elif backend.supports_return_generator:
