@@ -12,7 +12,7 @@ import numpy as np
 
 from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import OPEN, scheme_on
-from ..discrete.evaluation import is_patient, scale, size
+from ..discrete.evaluation import is_patient, scale, size, variation
 from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
@@ -138,11 +138,9 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
 
 def _scale(player: Operators, v: Floats) -> Floats:
     """What a gain is measured against."""
-    if not is_patient(player):
-        return np.maximum(np.abs(v), size(player, v))
-    return np.maximum(
-        np.abs(v - v[player.core].mean()), max(np.ptp(v[player.core]), VARIATION * size(player, v))
-    )
+    if is_patient(player):
+        return variation(player, v, VARIATION)
+    return np.maximum(np.abs(v), size(player, v))
 
 
 def _no_better_push(

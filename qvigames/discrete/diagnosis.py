@@ -71,7 +71,8 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         for row in rows[:: player.terms.direction or UP]:
             return "alternating", (
                 f"Infinite alternating interventions: sending the state back to {place(x[row])} "
-                "costs no more than the gain when the opponent pushes it again. This is no equilibrium."
+                "costs no more than the gain when the opponent pushes it again. "
+                "This is no equilibrium."
             )
         if not player.impulses.are_free:  # given sizes cannot be split
             continue
