@@ -93,6 +93,20 @@ def test_a_failure_leads_with_its_economic_reason_and_has_sensible_strategies(c1
     assert f"15 against {c1}" in s.message and -3 < s.threshold < 0 < s.threshold_target < 3
 
 
+def test_a_push_at_the_truncation_point_does_not_hide_a_runaway():
+    first = qg.Player(0.09, "2.927 tanh(x - 0.737)", "0.692 + 1.277d", "0.148088 + 0.273278d")
+    second = qg.Player(0.125, "-1.436 (x + 1.23)", "5.308 + 1.246d")
+    s = qg.solve(qg.Game("0.046 - 0.469x", 1.294, (first, second)))
+    assert s.success and s.policies.ravel() == approx([0.63, 2.94, 12.37, 3.64], abs=0.03)
+
+
+def test_a_failure_whose_smooth_strategies_have_no_payoff_shows_idle_players(monkeypatch):
+    endless = np.array([[-1.0, 2.0]])  # each pushes into the other's region
+    monkeypatch.setattr("qvigames.search.solve.smooth_policies", lambda *_: [endless])
+    s = qg.solve(catalogue.game("linear", c1=0))
+    assert s.status == "unbounded" and s.threshold is None and np.isfinite(s.payoff).all()
+
+
 @pytest.mark.parametrize("drift", [0.12, 0.1001, 0.1])
 def test_selling_later_is_always_better(drift):
     s = qg.solve(C(f"{drift}x", "0.3x", 0.1, 0, "1 - d", "down"))

@@ -113,7 +113,7 @@ def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE
             continue
         # Far behind her threshold, the payoff may be too large to tell one target from another.
         ahead = way * x
-        first = min(ahead[scheme.core].min(), ahead[way * strategy > ahead].max())
+        first = min(ahead[scheme.core].min(), ahead[is_near & (way * strategy > ahead)].max())
         # A start to which no chain leads from the grid bears only on `valid`, which is checked.
         is_passed = np.maximum.accumulate(way * strategy[::way])[::way] > ahead
         last = ahead[~is_passed & (ahead >= ahead[scheme.core].max())].min(initial=np.inf)
