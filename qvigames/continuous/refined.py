@@ -42,7 +42,7 @@ class Strategies:
         for region in self.regions:
             own = inside(x, (region.low, region.high)) & ~self.game.is_exit(x)
             form = declared_form(self.game.terms[region.mover].costs[region.direction])
-            if form and not form.curvature:  # the foremost target serves the whole region
+            if form and not form.curvature and region.borders:  # one target serves the region
                 targets[region.mover, own] = region.borders[:: region.direction][-1][1]
             elif own.any():
                 targets[region.mover, own] = self._best_target(region, x[own])
