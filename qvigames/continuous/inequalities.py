@@ -102,6 +102,9 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
         diffusion.features.clip(x[0], x[-1]),
     ]
     for way, edge in ((DOWN, 0), (UP, -1)):
+        end = diffusion.ends[edge]
+        if end.at in game.exits and not end.is_singular:  # next to it, waiting spares a push
+            parts.append(np.array([end.at - way * 4 * SMALL * steps[edge]]).clip(x[0], x[-1]))
         outward = diffusion.outward(x[edge], way)
         farthest = (way * np.setdiff1d(needed, diffusion.bounds)).max(initial=-np.inf)
         parts.append(
@@ -190,7 +193,8 @@ def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -
 
 def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
     """Check AV - rho V + f <= 0 inside her regions."""
-    is_inner = acts & np.append(False, acts[:-1]) & np.append(acts[1:], False)
+    stops = acts | player.terms.is_exit(player.x)
+    is_inner = acts & np.append(False, stops[:-1]) & np.append(stops[1:], False)
     tolerance = np.where(inside(player.x, player.x[player.core]), VANISHING, SLIGHT)
     share = tolerance * player.terms.rate + NOISE * player.rate
     slack = share * _scale(player, v)
