@@ -19,7 +19,7 @@ from ..discrete.run import Outcome, Run, Status
 from ..discrete.solution import Solution, interpolated
 from ..discrete.strategies import Interval, carried, inside, interval_around, reached
 from ..discrete.tails import GROWTH, Tail
-from ..inputs import Floats
+from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, TOLERANCE, VANISHING
 from ..model.passage import PIECES
 from .default_method import PATIENCE, search
@@ -148,6 +148,7 @@ def check(outcome: Outcome) -> Check:
         allowed = TOLERANCE * _range(player, stated)
         sizes = np.maximum(sizes, [error, residual / allowed])
         sizes = np.maximum(sizes, _hidden(player) / allowed)
+        sizes[:, _is_single_step(player, own.strategy)] = np.inf
         rather = np.select([~best.acts, ~own.acts], ["wait", "push"], "push to another target")
         for row in np.flatnonzero((error > 1) & (best.strategy != own.strategy)):
             changes[x[row]] = f"{player.terms.name} would rather {rather[row]}"
@@ -201,6 +202,14 @@ def _hidden(player: Operators) -> Floats:
     f = player.terms.f(np.linspace(x[cells], x[cells + 1], PIECES))
     hidden[cells] = (np.ptp(f, axis=0) - np.abs(f[-1] - f[0])) / player.terms.rate
     return np.maximum(hidden, np.roll(hidden, 1)) * ~inside(x, x[player.core])
+
+
+def _is_single_step(player: Operators, strategy: Floats) -> Bools:
+    """Where she pushes along one cell of the answer's tails. Half of it may be as bad a size."""
+    x = player.x
+    halves = np.abs(nearest_node(x, strategy) - np.arange(x.size))
+    is_free = player.impulses.are_free & ~player.terms.is_exit(strategy)
+    return is_free & (halves > 0) & (halves <= 2) & ~inside(x, x[player.core])
 
 
 def _range(player: Operators, v: Floats) -> Floats:
