@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pytest
 from helpers import linear
+from judge import judge_solution
 from models import economic_model
 from pytest import approx
 
@@ -141,6 +142,25 @@ def test_an_exit_across_her_opponents_region_is_refined():
     state = qg.refine(s).players[1]
     assert state.threshold_target == s.game.state_space[0]
     assert state.threshold == approx(s.players[1].threshold, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", [8214, 8354, 8784, 8051, 8274])
+def test_what_happens_near_an_exit_or_along_a_chain_is_resolved(seed):
+    case = economic_model(seed)
+    s = qg.solve(case.game)
+    assert s.success and judge_solution(case, s).is_right()
+
+
+def test_refine_does_not_let_a_region_run_up_to_an_exit_where_waiting_spares_a_push():
+    running, end = "-5.832 tanh((x/96.5 - 1)^2/3)", qg.Absorbing(38.6, 1.485)
+    game = qg.ControlProblem(
+        "-0.03178x", "0.2032x", 0.07315, running, "0.3702 + 0.002029d", "down", lower=end
+    )
+    for top in (1e4, 5e4):  # she waits above 20,000 too
+        rough = qg.solve(game, qg.Grid(np.linspace(38.6, top, 501)), warn=False)
+        exact = qg.refine(rough)
+        assert exact.borders[0] == approx((45.29447, 38.6))
+        assert exact.payoff(38.601) == approx(1.485, rel=1e-3)
 
 
 def test_the_papers_method_finds_an_exit_to_a_far_end():

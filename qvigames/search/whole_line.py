@@ -147,10 +147,12 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
         if stage.coarser and disagreement > UNRESOLVED:
             # If she is all but indifferent, her threshold moves. The same strategies must agree.
-            rough = stage.coarser.scheme
+            # The tails are kept, since they have a check of their own.
+            grid = scheme.grid.resampled(len(stage.coarser.scheme.grid) - 1)
+            rough = scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
             with suppress(EndlessImpulses):
                 payoffs = payoffs_of(rough, carried(scheme.x, now.profile, rough))
-                disagreement = _disagreement(replace(stage.coarser, payoffs=payoffs), now)
+                disagreement = _disagreement(replace(now, scheme=rough, payoffs=payoffs), now)
         return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
     window = wanted if stage.is_trial else stage.window
     return replace(stage, window=window, cells=_finer(stage, scheme), coarser=now)
@@ -209,7 +211,11 @@ def _disagreement(coarser: Outcome | None, finer: Outcome) -> float:
         relative_difference(v[core], np.interp(nodes, coarser.scheme.x, rough))
         for v, rough in zip(finer.payoffs, coarser.payoffs, strict=True)
     ]
-    return float(np.quantile(shares, BULK, axis=1).max())
+    most = np.quantile(shares, BULK, axis=1).max()
+    if not finer.scheme.has_opponent:  # her payoff has no jump, so it must agree at every node
+        rough = coarser.scheme.x[inside(coarser.scheme.x, nodes)]
+        most = np.interp(rough, nodes, shares[0]).max(initial=most)
+    return float(most)
 
 
 def _is_resolved(outcome: Outcome) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from ..inputs import Floats
-from ..limits import LARGEST
-from ..model.diffusion import Diffusion, distances_from
+from ..limits import LARGEST, SAMPLES, VANISHING
+from ..model.diffusion import Diffusion, End, distances_from
 from ..model.games import center_of
 from ..model.grids import Grid
+from ..model.passage import lengths
 from ..model.player_terms import DOWN, UP, probe
 from .default_method import REFINEMENT
 
@@ -153,6 +154,8 @@ def _window(
     for i, end in enumerate(diffusion.ends):
         if not end.is_singular:
             optional = np.append(optional, end.at)
+            if least <= end.at <= most:
+                poles[i] = _pole_beyond(diffusion, end, np.ptp(needed) + sum(room))
             continue
         if end.is_sticky and end.at in needed and np.ptp(needed):
             # A payoff may be steep next to it, and a tail reaches it exactly.
@@ -178,6 +181,16 @@ def _window(
         half = max(center - low, high - center)
         low, high = center - half, center + half
     return Window(low, high, window.poles, tuple(needed))
+
+
+def _pole_beyond(diffusion: Diffusion, end: End, width: float) -> float:
+    """A pole behind a controller's exit, if even steps across the `width` would miss its layer."""
+    game, x = diffusion.game, np.array(end.at)
+    if end.at in game.exits and not game.has_opponent:
+        layer = float(min(lengths(game.mu(x), game.sigma(x) ** 2 / 2, game.terms[0].rate)))
+        if VANISHING * width < layer < width * 4 / SAMPLES:
+            return end.at + end.direction * WIDEST * layer
+    return end.direction * math.inf
 
 
 def _points(diffusion: Diffusion) -> Floats:
