@@ -163,6 +163,14 @@ def test_refine_does_not_let_a_region_run_up_to_an_exit_where_waiting_spares_a_p
         assert exact.payoff(38.601) == approx(1.485, rel=1e-3)
 
 
+def test_a_threshold_on_an_end_has_its_mirror_image_on_the_other():
+    game = economic_model(10369).game
+    first, second = qg.refine(qg.solve(game)).players
+    low, high = game.state_space
+    assert (first.threshold, second.threshold) == (low, high)
+    assert second.payoff(high) == approx(first.payoff(low))
+
+
 def test_the_papers_method_finds_an_exit_to_a_far_end():
     """The profit x - 1/2 is abandoned sigma / sqrt(2 rho) below where it turns to a loss."""
     game = qg.ControlProblem(

@@ -53,7 +53,9 @@ def paste(
         pushes = table.copy()
         pushes[is_free] = states
         found = list(map(Region.with_pushes, own, pushes))
-        return found + ([] if center is None else [each.mirrored(center) for each in found[::-1]])
+        if center is None:
+            return found
+        return found + [each.mirrored(center, ends) for each in found[::-1]]
 
     def conditions(states: Floats) -> Floats:
         trial = moved(states)

@@ -53,10 +53,13 @@ class Region(NamedTuple):
             return self._replace(low=-np.inf, low_target=np.nan)
         return self._replace(high=np.inf, high_target=np.nan)
 
-    def mirrored(self, center: float) -> "Region":
-        """The opponent's region in a symmetric game."""
+    def mirrored(self, center: float, ends: Interval) -> "Region":
+        """The opponent's region in a symmetric game. The `ends` are each other's exact images."""
+        images = dict(zip(ends, ends[::-1], strict=True))
         states = self.high, self.low, self.high_target, self.low_target
-        return Region(1 - self.mover, -self.direction, *(2 * center - x for x in states))
+        return Region(
+            1 - self.mover, -self.direction, *(images.get(x, 2 * center - x) for x in states)
+        )
 
 
 class Shape(NamedTuple):
