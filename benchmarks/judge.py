@@ -45,6 +45,7 @@ class Rule(NamedTuple):
         nearest = np.where(x - self.x[left] < self.x[right] - x, left, right)
         leap = np.abs(self.target[right] - self.target[left])
         is_jump = leap > SMOOTH * (self.x[right] - self.x[left])
+        is_jump &= way[left] * (self.target[nearest] - x) > 0  # or she would push the wrong way
         target = np.where(is_jump, self.target[nearest], np.interp(x, self.x, self.target))
         return np.where((way[left] == way[right]) & (way[left] != 0), target, x)
 
