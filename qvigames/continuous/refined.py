@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,11 +29,13 @@ class Strategies:
     def __init__(self, regions: list[Region], evaluator: Evaluator) -> None:
         self.regions, self.evaluator = regions, evaluator
         self.game, self.domain = evaluator.game, evaluator.domain
+        self._waiting: dict[int, WaitingPayoff] = {}
 
-    @cached_property
-    def waiting(self) -> list[WaitingPayoff]:
-        """Each player's payoff where both wait."""
-        return [self.evaluator.waiting_payoff(i, self.regions) for i in range(len(self.game.terms))]
+    def waiting(self, player: int) -> WaitingPayoff:
+        """Her payoff where both wait."""
+        if player not in self._waiting:
+            self._waiting[player] = self.evaluator.waiting_payoff(player, self.regions)
+        return self._waiting[player]
 
     def targets(self, x: Floats) -> Floats:
         """Where each player sends each state, in rows. Nobody acts where the game has ended."""
@@ -59,7 +60,7 @@ class Strategies:
             acts = target != x
             end[acts] = target[acts]
             reward[acts] = movers[player].reward(x[acts], end[acts], mover)
-        v = self._covering(end[~self.game.is_exit(end)]).waiting[player]
+        v = self._covering(end[~self.game.is_exit(end)]).waiting(player)
         return v.level + v.relative(end) + reward
 
     def slope(self, player: int, x: Floats) -> Floats:
@@ -72,7 +73,7 @@ class Strategies:
             waits &= ~own
             slope[own] = self._slope_within(player, x[own], low, high)
         covering = self._covering(x[waits])
-        slope[waits] = covering.waiting[player].slope(
+        slope[waits] = covering.waiting(player).slope(
             np.clip(x[waits], covering.domain.low, covering.domain.high)
         )
         return slope
@@ -105,7 +106,7 @@ class Strategies:
     def _best_target(self, region: Region, x: Floats) -> Floats:
         """Scan the targets ahead, then solve the first-order condition next to the best."""
         terms = self.game.terms[region.mover]
-        v = self.waiting[region.mover]
+        v = self.waiting(region.mover)
         way = region.direction
         known = [y for _, y in region.borders]
         scan = np.array(terms.targets or self._waiting_states(v, known))

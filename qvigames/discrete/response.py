@@ -65,7 +65,7 @@ def evaluated(
     # A payoff may be a small difference of large ones: the cost of a push, and what it leads to.
     slack = SLACK * np.maximum(scale(player, v), size(player, jumps.reward))
     worth = v
-    if x[core].size < x.size:
+    if x[core].size < x.size and opponent.active.any():
         # Ties go to the farthest target, and with open ends there is none. So a tie in the
         # opponent's region goes to its border, by a rounding error off the nodes inside.
         worth = v - slack / 2 * (opponent.active & np.roll(opponent.active, player.terms.direction))
