@@ -105,6 +105,9 @@ def scheme_on(
         slopes = _checked_slopes(slopes, len(solved_for))
     elif not is_open:
         slopes = tuple(_default_slopes(game, terms, x) for terms in solved_for)
+    if pieces:
+        near = np.arange(x.size)[max(core.start - 1, 0) : core.stop + 1]
+        exact = exact_rows(game, x[near], pieces=pieces)
     players = []
     for i, terms in enumerate(solved_for):
         own_slopes = slopes[i] if slopes and not is_open else (0.0, 0.0)
@@ -120,8 +123,7 @@ def scheme_on(
             rows[:, core.start - below.shape[1] : core.start] = below[[1, 0, 2], ::-1]
             rows[:, core.stop : core.stop + above.shape[1]] = above
         if pieces:
-            near = np.arange(x.size)[max(core.start - 1, 0) : core.stop + 1]
-            rows[:, near[1:-1]] = exact_rows(game, x[near], pieces=pieces)[i]
+            rows[:, near[1:-1]] = exact[i]
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows
