@@ -145,7 +145,7 @@ def check(outcome: Outcome) -> Check:
         residual = np.max([np.abs(misfit), own.acting * ~own.acts, own.waiting], axis=0)
         # Where another target would be better, it is there that nodes are lacking.
         np.maximum.at(residual, nearest_node(x, own.best), own.acting)
-        allowed = TOLERANCE * _range(player, stated)
+        allowed = TOLERANCE * variation(player, stated, VANISHING)
         sizes = np.maximum(sizes, [error, residual / allowed])
         sizes = np.maximum(sizes, _hidden(player) / allowed)
         sizes[:, _is_single_step(player, own.strategy)] = np.inf
@@ -190,7 +190,8 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
     """
     whole = size(player, stated) or size(player, v) or 1.0
     level = np.median((v - stated)[player.core])
-    allowed = (TOLERANCE + gap / whole) * _range(player, stated) + gap * (not is_patient(player))
+    spread = variation(player, stated, VANISHING)
+    allowed = (TOLERANCE + gap / whole) * spread + gap * (not is_patient(player))
     return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
 
 
@@ -210,11 +211,6 @@ def _is_single_step(player: Operators, strategy: Floats) -> Bools:
     halves = np.abs(nearest_node(x, strategy) - np.arange(x.size))
     is_free = player.impulses.are_free & ~player.terms.is_exit(strategy)
     return is_free & (halves > 0) & (halves <= 2) & ~inside(x, x[player.core])
-
-
-def _range(player: Operators, v: Floats) -> Floats:
-    """What an error in the differences of v is measured against."""
-    return variation(player, v, VANISHING if is_patient(player) else TOLERANCE)
 
 
 def _refined(tail: Tail, found: Check) -> Tail:
