@@ -19,7 +19,7 @@ from ..model.games import center_of
 from ..model.passage import FarCondition, exact_rows
 from ..model.player_terms import DOWN, UP, probe
 
-LENGTH = 1e9  # in widths of the grid; or as a ratio of distances, towards a singular end
+LENGTH = 1e9  # in widths of the grid and the features; or as a ratio of distances, towards a singular end
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
@@ -169,7 +169,7 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     """The tail that continues the nodes x in `direction`, for pushes of `any_size` or not."""
     inner, edge = x[::direction][-2:].tolist()
     end = diffusion.end(edge, direction)
-    length = LENGTH * float(x[-1] - x[0])
+    length = LENGTH * float(np.ptp(np.append(x, diffusion.features)))
     room = abs(end.at - edge)
     nearest = max(room / LENGTH, end.least_distance) if end.is_singular else abs(edge - inner)
     last = edge + direction * length
