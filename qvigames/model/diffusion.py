@@ -144,8 +144,9 @@ class Diffusion:
             if amount and not end.is_noiseless:
                 return far._replace(value=far.value - amount * far.length)
             return far
-        near, far_off = terms.f(end.at - step * np.array([1.0, 1 / SLIGHT]))
-        is_infinite = not end.is_state and abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
+        # It soon gets there and stays, so her payoff is that of the end itself.
+        near, far_off = terms.f(end.at - step * np.array([1.0, 1 / SLIGHT]) * (not end.is_state))
+        is_infinite = abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
         paid = amount * abs(float(self.game.mu(x)))
         return FarCondition(0.0, (near - paid) / terms.rate, int(np.sign(near)) * is_infinite)
 
