@@ -232,10 +232,14 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     player = scheme.players[i]
     if np.isinf(limit) or not player.impulses.are_free:
         return False
-    last = int(nearest_node(x, np.array(limit)))
-    before = last - way
-    if scheme.has_opponent and (scheme.strategies(profile)[1 - i] != x)[[before, last]].any():
+    is_free = way * x >= way * x[nearest_node(x, np.array(limit))]
+    if scheme.has_opponent:  # who may give up anywhere, if the long steps make her pushes dear
+        waits = scheme.strategies(profile)[1 - i] == x
+        is_free &= waits & np.roll(waits, way)
+    if not is_free.any():
         return False
+    last = np.flatnonzero(is_free)[::way][0]
+    before = last - way
     step = abs(x[last] - x[before])
     sizes = _sizes_to_limit(scheme, way)
     sizes = sizes[sizes <= step]
