@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..inputs import Floats
-from .evaluation import size
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, policies_of
 
@@ -113,8 +112,9 @@ class Outcome:
 
     @property
     def relative_gap(self) -> float:
-        """The Nash gap, as a share of player 1's largest payoff."""
-        return max(self.gaps) / (size(self.scheme.players[0], self.payoffs[0]) or 1.0)
+        """The largest of the players' Nash gaps, each as a share of her largest payoff."""
+        sizes = np.abs(self.payoffs)[:, self.scheme.core].max(axis=1)
+        return float(np.max(self.gaps / np.where(sizes, sizes, 1.0)))
 
     def failed(self, status: Status, message: str) -> "Outcome":
         """The same strategies as a failure. The gaps of a game that was cut short bound nothing."""

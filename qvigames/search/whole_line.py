@@ -142,9 +142,11 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
             return now.failed(Status.CYCLING, DRIFTING)
         return now.failed(Status.UNBOUNDED, f"The controller {LATER}")
     disagreement = _disagreement(stage.coarser, now)
-    if disagreement <= AGREEMENT and _is_resolved(now):
+    if max(disagreement, now.relative_gap) <= AGREEMENT and _is_resolved(now):
         return now
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
+        if now.relative_gap > AGREEMENT:
+            return now.failed(Status.CYCLING, "The Nash gap did not shrink with the grid's step.")
         if stage.coarser and disagreement > UNRESOLVED:
             # If she is all but indifferent, her threshold moves. The same strategies must agree.
             # The tails are kept, since they have a check of their own.
