@@ -420,7 +420,8 @@ class Solution(Result):
         players = () if self.status is Status.UNBOUNDED else self.players
         for number, player in enumerate(players, start=1):
             rows.append((f"player {number}", describe(player, rough=self.has_open_ends)))
-        rows.append(("Nash gap", describe_gap(self.nash_gap, self.payoff)))
+        tempted = max(self.players, key=lambda player: player.nash_gap)
+        rows.append(("Nash gap", describe_gap(tempted.nash_gap, tempted.payoff)))
         ends = ", with open ends" if self.has_open_ends else ""
         hint = "; qg.refine gives more digits" if self.success else ""
         rows.append(("grid", f"{self.grid}{ends}{hint}"))
