@@ -19,7 +19,7 @@ from ..model.games import center_of
 from ..model.passage import FarCondition, exact_rows
 from ..model.player_terms import DOWN, UP, probe
 
-LENGTH = 1e9  # in widths of the grid and the features; or as a ratio of distances, towards a singular end
+LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a ratio
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
