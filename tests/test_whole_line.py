@@ -8,7 +8,7 @@ import pytest
 import trials
 from games import ordinary_game
 from helpers import linear, marks
-from judge import judge
+from judge import judge, judge_solution
 from models import economic_model
 from pytest import approx
 
@@ -360,10 +360,35 @@ def test_another_grid_does_not_lose_an_equilibrium(game):
     [
         pytest.param(4303, id="the threshold moves past the grid's valid starts"),
         pytest.param(4181, id="a patient player waits far away"),
+        pytest.param(11416, id="a region ends just past the grid"),
     ],
 )
 def test_refine_holds_where_play_goes(seed):
     assert trials.trial(economic_model(seed), seed)["refine"] == trials.RIGHT
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(9714, id="the grid is tiny beside the features"),
+        pytest.param(10346, id="a payoff's level hides a kink"),
+        pytest.param(9423, id="a root payoff at a sticky end"),
+        pytest.param(11199, id="the opponent gives up past the truncation point"),
+        pytest.param(11949, id="the same, on a narrower game"),
+    ],
+)
+def test_solve_holds_for_all_its_valid_starts(seed):
+    case = economic_model(seed)
+    s = qg.solve(case.game)
+    assert s.success and judge_solution(case, s).is_right()
+
+
+def test_a_gap_that_a_finer_grid_does_not_shrink_is_no_success():
+    case = economic_model(12237)
+    s = qg.solve(case.game)
+    assert not s.success or judge_solution(case, s).is_right()
+    tempted = max(s.players, key=lambda player: player.nash_gap)
+    assert f"{s.nash_gap / np.abs(tempted.payoff).max():.1e} of the largest" in str(s)
 
 
 def test_a_threshold_may_rest_on_a_reflecting_end():
