@@ -8,7 +8,7 @@ import pytest
 import trials
 from games import ordinary_game
 from helpers import linear, marks
-from judge import judge, judge_solution
+from judge import judge, judge_refined, judge_solution
 from models import economic_model
 from pytest import approx
 
@@ -360,11 +360,20 @@ def test_another_grid_does_not_lose_an_equilibrium(game):
     [
         pytest.param(4303, id="the threshold moves past the grid's valid starts"),
         pytest.param(4181, id="a patient player waits far away"),
-        pytest.param(11416, id="a region ends just past the grid"),
     ],
 )
 def test_refine_holds_where_play_goes(seed):
     assert trials.trial(economic_model(seed), seed)["refine"] == trials.RIGHT
+
+
+@pytest.mark.parametrize("seed", [11416, 14189])
+def test_a_target_that_moves_from_node_to_node_does_not_break_her_region(seed):
+    case = economic_model(seed)
+    s = qg.solve(case.game)
+    exact = qg.refine(s)
+    assert judge_refined(case, exact, s).is_right()
+    (region,) = s.players[0].regions
+    assert exact.players[0].regions == [approx(region, rel=0.01)]
 
 
 @pytest.mark.parametrize(

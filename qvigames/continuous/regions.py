@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discrete.impulses import nearest_node
 from ..discrete.solution import Push, Solution
-from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs
+from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs, unbroken
 from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import DOWN, UP
@@ -92,7 +92,7 @@ def shape_of(solution: Solution) -> Shape:
     game = solution.known_game()
     players = [player.extended() for player in solution.players]
     x = players[0].x
-    target, mover = merged(x, [player.target for player in players])
+    target, mover = merged(x, [unbroken(x, player.target) for player in players])
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
     essential = solution.x[[0, -1]]

@@ -32,6 +32,7 @@ from .strategies import (
     runs,
     steps_at,
     threshold_row,
+    unbroken,
 )
 from .tails import Tail, tails_for
 
@@ -195,7 +196,7 @@ class PlayerSolution(Strategy):
     def borders(self) -> list[Push]:
         """Each node at which a region of hers meets the continuation region, with its target."""
         whole = self.extended()
-        rows = border_rows(whole.x, whole.target)
+        rows = border_rows(whole.x, unbroken(whole.x, whole.target))
         rows = rows[self.knows(whole.x[rows]) | inside(whole.x[rows], self.x)]
         return list(zip(whole.x[rows].tolist(), whole.target[rows].tolist(), strict=True))
 
@@ -204,7 +205,8 @@ class PlayerSolution(Strategy):
         """The intervals of states in which she acts; infinite where they have no border."""
         whole = self.extended()
         borders = dict(self.borders)
-        spans = whole.x[runs(whole.intervenes) - np.arange(2)].tolist()
+        acts = unbroken(whole.x, whole.target) != whole.x
+        spans = whole.x[runs(acts) - np.arange(2)].tolist()
         return [
             (low if low in borders else -np.inf, high if high in borders else np.inf)
             for low, high in spans

@@ -46,6 +46,20 @@ def border_rows(x: Floats, strategy: Floats) -> Ints:
     return np.flatnonzero((way != 0) & (np.append(changes, False) | np.append(False, changes)))
 
 
+def unbroken(x: Floats, strategy: Floats) -> Floats:
+    """`strategy`, without the gaps in its regions that the grid alone makes.
+
+    Where her target moves on by one node, her payoff has a kink, around which she may wait.
+    """
+    strategy = strategy.copy()
+    way = np.sign(strategy - x)
+    for start, stop in runs(way != 0).ravel()[1:-1].reshape(-1, 2):
+        before, after = nearest_node(x, strategy[[start - 1, stop]])
+        if way[start - 1] == way[stop] and abs(after - before) == 1:
+            strategy[start:stop] = strategy[stop]
+    return strategy
+
+
 def policies_of(scheme: Scheme, profile: Sequence[Floats]) -> Floats:
     """A row (threshold, target) for each player of `profile`; of a band, its lower ones."""
     policies = np.full((len(profile), 2), np.nan)

@@ -222,7 +222,4 @@ def _refined(tail: Tail, found: Check) -> Tail:
     # A target's jump leaves a residual however short the steps are.
     steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
     is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
-    # Steps under the grid's are a last resort: she may wait wherever her target moves by a node.
-    if found.error <= 1:
-        is_rough &= steps > steps[:1]
     return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), FINER)
