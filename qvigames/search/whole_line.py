@@ -190,7 +190,8 @@ def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window |
 def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[int]:
     """Her threshold in each direction; but if she has many regions, the nearest one's.
 
-    The borders from which she exits count too, since she may wait behind such a region.
+    A controller's few regions all count, since no opponent keeps the state from the others. The
+    borders from which she exits count too, since she may wait behind such a region.
     """
     x = scheme.x
     borders = border_rows(scheme.x, strategy)
@@ -198,7 +199,9 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
     for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
         rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
         distances = first.distance(x[rows])
-        if rows.size:
+        if rows.size <= FEW_REGIONS and not scheme.has_opponent:
+            yield from rows
+        elif rows.size:
             is_near = (distances < distances[-1]).sum() < FEW_REGIONS
             yield rows[-1] if is_near else rows[np.argmin(distances)]
     yield from borders[is_exit[borders]]
