@@ -42,7 +42,11 @@ class Strategies:
         targets = np.tile(x, (len(self.game.terms), 1))
         for region in self.regions:
             own = inside(x, (region.low, region.high)) & ~self.game.is_exit(x)
-            form = declared_form(self.game.terms[region.mover].costs[region.direction])
+            cost = self.game.terms[region.mover].costs[region.direction]
+            for border, target in region.borders:  # she cannot push from 0 at the cost d^2 / x
+                size = np.minimum(np.abs(target - x[own]), abs(target - border))
+                own[own] = np.isfinite(probe(cost, x[own], size))
+            form = declared_form(cost)
             if form and not form.curvature and region.borders:  # one target serves the region
                 targets[region.mover, own] = region.borders[:: region.direction][-1][1]
             elif own.any():
