@@ -17,6 +17,7 @@ from ..limits import ROUNDING, SMALL
 from ..model.diffusion import Diffusion
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
+from .regions import RefinementError
 
 FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
 NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
@@ -69,6 +70,8 @@ class Domain:
             every = np.append(every, self.above.breaks)
         # A threshold may rest on a singular end, which the equation only comes near.
         first, last = max(low, every[0]), min(high, every[-1])
+        if first >= last:
+            raise RefinementError("a border has left the states that bear on the payoffs")
         if high - low < np.inf:
             every = np.union1d(every, np.linspace(low, high, FIRST_PANELS + 1))
         return _between(every, first, last)
