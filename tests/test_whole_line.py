@@ -6,6 +6,7 @@ import line_bank
 import numpy as np
 import pytest
 import trials
+from chain import Case
 from games import ordinary_game
 from helpers import linear, marks
 from judge import judge, judge_refined, judge_solution
@@ -433,3 +434,39 @@ def test_a_far_threshold_that_a_patient_player_reaches_is_on_the_grid():
     s = qg.solve(qg.catalogue.game("dividends", rho=1e-6))
     lot = np.sqrt(2 * 0.05 * 0.5 / (0.8 * 1e-6))
     assert s.threshold - s.threshold_target == pytest.approx(lot, rel=0.01)
+
+
+def test_a_controller_with_two_regions_has_both_on_her_grid():
+    """Below 0.2 the stock dies out, so she takes all of it; far above, she harvests for ever."""
+    allee = ControlProblem("x(1-x)(x-0.2)", "0.1x", 0.02, 0, "0.02 - d", "down")
+    case = Case(allee, home=0.6, width=0.3, edges=(0, np.inf))
+    s = qg.solve(allee)
+    exact = qg.refine(s)
+    assert s.valid == exact.valid == (0, np.inf)
+    assert len(s.borders) == 3 and s.x[0] < np.min(s.borders[-1]) < s.borders[-1][0] < s.x[-1]
+    assert judge_solution(case, s).is_right() and judge_refined(case, exact, s).is_right()
+
+
+def test_a_cost_may_be_infinite_at_an_end_that_the_state_never_reaches():
+    capital = ControlProblem("0.1x", "0.3x", 0.15, "sqrt(x)", "0.01 + d + 0.5 d^2 / x")
+    s = qg.solve(capital)
+    case = Case(capital, home=14, width=7, edges=(0, np.inf))
+    exact = qg.refine(s)
+    with np.errstate(invalid="ignore"):  # the judge prices pushes from zero too
+        assert judge_refined(case, exact, s).is_right()
+
+
+def test_refine_finds_a_threshold_just_past_a_jump_in_the_running_payoff():
+    running = "-where(x > 2.952, 5.288, 0) - 0.1383x"
+    machine = ControlProblem(0.1915, 0.07, 0.0435, running, 2.7, "down", lower=0, targets=[0])
+    s = qg.solve(machine)
+    exact = qg.refine(s)
+    assert 2.952 < exact.threshold < s.threshold
+    assert exact.slope(exact.threshold - 1e-12) == approx(0, abs=1e-6)
+    assert judge_refined(Case(machine, home=1), exact, s).is_right()
+
+
+def test_refine_refuses_in_its_own_words_when_a_step_leaves_its_domain():
+    game = ControlProblem("-0.1955x", "0.0102x", 0.09541, "where(x>1, 1.955, 0)", "0.6571+0.4105d")
+    with pytest.raises(qg.RefinementError, match="no solution near"):
+        qg.refine(qg.solve(game))
