@@ -86,10 +86,15 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
         finer = with_tails(scheme, [_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
         again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
-        if not again.status.is_success or not (better := check(again)).improves_on(found):
+        if not again.status.is_success:
             break
-        outcome, found = again, better
-        run.history[-1:] = own_run.history[-1:]
+        last, better = found, check(again)
+        # A finer check that passes for fewer starts has seen what the coarser one missed.
+        if better.error <= max(last.error, 1):
+            outcome, found = again, better
+            run.history[-1:] = own_run.history[-1:]
+        if not better.improves_on(last):
+            break
     return _with_validity(outcome, found)
 
 
