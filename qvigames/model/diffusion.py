@@ -81,8 +81,11 @@ class Diffusion:
     @cached_property
     def features(self) -> Floats:
         """The states between the bounds at which a term has a feature."""
-        x, found = self._scanned
+        x, origin, found = self._scanned
         # A difference that straddles an end finds the end itself.
+        is_state = (self.bounds[0] <= x) & (x <= self.bounds[1])
+        if found.size and not is_state.all():
+            found = features(self.game, x[is_state], origin)
         first, last = np.searchsorted(x, self.bounds) + np.array([3, -3])
         low, high = x.take([first, last], mode="clip")
         return found[(low < found) & (found < high)]
@@ -179,18 +182,17 @@ class Diffusion:
         return states[left > max(end.least_distance, nearest)]
 
     @cached_property
-    def _scanned(self) -> tuple[Floats, Floats]:
-        """The scanned states, which crowd around the features, and those."""
+    def _scanned(self) -> tuple[Floats, float, Floats]:
+        """The scanned states, the feature around which they crowd, and all the features."""
         game = self.game
         found = np.empty(0)
         origins = [center_of(game), *game.state_space, 0.0]
         origin = next(x for x in origins if x is not None and math.isfinite(x))
         for _ in range(FEW_STEPS):  # each locates the features a hundred times more closely
-            x = scan(game, origin)
+            x = scan(game, last := origin)
             if not (closer := features(game, x, origin)).size:
                 break
             found = closer
-            last = origin
             origin = float(closer[closer.size // 2])
             volatility, drift = np.abs(self.terms(np.array([origin]))[:2, 0])
             rate = max(terms.rate for terms in game.terms)
@@ -198,7 +200,7 @@ class Diffusion:
             spread = np.ptp(found) or float(volatility) / math.sqrt(rate) + float(drift) / rate
             if abs(origin - last) / 100 <= spread / 30:
                 break
-        return x, found
+        return x, last, found
 
     @cached_property
     def _kinds(self) -> Floats:
@@ -239,7 +241,8 @@ class Diffusion:
                 first = max(int(np.argmax(self._kind(states) != kinds[row])), 1)
                 low, high = states[first - 1 : first + 1]
             at = min(float(low), float(high), key=lambda state: len(repr(state)))  # the rounder
-            overflows = (np.abs(self.terms(at * np.array([0.99]))) > LARGEST).any() and at != 0
+            is_huge = (np.abs(self.terms(at * np.array([0.99]))) > LARGEST).any() and at != 0
+            overflows = is_huge and UNDEFINED in kinds[row : row + 2]
             if not overflows and at != center_of(self.game):
                 borders.append((at + 0.0, max(high - low, abs(float(np.spacing(at))))))
         return borders
