@@ -68,8 +68,9 @@ class Impulses(ABC):
                 own = way * (target - x) > 0
                 cost[own] = probe(term, x[own], size[own])
             low, high = self.x[self.core][[0, -1]]
-            is_far = (np.minimum(x, target) < low) | (np.maximum(x, target) > high)
-            is_at_end = np.minimum(target - self.x[0], self.x[-1] - target) <= VANISHING * size
+            least, most = np.minimum(x, target), np.maximum(x, target)
+            is_far = (least < low) | (most > high)
+            is_at_end = np.minimum(least - self.x[0], self.x[-1] - most) <= VANISHING * size
             if not (np.isfinite(cost) | is_far & ((cost > 0) | is_at_end)).all():
                 raise
             return np.where(np.isfinite(cost), cost, NEVER)
