@@ -14,7 +14,7 @@ from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import OPEN, scheme_on
 from ..discrete.evaluation import is_patient, scale, size, variation
 from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
-from ..discrete.operators import Operators
+from ..discrete.operators import Operators, noise
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options, Scheme
@@ -156,7 +156,11 @@ def _no_better_push(
 ) -> Bools:
     """Where MV <= V. It must hold at the essential states."""
     x = scheme.x
-    value, target = player.M(v)
+    worth = v.copy()
+    for end in scheme.diffusion.ends:
+        if end.is_singular:  # rounding does not tell the nearest targets from the end itself
+            worth[(x != end.at) & (np.abs(x - end.at) < SAMPLES * end.least_distance)] = -NEVER
+    value, target = player.impulses.best(worth, noise(v[player.core]))
     if scheme.impulses == "short" and not player.terms.targets:
         # Past the mirror state, she may still push to any state of the grid.
         free = NodeImpulses(player.terms, x, player.core, player.impulses.may_act, short=False)
