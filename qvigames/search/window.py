@@ -214,7 +214,8 @@ def _paying_distance(diffusion: Diffusion, origin: float, share: float = 0.0) ->
     """Roughly how far from `origin` a push begins or ceases to pay; the largest of the players'.
 
     The push is between that state and the one at a `share` of its distance. It pays if the running
-    payoff changes by more than its cost, over the time that the state takes to undo it.
+    payoff changes by more than its cost, over the time that the state takes to undo it. If none
+    does, those that come nearest to it set the scale.
     """
     game, (low, high) = diffusion.game, diffusion.bounds
     found = dict.fromkeys(game.terms, math.inf)
@@ -229,7 +230,11 @@ def _paying_distance(diffusion: Diffusion, origin: float, share: float = 0.0) ->
                 rate = terms.rate + (volatility / size) ** 2 + np.abs(drift) / size
                 stake = np.abs(f - probe(terms.running, near)) / rate
             for direction, cost in terms.costs.items():
-                pays = stake > probe(cost, near if direction == way else far, size)
+                price = probe(cost, near if direction == way else far, size)
+                pays = stake > price
+                if not pays.any():
+                    with np.errstate(all="ignore"):
+                        pays = stake > price * np.fmax.reduce(stake / price, initial=0.0) / 2
                 distances = np.abs(far - origin)[1:][np.diff(pays)]
                 found[terms] = distances.min(initial=found[terms])
     return float(max(filter(math.isfinite, found.values()), default=0.0))
