@@ -93,7 +93,7 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
         game.mu(middle), game.sigma(middle)  # they raise, if they fail
         raise ValueError("volatility or drift is too large beside the discount; rescale the state")
     reach = _reach(diffusion, middle)
-    paying = _paying_distance(diffusion, middle)
+    paying = min(_paying_distances(diffusion, middle), default=0.0)
 
     def window(room: float) -> Window:
         room = room or float(np.ptp(points)) or abs(middle) or 1.0
@@ -206,19 +206,19 @@ def _points(diffusion: Diffusion) -> Floats:
     if len(finite) != 1:
         return np.array([(lower.at + upper.at) / 2 if finite else 0.0])
     pole, way = finite[0].at, -finite[0].direction
-    distance = _paying_distance(diffusion, pole, share=1 / 2) or max(abs(pole), 1.0)
-    return np.array([pole + way * distance])
+    distances = _paying_distances(diffusion, pole, share=1 / 2) or [max(abs(pole), 1.0)]
+    return pole + way * np.array(distances)
 
 
-def _paying_distance(diffusion: Diffusion, origin: float, share: float = 0.0) -> float:
-    """Roughly how far from `origin` a push begins or ceases to pay; the largest of the players'.
+def _paying_distances(diffusion: Diffusion, origin: float, share: float = 0.0) -> list[float]:
+    """Roughly how far from `origin` a push begins and ceases to pay, for whoever waits longest.
 
     The push is between that state and the one at a `share` of its distance. It pays if the running
     payoff changes by more than its cost, over the time that the state takes to undo it. If none
     does, those that come nearest to it set the scale.
     """
     game, (low, high) = diffusion.game, diffusion.bounds
-    found = dict.fromkeys(game.terms, math.inf)
+    found = {terms: list[float]() for terms in game.terms}
     for way in (DOWN, UP):
         far = origin + way * distances_from(origin)
         far = far[(low < far) & (far < high)]
@@ -235,6 +235,6 @@ def _paying_distance(diffusion: Diffusion, origin: float, share: float = 0.0) ->
                 if not pays.any():
                     with np.errstate(all="ignore"):
                         pays = stake > price * np.fmax.reduce(stake / price, initial=0.0) / 2
-                distances = np.abs(far - origin)[1:][np.diff(pays)]
-                found[terms] = distances.min(initial=found[terms])
-    return float(max(filter(math.isfinite, found.values()), default=0.0))
+                turns = np.diff(pays) & (stake[1:] < LARGEST)  # an overflow is none
+                found[terms] += np.abs(far - origin)[1:][turns][:2].tolist()
+    return max(found.values(), key=lambda distances: min(distances, default=0.0))
