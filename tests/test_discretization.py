@@ -36,7 +36,7 @@ def test_each_fast_maximum_is_the_brute_force_one(half, exponent, short, whole, 
     blocks.height, blocks.room = 3, 100
     results = [blocks(v, noise(v), None), blocks(v, noise(v), None)]
     if exponent == 1:
-        results.append(maximize.running_maximum(v, noise(v), None, z, reach, cost))
+        results.append(maximize.running_maximum(v, noise(v), None, z, 0.0, reach, cost))
     else:
         search = maximize.MonotoneSearch(z, reach, cost)
         results.append(search(v, noise(v), None))

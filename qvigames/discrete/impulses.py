@@ -129,7 +129,7 @@ class NodeImpulses(Impulses):
         reach = reach[reach > 0]
         if form and not form.curvature:
             origin = self.x[self.core][min(reach.size, self.x[self.core].size - 1) * (way == UP)]
-            return partial(running_maximum, z=way * (x - origin), reach=reach, cost=form)
+            return partial(running_maximum, z=way * x, origin=way * origin, reach=reach, cost=form)
         if form and x.size > SMALL_GRID:
             return MonotoneSearch(way * x, reach, form)
         if not form and (nodes := self.x[self.core].size) > MAX_NODES_ANY_COST:

@@ -17,14 +17,14 @@ CACHE = 2**25  # entries kept between calls: 256 MB for each player
 
 
 def running_maximum(
-    v: Floats, tie: float, floor: Floats | None, z: Floats, reach: Ints, cost: Power
+    v: Floats, tie: float, floor: Floats | None, z: Floats, origin: float, reach: Ints, cost: Power
 ) -> tuple[Floats, Ints]:
     """For an affine cost, in O(n): every window spreads both ways from the innermost one.
 
-    Rounding is least where z is near zero.
+    Rounding bears least on the choice among nodes z that are near `origin`.
     """
     rows = reach.size
-    worth = v - cost.scale * z
+    worth = v - cost.scale * (z - origin)
     above = np.maximum.accumulate(worth[rows:])
     last_record = np.maximum.accumulate((worth[rows:] >= above - tie) * np.arange(above.size))
     far = reach - rows
