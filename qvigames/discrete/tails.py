@@ -227,7 +227,8 @@ def _placed(
         growth = np.nan_to_num(np.diff(np.log(sizes)), posinf=0.0).max(axis=0)
     steps = np.maximum(np.abs(np.diff(states)) / spacing, growth / E_FOLD_STEP)
     count = np.cumsum(np.append(0, steps))
-    total = float(np.interp(E_FOLDS, np.cumsum(np.append(0, growth)), count))
+    most = math.inf if end.is_state else E_FOLDS  # a term that is finite at the end is bounded
+    total = float(np.interp(most, np.cumsum(np.append(0, growth)), count))
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
     # One node is a step of the grid away from it, and each fixed target is a node.
     for state in [2 * edge - inner, *set(targets) & set(features.tolist())]:
