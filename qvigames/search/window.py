@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..inputs import Floats
+from ..inputs import Bools, Floats
 from ..limits import LARGEST, SAMPLES, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
 from ..model.games import center_of
@@ -214,8 +214,7 @@ def _paying_distances(diffusion: Diffusion, origin: float, share: float = 0.0) -
     """Roughly how far from `origin` a push begins and ceases to pay, for whoever waits longest.
 
     The push is between that state and the one at a `share` of its distance. It pays if the running
-    payoff changes by more than its cost, over the time that the state takes to undo it. If none
-    does, those that come nearest to it set the scale.
+    payoff changes by more than its cost, over the time that the state takes to undo it.
     """
     game, (low, high) = diffusion.game, diffusion.bounds
     found = {terms: list[float]() for terms in game.terms}
@@ -231,10 +230,15 @@ def _paying_distances(diffusion: Diffusion, origin: float, share: float = 0.0) -
                 stake = np.abs(f - probe(terms.running, near)) / rate
             for direction, cost in terms.costs.items():
                 price = probe(cost, near if direction == way else far, size)
-                pays = stake > price
-                if not pays.any():
-                    with np.errstate(all="ignore"):
-                        pays = stake > price * np.fmax.reduce(stake / price, initial=0.0) / 2
-                turns = np.diff(pays) & (stake[1:] < LARGEST)  # an overflow is none
+                turns = np.diff(_paying(stake, price)) & (stake[1:] < LARGEST)  # and no overflow
                 found[terms] += np.abs(far - origin)[1:][turns][:2].tolist()
     return max(found.values(), key=lambda distances: min(distances, default=0.0))
+
+
+def _paying(stake: Floats, price: Floats) -> Bools:
+    """Which pushes pay. If none does, the peak of those that come nearest still sets a scale."""
+    pays = stake > price
+    with np.errstate(all="ignore"):
+        nearly = stake / price > np.fmax.reduce(stake / price, initial=0.0) / 2
+    is_peak = nearly.any() and not nearly[[0, -1]].any()
+    return nearly if is_peak and not pays.any() else pays
