@@ -54,7 +54,10 @@ def test_an_equilibrium_need_not_hold_from_every_start(game, expected, value):
 
 def test_a_success_says_where_it_holds_and_what_changes_beyond(saturating):
     low, high = saturating.valid
-    assert (low, high) == approx((-23.4, 23.4), abs=0.3)
+    # Far down, waiting is worth -20 + A exp(kx), which pastes smoothly to her push's worth.
+    exact, k = qg.refine(saturating), np.sqrt(2 * 0.1) / 0.5
+    border = exact.threshold - (exact.payoff(exact.threshold) + 20 - 0.3 / k) / 0.3
+    assert (low, high) == approx((border, -border), abs=0.3)
     assert f"[{low:.4g}, {high:.4g}]; beyond, player 1 would rather wait" in saturating.message
     assert qg.solve(linear()).valid == (-np.inf, np.inf)
     assert qg.solve(catalogue.game("band")).valid == (0, np.inf)
@@ -70,7 +73,7 @@ def test_nothing_is_stated_silently_outside_valid(saturating):
         with pytest.warns(qg.GridWarning, match="x = -40: .* only for starts in"):
             inside, outside = s.payoff_at([-20, -40])
         assert np.isnan(outside) and inside == approx(qg.refine(s).payoff(-20), rel=1e-3)
-        with pytest.raises(ValueError, match="start must lie between -23"):
+        with pytest.raises(ValueError, match="start must lie between -22"):
             qg.simulate(s, -40)
     with pytest.raises(qg.RefinementError, match="outside"):
         qg.refine(saturating).payoff(-40)
@@ -329,3 +332,55 @@ def test_refine_finds_a_target_in_a_layer_thinner_than_the_step():
 def test_a_cost_that_pays_for_nothing_far_away_is_named():
     with pytest.raises(ValueError, match=r"cost is negative at x = 50\.\d* for a vanishing size"):
         qg.solve(C(0, 1, 0.01, "-x^2", "5 - 0.1x + d"))
+
+
+@pytest.mark.parametrize(("power", "fixed"), [(0.8, 0.1), (0.5, 1e-5), (0.2, 1e-3)])
+def test_a_push_may_begin_to_pay_many_decades_below_her_threshold(power, fixed):
+    """With so small a fixed cost, she nearly reflects the state at the barrier of no such cost."""
+    mu, sigma, rho, price = -0.03, 0.2, 0.1, 0.3
+    falling = np.roots([sigma**2 / 2, mu - sigma**2 / 2, -rho]).min()
+    rate = rho - mu * power - sigma**2 * power * (power - 1) / 2
+    barrier = (power / (rate * price) * (power - falling) / (1 - falling)) ** (1 / (1 - power))
+    s = qg.solve(C(f"{mu} x", f"{sigma} x", rho, f"x^{power}", f"{fixed} + {price} d"))
+    exact = qg.refine(s)
+    assert s.success and 0.85 * barrier < exact.threshold < barrier < exact.threshold_target
+
+
+def test_a_push_that_pays_only_after_a_while_still_sets_the_scale():
+    def goodwill(unit):
+        terms = "-0.024x", "0.15x", 0.1, "1.56 x / (u + x)", "0.7 + 1.66 d / u"
+        return qg.refine(qg.solve(C(*terms, parameters={"u": unit})))
+
+    plain = goodwill(1)
+    for unit in (1e-9, 1e11):
+        assert goodwill(unit).policies == approx(unit * plain.policies, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("drift", "volatility", "running", "cost"),
+    [
+        pytest.param("0.1x (1 - x/38300)", "0.26x", "1.16 log(x)", "1.38 + 5.34d", id="log"),
+        pytest.param("0.243x (1 - x/1390)", "0.382x", "-9 exp(-x)", "0.136 + 0.6d", id="exp"),
+    ],
+)
+def test_she_may_act_far_below_the_states_where_the_drift_turns(drift, volatility, running, cost):
+    """There the state is all but geometric."""
+    s = qg.solve(C(drift, volatility, 0.1, running, cost))
+    geometric = qg.refine(qg.solve(C(drift.split()[0], volatility, 0.1, running, cost)))
+    assert s.success and s.policies == approx(geometric.policies, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("drift", "volatility", "running", "cost", "origin"),
+    [
+        pytest.param("-0.07X", "0.24X", "-1.5/X", "0.28 + 0.5 d^0.33", -37.3, id="a pole"),
+        pytest.param("-0.02X", "0.15X", "2X / (1 + X)", "0.7 + d", 100, id="a pole beyond it"),
+        pytest.param("0", "0.3 sqrt(X (1 - X))", "X", "0.5 + d", 100, id="a target"),
+    ],
+)
+def test_a_singular_end_may_lie_far_from_zero(drift, volatility, running, cost, origin):
+    def refined(at):
+        mu, sigma, f = (text.replace("X", f"(x - {at})") for text in (drift, volatility, running))
+        return qg.refine(qg.solve(C(mu, sigma, 0.1, f, cost)))
+
+    assert refined(origin).policies - origin == approx(refined(0).policies, rel=1e-5)

@@ -194,7 +194,12 @@ def on_the_circle(drift, running, cost, both, n=480):
 
 @pytest.mark.parametrize(
     ("drift", "cost", "direction"),
-    [(0, "0.3", "both"), (0, "1 + 0.01d", "up"), (0, "0.5 + 0.1d^2", "up")],
+    [
+        (0, "0.3", "both"),
+        (0.2, "0.4 + 0.1d", "both"),
+        (0, "1 + 0.01d", "up"),
+        (0, "0.5 + 0.1d^2", "up"),
+    ],
 )
 def test_a_periodic_payoff_is_stated_only_where_the_tails_follow_it(drift, cost, direction):
     game = ControlProblem(drift, 0.7, 0.1, "sin(x)", cost, direction)
