@@ -57,7 +57,7 @@ def test_a_success_says_where_it_holds_and_what_changes_beyond(saturating):
     # Far down, waiting is worth -20 + A exp(kx), which pastes smoothly to her push's worth.
     exact, k = qg.refine(saturating), np.sqrt(2 * 0.1) / 0.5
     border = exact.threshold - (exact.payoff(exact.threshold) + 20 - 0.3 / k) / 0.3
-    assert (low, high) == approx((border, -border), abs=0.3)
+    assert border < low == -high < 0.98 * border
     assert f"[{low:.4g}, {high:.4g}]; beyond, player 1 would rather wait" in saturating.message
     assert qg.solve(linear()).valid == (-np.inf, np.inf)
     assert qg.solve(catalogue.game("band")).valid == (0, np.inf)
