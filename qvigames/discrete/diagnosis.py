@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Floats, place
-from ..limits import SLIGHT, TOLERANCE, VANISHING
+from ..limits import MANY_STEPS, SLIGHT, TOLERANCE, VANISHING
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
@@ -213,7 +213,8 @@ def _postpones(
 def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int) -> bool:
     """Whether the profit of one push in this `way` does not level off as the push gets longer."""
     x, start = scheme.x, scheme.grid.middle
-    far = nearest_node(x, start + way * _sizes_to_limit(scheme, way)[-41::20])
+    last = nearest_node(x, scheme.tails[way == UP].limit)
+    far = np.clip(last - way * np.array([MANY_STEPS, MANY_STEPS // 2, 0]), 0, x.size - 1)
     profit = evaluate(player, player.jumps(x, opponent))[far]
     if player.impulses.are_free:
         profit -= player.impulses.cost(np.full(far.size, start), x[far])
@@ -241,16 +242,10 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     last = np.flatnonzero(is_free)[::way][0]
     before = last - way
     step = abs(x[last] - x[before])
-    sizes = _sizes_to_limit(scheme, way)
+    sizes = np.geomspace(np.diff(scheme.grid.nodes).min(), abs(limit - scheme.grid.middle), 200)
     sizes = sizes[sizes <= step]
     profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
     return bool(profit.max(initial=0) > 0)
-
-
-def _sizes_to_limit(scheme: Scheme, way: int) -> Floats:
-    """From one step of the grid, to the push from its middle to where a target has run away."""
-    nodes, limit = scheme.grid.nodes, scheme.tails[way == UP].limit
-    return np.geomspace(np.diff(nodes).min(), abs(limit - scheme.grid.middle), 200)
 
 
 def _profitable_push_back(scheme: Scheme) -> str | None:
