@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.diagnosis import WAYS, diagnosed
+from ..discrete.diagnosis import WAYS, diagnosed, unboundedness
 from ..discrete.discretize import coarsened, discretize, scheme_on
 from ..discrete.impulses import nearest_node
 from ..discrete.run import Outcome, OutOfBudget, Run
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import LEAP, carried, inside, policies_of
 from ..inputs import Floats, place
-from ..limits import MANY_STEPS
+from ..limits import MANY_STEPS, SLIGHT
 from ..model.diffusion import Diffusion
 from ..model.games import ControlProblem, without_symmetry
 from .certificate import Candidate, Certifier
@@ -167,7 +167,8 @@ def _other_way(outcome: Outcome) -> str | None:
     has, could = (np.interp(x, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
     if not (way * (both.profile[0] - both.scheme.x) < 0).any() or could - has <= MUCH * abs(has):
         return None
-    gain = f"about {could:.3g} in place of {has:.3g}" if could < 1e6 * abs(has) else "without bound"
+    is_infinite = SLIGHT * could > abs(has) and unboundedness(both)
+    gain = "without bound" if is_infinite else f"about {could:.3g} in place of {has:.3g}"
     return (
         f"She may only push {WAYS[way]}. If she could also push {WAYS[-way]} at the same cost "
         f'(direction="both"), her payoff from {place(x)} would be {gain}.'
