@@ -384,3 +384,16 @@ def test_a_singular_end_may_lie_far_from_zero(drift, volatility, running, cost, 
         return qg.refine(qg.solve(C(mu, sigma, 0.1, f, cost)))
 
     assert refined(origin).policies - origin == approx(refined(0).policies, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("game", "reason"),
+    [
+        (C("0.01x", "0.2x", 0.1, "log(x)", 1), "is infinite"),
+        (C("0.01x", "0.2x", 0.1, "-log(x)", 1, "down"), "is infinite"),
+        (C("0.01x", "0.2x", 0.1, "-x^-0.1", 1), "no best target"),
+        (C("0.1 (0.3 - x)", "0.1 sqrt(x)", 0.02, "-log(x)", 0.5, "down"), "no best target"),
+    ],
+)
+def test_a_payoff_is_called_infinite_only_if_it_is(game, reason):
+    assert reason in qg.solve(game).message

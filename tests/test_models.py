@@ -142,6 +142,14 @@ def test_a_controller_is_told_when_the_other_way_would_pay():
         assert "could also" not in qg.solve(catalogue.game(name)).message
 
 
+def test_the_other_way_pays_without_bound_only_if_the_payoff_has_none():
+    assert "without bound" in qg.solve(ControlProblem(0, 1, 0.1, "-x", 1)).message
+    far_bump = ControlProblem(
+        "-0.02x", 0.05, 0.01, "exp(-((x - 57) / 0.5)^2)", "0.3 + 0.3d", "down"
+    )
+    assert "would be about" in qg.solve(far_bump).message
+
+
 def test_fixed_targets_need_not_be_nodes():
     game = ControlProblem(-0.2, 1, 0.1, "-x^2", "1 + 0.1d", targets=[0.3, -0.513])
     s = qg.solve(game, qg.Grid.uniform(30, 1 / 16), differences="central")

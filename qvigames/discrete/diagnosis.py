@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..inputs import Floats, place
-from ..limits import MANY_STEPS, SLIGHT, TOLERANCE, VANISHING
+from ..limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
@@ -219,7 +219,7 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
     if player.impulses.are_free:
         profit -= player.impulses.cost(np.full(far.size, start), x[far])
     earlier, later = np.diff(profit)
-    return bool(later > max(earlier / 2, VANISHING * np.abs(profit).max()))
+    return bool(later > max(earlier * (1 - SMALL), VANISHING * np.abs(profit).max()))
 
 
 def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: int) -> bool:
