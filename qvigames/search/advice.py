@@ -15,8 +15,8 @@ from ..inputs import Floats, place
 from ..limits import MANY_STEPS, SLIGHT
 from ..model.diffusion import Diffusion
 from ..model.games import ControlProblem, without_symmetry
-from .certificate import Candidate, Certifier
-from .default_method import COARSE_CELLS, PATIENCE, THOROUGH, search
+from .certificate import PATIENCE, Candidate, Certifier
+from .default_method import COARSE_CELLS, THOROUGH, search
 
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note

@@ -34,6 +34,7 @@ from ..limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
 from ..model.player_terms import UP
 
 GAP_FACTOR, MOST_GAP = 100, 1e-2  # see `allowed_gaps`
+PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up
 USUAL_PUSHES = 10  # before the future is discounted away; GAP_FACTOR allows for so many
 
 
@@ -153,9 +154,15 @@ class Certifier:
         self._payoffs = [np.zeros(scheme.x.size) for _ in scheme.players]
 
     @property
-    def is_done(self) -> bool:
+    def is_solved(self) -> bool:
         """Whether it has met an exact solution, so that nothing better can come."""
         return self.best is not None and self.best.is_exact
+
+    @property
+    def is_done(self) -> bool:
+        """Whether it is solved; or with open ends, whether its patience is spent."""
+        is_spent = bool(self.scheme.tails) and len(self.seen) > PATIENCE
+        return self.is_solved or is_spent
 
     def certify(self, profile: Profile) -> Candidate | None:
         """The candidate for `profile`; None if its impulses never end, so that it has no payoff."""

@@ -29,7 +29,7 @@ from ..limits import FEW_STEPS
 from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
-from .certificate import Candidate, Certifier, Closeness
+from .certificate import PATIENCE, Candidate, Certifier, Closeness
 from .newton import Estimate, best_neighbour, best_responses, differentiated, newton
 from .pasting import smooth_policies
 
@@ -39,7 +39,6 @@ THOROUGH = 5000  # nodes; on a finer grid one step is worth too little to try ev
 PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
 MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
 DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
-PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up
 
 
 def search(
@@ -158,11 +157,11 @@ def _search_grid(
         trials += [(own, starts(own), None) for own in certifiers]
     for certifier, candidates, known in trials:
         for candidate in filter(None, candidates):
-            if scheme.tails and len(certifier.seen) > PATIENCE:
-                break
             found = settle(certifier, Estimate(candidate, known), is_final)
-            if certifier.is_done or (found and found.candidate.is_close):
+            if certifier.is_solved or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
+            if certifier.is_done:
+                break
     if is_final and scheme.has_opponent and _is_thorough(scheme):
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.

@@ -22,7 +22,8 @@ from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, TOLERANCE, VANISHING
 from ..model.passage import PIECES
-from .default_method import PATIENCE, search
+from .certificate import PATIENCE
+from .default_method import search
 from .whole_line import FINER
 
 CELLS = 48  # of a tail, which are cut finer in each round
