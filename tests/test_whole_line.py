@@ -15,6 +15,7 @@ from pytest import approx
 
 import qvigames as qg
 from qvigames import ControlProblem, Game, Player, SymmetricGame
+from qvigames.discrete.strategies import unbroken
 
 DRIFTING = ControlProblem(-0.25, 0.25, 0.2, "-(x-1)^2", "0.05+0.7d", direction="down")
 GEOMETRIC = ControlProblem("-0.07x", "0.25x", 0.08, "2 sqrt(x)", "10+d")
@@ -475,3 +476,11 @@ def test_refine_refuses_in_its_own_words_when_a_step_leaves_its_domain():
     game = ControlProblem("-0.1955x", "0.0102x", 0.09541, "where(x>1, 1.955, 0)", "0.6571+0.4105d")
     with pytest.raises(qg.RefinementError, match="no solution near"):
         qg.refine(qg.solve(game))
+
+
+def test_a_wide_gap_in_her_region_is_never_closed():
+    x = np.arange(40.0)
+    narrow = np.select([x < 5, (x >= 7) & (x < 25)], [30, 31], x)
+    wide = np.select([x < 5, (x >= 20) & (x < 25)], [30, 31], x)
+    assert (unbroken(x, narrow) != x).tolist() == (x < 25).tolist()
+    assert np.array_equal(unbroken(x, wide), wide)

@@ -55,7 +55,8 @@ def unbroken(x: Floats, strategy: Floats) -> Floats:
     way = np.sign(strategy - x)
     for start, stop in runs(way != 0).ravel()[1:-1].reshape(-1, 2):
         before, after = nearest_node(x, strategy[[start - 1, stop]])
-        if way[start - 1] == way[stop] and abs(after - before) == 1:
+        is_narrow = x[stop] - x[start] <= LEAP * abs(x[after] - x[before])
+        if way[start - 1] == way[stop] and abs(after - before) == 1 and is_narrow:
             strategy[start:stop] = strategy[stop]
     return strategy
 
