@@ -397,3 +397,12 @@ def test_a_singular_end_may_lie_far_from_zero(drift, volatility, running, cost, 
 )
 def test_a_payoff_is_called_infinite_only_if_it_is(game, reason):
     assert reason in qg.solve(game).message
+
+
+def test_her_target_may_lie_thousands_of_spreads_from_where_the_state_rests():
+    """So far out the noise is nothing, and she aims where her idle payoff has the price as slope."""
+    speed, mean, rho, weight, wish, price = 1.6, 0.366, 0.0169, 2.37, 195, 0.0614
+    target = mean + (rho + 2 * speed) * (price / (2 * weight) + (wish - mean) / (rho + speed))
+    terms = f"{speed} ({mean} - x)", 0.0434, rho, f"-{weight} (x - {wish})^2"
+    s = qg.solve(C(*terms, f"0.00356 + {price} d", "down"))
+    assert s.success and s.threshold_target == approx(target, abs=0.01)

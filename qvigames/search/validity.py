@@ -225,7 +225,7 @@ def _refined(tail: Tail, found: Check) -> Tail:
     rough = way * found.x[found.residuals * MARGIN > 1]
     cells = np.searchsorted(way * tail.nodes, rough[rough > way * tail.edge])
     is_rough = np.isin(np.arange(tail.nodes.size), [cells, cells + 1])
-    # A target's jump leaves a residual however short the steps are.
-    steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
-    is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
+    if found.error <= 1:  # a target's jump leaves a residual however short the steps are
+        steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
+        is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
     return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), FINER)
