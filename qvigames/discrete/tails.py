@@ -23,7 +23,7 @@ LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
-_SHARES = np.geomspace(1e-14, 1, 340)  # shares of a distance, at which the terms are sampled
+_SHARES = np.geomspace(1e-28, 1, 679)  # shares of a distance, at which the terms are sampled
 
 
 @dataclass(frozen=True, eq=False)
