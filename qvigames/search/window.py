@@ -177,6 +177,7 @@ def _window(
             np.log1p(np.abs(widening) / unit * 2), WIDEST_RATIO
         )
     low, high = np.clip(window.state(window.chart(ends) + widening), *diffusion.bounds).tolist()
+    low, high = min(low, window.low), max(high, window.high)  # which rounding may have lost
     if (center := center_of(diffusion.game)) is not None:
         half = max(center - low, high - center)
         low, high = center - half, center + half
