@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..inputs import Bools, Floats
-from ..limits import LARGEST, SAMPLES, VANISHING
+from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
 from ..model.games import center_of
 from ..model.grids import Grid
@@ -97,7 +97,10 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
 
     def window(room: float) -> Window:
         room = room or float(np.ptp(points)) or abs(middle) or 1.0
-        return _window(diffusion, points, np.empty(0), NEARBY * room, (room, room))
+        # No grid could show both the room and a feature that far off, so that is left to a tail.
+        distances = np.abs(points - middle)
+        shown = points[distances <= distances.min() + room / SMALL]
+        return _window(diffusion, shown, np.empty(0), NEARBY * room, (room, room))
 
     # A patient player acts long before she is discounted.
     return window(min(reach, WIDEST * paying or reach) + 2 * paying), window(reach)
