@@ -33,7 +33,15 @@ from ..model.diffusion import Diffusion
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
-from .window import WIDEST, Window, around, first_windows, towards_exit, window_over
+from .window import (
+    WIDEST,
+    Window,
+    around,
+    first_windows,
+    towards_exit,
+    where_pushes_end,
+    window_over,
+)
 
 FINER = 4  # each grid has this many times the cells of the last
 MOST_CELLS = 9984  # within 20,001 nodes; a quarter of it if M has to try every pair
@@ -112,9 +120,14 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
     is_spent = stage.spent > BUDGET or stage.moves > 1
+    scheme = now.scheme
+    if now.status is Status.UNBOUNDED and not stage.moves:
+        # Her best target may exist after all, and lie past the tails.
+        wider = where_pushes_end(scheme.diffusion, stage.window)
+        if not inside(np.array([wider.low, wider.high]), [t.trusted for t in scheme.tails]).all():
+            return replace(stage, window=wider, moves=1)
     if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
         return now
-    scheme = now.scheme
     suits = stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
     if not stage.is_trial:

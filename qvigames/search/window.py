@@ -130,6 +130,16 @@ def window_over(diffusion: Diffusion, x: Floats) -> Window:
     return _window(diffusion, x, np.empty(0), 0.0, (0.0, 0.0))
 
 
+def where_pushes_end(diffusion: Diffusion, window: Window) -> Window:
+    """The `window`, widened to where a push from its middle ceases to pay."""
+    middle = (window.low + window.high) / 2
+    far = max(_paying_distances(diffusion, middle), default=0.0)
+    states = np.array([window.low, window.high, middle - far, middle + far])
+    return window_over(
+        diffusion, states[(diffusion.bounds[0] < states) & (states < diffusion.bounds[1])]
+    )
+
+
 def towards_exit(diffusion: Diffusion, x: float, end: float) -> float:
     """The state that stands for a push from x to an absorbing `end`, which may be very far."""
     room = NEARBY * _reach(diffusion, x) or math.inf
