@@ -6,7 +6,6 @@ finer until the payoffs stop changing.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,6 +29,7 @@ from ..discrete.strategies import (
 from ..inputs import Floats
 from ..limits import FEW_STEPS, SAMPLES
 from ..model.diffusion import Diffusion
+from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
 from .default_method import search
 from .grid_checks import relative_difference
@@ -63,7 +63,10 @@ UNSETTLED = (
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The next grid to try, and what has gone before: the moves, the work and the last outcome."""
+    """The next grid to try, and what has gone before: the moves, the work and the last outcome.
+
+    The grid is even across the window, unless it `is_crowded` where the last payoffs bend.
+    """
 
     window: Window
     cells: int
@@ -71,11 +74,18 @@ class Stage:
     moves: int = 0
     spent: int = 0
     coarser: Outcome | None = None
+    is_crowded: bool = False
 
     @property
     def is_trial(self) -> bool:
         """Whether the grid is of the coarsest kind, which only shows where things happen."""
         return self.cells == SAMPLES
+
+    def grid(self, diffusion: Diffusion) -> Grid:
+        """Its nodes."""
+        if self.coarser and self.is_crowded:
+            return self.window.crowded(self.coarser, self.cells)
+        return self.window.grid(diffusion, self.cells)
 
 
 def solve_whole_line(
@@ -93,7 +103,7 @@ def solve_whole_line(
     stage: Stage | Outcome = Stage(first, SAMPLES, guess)
     searches = {}
     while isinstance(stage, Stage):
-        scheme = scheme_on(diffusion, stage.window.grid(diffusion, stage.cells), options)
+        scheme = scheme_on(diffusion, stage.grid(diffusion), options)
         own_run = run.aside(run.max_iter)
         searches[scheme] = own_run, stage.guess
         now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
@@ -150,11 +160,13 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     if not stage.window.suits(wanted):
         if stage.moves < FEW_STEPS and not is_spent:
             cells = min(stage.cells, FINER * SAMPLES)
-            return replace(stage, window=wanted, cells=cells, moves=stage.moves + 1, coarser=None)
+            return Stage(wanted, cells, stage.guess, stage.moves + 1, stage.spent)
         if scheme.has_opponent:
             return now.failed(Status.CYCLING, DRIFTING)
         return now.failed(Status.UNBOUNDED, f"The controller {LATER}")
     disagreement = _disagreement(stage.coarser, now)
+    if stage.is_crowded:  # in places it may be no finer than the last grid
+        disagreement = max(disagreement, _own_disagreement(now, stage.cells // FINER))
     if max(disagreement, now.relative_gap) <= AGREEMENT and _is_resolved(now):
         return now
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
@@ -162,15 +174,15 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
             return now.failed(Status.CYCLING, "The Nash gap did not shrink with the grid's step.")
         if stage.coarser and disagreement > UNRESOLVED:
             # If she is all but indifferent, her threshold moves. The same strategies must agree.
-            # The tails are kept, since they have a check of their own.
-            grid = scheme.grid.resampled(len(stage.coarser.scheme.grid) - 1)
-            rough = scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
-            with suppress(EndlessImpulses):
-                payoffs = payoffs_of(rough, carried(scheme.x, now.profile, rough))
-                disagreement = _disagreement(replace(now, scheme=rough, payoffs=payoffs), now)
+            cells = stage.cells // FINER if stage.is_crowded else len(stage.coarser.scheme.grid) - 1
+            disagreement = _own_disagreement(now, cells)
         return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
-    window = wanted if stage.is_trial else stage.window
-    return replace(stage, window=window, cells=_finer(stage, scheme), coarser=now)
+    if stage.is_trial:
+        stage = replace(stage, window=wanted)
+    elif not (stage.is_crowded or _may_jump(now)):
+        is_rough = _own_disagreement(now, stage.cells // FINER, between=True) > AGREEMENT
+        stage = replace(stage, is_crowded=is_rough or not _is_resolved(now))
+    return replace(stage, cells=_finer(stage, scheme), coarser=now)
 
 
 def _finer(stage: Stage, scheme: Scheme) -> int:
@@ -220,8 +232,8 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
     yield from borders[is_exit[borders]]
 
 
-def _disagreement(coarser: Outcome | None, finer: Outcome) -> float:
-    """How far apart their payoffs are, as a share of their size."""
+def _disagreement(coarser: Outcome | None, finer: Outcome, between: bool = True) -> float:
+    """How far apart their payoffs are, as a share of their size; also `between` the coarser nodes."""
     if coarser is None:
         return np.inf
     nodes, core = finer.scheme.grid.nodes, finer.scheme.core
@@ -230,10 +242,46 @@ def _disagreement(coarser: Outcome | None, finer: Outcome) -> float:
         for v, rough in zip(finer.payoffs, coarser.payoffs, strict=True)
     ]
     most = np.quantile(shares, BULK, axis=1).max()
-    if not finer.scheme.has_opponent:  # her payoff has no jump, so it must agree at every node
-        rough = coarser.scheme.x[inside(coarser.scheme.x, nodes)]
-        most = np.interp(rough, nodes, shares[0]).max(initial=most)
-    return float(most)
+    if not _may_jump(finer):  # they must then agree at every node
+        rough = nodes if between else coarser.scheme.x[inside(coarser.scheme.x, nodes)]
+        most = np.interp(rough, nodes, np.max(shares, axis=0)).max(initial=most)
+    return max(float(most), _overlooked(finer.scheme))
+
+
+def _own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> float:
+    """How far the payoffs of the same strategies move, on a copy of the grid with fewer `cells`.
+
+    The tails are kept, since they have a check of their own.
+    """
+    scheme = outcome.scheme
+    rough = scheme_on(scheme.diffusion, scheme.grid.resampled(cells), scheme.options, scheme.tails)
+    try:
+        payoffs = payoffs_of(rough, carried(scheme.x, outcome.profile, rough))
+    except EndlessImpulses:
+        return np.inf
+    return _disagreement(replace(outcome, scheme=rough, payoffs=payoffs), outcome, between)
+
+
+def _may_jump(outcome: Outcome) -> bool:
+    """Whether a payoff may jump, as it can only where an opponent acts."""
+    scheme = outcome.scheme
+    return scheme.has_opponent and bool(np.not_equal(outcome.profile, scheme.x).any())
+
+
+def _overlooked(scheme: Scheme) -> float:
+    """How much of a running payoff's range lies in a crest or trough between two nodes.
+
+    Two grids that both miss it would agree.
+    """
+    x, features = scheme.grid.nodes, scheme.diffusion.features
+    features = features[(x[0] < features) & (features < x[-1])]
+    neighbours = np.searchsorted(x, features) - np.c_[[0, 1]]
+    shares = [0.0]
+    for terms in scheme.game.terms:
+        f, crests = terms.f(x), terms.f(features)
+        hidden = crests - np.clip(crests, *np.sort(f[neighbours], axis=0))
+        shares += list(np.abs(hidden) / (np.ptp(np.append(f, crests)) or 1.0))
+    return max(shares)
 
 
 def _is_resolved(outcome: Outcome) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from ..discrete.run import Outcome
 from ..inputs import Bools, Floats
 from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
@@ -82,6 +83,28 @@ class Window:
             if lowest <= middle - half and middle + half <= highest:
                 return Grid(np.clip(Grid.uniform(half, step, middle).nodes, lowest, highest))
         return Grid(self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1)))
+
+    def crowded(self, outcome: Outcome, cells: int) -> Grid:
+        """A grid of so many `cells`, which crowd where the payoffs of `outcome` bend.
+
+        Upwind differences have their least error if the density is the root of |V''|. That of |f'|
+        is added, since the last grid may have missed a narrow feature of f.
+        """
+        scheme = outcome.scheme
+        nodes = scheme.grid.nodes
+        x = np.union1d(nodes, scheme.diffusion.features.clip(nodes[0], nodes[-1]))
+        shares = np.diff(self.chart(x)) / self.width
+        for player, v in zip(scheme.players, outcome.payoffs, strict=True):
+            slope = np.interp(x, scheme.x, np.gradient(v, scheme.x))
+            for curve in (slope, player.terms.f(x)):
+                roots = np.sqrt(np.abs(np.diff(curve)) * np.diff(x))
+                shares += roots / (roots.sum() or 1.0)
+        counted = np.cumsum(np.append(0, shares))
+        center = center_of(scheme.game)
+        if center is not None:  # her opponent's payoff bends at the mirror images
+            counted -= np.interp(2 * center - x, x, counted)
+        nodes = np.interp(np.linspace(counted[0], counted[-1], cells + 1), counted, x)
+        return Grid(nodes if center is None else center + (nodes - nodes[::-1]) / 2)
 
 
 def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
