@@ -13,7 +13,7 @@ from scipy.linalg import solve_banded
 from scipy.sparse import dia_array
 
 from ..inputs import Bools, Floats, Ints, place
-from ..limits import NOISE, ROUNDING
+from ..limits import FEW_STEPS, NOISE, ROUNDING, VANISHING
 from ..model.games import AnyGame
 from ..model.player_terms import PlayerTerms
 from .collocation import LOBATTO, POINTS, RADAU
@@ -57,6 +57,22 @@ def general_solution(
     states `span`.
     """
     edges = _edges(game, terms, breaks, float(np.abs(terms.f(span)).max()))
+    for _ in range(FEW_STEPS):
+        functions = _collocated(game, terms, edges, breaks, given)
+        # A kink of f starts the fast solution anew, which may outlast the short panels around it.
+        series = np.abs(functions.series[0, ..., 0])
+        size = np.maximum(series.max(axis=1), np.abs(functions(span)[0]).max())
+        is_rough = series[:, -2:].max(axis=1) > VANISHING * size
+        if not is_rough.any():
+            break
+        edges = np.union1d(edges, np.linspace(edges[:-1], edges[1:], 5)[:, is_rough])
+    return functions
+
+
+def _collocated(
+    game: AnyGame, terms: PlayerTerms, edges: Floats, breaks: Floats, given: Floats
+) -> Piecewise:
+    """The four functions on the panels between these `edges`."""
     n = edges.size - 1
     forward = game.mu((edges[1:] + edges[:-1]) / 2) >= 0
     half = np.where(forward, 1, -1)[:, None] * np.diff(edges)[:, None] / 2
