@@ -111,12 +111,15 @@ def _errors(
     behind, ahead = domain.diffusion.ends[::way]
     is_threshold = b == (region.high if way == UP else region.low)
     room = abs(b - behind.at)
-    if is_left_at_once(game, b, way if is_threshold else -way):
+    inward = way if is_threshold else -way
+    if is_left_at_once(game, b, inward):
         # The state never comes to such a border, so the payoff need only be continuous there.
         pasting = (terms.c(b, abs(y - b), way) - np.diff(v.relative(np.array(push)))[0]) / size
     else:
         cost = marginal(terms.costs[way], "cost", b, abs(y - b), way, -1, room)
         pasting = (way * v.slope(np.clip([b], domain.low, domain.high))[0] + cost) * span / size
+        if (drift := inward * game.mu(b).item()) > 0:  # the slope then turns within a layer
+            pasting *= min(1.0, game.sigma(b).item() ** 2 / drift / (SMALL * span))
     if behind.is_singular and room:
         pasting *= min(1.0, room / abs(y - b))  # the slope may be infinite at that end
     elif is_threshold:
