@@ -1,0 +1,120 @@
+"""Games with lengths of very different sizes. Truths are closed forms, or integrals of them."""
+
+import numpy as np
+import pytest
+from judge import judge_solution
+from models import economic_model
+from pytest import approx
+from scipy.integrate import quad
+
+import qvigames as qg
+from qvigames import ControlProblem as C
+from qvigames import Game, Player, SymmetricGame
+
+DEAR = 50  # a cost that nobody pays
+
+
+def idle_payoff(mu, sigma, rho, f, middle, width, x):
+    """Green's function of a Brownian motion, against an f that vanishes off middle +- width."""
+    root = np.sqrt(mu**2 + 2 * rho * sigma**2)
+    falling, rising = (root + mu) / sigma**2, (root - mu) / sigma**2
+
+    def weighted(y, x):
+        return f(y) * np.exp(-rising * (y - x) if y > x else -falling * (x - y)) / root
+
+    def at(x):
+        breaks = np.clip([middle, x, x - 20 / falling, x + 20 / rising], *ends)
+        return quad(weighted, *ends, args=(x,), points=breaks, epsabs=1e-14, limit=200)[0]
+
+    ends = middle - width, middle + width
+    return np.array([at(state) for state in x])
+
+
+def tent(middle, width):
+    return lambda x: np.maximum(0, 1 - np.abs(x - middle) / width)
+
+
+def bell(middle, width):
+    return lambda x: np.exp(-((6 * (x - middle) / width) ** 2))
+
+
+BUMPS = [
+    (-5.29, 0.174, 0.0583, bell, 1.07, 1.75),
+    (9.88, 0.326, 0.139, bell, 0.409, 0.33),
+    (5.63, 0.0577, 0.0235, tent, 0.494, 0.0591),
+    (-6.99, 0.971, 0.0369, tent, 0.205, 0.357),
+    (-2.37, 0.25, 0.01, tent, 0.442, 0.0833),
+]
+
+
+@pytest.mark.parametrize("players", [1, 2])
+@pytest.mark.parametrize(("mu", "sigma", "rho", "shape", "middle", "width"), BUMPS)
+def test_a_narrow_bump_in_a_strong_drift(mu, sigma, rho, shape, middle, width, players):
+    """It is felt from thousands of its widths upstream."""
+    f = shape(middle, width)
+    pair = Player(rho, f, DEAR), Player(rho, 0, DEAR)
+    s = qg.solve(C(mu, sigma, rho, f, DEAR) if players == 1 else Game(mu, sigma, pair))
+    x = middle + np.append(width * np.linspace(-3, 3, 25), -mu / rho)
+    truth = idle_payoff(mu, sigma, rho, f, middle, width, x)
+    assert s.success and s.payoff_at(x) == approx(truth, abs=5e-3 * truth.max())
+
+
+@pytest.mark.parametrize(("mu", "sigma", "rho", "shape", "middle", "width"), BUMPS[3:])
+def test_refine_follows_the_layer_behind_a_kink(mu, sigma, rho, shape, middle, width):
+    f = shape(middle, width)
+    x = middle + width * np.linspace(-3, 3, 25)
+    truth = idle_payoff(mu, sigma, rho, f, middle, width, x)
+    exact = qg.refine(qg.solve(C(mu, sigma, rho, f, DEAR)))
+    assert exact.payoff(x) == approx(truth, abs=1e-8 * truth.max())
+
+
+def test_a_crowded_grid_keeps_a_games_symmetry():
+    f = tent(1.5, 0.02)
+    s = qg.solve(SymmetricGame(0, 3, 0.01, f, DEAR))
+    x = np.linspace(-3, 3, 25)
+    truth = idle_payoff(0, 3, 0.01, f, 1.5, 0.02, x)
+    assert s.success and not s.grid.is_uniform
+    assert s.payoff_at(x) == approx(truth, rel=2e-3)
+    assert s.players[1].payoff_at(-x) == approx(truth, rel=2e-3)
+
+
+def test_a_sale_that_is_thousands_of_layers_from_the_exit():
+    """She sells all at b, where the rising solution pastes to what the sale pays."""
+    mu, sigma, rho, fee, price = 0.321, 0.124, 0.101, 65.7, 0.938
+    rising = np.roots([sigma**2 / 2, mu, -rho]).max()
+    b = fee / price + 1 / rising
+    s = qg.solve(C(mu, sigma, rho, 0, f"{fee} - {price} d", "down", lower=qg.Absorbing(0)))
+    x = np.linspace(b - 5, b, 6)
+    assert s.success and s.threshold == approx(b, abs=0.02)
+    assert s.payoff_at(x) == approx(price / rising * np.exp(rising * (x - b)), rel=5e-3)
+
+
+@pytest.mark.parametrize("seed", [11624, 13254, 13514, 15694, 19234, 20634])
+def test_a_feature_may_lie_far_beyond_everything_else(seed):
+    """In these, it is the state from which an exit costs as much as standing still for ever."""
+    case = economic_model(seed)
+    s = qg.solve(case.game)
+    assert s.success and judge_solution(case, s).is_right()
+
+
+@pytest.mark.parametrize(("speed", "mean", "power"), [(0.165, 3.51, 0.551), (0.413, 0.135, 0.68)])
+def test_her_best_target_may_lie_past_the_first_tails(speed, mean, power):
+    """So far out the state is all but geometric."""
+    terms = "0.2x", 0.08, f"58.5 x^{power}", "0.1 + 0.0225d"
+    s = qg.solve(C(f"{speed} ({mean} - x)", *terms))
+    geometric = qg.refine(qg.solve(C(f"-{speed} x", *terms)))
+    assert s.success and s.policies == approx(geometric.policies, rel=1e-3)
+    assert s.threshold > 1e7 * mean
+
+
+@pytest.mark.parametrize(
+    ("mu", "sigma", "rho", "running", "cost"),
+    [
+        (-1.55, 0.0271, 0.0195, "5.27 tanh((x - 0.233)/0.468)", "13.1 + 0.0743d"),
+        (-19.4, 0.0216, 0.0454, "0.911 tanh((x - 0.196)/0.0843)", "0.446 + 0.0705d"),
+    ],
+)
+def test_refine_pastes_at_a_border_that_the_drift_leaves(mu, sigma, rho, running, cost):
+    """With so little noise, the answer is nearly that with none."""
+    noisy, still = (qg.refine(qg.solve(C(mu, own, rho, running, cost))) for own in (sigma, 0))
+    assert np.array(noisy.borders) == approx(np.array(still.borders), rel=5e-3)
