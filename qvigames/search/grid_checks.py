@@ -14,6 +14,7 @@ from ..limits import MANY_STEPS, SMALL, TOLERANCE
 from ..model.grids import Grid
 from ..model.player_terms import UP
 from .default_method import search
+from .grid_error import relative_difference
 
 QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
 
@@ -57,12 +58,6 @@ def effect_of_ends(outcome: Outcome) -> str | None:
         return f"{doubt}: beyond them, {error}"
     advice = "Widen it, open its ends, or use the automatic grid."
     return effect and f"The grid is too narrow: {effect} {advice}"
-
-
-def relative_difference(v: Floats, other: Floats) -> Floats:
-    """|other - v| as a share of v; or where v is near zero, of its typical size."""
-    size = np.maximum(np.abs(v), np.abs(v).mean())
-    return np.abs(other - v) / np.where(size > 0, size, np.abs(other).max() or 1.0)
 
 
 def _effect(outcome: Outcome) -> str | None:

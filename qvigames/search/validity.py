@@ -24,7 +24,7 @@ from ..limits import FEW_STEPS, TOLERANCE, VANISHING
 from ..model.passage import PIECES
 from .certificate import PATIENCE
 from .default_method import search
-from .whole_line import FINER
+from .grid_error import FINER
 
 CELLS = 48  # of a tail, which are cut finer in each round
 MARGIN = 10  # a residual this much under the tolerance builds up no error

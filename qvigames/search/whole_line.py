@@ -12,19 +12,13 @@ import numpy as np
 
 from ..discrete.diagnosis import LATER, diagnosed, guards
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Options, Scheme
 from ..discrete.strategies import (
-    LEAP,
     border_rows,
-    carried,
     inside,
     policies_of,
     runs,
-    steps_at,
-    threshold_rows,
 )
 from ..inputs import Floats
 from ..limits import FEW_STEPS, SAMPLES
@@ -32,7 +26,7 @@ from ..model.diffusion import Diffusion
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
 from .default_method import search
-from .grid_checks import relative_difference
+from .grid_error import FINER, disagreement, is_resolved, may_jump, own_disagreement
 from .window import (
     WIDEST,
     Window,
@@ -43,12 +37,10 @@ from .window import (
     window_over,
 )
 
-FINER = 4  # each grid has this many times the cells of the last
 MOST_CELLS = 9984  # within 20,001 nodes; a quarter of it if M has to try every pair
 BUDGET = 300  # candidates on all the grids together; an ordinary game needs a few dozen
 AGREEMENT = 4e-3  # of a payoff, between two grids; the finer one's error is less
 UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
-BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
 FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
 
 DRIFTING = (
@@ -125,7 +117,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
     It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
     """
-    is_borne_out = max(now.relative_gap, _disagreement(stage.coarser, now)) <= AGREEMENT
+    is_borne_out = max(now.relative_gap, disagreement(stage.coarser, now)) <= AGREEMENT
     if stage.coarser and is_borne_out and now.status is Status.CYCLING:
         return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
@@ -142,7 +134,7 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
     if not stage.is_trial:
         is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < 1
-        if is_narrow and finer.cells > stage.cells and not _is_resolved(now):
+        if is_narrow and finer.cells > stage.cells and not is_resolved(now):
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now
     return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
@@ -164,24 +156,24 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         if scheme.has_opponent:
             return now.failed(Status.CYCLING, DRIFTING)
         return now.failed(Status.UNBOUNDED, f"The controller {LATER}")
-    disagreement = _disagreement(stage.coarser, now)
+    change = disagreement(stage.coarser, now)
     if stage.is_crowded:  # in places it may be no finer than the last grid
-        disagreement = max(disagreement, _own_disagreement(now, stage.cells // FINER))
-    if max(disagreement, now.relative_gap) <= AGREEMENT and _is_resolved(now):
+        change = max(change, own_disagreement(now, stage.cells // FINER))
+    if max(change, now.relative_gap) <= AGREEMENT and is_resolved(now):
         return now
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
         if now.relative_gap > AGREEMENT:
             return now.failed(Status.CYCLING, "The Nash gap did not shrink with the grid's step.")
-        if stage.coarser and disagreement > UNRESOLVED:
+        if stage.coarser and change > UNRESOLVED:
             # If she is all but indifferent, her threshold moves. The same strategies must agree.
             cells = stage.cells // FINER if stage.is_crowded else len(stage.coarser.scheme.grid) - 1
-            disagreement = _own_disagreement(now, cells)
-        return now if disagreement <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
+            change = own_disagreement(now, cells)
+        return now if change <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
     if stage.is_trial:
         stage = replace(stage, window=wanted)
-    elif not (stage.is_crowded or _may_jump(now)):
-        is_rough = _own_disagreement(now, stage.cells // FINER, between=True) > AGREEMENT
-        stage = replace(stage, is_crowded=is_rough or not _is_resolved(now))
+    elif not (stage.is_crowded or may_jump(now)):
+        is_rough = own_disagreement(now, stage.cells // FINER, between=True) > AGREEMENT
+        stage = replace(stage, is_crowded=is_rough or not is_resolved(now))
     return replace(stage, cells=_finer(stage, scheme), coarser=now)
 
 
@@ -230,77 +222,3 @@ def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[i
             is_near = (distances < distances[-1]).sum() < FEW_REGIONS
             yield rows[-1] if is_near else rows[np.argmin(distances)]
     yield from borders[is_exit[borders]]
-
-
-def _disagreement(coarser: Outcome | None, finer: Outcome, between: bool = True) -> float:
-    """How far apart their payoffs are, as a share of their size; also `between` the coarser nodes."""
-    if coarser is None:
-        return np.inf
-    nodes, core = finer.scheme.grid.nodes, finer.scheme.core
-    shares = [
-        relative_difference(v[core], np.interp(nodes, coarser.scheme.x, rough))
-        for v, rough in zip(finer.payoffs, coarser.payoffs, strict=True)
-    ]
-    most = np.quantile(shares, BULK, axis=1).max()
-    if not _may_jump(finer):  # they must then agree at every node
-        rough = nodes if between else coarser.scheme.x[inside(coarser.scheme.x, nodes)]
-        most = np.interp(rough, nodes, np.max(shares, axis=0)).max(initial=most)
-    return max(float(most), _overlooked(finer.scheme))
-
-
-def _own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> float:
-    """How far the payoffs of the same strategies move, on a copy of the grid with fewer `cells`.
-
-    The tails are kept, since they have a check of their own.
-    """
-    scheme = outcome.scheme
-    rough = scheme_on(scheme.diffusion, scheme.grid.resampled(cells), scheme.options, scheme.tails)
-    try:
-        payoffs = payoffs_of(rough, carried(scheme.x, outcome.profile, rough))
-    except EndlessImpulses:
-        return np.inf
-    return _disagreement(replace(outcome, scheme=rough, payoffs=payoffs), outcome, between)
-
-
-def _may_jump(outcome: Outcome) -> bool:
-    """Whether a payoff may jump, as it can only where an opponent acts."""
-    scheme = outcome.scheme
-    return scheme.has_opponent and bool(np.not_equal(outcome.profile, scheme.x).any())
-
-
-def _overlooked(scheme: Scheme) -> float:
-    """How much of a running payoff's range lies in a crest or trough between two nodes.
-
-    Two grids that both miss it would agree.
-    """
-    x, features = scheme.grid.nodes, scheme.diffusion.features
-    features = features[(x[0] < features) & (features < x[-1])]
-    neighbours = np.searchsorted(x, features) - np.c_[[0, 1]]
-    shares = [0.0]
-    for terms in scheme.game.terms:
-        f, crests = terms.f(x), terms.f(features)
-        hidden = crests - np.clip(crests, *np.sort(f[neighbours], axis=0))
-        shares += list(np.abs(hidden) / (np.ptp(np.append(f, crests)) or 1.0))
-    return max(shares)
-
-
-def _is_resolved(outcome: Outcome) -> bool:
-    """Whether each push from a threshold spans several steps, and so does each boundary layer."""
-    scheme, x = outcome.scheme, outcome.scheme.x
-    for player, strategy in zip(scheme.players, outcome.profile, strict=True):
-        rows = threshold_rows(player, strategy)
-        is_short = np.abs(strategy - x)[rows] < LEAP * steps_at(x, x[rows])
-        is_exit = scheme.game.is_exit(strategy[rows])
-        if player.impulses.are_free and (is_short & ~is_exit).any():
-            return False
-        # A payoff may turn within a layer at an opponent's threshold, and at an absorbing end.
-        layers = np.flatnonzero(player.terms.is_exit(x))
-        if scheme.has_opponent:
-            layers = np.append(layers, rows)
-        rows = layers.clip(1, x.size - 2)
-        # Per step, the fast solution of Lv = 0 changes by about this share.
-        diffusion = np.minimum(player.down, player.up)[rows] + np.finfo(float).tiny
-        change = np.abs(player.up - player.down)[rows] + np.sqrt(player.terms.rate * diffusion)
-        if (FINER * change > diffusion).any():
-            return False
-    return True
