@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+from scipy.special import exprel, roots_sh_legendre
 
 from ..inputs import Floats
-from ..limits import ROUNDING, SAMPLES, SMALL, VANISHING
+from ..limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, SMALL, TINY, VANISHING
 from .games import AnyGame
-from .player_terms import PlayerTerms
+from .player_terms import PlayerTerms, probe
 
 PIECES = 16  # into which a cell is cut; a power of two
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
@@ -108,7 +108,7 @@ def far_condition(
 
     .. math:: V + \ell_- V_t = \frac1\rho \int_0^\infty f(t)\, e^{-t/\ell_+} \,dt/\ell_+ ,
 
-    and f is carried on as :math:`A + B e^{gt}`. So the payoff is finite if :math:`g\ell_+ < 1`.
+    and f is as a rule carried on as :math:`A + B e^{gt}`, so that it is finite if :math:`g\ell_+ < 1`.
 
     Parameters
     ----------
@@ -137,12 +137,37 @@ def far_condition(
     rises = np.diff(f) * np.sign(f[-1] - f[0])
     if (rises <= VANISHING * abs(f[-1])).any():  # it has levelled off, or it oscillates
         return FarCondition(length, f[unit:].mean() / terms.rate)
+    if bend and ahead > 1 and np.isfinite(mean := _mean_ahead(terms, x, step, bend, ahead)):
+        return FarCondition(length, mean / terms.rate)
     before, last = np.diff(f[::unit])
     growth = np.log(last / before)
     if growth * ahead >= CRITICAL:
         return FarCondition(np.inf, 0.0, int(np.sign(last)))
     slope = last / exprel(-growth)
     return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / terms.rate)
+
+
+def _mean_ahead(terms: PlayerTerms, x: float, step: float, bend: int, ahead: float) -> float:
+    """The integral in `far_condition`, from f itself as far as floats go, and then a parabola.
+
+    So a power of log x is not taken for a power of x. It is NaN unless half that way would do.
+    """
+
+    def f(t: Floats) -> Floats:
+        return probe(terms.running, (x - bend * step) + bend * step * np.exp(bend * t))
+
+    def integral(far: float) -> float:
+        t = far * points
+        near = far * weights @ (f(t) * np.exp(-t / ahead) / ahead)
+        before, last, after = f(far + np.array([-1, 0, 1]))
+        rest = last + ahead * (after - before) / 2 + ahead**2 * (after - 2 * last + before)
+        return float(near + np.exp(-far / ahead) * rest)
+
+    points, weights = roots_sh_legendre(SAMPLES // 4)
+    far = min(np.log(LARGEST / TINY), -2 * ahead * np.log(ROUNDING))
+    with np.errstate(all="ignore"):
+        half, whole = integral(far / 2), integral(far)
+    return whole if abs(whole - half) <= SLIGHT * abs(whole) else np.nan
 
 
 def _passage(game: AnyGame, x: Floats, rates: Floats, pieces: int) -> Passage:
