@@ -118,3 +118,24 @@ def test_refine_pastes_at_a_border_that_the_drift_leaves(mu, sigma, rho, running
     """With so little noise, the answer is nearly that with none."""
     noisy, still = (qg.refine(qg.solve(C(mu, own, rho, running, cost))) for own in (sigma, 0))
     assert np.array(noisy.borders) == approx(np.array(still.borders), rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("drift", "direction", "power", "discount"),
+    [
+        (-0.05, "down", 2, 1e-2),
+        (0.05, "up", 2, 1e-5),
+        (-0.05, "down", 4, 3e-3),
+        (0.05, "up", 1.5, 3e-3),
+        pytest.param(0, "down", 1.5, 3e-3, id="on the border of Feller's test"),
+    ],
+)
+def test_a_patient_player_feels_a_power_of_the_logarithm_past_the_tails(
+    drift, direction, power, discount
+):
+    """In logarithms it is a Brownian problem, whose tails reach much farther."""
+    geometric = f"{drift + 0.3**2 / 2} x", "0.3x", discount, f"-abs(log(x))^{power}"
+    s = qg.solve(C(*geometric, 0.5, direction))
+    truth = qg.refine(qg.solve(C(drift, 0.3, discount, f"-abs(x)^{power}", 0.5, direction)))
+    assert s.success and s.payoff_at(1) == approx(truth.payoff(0), rel=1e-4)
+    assert qg.refine(s).payoff(1) == approx(truth.payoff(0), rel=1e-6)

@@ -129,8 +129,9 @@ class Diffusion:
         """
         steps = (end.at - x) * np.array([1.0, math.e])
         states = end.at - steps
-        speed = self.game.mu(states) / steps + (self.game.sigma(states) / steps) ** 2 / 2
-        return bool(speed[0] > max(speed[1], 0.0) * (1 + 1 / SECTIONS))
+        diffusion = (self.game.sigma(states) / steps) ** 2 / 2
+        speed = self.game.mu(states) / steps + diffusion
+        return bool(speed[0] > max(speed[1], NOISE * diffusion[0]) * (1 + 1 / SECTIONS))
 
     def condition(
         self, terms: PlayerTerms, end: End, x: float, step: float, bend: int
