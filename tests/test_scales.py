@@ -139,3 +139,15 @@ def test_a_patient_player_feels_a_power_of_the_logarithm_past_the_tails(
     truth = qg.refine(qg.solve(C(drift, 0.3, discount, f"-abs(x)^{power}", 0.5, direction)))
     assert s.success and s.payoff_at(1) == approx(truth.payoff(0), rel=1e-4)
     assert qg.refine(s).payoff(1) == approx(truth.payoff(0), rel=1e-6)
+
+
+@pytest.mark.parametrize("direction", ["up", "both"])
+def test_refine_stops_at_a_border_that_is_millions_of_lengths_away(direction):
+    """She gives up where a push costs more than the cap does for ever. Nearby, no cap is felt."""
+    cap, rho, price = 16400, 0.0435, 0.0407
+    capped, plain = (
+        qg.refine(qg.solve(C(0.0464, 0.511, rho, running, f"0.0779 + {price} d", direction)))
+        for running in (f"-min(x^2, {cap})", "-x^2")
+    )
+    assert capped.policies == approx(plain.policies, rel=1e-7)
+    assert capped.valid[0] == approx(-cap / rho / price, rel=0.02)

@@ -5,12 +5,14 @@ moved until they paste (`free_boundary`), and the result is checked (`inequaliti
 """
 
 from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 
 from ..discrete.solution import Solution, as_solution
 from ..discrete.strategies import inside
 from ..inputs import Floats
+from ..limits import SMALL
 from ..search.solve import as_guess, solve
 from .domain import FIRST_PANELS, Domain
 from .free_boundary import paste
@@ -48,6 +50,11 @@ def _from_either_start(solution: Solution, shape: Shape) -> Refined:
     try:
         return _refined(solution, shape)
     except ValueError:
+        # A region may end too far away for the ODE to be solved out to there.
+        reach = np.ptp(np.append(_pushes(shape.regions), solution.x))
+        if solution.success and SMALL * reach > np.ptp(solution.x):
+            with suppress(ValueError):
+                return _refined(solution, shape_of(solution, nearest=True))
         if (better := _better_start(solution, shape)) is None:
             raise
     return _refined(*better)

@@ -80,8 +80,8 @@ def merged(x: Floats, strategies: list[Floats]) -> tuple[Floats, Ints]:
     return np.choose(first, strategies), np.where(acts.any(axis=0), first, NOBODY)
 
 
-def shape_of(solution: Solution) -> Shape:
-    """The shape of a solution on a grid.
+def shape_of(solution: Solution, nearest: bool = False) -> Shape:
+    """The shape of a solution on a grid; if `nearest`, only out to where her first region ends.
 
     Raises
     ------
@@ -119,7 +119,8 @@ def shape_of(solution: Solution) -> Shape:
     for way, edge in ((DOWN, low), (UP, high)):
         # Just short of a chain she may wait, on an interval that the chain's first kink makes.
         is_behind = way * (x - edge) > 0
-        if (is_behind & is_trusted & ~is_simple).any() and mover[nearest_node(x, edge)] != NOBODY:
+        is_cut = nearest or (is_behind & is_trusted & ~is_simple).any()
+        if is_cut and mover[nearest_node(x, edge)] != NOBODY:
             is_simple &= ~is_behind | (mover != NOBODY)
     limits = interval_around(x, is_simple | ~is_trusted, (low, high))
     limits = max(limits[0], min(valid[0], low)), min(limits[1], max(valid[1], high))
