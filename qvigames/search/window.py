@@ -120,9 +120,9 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
 
     def window(room: float) -> Window:
         room = room or float(np.ptp(points)) or abs(middle) or 1.0
-        # No grid could show both the room and a feature that far off, so that is left to a tail.
+        # A grid out to a stray feature would show nothing else, so that is left to a tail.
         distances = np.abs(points - middle)
-        shown = points[distances <= distances.min() + room / SMALL]
+        shown = points[SMALL * distances <= max(room, np.median(distances))]
         return _window(diffusion, shown, np.empty(0), NEARBY * room, (room, room))
 
     # A patient player acts long before she is discounted.
