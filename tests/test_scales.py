@@ -151,3 +151,10 @@ def test_refine_stops_at_a_border_that_is_millions_of_lengths_away(direction):
     )
     assert capped.policies == approx(plain.policies, rel=1e-7)
     assert capped.valid[0] == approx(-cap / rho / price, rel=0.02)
+
+
+def test_a_running_payoff_that_all_but_outgrows_the_discount():
+    """For an idle player and f = -x log x, the payoff at 1 is a closed form."""
+    mu, sigma, rho = -0.00551, 0.532, 0.0352
+    s = qg.solve(C(f"{mu} x", f"{sigma} x", rho, "-x log(x)", DEAR))
+    assert s.success and s.payoff_at(1) == approx(-(mu + sigma**2 / 2) / (rho - mu) ** 2, rel=1e-4)

@@ -137,17 +137,20 @@ def far_condition(
     rises = np.diff(f) * np.sign(f[-1] - f[0])
     if (rises <= VANISHING * abs(f[-1])).any():  # it has levelled off, or it oscillates
         return FarCondition(length, f[unit:].mean() / terms.rate)
-    if bend and ahead > 1 and np.isfinite(mean := _mean_ahead(terms, x, step, bend, ahead)):
-        return FarCondition(length, mean / terms.rate)
     before, last = np.diff(f[::unit])
     growth = np.log(last / before)
+    felt = ahead / np.clip(1 - growth * ahead, SLIGHT, 1)  # how far ahead f still counts
+    if bend and felt > 1 and np.isfinite(mean := _mean_ahead(terms, x, step, bend, ahead, felt)):
+        return FarCondition(length, mean / terms.rate)
     if growth * ahead >= CRITICAL:
         return FarCondition(np.inf, 0.0, int(np.sign(last)))
     slope = last / exprel(-growth)
     return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / terms.rate)
 
 
-def _mean_ahead(terms: PlayerTerms, x: float, step: float, bend: int, ahead: float) -> float:
+def _mean_ahead(
+    terms: PlayerTerms, x: float, step: float, bend: int, ahead: float, felt: float
+) -> float:
     """The integral in `far_condition`, from f itself as far as floats go, and then a parabola.
 
     So a power of log x is not taken for a power of x. It is NaN unless half that way would do.
@@ -164,7 +167,7 @@ def _mean_ahead(terms: PlayerTerms, x: float, step: float, bend: int, ahead: flo
         return float(near + np.exp(-far / ahead) * rest)
 
     points, weights = roots_sh_legendre(SAMPLES // 4)
-    far = min(np.log(LARGEST / TINY), -2 * ahead * np.log(ROUNDING))
+    far = min(np.log(LARGEST / TINY), -2 * felt * np.log(ROUNDING))
     with np.errstate(all="ignore"):
         half, whole = integral(far / 2), integral(far)
     return whole if abs(whole - half) <= SLIGHT * abs(whole) else np.nan
