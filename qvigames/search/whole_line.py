@@ -6,6 +6,7 @@ finer until the payoffs stop changing.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -92,24 +93,35 @@ def solve_whole_line(
     `guess` and `elsewhere` are as in `search`.
     """
     first, at_rest = first_windows(diffusion)
-    stage: Stage | Outcome = Stage(first, SAMPLES, guess)
-    searches = {}
-    while isinstance(stage, Stage):
-        scheme = scheme_on(diffusion, stage.grid(diffusion), options)
-        own_run = run.aside(run.max_iter)
-        searches[scheme] = own_run, stage.guess
-        now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
-        if first.distance(scheme.grid.nodes).max() <= WIDEST:
-            nearby = now
-        stage = replace(stage, spent=stage.spent + len(own_run.history))
-        wanted = _wanted_window(now, first, at_rest) or at_rest
-        if now.status.is_success:
-            stage = _after_success(stage, now, wanted)
-        else:
-            stage = _after_failure(stage, now, wanted)
-    if not stage.status.is_success and stage.scheme is not nearby.scheme:
-        stage = nearby.failed(stage.status, stage.message)  # and not where it drifted to
-    return stage, *searches[stage.scheme]
+    searches: dict[Scheme, tuple[Run, Floats | None]] = {}
+
+    def settled(stage: Stage | Outcome) -> Outcome:
+        nearby = None
+        while isinstance(stage, Stage):
+            scheme = scheme_on(diffusion, stage.grid(diffusion), options)
+            own_run = run.aside(run.max_iter)
+            searches[scheme] = own_run, stage.guess
+            now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
+            if first.distance(scheme.grid.nodes).max() <= WIDEST:
+                nearby = now
+            stage = replace(stage, spent=stage.spent + len(own_run.history))
+            wanted = _wanted_window(now, first, at_rest) or at_rest
+            after = _after_success if now.status.is_success else _after_failure
+            stage = after(stage, now, wanted)
+        if nearby and not stage.status.is_success and stage.scheme is not nearby.scheme:
+            return nearby.failed(stage.status, stage.message)  # and not where it drifted to
+        return stage
+
+    found = settled(Stage(first, SAMPLES, guess))
+    if found.status is Status.UNBOUNDED:
+        # Her best target may exist after all, and lie past the tails.
+        wider = where_pushes_end(diffusion, first)
+        trusted = [tail.trusted for tail in found.scheme.tails]
+        if not inside(np.array([wider.low, wider.high]), trusted).all():
+            with suppress(ValueError):  # a term may fail so far out
+                again = settled(Stage(wider, SAMPLES, guess, moves=1))
+                found = again if again.status.is_success else found
+    return found, *searches[found.scheme]
 
 
 def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
@@ -122,14 +134,9 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
     is_spent = stage.spent > BUDGET or stage.moves > 1
-    scheme = now.scheme
-    if now.status is Status.UNBOUNDED and not stage.moves:
-        # Her best target may exist after all, and lie past the tails.
-        wider = where_pushes_end(scheme.diffusion, stage.window)
-        if not inside(np.array([wider.low, wider.high]), [t.trusted for t in scheme.tails]).all():
-            return replace(stage, window=wider, moves=1)
     if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
         return now
+    scheme = now.scheme
     suits = stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
     if not stage.is_trial:
