@@ -158,3 +158,24 @@ def test_a_running_payoff_that_all_but_outgrows_the_discount():
     mu, sigma, rho = -0.00551, 0.532, 0.0352
     s = qg.solve(C(f"{mu} x", f"{sigma} x", rho, "-x log(x)", DEAR))
     assert s.success and s.payoff_at(1) == approx(-(mu + sigma**2 / 2) / (rho - mu) ** 2, rel=1e-4)
+
+
+def in_levels(fixed, slope, gain):
+    """The paper's linear game for the logarithm of a geometric state."""
+    up, down = "log(1 + d/x)", "(-log(1 - d/x))"
+    first = Player(0.02, "3 + log(x)", f"{fixed} + {slope} {up}", f"{gain} {down}")
+    second = Player(0.02, "3 - log(x)", f"{fixed} + {slope} {down}", f"{gain} {up}")
+    return Game("0.01125x", "0.15x", (first, second))
+
+
+def test_a_push_so_long_that_its_size_loses_the_target_is_not_tried():
+    exact = qg.closed_forms.linear_game()
+    s = qg.solve(in_levels(100, 15, 15))
+    push = np.log(s.threshold_target / s.threshold)
+    assert s.success and push == approx(exact.threshold_target - exact.threshold, rel=5e-3)
+
+
+def test_a_term_that_fails_far_past_the_tails_does_not_undo_a_verdict():
+    first = Player(0.00226, "log(x)", "1.85 + 1.15 log(1 + d/x)")
+    second = Player(0.00226, "-log(x)", "4.51 - 2.21 log(1 - d/x)")
+    assert qg.solve(Game("0.0155x", "0.246x", (first, second))).status == "unbounded"

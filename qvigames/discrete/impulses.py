@@ -156,7 +156,13 @@ class NodeImpulses(Impulses):
         node = nearest_node(self.x, targets)
         node = np.where(targets > self.x, np.maximum(node, row + 1), node)
         node = np.where(targets < self.x, np.minimum(node, row - 1), node)
-        return self.x[np.clip(node, self.lowest, self.highest)]
+        strategy = self.x[np.clip(node, self.lowest, self.highest)]
+        if not self.terms.has_declared_costs:
+            # Where a push is too long to have a cost, her opponent's gain may fail too.
+            rows = np.flatnonzero(strategy != self.x)
+            rows = rows[self.cost(self.x[rows], strategy[rows]) >= NEVER]
+            strategy[rows] = self.x[rows]
+        return strategy
 
     def options(self, row: int) -> Floats:
         return np.append(self.x[self.lowest[row] : row], self.x[row + 1 : self.highest[row] + 1])
