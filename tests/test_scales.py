@@ -179,3 +179,12 @@ def test_a_term_that_fails_far_past_the_tails_does_not_undo_a_verdict():
     first = Player(0.00226, "log(x)", "1.85 + 1.15 log(1 + d/x)")
     second = Player(0.00226, "-log(x)", "4.51 - 2.21 log(1 - d/x)")
     assert qg.solve(Game("0.0155x", "0.246x", (first, second))).status == "unbounded"
+
+
+def test_a_cap_that_is_never_felt_leaves_her_threshold_alone():
+    capped, plain = (
+        qg.solve(C(0.543, 0.326, 0.0147, running, "0.176 + 0.0397d"))
+        for running in ("-min(x^2, 2.83e11)", "-x^2")
+    )
+    assert capped.success and not capped.warnings
+    assert capped.payoff_at(0) == approx(plain.payoff_at(0), rel=1e-4)

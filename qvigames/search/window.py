@@ -122,7 +122,8 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
         room = room or float(np.ptp(points)) or abs(middle) or 1.0
         # A grid out to a stray feature would show nothing else, so that is left to a tail.
         distances = np.abs(points - middle)
-        shown = points[SMALL * distances <= max(room, np.median(distances))]
+        is_still = game.sigma(middle) == 0  # and then the room may be next to nothing
+        shown = points[(SMALL * (distances - distances.min()) <= room) | is_still]
         return _window(diffusion, shown, np.empty(0), NEARBY * room, (room, room))
 
     # A patient player acts long before she is discounted.
