@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..discrete.run import Outcome
+from ..discrete.strategies import steps_at, threshold_rows
 from ..inputs import Bools, Floats
 from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
@@ -88,7 +89,8 @@ class Window:
         """A grid of so many `cells`, which crowd where the payoffs of `outcome` bend.
 
         Upwind differences have their least error if the density is the root of |V''|. That of |f'|
-        is added, since the last grid may have missed a narrow feature of f.
+        is added, since the last grid may have missed a narrow feature of f; and so are steps that
+        grow with the distance from a threshold, since it may not have told that from its target.
         """
         scheme = outcome.scheme
         nodes = scheme.grid.nodes
@@ -99,6 +101,9 @@ class Window:
             for curve in (slope, player.terms.f(x)):
                 roots = np.sqrt(np.abs(np.diff(curve)) * np.diff(x))
                 shares += roots / (roots.sum() or 1.0)
+        for b in scheme.x[threshold_rows(scheme.players[0], outcome.profile[0])]:
+            stretched = np.arcsinh((x - b) / steps_at(nodes, b))
+            shares += np.diff(stretched) / np.ptp(stretched)
         counted = np.cumsum(np.append(0, shares))
         center = center_of(scheme.game)
         if center is not None:  # her opponent's payoff bends at the mirror images
