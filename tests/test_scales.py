@@ -181,10 +181,18 @@ def test_a_term_that_fails_far_past_the_tails_does_not_undo_a_verdict():
     assert qg.solve(Game("0.0155x", "0.246x", (first, second))).status == "unbounded"
 
 
-def test_a_cap_that_is_never_felt_leaves_her_threshold_alone():
+@pytest.mark.parametrize(
+    ("mu", "sigma", "rho", "cap", "cost", "direction"),
+    [
+        (0.543, 0.326, 0.0147, 2.83e11, "0.176 + 0.0397d", "up"),
+        (-0.0801, 0.236, 0.0178, 7.31e11, "0.546 + 0.14d", "down"),
+    ],
+)
+def test_a_cap_that_is_never_felt_changes_nothing(mu, sigma, rho, cap, cost, direction):
     capped, plain = (
-        qg.solve(C(0.543, 0.326, 0.0147, running, "0.176 + 0.0397d"))
-        for running in ("-min(x^2, 2.83e11)", "-x^2")
+        qg.solve(C(mu, sigma, rho, running, cost, direction))
+        for running in (f"-min(x^2, {cap})", "-x^2")
     )
-    assert capped.success and not capped.warnings
+    assert capped.success and len(capped.players[0].regions) == 1
+    assert capped.policies == approx(plain.policies, abs=0.01)
     assert capped.payoff_at(0) == approx(plain.payoff_at(0), rel=1e-4)

@@ -188,7 +188,9 @@ def _passage(game: AnyGame, x: Floats, rates: Floats, pieces: int) -> Passage:
     coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, rates))
     mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
     killing = _extrapolated(fine.killing, coarse.killing)
-    source = killing * (mean + (mean - coarse_mean) / 3)
+    # At a kink of f the step could overshoot, and make a dip in the payoff that she would jump.
+    limits = running.min(axis=0) / rates, running.max(axis=0) / rates
+    source = killing * np.clip(mean + (mean - coarse_mean) / 3, *limits)
     return Passage(_extrapolated(fine.link, coarse.link), killing, source)
 
 
