@@ -63,9 +63,10 @@ def general_solution(
         series = np.abs(functions.series[0, ..., 0])
         size = np.maximum(series.max(axis=1), np.abs(functions(span)[0]).max())
         is_rough = series[:, -2:].max(axis=1) > VANISHING * size
-        if not is_rough.any():
+        quarters = np.linspace(edges[:-1], edges[1:], 5)[:, is_rough]
+        if not quarters.size or edges.size + quarters.size > MAX_PANELS:
             break
-        edges = np.union1d(edges, np.linspace(edges[:-1], edges[1:], 5)[:, is_rough])
+        edges = np.union1d(edges, quarters)
     return functions
 
 
