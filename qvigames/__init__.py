@@ -2,8 +2,8 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    limits -> inputs -> costs -> formulas -> model -> discrete -> paper -> search -> continuous
-    -> files -> studies -> plots -> explorer
+    limits -> inputs -> costs -> reports -> formulas -> model -> discrete -> paper -> search
+    -> continuous -> files -> studies -> plots -> explorer
 """
 
 from importlib import import_module
@@ -18,10 +18,8 @@ from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
 from .costs import Affine, Power
 from .discrete.discretize import discretize
-from .discrete.reports import Verification
 from .discrete.run import Status
 from .discrete.scheme import Scheme
-from .discrete.solution import Band, GridWarning, PlayerSolution, Solution
 from .files.archive import FileFormatError, load
 from .files.tables import Table
 from .formulas.formula import Formula
@@ -32,6 +30,8 @@ from .model.games import ControlProblem, Game, Player, SymmetricGame
 from .model.grids import Grid
 from .paper import theory
 from .paper.algorithms import algorithm_1
+from .reports import Verification
+from .search.solution import Band, GridWarning, PlayerSolution, Solution
 from .search.solve import solve
 from .studies.convergence import refinement_table
 from .studies.equilibria import Equilibria, equilibria

@@ -21,6 +21,7 @@ LAYERS = [
     "limits",
     "inputs",
     "costs",
+    "reports",
     "formulas",
     "model",
     "discrete",

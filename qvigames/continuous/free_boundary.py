@@ -11,13 +11,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..discrete.solution import Push, Solution
 from ..discrete.strategies import Interval
 from ..inputs import Floats
 from ..limits import MANY_STEPS, SLIGHT, SMALL, VANISHING
 from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
+from ..search.solution import Push, Solution
 from .domain import Domain
 from .payoffs import Evaluator, WaitingPayoff, is_left_at_once
 from .refined import first_order

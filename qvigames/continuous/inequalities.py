@@ -18,13 +18,13 @@ from ..discrete.operators import Operators, noise
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options, Scheme
-from ..discrete.solution import Solution
 from ..discrete.strategies import Interval, admissible, inside, interval_around
 from ..inputs import Bools, Floats, place
 from ..limits import NOISE, SAMPLES, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
+from ..search.solution import Solution
 from .refined import Strategies
 from .regions import RefinementError, Shape
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..discrete.reports import Tabulated
-from ..discrete.solution import Solution
 from ..inputs import Floats, place, reals
 from ..limits import EXACT
 from ..model.player_terms import DOWN, UP, PlayerTerms
+from ..reports import Tabulated
+from ..search.solution import Solution
 from .forward_equation import (
     INSTANT,
     LATE,

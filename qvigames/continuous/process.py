@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..discrete.impulses import nearest_node
-from ..discrete.solution import Solution
 from ..discrete.strategies import inside
 from ..inputs import Bools, Floats, Ints, finite
+from ..search.solution import Solution
 from .refined import Refined, as_result
 from .regions import NOBODY, merged
 

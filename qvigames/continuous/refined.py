@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..discrete.maximize import BLOCK
-from ..discrete.solution import OfPlayer1, Push, Result, Solution, Strategy, describe
 from ..discrete.strategies import Interval, inside
 from ..inputs import Bools, Floats, place, reals
 from ..limits import FEW_STEPS, SAMPLES, SLIGHT
@@ -16,6 +15,7 @@ from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import UP, PlayerTerms, derivative, marginal, probe
 from ..model.terms import declared_form
+from ..search.solution import OfPlayer1, Push, Result, Solution, Strategy, describe
 from .domain import Domain
 from .payoffs import Evaluator, WaitingPayoff
 from .regions import RefinementError, Region

@@ -9,10 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..discrete.solution import Solution, as_solution
 from ..discrete.strategies import inside
 from ..inputs import Floats
 from ..limits import SMALL
+from ..search.solution import Solution, as_solution
 from ..search.solve import as_guess, solve
 from .domain import FIRST_PANELS, Domain
 from .free_boundary import paste

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..discrete.impulses import nearest_node
-from ..discrete.solution import Push, Solution
 from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs, unbroken
 from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import DOWN, UP
+from ..search.solution import Push, Solution
 
 NOBODY = -1
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..discrete.reports import Tabulated
-from ..discrete.solution import Band, Solution, Strategy
 from ..inputs import Floats, count, positive
 from ..limits import MAX_ENTRIES, SAMPLES, TINY
+from ..reports import Tabulated
+from ..search.solution import Band, Solution, Strategy
 from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path
 from .refined import Refined
 from .steps import CHANGE, Stepper

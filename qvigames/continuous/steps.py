@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..discrete.solution import Solution
 from ..inputs import Floats
 from ..limits import TINY
 from ..model.terms import varies
+from ..search.solution import Solution
 from .process import Process
 from .refined import Refined
 

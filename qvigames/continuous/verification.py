@@ -5,16 +5,16 @@ import numpy as np
 from ..discrete.diagnosis import degeneracy
 from ..discrete.evaluation import EndlessImpulses, is_patient, relative_payoff, size
 from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.reports import Condition, Verification
 from ..discrete.response import gains
 from ..discrete.run import Status
-from ..discrete.solution import Solution, as_solution
 from ..discrete.strategies import LEAP, inside, runs, threshold_row
 from ..inputs import Bools, Floats, Ints, place
 from ..limits import VANISHING
 from ..model.player_terms import DOWN, UP
+from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends
+from ..search.solution import Solution, as_solution
 
 
 def verify(solution: Solution) -> Verification:

@@ -16,13 +16,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ..discrete.solution import Solution
 from ..files.archive import load, to_bytes
 from ..files.atomic import atomic
 from ..model import catalogue
 from ..model.games import AnyGame, SymmetricGame
 from ..model.grids import Grid, as_grid
 from ..plots.style import TRUE_TYPE, caption
+from ..search.solution import Solution
 from ..studies.equilibria import equilibria
 from ..studies.responses import response_map
 from . import problems, views

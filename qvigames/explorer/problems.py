@@ -10,13 +10,13 @@ from typing import Self
 import numpy as np
 
 from ..discrete.impulses import MAX_NODES_ANY_COST
-from ..discrete.solution import Solution, Status
 from ..inputs import Floats, Ints
 from ..limits import SAMPLES, VANISHING
 from ..model.games import AnyGame, Game
 from ..model.grids import Grid
 from ..paper.algorithms import algorithm_1
 from ..paper.control_solvers import policy_iteration
+from ..search.solution import Solution, Status
 from ..search.solve import MOST_NEUMANN_CELLS, solve
 
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another

@@ -13,9 +13,9 @@ from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..continuous.simulation import sample_path
-from ..discrete.solution import Solution
 from ..inputs import Function, sample
 from ..plots.solutions import PATH_STEPS
+from ..search.solution import Solution
 from .live import Canvas, problem_html
 from .problems import Answer
 

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..discrete.run import Iteration, Status
-from ..discrete.solution import PlayerSolution, Settings, Solution
 from ..model.grids import MAX_NODES, as_grid
+from ..search.solution import PlayerSolution, Settings, Solution
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
 from .old_formats import upgrade_header

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..discrete.solution import Solution
+from ..search.solution import Solution
 from .atomic import AnyPath, atomic
 from .latex import NUMBER, typeset
 

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from ..discrete.evaluation import policy_matrix, steps_to
 from ..discrete.operators import Jumps
-from ..discrete.reports import Condition, Verification
 from ..discrete.scheme import Scheme
 from ..inputs import Bools, Floats, Ints
 from ..limits import NOISE
+from ..reports import Condition, Verification
 
 __all__ = [
     "Matrices", "check_assumptions", "connectivity_index", "contraction_index", "impulse_graph",

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..discrete.solution import PlayerSolution, Solution
 from ..discrete.strategies import runs
 from ..inputs import Floats
+from ..search.solution import PlayerSolution, Solution
 from .style import (
     BLUE,
     GREEN,

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer, as_result
-from ..discrete.solution import Solution
 from ..limits import VANISHING
 from ..model.player_terms import DOWN, UP, marginal
+from ..search.solution import Solution
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
 CURVE_POINTS = 801

@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from ..continuous.simulation import Simulation, sample_path
-from ..discrete.solution import Solution
 from ..discrete.strategies import runs
 from ..inputs import Floats, Ints, count
+from ..search.solution import Solution
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, legend, panels
 
 FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise

@@ -1,1 +1,1 @@
-"""The default method, and `solve`."""
+"""The default method, `solve`, and the `Solution` that it returns."""

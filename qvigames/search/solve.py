@@ -18,7 +18,6 @@ from ..discrete.operators import Jumps
 from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme, Slopes
-from ..discrete.solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
 from ..inputs import Floats, count, finite, one_of, positive, reals, sample
@@ -33,6 +32,7 @@ from .advice import FAMILY, explanation, is_in_family, notes
 from .default_method import PASTING_STARTS, search
 from .grid_checks import grid_warnings
 from .pasting import smooth_policies
+from .solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
 from .validity import validated
 from .whole_line import solve_whole_line
 from .window import WIDEST

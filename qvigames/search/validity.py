@@ -16,7 +16,6 @@ from ..discrete.impulses import nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
-from ..discrete.solution import Solution, interpolated
 from ..discrete.strategies import Interval, carried, inside, interval_around, reached
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
@@ -25,6 +24,7 @@ from ..model.passage import PIECES
 from .certificate import PATIENCE
 from .default_method import search
 from .grid_error import FINER
+from .solution import Solution, interpolated
 
 CELLS = 48  # of a tail, which are cut finer in each round
 MARGIN = 10  # a residual this much under the tolerance builds up no error

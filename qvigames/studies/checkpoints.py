@@ -18,7 +18,6 @@ import numpy as np
 from scipy.constants import golden
 
 from ..costs import Power
-from ..discrete.solution import Solution
 from ..files.archive import FileFormatError
 from ..files.atomic import AnyPath, atomic, writable
 from ..files.records import Record
@@ -27,6 +26,7 @@ from ..inputs import Floats, Function, sample
 from ..limits import NOISE
 from ..model.games import AnyGame
 from ..model.terms import IMPULSE, VARIABLES
+from ..search.solution import Solution
 from .sweep_results import Row
 
 FORMAT = 1

@@ -20,7 +20,6 @@ from ..continuous.regions import RefinementError
 from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
-from ..discrete.solution import Settings, Solution, Strategy
 from ..discrete.strategies import with_policies
 from ..files.tables import Table
 from ..inputs import Floats, positive
@@ -32,6 +31,7 @@ from ..search.certificate import Candidate, Certifier
 from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
 from ..search.newton import Estimate
 from ..search.pasting import smooth_policies
+from ..search.solution import Settings, Solution, Strategy
 from ..search.solve import as_guess, solve, solve_with
 from ..search.window import first_windows, window_over
 

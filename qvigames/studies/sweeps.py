@@ -10,13 +10,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..discrete.solution import Solution
 from ..files.atomic import AnyPath
 from ..formulas.parameters import by_plain_name
 from ..formulas.vocabulary import plain_name
 from ..inputs import finite
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid, as_grid
+from ..search.solution import Solution
 from ..search.solve import progress_bar, solve
 from .checkpoints import Checkpoint, signature
 from .sweep_results import BOTH_WAYS, LONG_RUN, NUMBERS, TEXTS, Row, Sweep, arrays, row_of

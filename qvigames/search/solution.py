@@ -12,17 +12,10 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Bools, Floats, Ints, place, reals
-from ..limits import NOISE
-from ..model.diffusion import Diffusion
-from ..model.games import AnyGame
-from ..model.grids import Grid
-from ..model.player_terms import DOWN, UP
-from .discretize import scheme_on
-from .reports import Tabulated
-from .run import Iteration, Outcome, Status
-from .scheme import Options, Profile, Scheme, Slopes
-from .strategies import (
+from ..discrete.discretize import scheme_on
+from ..discrete.run import Iteration, Outcome, Status
+from ..discrete.scheme import Options, Profile, Scheme, Slopes
+from ..discrete.strategies import (
     EVERYWHERE,
     LEAP,
     Interval,
@@ -34,7 +27,14 @@ from .strategies import (
     threshold_row,
     unbroken,
 )
-from .tails import Tail, tails_for
+from ..discrete.tails import Tail, tails_for
+from ..inputs import Bools, Floats, Ints, place, reals
+from ..limits import NOISE
+from ..model.diffusion import Diffusion
+from ..model.games import AnyGame
+from ..model.grids import Grid
+from ..model.player_terms import DOWN, UP
+from ..reports import Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
