@@ -63,12 +63,12 @@ def coarsened(scheme: Scheme, cells: int) -> Scheme:
     """The same discretization on about so many `cells`, if it has more than twice as many."""
     if len(scheme.grid) <= 2 * cells + 1:
         return scheme
-    return scheme_on(scheme.diffusion, scheme.grid.resampled(cells), scheme.options, scheme.tails)
+    return rebuilt(scheme, scheme.grid.resampled(cells))
 
 
-def with_tails(scheme: Scheme, tails: Sequence[Tail]) -> Scheme:
-    """The same discretization with other tails."""
-    return scheme_on(scheme.diffusion, scheme.grid, scheme.options, tails)
+def rebuilt(scheme: Scheme, grid: Grid | None = None, tails: Sequence[Tail] = ()) -> Scheme:
+    """The same discretization on another `grid`, or with other `tails`."""
+    return scheme_on(scheme.diffusion, grid or scheme.grid, scheme.options, tails or scheme.tails)
 
 
 def scheme_on(

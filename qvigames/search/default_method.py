@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..discrete.diagnosis import degeneracy
-from ..discrete.discretize import scheme_on
+from ..discrete.discretize import rebuilt
 from ..discrete.response import nash_gaps
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
@@ -134,8 +134,7 @@ def _coarse_to_fine(scheme: Scheme) -> list[Scheme]:
     stride = min(REFINEMENT, round(len(scheme.grid) / COARSE_CELLS))
     if stride <= 2:
         return [scheme]
-    grid = scheme.grid.coarsened(stride)
-    coarser = scheme_on(scheme.diffusion, grid, scheme.options, scheme.tails)
+    coarser = rebuilt(scheme, scheme.grid.coarsened(stride))
     return [*_coarse_to_fine(coarser), scheme]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..discrete.diagnosis import check_defined, unboundedness
-from ..discrete.discretize import scheme_on
+from ..discrete.discretize import rebuilt, scheme_on
 from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
@@ -102,7 +102,7 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
             np.linspace(0, n // 2, cells // 2).round(), 2 ** np.arange(np.log2(n / cells) - 1)
         )
         grid = Grid(scheme.x[np.union1d(half, n - half).astype(np.intp)])
-        closed = scheme_on(scheme.diffusion, grid, scheme.options)
+        closed = rebuilt(scheme, grid)
     return closed, scheme_on(scheme.diffusion, closed.grid, {**scheme.options, "ends": "open"})
 
 

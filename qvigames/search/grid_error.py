@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.discretize import scheme_on
+from ..discrete.discretize import rebuilt
 from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import payoffs_of
 from ..discrete.run import Outcome
@@ -44,7 +44,7 @@ def own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> flo
     The tails are kept, since they have a check of their own.
     """
     scheme = outcome.scheme
-    rough = scheme_on(scheme.diffusion, scheme.grid.resampled(cells), scheme.options, scheme.tails)
+    rough = rebuilt(scheme, scheme.grid.resampled(cells))
     try:
         payoffs = payoffs_of(rough, carried(scheme.x, outcome.profile, rough))
     except EndlessImpulses:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..discrete.diagnosis import diagnosed
-from ..discrete.discretize import with_tails
+from ..discrete.discretize import rebuilt
 from ..discrete.evaluation import EndlessImpulses, is_patient, size, variation
 from ..discrete.impulses import nearest_node
 from ..discrete.operators import Operators
@@ -84,7 +84,7 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
             break
         scheme = outcome.scheme
         own_run = run.aside(PATIENCE)
-        finer = with_tails(scheme, [_refined(tail, found) for tail in scheme.tails])
+        finer = rebuilt(scheme, tails=[_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
         again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
         if not again.status.is_success:
@@ -128,7 +128,7 @@ def check(outcome: Outcome) -> Check:
     """Compare the payoffs of `outcome` with those that its strategies get on other tails."""
     scheme, nodes = outcome.scheme, outcome.scheme.grid.nodes
     shorter = [tail.shortened() for tail in scheme.tails]
-    other = with_tails(scheme, [tail.split(tail.nodes != tail.end.at, 2) for tail in shorter])
+    other = rebuilt(scheme, tails=[tail.split(tail.nodes != tail.end.at, 2) for tail in shorter])
     x = other.x
     profile = carried(scheme.x, outcome.profile, other)
     low, high = np.clip(reached(scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
