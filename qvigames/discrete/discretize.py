@@ -245,10 +245,10 @@ def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice
     if not mismatch.any():
         return
     # Next to an end, the rounding of a mirrored node can be much of its distance from that end.
-    rounding = (
-        np.abs(np.gradient(values) / np.gradient(x)) * 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
-    )
-    wrong = mismatch > VANISHING * np.maximum(np.abs(values), np.abs(values[core]).max()) + rounding
+    slope = np.abs(np.gradient(values) / np.gradient(x))
+    misplacement = 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
+    size = np.maximum(np.abs(values), np.abs(values[core]).max())
+    wrong = mismatch > VANISHING * size + slope * misplacement
     if wrong.any():
         i = int(np.argmax(wrong[core]) + core.start if wrong[core].any() else np.argmax(wrong))
         raise ValueError(

@@ -57,9 +57,8 @@ def relative_payoff(
     condition = min(player.rate.max() / player.terms.rate, float(v.size) ** 3)
     for _ in range(FEW_STEPS):
         v, rows, change = correct(v, 0.0)
-        if (
-            change * (condition / ACCURACY) <= np.broadcast_to(scale(player, v), v.shape)[rows]
-        ).all():
+        sizes = np.broadcast_to(scale(player, v), v.shape)
+        if (change * (condition / ACCURACY) <= sizes[rows]).all():
             break
     return 0.0, v
 

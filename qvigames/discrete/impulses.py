@@ -52,9 +52,8 @@ class Impulses(ABC):
 
     def numbers(self, strategy: Floats) -> Ints:
         """k where she takes her k-th smallest impulse; -k for down, if she pushes both ways."""
-        return self._count(strategy) * np.where(
-            (strategy < self.x) & (not self.terms.direction), -1, 1
-        )
+        count = self._count(strategy)
+        return count if self.terms.direction else np.where(strategy < self.x, -count, count)
 
     def cost(self, x: Floats, target: Floats) -> Floats:
         """What she pays to send x to `target`."""
@@ -77,9 +76,8 @@ class Impulses(ABC):
 
     def worth(self, v: Floats, row: int, targets: Floats) -> Floats:
         """v(y) - c(x, |y - x|) for the pushes from one node to each of the `targets` y."""
-        return np.interp(targets, self.x, v) - self.cost(
-            np.full(targets.size, self.x[row]), targets
-        )
+        starts = np.full(targets.size, self.x[row])
+        return np.interp(targets, self.x, v) - self.cost(starts, targets)
 
     def check_smallest(self, x: Floats, target: Floats, can_vanish: Bools | bool) -> None:
         """Refuse the smallest impulses if their cost is huge, or if they pay as they vanish."""
@@ -184,9 +182,7 @@ class ListedImpulses(Impulses):
         moves = targets - x[:, None]
         # Nobody pushes past a real end, and a push of a rounding error is none.
         slack = VANISHING * np.gradient(x)[:, None]
-        low, high = (
-            end.at if end else way * np.inf for way, end in ((-1, terms.lower), (1, terms.upper))
-        )
+        low, high = terms.state_space
         allowed = np.isin(np.sign(moves), list(terms.costs)) & (np.abs(moves) > slack)
         allowed &= may_act[:, None] & (low - slack <= targets) & (targets <= high + slack)
         self.targets = np.where(allowed, targets, x[:, None])
@@ -217,9 +213,8 @@ class ListedImpulses(Impulses):
         table[may_act] = [
             np.pad(own, (0, width - own.size), constant_values=np.nan) for own in lists
         ]
-        return cls(
-            terms, x, core, may_act, x[:, None] + np.hstack([way * table for way in terms.costs])
-        )
+        moves = np.hstack([way * table for way in terms.costs])
+        return cls(terms, x, core, may_act, x[:, None] + moves)
 
     @classmethod
     def of_targets(

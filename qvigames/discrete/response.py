@@ -99,9 +99,8 @@ def howard(
             return
         release = improvable & now.acts & (now.waiting > now.acting)
         if leap and release.any():
-            release |= (
-                _retreat(player.x, now, release, 0.5 ** (step // FEW_STEPS)) & ~opponent.active
-            )
+            strength = 0.5 ** (step // FEW_STEPS)
+            release |= _retreat(player.x, now, release, strength) & ~opponent.active
         strategy = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
         yield (now := evaluated(player, strategy, opponent, now.payoff))
 

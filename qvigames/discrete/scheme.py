@@ -113,9 +113,8 @@ class Scheme:
         Its largest absolute value is the paper's maxResQVIs. `opponent` is as in `H`.
         """
         payoffs = self._payoffs(v, opponent)
-        profile, residuals = zip(
-            *(self.greedy(own, i) for i, own in enumerate(payoffs)), strict=True
-        )
+        greedy = [self.greedy(own, i) for i, own in enumerate(payoffs)]
+        profile, residuals = zip(*greedy, strict=True)
         jumps = self.opponent(profile, 0)
         return np.where(jumps.active, jumps(payoffs[0]) - payoffs[0], residuals[0])
 

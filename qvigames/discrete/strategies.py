@@ -130,18 +130,19 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
     strategies = []
     for i, (threshold, target) in enumerate(policies.reshape(-1, 2)):
         player = scheme.players[i]
-        way = scheme.players[i].terms.direction
-        first = x[::way][:2]
-        if not way * threshold >= way * (1.5 * first[0] - first[1] / 2):
+        way = player.terms.direction
+        first, second = x[::way][:2]
+        edge = first - (second - first) / 2
+        if not way * threshold >= way * edge:  # it is behind every node, or NaN
             strategies.append(x)
             continue
         is_behind = way * x <= way * x[nearest_node(x, threshold)]
         strategy = np.where(is_behind, shape[i], x) if shape else x
         moves = is_behind
         for row in threshold_row(x, strategy, way):  # a target that she shares moves as one
-            moves = is_behind & (
-                (way * x > way * x[row]) | (strategy == strategy[row]) & (strategy != x)
-            )
+            is_added = way * x > way * x[row]
+            is_shared = (strategy == strategy[row]) & (strategy != x)
+            moves = is_behind & (is_added | is_shared)
         strategies.append(player.impulses.nearest(np.where(moves, target, strategy)))
     return admissible(scheme, strategies)
 
@@ -149,23 +150,22 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
 def reached(scheme: Scheme, profile: Profile) -> Interval:
     """The lowest and the highest node to which play gets, from between the thresholds."""
     x = scheme.x
-    first = scheme.players[0]
-    jumps = first.jumps(profile[0], scheme.opponent(profile, 0))
+    player = scheme.players[0]
+    jumps = player.jumps(profile[0], scheme.opponent(profile, 0))
     acts = np.flatnonzero(jumps.active)
     core = np.arange(x.size)[scheme.core]
     waits = core[~jumps.active[core]]
-    rows = np.concatenate([threshold_rows(first, own) for own in scheme.strategies(profile)])
+    rows = np.concatenate([threshold_rows(player, own) for own in scheme.strategies(profile)])
     rows = np.append(rows, waits[np.argmin(np.abs(waits - core.mean()))] if waits.size else core)
-    span = None
-    while span != (span := (rows.min(), rows.max())):
-        landings = jumps.node[span[0] : span[1] + 1]
-        low = min(span[0], landings.min())
-        high = max(span[1], landings.max())
+    first, last = rows.min(), rows.max()
+    while True:
+        landings = jumps.node[first : last + 1]
         # From a node where both wait, the state diffuses as far as the next where one acts.
-        rows = np.array(
-            [acts[acts <= low].max(initial=0), acts[acts >= high].min(initial=x.size - 1)]
-        )
-    return float(x[rows[0]]), float(x[rows[1]])
+        lowest = acts[acts <= landings.min(initial=first)].max(initial=0)
+        highest = acts[acts >= landings.max(initial=last)].min(initial=x.size - 1)
+        if (lowest, highest) == (first, last):
+            return float(x[first]), float(x[last])
+        first, last = lowest, highest
 
 
 def inside(x: Floats, interval: Sequence[float] | Floats) -> Bools:

@@ -105,8 +105,7 @@ class _Model:
     @property
     def state_space(self) -> tuple[float, float]:
         """The least and the greatest state; infinite at an open end."""
-        lower, upper = self.terms[0].lower, self.terms[0].upper
-        return lower.at if lower else -np.inf, upper.at if upper else np.inf
+        return self.terms[0].state_space
 
     @property
     def exits(self) -> tuple[float, ...]:

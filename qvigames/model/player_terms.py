@@ -110,6 +110,11 @@ class PlayerTerms:
         """1 if she pushes up, -1 if she pushes down, and 0 if she does both."""
         return sum(self.costs)
 
+    @property
+    def state_space(self) -> tuple[float, float]:
+        """The least and the greatest state; infinite at an open end."""
+        return self.lower.at if self.lower else -np.inf, self.upper.at if self.upper else np.inf
+
     @cached_property
     def exits(self) -> tuple[float, ...]:
         """The states at which the game ends."""

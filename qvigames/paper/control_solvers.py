@@ -48,9 +48,8 @@ def iterated_stopping(
         prescribed = Jumps.frozen(region | fixed.active, np.where(region, obstacle, fixed.reward))
         v = evaluate(player, prescribed, v)
         yield v, np.where(region, target, player.x)
-        wrong = ~fixed.active & (
-            np.where(region, player.waiting(v) / player.rate, obstacle - v) > noise(v)
-        )
+        gain = np.where(region, player.waiting(v) / player.rate, obstacle - v)
+        wrong = ~fixed.active & (gain > noise(v))
         region = region ^ wrong
         settled = not wrong.any()
 

@@ -35,9 +35,8 @@ def follow(
             payoffs, profile = next(iterates)
             v, strategy = np.concatenate(payoffs), np.concatenate(profile)
             diff = relative_change(v, last, scale)
-            run.record(
-                scheme, profile[0], diff, np.abs(scheme.residual(payoffs[0], payoffs[-1])).max()
-            )
+            residual = scheme.residual(payoffs[0], payoffs[-1])
+            run.record(scheme, profile[0], diff, np.abs(residual).max())
             if len(run.history) < least:
                 continue
             resting = np.abs(v - last).max() <= noise(v)
@@ -64,9 +63,8 @@ def follow_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) -
     try:
         for new, strategy in iterates:
             run.check()
-            run.record(
-                scheme, strategy, relative_change(new, v, scale), np.abs(scheme.residual(new)).max()
-            )
+            diff = relative_change(new, v, scale)
+            run.record(scheme, strategy, diff, np.abs(scheme.residual(new)).max())
             v = new
             profile = (strategy,)
     except OutOfBudget as stop:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..discrete.diagnosis import WAYS, diagnosed, unboundedness
+from ..discrete.diagnosis import WAYS, diagnosed, guards, unboundedness
 from ..discrete.discretize import coarsened, discretize, scheme_on
 from ..discrete.impulses import nearest_node
 from ..discrete.run import Outcome, OutOfBudget, Run
@@ -144,8 +144,8 @@ def _wrong_way(scheme: Scheme) -> str | None:
 def _other_way(outcome: Outcome) -> str | None:
     """A note if a one-sided controller would gain much by also pushing the other way."""
     scheme = outcome.scheme
-    terms = outcome.scheme.players[0].terms
-    nodes = outcome.scheme.grid.nodes
+    terms = scheme.players[0].terms
+    nodes = scheme.grid.nodes
     way, game = terms.direction, scheme.game
     if not (isinstance(game, ControlProblem) and way and outcome.status.is_success):
         return None
@@ -165,7 +165,8 @@ def _other_way(outcome: Outcome) -> str | None:
     target = policies_of(scheme, outcome.profile)[0, 1]
     x = target if inside(target, nodes) else scheme.grid.middle
     has, could = (np.interp(x, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
-    if not (way * (both.profile[0] - both.scheme.x) < 0).any() or could - has <= MUCH * abs(has):
+    (pushes_back,) = guards(both.scheme, both.profile, way)
+    if not pushes_back or could - has <= MUCH * abs(has):
         return None
     is_infinite = SLIGHT * could > abs(has) and unboundedness(both)
     gain = "without bound" if is_infinite else f"about {could:.3g} in place of {has:.3g}"

@@ -101,26 +101,29 @@ class Strategy(ABC):
 
         But if that push is an exit, and she waits behind its region, it is the border there.
         """
-        return (self._push(UP) if self._foremost(UP) else self._push(DOWN))[0]
+        return self._push(self._main_way)[0]
 
     @property
     def threshold_target(self) -> float | None:
         """Where she sends the state from her threshold."""
-        return (self._push(UP) if self._foremost(UP) else self._push(DOWN))[1]
+        return self._push(self._main_way)[1]
 
     @property
     def band(self) -> Band | None:
         """Both thresholds and their targets, if she may push both ways."""
         return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
 
+    @property
+    def _main_way(self) -> int:
+        return UP if self._foremost(UP) else DOWN
+
     def _push(self, way: int) -> Push | tuple[None, None]:
         if (push := self._foremost(way)) is None:
             return None, None
         if push[1] not in self.exits:
             return push
-        behind = [
-            own for own in self.borders[::way] if own[1] == push[1] and way * own[0] < way * push[0]
-        ]
+        front, end = push
+        behind = [(b, y) for b, y in self.borders[::way] if y == end and way * b < way * front]
         return behind[-1] if behind else push
 
 
@@ -492,9 +495,9 @@ def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
             parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
     if set(player.borders) - set(pushes):
         spans = [f"[{number(low)}, {number(high)}]" for low, high in player.regions]
-        parts.append(
-            f"she acts on {' and '.join(spans[:LEAP])}" + " and more" * (len(spans) > LEAP)
-        )
+        if len(spans) > LEAP:
+            spans[LEAP:] = ["more"]
+        parts.append(f"she acts on {' and '.join(spans)}")
     return "; ".join(parts) or "never intervenes"
 
 

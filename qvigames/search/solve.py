@@ -252,12 +252,14 @@ def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> 
         span = float(scheme.grid.nodes[0]), float(scheme.grid.nodes[-1])
         outcome = replace(_sensible(outcome) if scheme.tails else outcome, valid=span, known=span)
     family = status.is_success and is_in_family(scheme, outcome.profile)
+    if family:
+        message += f" {FAMILY}"
     return Solution(
         game=scheme.game,
         grid=scheme.grid,
         players=_players(outcome),
         status=status,
-        message=" ".join([message, *[FAMILY] * family, *notes(outcome)]),
+        message=" ".join([message, *notes(outcome)]),
         history=tuple(run.history),
         settings={**settings, **scheme.options},
         period=outcome.period,
@@ -299,8 +301,10 @@ def _sensible(outcome: Outcome) -> Outcome:
 def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
     scheme = outcome.scheme
     players = []
-    payoffs = [*outcome.payoffs, outcome.payoffs[0][::-1]]
-    gaps = outcome.gaps * 2  # so that a mirror image has one too
+    payoffs, gaps = outcome.payoffs, outcome.gaps
+    if scheme.symmetric:  # player 2 is the mirror image
+        payoffs = [payoffs[0], payoffs[0][::-1]]
+        gaps = [gaps[0], gaps[0]]
     strategies = scheme.strategies(outcome.profile)
     for i, terms in enumerate(scheme.game.terms):
         table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # so that no zero is negative

@@ -142,14 +142,12 @@ def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> 
     """
     states = np.append(states, _fixed_targets(diffusion))
     span = float(np.ptp(states))
-    below, above = (
-        span / 2
-        if is_guarded
-        else np.clip(abs(diffusion.reach(x, way) - x), span / 2, WIDEST * span)
-        for x, way, is_guarded in zip(
-            (states.min(), states.max()), (DOWN, UP), guarded, strict=True
-        )
-    )
+
+    def room(x: float, way: int) -> float:
+        reach = 0.0 if guarded[way == UP] else abs(diffusion.reach(x, way) - x)
+        return float(np.clip(reach, span / 2, WIDEST * span))
+
+    below, above = room(states.min(), DOWN), room(states.max(), UP)
     near = NEARBY * span if all(guarded) else WIDEST * span
     return _window(diffusion, states, diffusion.features, near, (below, above))
 

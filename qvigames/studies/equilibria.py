@@ -275,10 +275,11 @@ def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:
 def _note(found: _Found, first: Solution) -> str:
     families = sum(solution.family for solution, _ in found.smooth)
     isolated = len(found.smooth) - families
-    counts = [f"{isolated} equilibri{'um' if isolated == 1 else 'a'}"] * bool(
-        isolated or not families
-    )
-    counts += [f"{families} famil{'y' if families == 1 else 'ies'} of equilibria"] * bool(families)
+    counts = []
+    if isolated or not families:
+        counts.append(f"{isolated} equilibri{'um' if isolated == 1 else 'a'}")
+    if families:
+        counts.append(f"{families} famil{'y' if families == 1 else 'ies'} of equilibria")
     sentences = [f"Found {' and '.join(counts)}."]
     if families:
         sentences.append("A family's members are shifts of the one that is shown.")
