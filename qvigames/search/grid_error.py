@@ -11,6 +11,7 @@ from ..discrete.run import Outcome
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, carried, inside, steps_at, threshold_rows
 from ..inputs import Floats
+from ..model.player_terms import DOWN, UP
 
 FINER = 4  # each grid has this many times the cells of the last
 BULK = 0.95  # of the nodes must agree; at a jump in a payoff, none can
@@ -53,9 +54,17 @@ def own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> flo
 
 
 def may_jump(outcome: Outcome) -> bool:
-    """Whether a payoff may jump, as it can only where an opponent acts."""
-    scheme = outcome.scheme
-    return scheme.has_opponent and bool(np.not_equal(outcome.profile, scheme.x).any())
+    """Whether a payoff may jump: where an opponent acts, or at an end that the state is kept from.
+
+    That is an exit from which she flees at the last moment, or a compulsory end with no noise.
+    """
+    scheme, game = outcome.scheme, outcome.scheme.game
+    moves = np.subtract(outcome.profile, scheme.x)
+    if scheme.has_opponent:
+        return bool(moves.any())
+    flees = game.is_exit(scheme.x[[0, -1]]) & (moves[0, [1, -2]] * [UP, DOWN] > 0)
+    compulsory = np.intersect1d(scheme.x[scheme.players[0].compulsory], scheme.grid.nodes)
+    return bool(flees.any() or not game.sigma(compulsory).all())
 
 
 def _overlooked(scheme: Scheme) -> float:
