@@ -117,6 +117,9 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
         glides = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(strategy)) <= leeway)
         targets = np.where(way[node], strategy[node], scheme.x)
         targets = np.where(glides[cell], np.interp(scheme.x, x, strategy), targets)
+        if scheme.tails:  # rounding must not put a target on an end, which has rules of its own
+            is_inner = (targets != scheme.x) & ~np.isin(targets, x[[0, -1]])
+            targets[is_inner] = targets[is_inner].clip(scheme.x[1], scheme.x[-2])
         strategies.append(player.impulses.nearest(targets))
     return admissible(scheme, strategies)
 
