@@ -14,7 +14,8 @@ from ..discrete.strategies import Interval
 from ..discrete.tails import LENGTH, tail
 from ..inputs import Bools, Floats
 from ..limits import ROUNDING, SMALL
-from ..model.diffusion import Diffusion
+from ..model.diffusion import Diffusion, End
+from ..model.games import AnyGame
 from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .regions import RefinementError
@@ -24,11 +25,15 @@ NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
 
 
 class Condition(NamedTuple):
-    """The condition ``value V + slope V' = datum`` at one end of a waiting interval."""
+    """The condition ``value V + slope V' = datum`` at one end of a waiting interval.
+
+    If it `is_linked`, the state gets there, and the datum changes if somebody pushes it on.
+    """
 
     value: float
     slope: float
     datum: float
+    is_linked: bool = False
 
 
 class Truncation(NamedTuple):
@@ -106,16 +111,18 @@ class Domain:
         last = np.flatnonzero(chances + grown > np.log(ROUNDING))[-1] + 1
         if last == nodes.size and far.is_closed and not far.end.is_singular:
             breaks = np.append(nodes[NODES_PER_PANEL:-1:NODES_PER_PANEL], far.nodes[-1:])
-            return Truncation(breaks, [_at_regular_end(terms, way) for terms in game.terms])
+            return Truncation(
+                breaks, [_at_regular_end(game, terms, far.end) for terms in game.terms]
+            )
         last = min(last, nodes.size - 1)
         x = float(nodes[last])
         step = float(x - nodes[last - 1]) / 2 or far.end.at - far.edge
         chart = far.step_at(x, step) if x == nodes[-1] else (step, 0)
         conditions = []
         for terms in game.terms:
-            length, value, _ = diffusion.condition(terms, far.end, x, *chart)
-            is_flat = np.isinf(length)
-            conditions.append(Condition(0, 1, 0) if is_flat else Condition(1, way * length, value))
+            length, value, _, is_linked = diffusion.condition(terms, far.end, x, *chart)
+            own = Condition(1, way * length, value, is_linked)
+            conditions.append(Condition(0, 1, 0) if np.isinf(length) else own)
         return Truncation(nodes[last:0:-NODES_PER_PANEL][::-1], conditions)
 
 
@@ -129,9 +136,22 @@ def _innermost(diffusion: Diffusion, span: Floats) -> Interval:
     return inner[0], inner[1]
 
 
-def _at_regular_end(terms: PlayerTerms, way: int) -> Condition:
-    if (end := terms.end(way)) and end.kind == "absorbing":
-        return Condition(1, 0, end.amount)
+def is_left_at_once(game: AnyGame, x: float, inward: int) -> bool:
+    """Whether the state, with no noise, drifts `inward` from x and so never comes to it."""
+    return bool(game.sigma(x) == 0 and inward * game.mu(x) > 0)
+
+
+def equation_at(game: AnyGame, terms: PlayerTerms, x: float) -> Condition:
+    """The ODE itself, which is the condition at a state that `is_left_at_once`."""
+    return Condition(1, -game.mu(x).item() / terms.rate, terms.f(x).item() / terms.rate)
+
+
+def _at_regular_end(game: AnyGame, terms: PlayerTerms, end: End) -> Condition:
+    way = end.direction
+    if is_left_at_once(game, end.at, -way):
+        return equation_at(game, terms, end.at)
+    if end.at in terms.exits:
+        return Condition(1, 0, terms.amount(way))
     return Condition(0, 1, -way * terms.amount(way))
 
 

@@ -18,8 +18,8 @@ from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
 from ..search.solution import Push, Solution
-from .domain import Domain
-from .payoffs import Evaluator, WaitingPayoff, is_left_at_once
+from .domain import Domain, is_left_at_once
+from .payoffs import Evaluator, WaitingPayoff
 from .refined import first_order
 from .regions import RefinementError, Region
 
@@ -34,17 +34,22 @@ def paste(
     center = center_of(game)
     span = float(np.ptp(solution.x))
     own = [region for region in regions if center is None or region.mover == 0]
-    if not any(region.borders for region in own):
+    if not own:
         return regions, 0.0
     # Fixed beforehand: scaled by the trial payoff, a region that collapses would pass for a root.
     sizes = [min(np.abs(p.payoff).max(), np.ptp(p.payoff) / SMALL) or 1.0 for p in solution.players]
     # The axes are: the region, its low or its high border, and that border or its target.
     table = np.array([region.pushes for region in own])
     is_free = np.isfinite(table)
-    is_border = is_free[..., 0]
+    is_border = np.isfinite(table[..., 0])
+    singular = [end.at for end in solution.diffusion.ends if end.is_singular]
+    is_free[..., 0] &= ~np.isin(table[..., 0], singular)  # the payoff has no slope there
     is_free[..., 1] &= ~np.isin(table[..., 1], _isolated_ends(solution.diffusion, regions))
     is_free[[bool(game.terms[region.mover].targets) for region in own], :, 1] = False
-    start = table[is_free]
+    for tail in solution.tails:
+        is_free &= ~tail.is_at_compulsory_end(table)
+    if not (start := table[is_free]).size:
+        return regions, 0.0
 
     def moved(states: Floats) -> list[Region]:
         for end in filter(np.isfinite, ends):  # what rests on an end is there exactly

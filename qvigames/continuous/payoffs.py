@@ -14,10 +14,9 @@ import numpy as np
 
 from ..discrete.strategies import Interval, inside
 from ..inputs import Floats, Ints
-from ..model.games import AnyGame
 from ..model.passage import lengths
 from ..model.player_terms import DOWN, UP, PlayerTerms
-from .domain import FIRST_PANELS, Condition, Domain
+from .domain import FIRST_PANELS, Condition, Domain, equation_at, is_left_at_once
 from .ode import Piecewise, general_solution
 from .regions import RefinementError, Region
 
@@ -95,14 +94,14 @@ class Evaluator:
         )
         bases = [
             self._basis(terms, *pair)
-            for pair in zip(intervals, given.reshape(-1, 2, 3), strict=True)
+            for pair in zip(intervals, given.reshape(-1, 2, 4), strict=True)
         ]
         at_ends = self._payoffs_at_ends(terms)
         # The columns are the unknowns, the level, and a constant. Each basis has four of them.
         system = np.eye(n + 1, n + 2)
         system[:n, n:] = given[:, ::2] * [1, -1]
         columns = [[n + 1, row, row + 1, n] for row in range(0, n, 2)]
-        matched = [row for row in range(n) if borders[row].mover and not given[row, 1]]
+        matched = np.flatnonzero(given[:, -1]).tolist()
         for row in matched:
             x, target, _ = borders[row]
             basis = bases[row // 2]
@@ -141,13 +140,18 @@ class Evaluator:
         """Her condition at `border`, but for the V(target) that a push adds to its datum."""
         terms = self.game.terms[player]
         x, target, mover = border
-        if not mover:
-            return (self.domain.above if way == UP else self.domain.below).conditions[player]
-        if is_left_at_once(self.game, x, -way):  # the ODE itself holds there
-            return Condition(
-                1, -self.game.mu(x).item() / terms.rate, terms.f(x).item() / terms.rate
-            )
-        return Condition(1, 0, terms.reward(np.array([x]), np.array([target]), mover).item())
+        end = self.domain.diffusion.ends[way == UP]
+        if not mover or (x == end.at and end.is_singular):
+            condition = (self.domain.above if way == UP else self.domain.below).conditions[player]
+        elif is_left_at_once(self.game, x, -way):
+            condition = equation_at(self.game, terms, x)
+        else:
+            condition = Condition(1, 0, 0, is_linked=True)
+        if not (mover and condition.is_linked):
+            return condition._replace(is_linked=False)
+        return condition._replace(
+            datum=terms.reward(np.array([x]), np.array([target]), mover).item()
+        )
 
     def _payoffs_at_ends(self, terms: PlayerTerms) -> dict[float, float]:
         payoffs = {}
@@ -183,11 +187,6 @@ class Evaluator:
         growing, _ = lengths(way * self.game.mu(near), self.game.sigma(near) ** 2 / 2, terms.rate)
         leeway = growing.min(initial=leeway)
         return x - leeway, x + leeway
-
-
-def is_left_at_once(game: AnyGame, x: float, inward: int) -> bool:
-    """Whether the state, with no noise, drifts `inward` from x and so never comes to it."""
-    return bool(game.sigma(x) == 0 and inward * game.mu(x) > 0)
 
 
 def _interval_of(intervals: Floats, x: Floats | float) -> Ints:

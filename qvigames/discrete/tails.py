@@ -80,14 +80,12 @@ class Tail:
         """Each player's, at the last of the `inner` nodes; none if the state goes on to the end."""
         if not self.inner.size or (self.is_closed and not self.end.is_singular):
             return []
-        diffusion, end, all_terms = self.diffusion, self.end, self.diffusion.game.terms
+        diffusion = self.diffusion
         before, last = np.append(self.edge, self.inner)[-2:].tolist()
-        # From a compulsory end the state is pushed, so it has to be able to get there.
-        is_pushed = (own := all_terms[0].end(end.direction)) and own.kind == "compulsory"
-        if self.is_closed and is_pushed and diffusion.is_attainable(end, last):
-            return []
         chart = self.step_at(last, last - before)
-        return [diffusion.condition(terms, end, last, *chart) for terms in all_terms]
+        return [
+            diffusion.condition(terms, self.end, last, *chart) for terms in diffusion.game.terms
+        ]
 
     @cached_property
     def rows(self) -> Floats:
@@ -97,6 +95,15 @@ class Tail:
             return np.empty((len(game.terms), 3, 0))
         x = np.append(self.edge, self.inner if self.conditions else self.nodes)
         return exact_rows(game, x, self.conditions)
+
+    def is_at_compulsory_end(self, x: Floats) -> Bools:
+        """Whether each state is all but at its end, which is singular and compulsory.
+
+        A player who would stay there has no best target, and takes the nearest node.
+        """
+        way = self.end.direction
+        own = self.diffusion.game.terms[0].end(way)
+        return (way * x > way * self.trusted) & bool(own and own.kind == "compulsory")
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""

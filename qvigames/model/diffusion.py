@@ -127,11 +127,14 @@ class Diffusion:
         This is Feller's test. With t minus the logarithm of the distance, the state must drift
         towards the end in t, so that its scale is finite, and ever faster, so that the time is.
         """
-        steps = (end.at - x) * np.array([1.0, math.e])
+        speed, diffusion = self._towards(end, (end.at - x) * np.array([1.0, math.e]))
+        return bool(speed[0] > max(speed[1], NOISE * diffusion[0]) * (1 + 1 / SECTIONS))
+
+    def _towards(self, end: End, steps: Floats) -> tuple[Floats, Floats]:
+        """The drift and half the variance of that t, at these `steps` short of the `end`."""
         states = end.at - steps
         diffusion = (self.game.sigma(states) / steps) ** 2 / 2
-        speed = self.game.mu(states) / steps + diffusion
-        return bool(speed[0] > max(speed[1], NOISE * diffusion[0]) * (1 + 1 / SECTIONS))
+        return self.game.mu(states) / steps + diffusion, diffusion
 
     def condition(
         self, terms: PlayerTerms, end: End, x: float, step: float, bend: int
@@ -141,8 +144,11 @@ class Diffusion:
             return far_condition(self.game, terms, x, step, bend)
         own = terms.end(end.direction)
         amount = own.amount if own and own.at == end.at else 0.0
-        if own and own.at == end.at and own.kind == "absorbing":
-            return FarCondition(0.0, amount)
+        # Between x and an end at which the state stops, a payoff is linear in the scale function.
+        speed, diffusion = self._towards(end, np.array(step))
+        length = float(diffusion / speed * abs(step))
+        if own and own.at == end.at and own.kind in ("absorbing", "compulsory"):
+            return FarCondition(length, amount, is_linked=end.is_state)
         if not end.is_sticky:
             far = far_condition(self.game, terms, x, step, bend, reflects=True)
             if amount and not end.is_noiseless:
@@ -152,7 +158,8 @@ class Diffusion:
         near, far_off = terms.f(end.at - step * np.array([1.0, 1 / SLIGHT]) * (not end.is_state))
         is_infinite = abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
         paid = amount * abs(float(self.game.mu(x)))
-        return FarCondition(0.0, (near - paid) / terms.rate, int(np.sign(near)) * is_infinite)
+        infinite = int(np.sign(near)) * is_infinite
+        return FarCondition(length, (near - paid) / terms.rate, infinite, end.is_state)
 
     def reach(self, x: float, direction: int) -> float:
         """The state to which the diffusion typically gets from x, before it is discounted away."""

@@ -36,12 +36,14 @@ class Passage(NamedTuple):
 class FarCondition(NamedTuple):
     """The condition ``V + length V' = value`` at a truncation point, with V' taken outward.
 
-    `infinite` is the sign of a running payoff that outgrows the rising solution, and else 0.
+    `infinite` is the sign of a running payoff that outgrows the rising solution, and else 0. If it
+    `is_linked`, the state stops at an end just beyond, and the payoff there takes `value`'s place.
     """
 
     length: float
     value: float
     infinite: int = 0
+    is_linked: bool = False
 
 
 def lengths(drift: Floats, diffusion: Floats, rate: Floats | float) -> tuple[Floats, Floats]:
@@ -63,11 +65,11 @@ def exact_rows(
     # Players of one discount share all but the sources.
     cells = _passage(game, x, rates if np.ptp(rates) else rates[:1], pieces)
     table = np.array(np.broadcast_arrays(*cells))
-    if beyond:  # it is a cell with no far end
+    if beyond:  # it is one more cell, in which no time is spent
         last = np.zeros((3, 2, len(beyond), 1))
         for i, far in enumerate(beyond):
-            last[1, :, i] = 1 / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
-            last[2, :, i] = last[1, :, i] * far.value
+            shares = (1, 0, 0) if far.is_linked else (0, 1, far.value)
+            last[..., i, 0] = np.c_[[*shares]] / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
         table = np.append(table, last, axis=-1)
     back, ahead = table[:, 1, :, :-1], table[:, 0, :, 1:]
     _, killing, source = back + ahead
