@@ -124,7 +124,8 @@ def shape_of(solution: Solution, nearest: bool = False) -> Shape:
             is_simple &= ~is_behind | (mover != NOBODY)
     limits = interval_around(x, is_simple | ~is_trusted, (low, high))
     limits = max(limits[0], min(valid[0], low)), min(limits[1], max(valid[1], high))
-    kept = is_trusted & inside(x, limits)
+    is_at_end = np.isin(x, solution.diffusion.bounds) & (mover != NOBODY)
+    kept = (is_trusted | is_at_end) & inside(x, limits)
     x, target, mover = x[kept], target[kept], mover[kept]
     found = [_region(game, x, target, mover, *run) for run in runs(mover != NOBODY)]
     regions = found if solution.has_open_ends else _without_neumann_gaps(game, found)

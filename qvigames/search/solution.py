@@ -260,7 +260,9 @@ class PlayerSolution(Strategy):
     def _foremost(self, way: int) -> Push | None:
         for row in threshold_row(self.x, self.target, way):
             return float(self.x[row]), float(self.target[row])
-        return None
+        # A grid in ratios holds no end of the state space, though she may act there alone.
+        end = self.known[way == DOWN]
+        return next(((b, y) for b, y in self.borders if b == end and way * (y - b) > 0), None)
 
     def _if_known(self, x: Floats, values: Floats) -> Floats:
         if (unknown := ~self.knows(x) & ~np.isnan(values)).any():

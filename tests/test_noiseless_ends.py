@@ -1,0 +1,134 @@
+"""Compulsory and absorbing ends at which the noise dies, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import gamma, hyperu
+
+import qvigames as qg
+
+STATES = np.array([1e-4, 0.3, 1.0, 2.0])
+RATE = 0.1
+
+
+def square_root_state(speed, sigma):
+    """For dX = speed (1 - X) dt + sigma sqrt(X) dW: the payoff of -X, and the discount until 0."""
+    a, b = RATE / speed, 2 * speed / sigma**2
+
+    def idle(x):
+        return -1 / RATE - (x - 1) / (RATE + speed)
+
+    def until_zero(x):
+        return hyperu(a, b, b * x) * gamma(1 + a - b) / gamma(1 - b)
+
+    return idle, until_zero
+
+
+def refilled(speed, sigma, cost, target=None):
+    """The payoff, and the best target, if the state must be pushed up from zero."""
+    idle, until_zero = square_root_state(speed, sigma)
+
+    def weight(y):
+        return (idle(y) - idle(0) - cost(0, y)) / (1 - until_zero(y))
+
+    if target is None:
+        target = minimize_scalar(
+            lambda y: -weight(y), bounds=(1e-3, 3), method="bounded", options={"xatol": 1e-10}
+        ).x
+    return lambda x: idle(x) + weight(target) * until_zero(x), target
+
+
+# With 2 speed / sigma^2 near 1 the state only just gets to zero, and the payoff is steep there.
+@pytest.mark.parametrize(("speed", "sigma"), [(0.05, 1.0), (0.2, 1.0), (0.3, 0.8)])
+@pytest.mark.parametrize("target", [None, 0.5])
+def test_a_square_root_state_that_must_be_refilled(speed, sigma, target):
+    cost = qg.Affine(1, 1)
+    payoff, best = refilled(speed, sigma, cost, target)
+    game = qg.ControlProblem(
+        f"{speed}(1 - x)", f"{sigma}sqrt(x)", RATE, "-x", cost,
+        lower=qg.Compulsory(0), targets=target and [target],
+    )  # fmt: skip
+    solution = qg.solve(game)
+    assert solution.success and solution.threshold == 0
+    assert solution.threshold_target == pytest.approx(best, rel=0.02)
+    assert solution.payoff_at(STATES) == pytest.approx(payoff(STATES), rel=2e-4)
+    refined = qg.refine(solution)
+    assert refined.threshold == 0
+    assert refined.threshold_target == pytest.approx(best, rel=1e-5)
+    assert refined.payoff(STATES) == pytest.approx(payoff(STATES), rel=1e-8)
+    assert refined.payoff(0) == pytest.approx(payoff(best) - cost(0, best), rel=1e-8)
+
+
+def test_a_refilled_state_in_a_mirror_and_with_the_other_tools(tmp_path):
+    payoff, best = refilled(0.2, 1.0, qg.Affine(1, 1))
+    game = qg.ControlProblem(
+        "-0.2(x - 2)", "sqrt(3 - x)", RATE, "x - 3", "1 + d", "down", upper=qg.Compulsory(3)
+    )
+    solution = qg.solve(game)
+    solution.save(tmp_path / "refilled.npz")
+    assert qg.load(tmp_path / "refilled.npz").threshold == solution.threshold == 3
+    assert qg.verify(solution).passed
+    refined = qg.refine(solution)
+    assert refined.payoff(3 - STATES) == pytest.approx(payoff(STATES), rel=1e-7)
+    # The pushes make up for the drift.
+    stats = qg.long_run(refined)
+    assert stats.frequency * best == pytest.approx(0.2 * (2 - stats.mean), rel=1e-4)
+    simulation = qg.simulate(refined, start=2, paths=2000)
+    assert abs(simulation.mean - payoff(1.0)) < 4 * simulation.stderr
+
+
+@pytest.mark.parametrize("speed", [0.1, 0.29, 0.315])
+def test_a_square_root_state_that_only_just_gets_to_an_absorbing_end(speed):
+    idle, until_zero = square_root_state(speed, 0.8)
+    truth = idle(STATES) + (3 - idle(0)) * until_zero(STATES)
+    game = qg.ControlProblem(
+        f"{speed}(1 - x)", "0.8sqrt(x)", RATE, "-x", 1000, lower=qg.Absorbing(0, 3)
+    )
+    solution = qg.solve(game)
+    assert solution.success
+    assert solution.payoff_at(STATES) == pytest.approx(truth, abs=2e-3)
+    assert qg.refine(solution).payoff(STATES) == pytest.approx(truth, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("drift", "volatility", "running", "cost"),
+    [
+        ("0.53(1 - x)", "0.55sqrt(x)", "-x", 2.3),
+        ("0.014x", "0.13x", "-x^2", 0.4),
+        ("0.067(1 - x)", 0, "-x", "3.1 + 0.54d"),
+    ],
+)
+def test_a_compulsory_end_that_the_state_never_reaches_is_pushed_next_to(
+    drift, volatility, running, cost
+):
+    terms = drift, volatility, 0.35, running, cost, "both"
+    plain = qg.solve(qg.ControlProblem(*terms, lower=0))
+    solution = qg.solve(qg.ControlProblem(*terms, lower=qg.Compulsory(0)), warn=False)
+    assert solution.success and plain.band.upper_target == 0
+    assert 0 < solution.band.upper_target < 1e-3
+    assert solution.payoff_at(STATES[1:]) == pytest.approx(plain.payoff_at(STATES[1:]), rel=2e-3)
+
+
+def test_she_may_act_only_at_an_end_to_which_the_state_sticks():
+    # There the drift would be pushed back at a price. So she acts as if she had to.
+    terms = -0.44, "0.2sqrt(x)", 0.24, "-(x - 0.56)^2", "0.55 + d"
+    forced = qg.refine(qg.solve(qg.ControlProblem(*terms, lower=qg.Compulsory(0))))
+    solution = qg.solve(qg.ControlProblem(*terms, lower=qg.Reflecting(0, price=2)))
+    assert solution.success and solution.threshold == 0
+    assert solution.payoff_at(STATES) == pytest.approx(forced.payoff(STATES), rel=1e-3)
+    assert qg.refine(solution).payoff(STATES) == pytest.approx(forced.payoff(STATES), rel=1e-8)
+
+
+def test_she_may_flee_an_absorbing_end_at_the_last_moment():
+    terms = -0.5, 0.22, 0.3, "-|x - 0.6|", "1.1 + 0.58d"
+    forced = qg.refine(qg.solve(qg.ControlProblem(*terms, lower=qg.Compulsory(0), targets=[1])))
+    solution = qg.solve(qg.ControlProblem(*terms, lower=qg.Absorbing(0, -5), targets=[1]))
+    assert solution.success and solution.payoff_at(0) == -5
+    assert solution.payoff_at(STATES[1:]) == pytest.approx(forced.payoff(STATES[1:]), rel=1e-3)
+
+
+def test_refine_ignores_an_absorbing_end_that_a_noiseless_state_drifts_away_from():
+    game = qg.ControlProblem(0.16, 0, 0.24, "x", 1000, "down", lower=qg.Absorbing(0, 7))
+    refined = qg.refine(qg.solve(game))
+    assert refined.payoff(STATES) == pytest.approx(STATES / 0.24 + 0.16 / 0.24**2, rel=1e-8)
+    assert refined.payoff(0) == 7
