@@ -83,7 +83,8 @@ class Window:
                 middle = highest - half if self.high == highest else middle
             if lowest <= middle - half and middle + half <= highest:
                 return Grid(np.clip(Grid.uniform(half, step, middle).nodes, lowest, highest))
-        return Grid(self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1)))
+        nodes = self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1))
+        return Grid(nodes.clip(*diffusion.bounds))
 
     def crowded(self, outcome: Outcome, cells: int) -> Grid:
         """A grid of so many `cells`, which crowd where the payoffs of `outcome` bend.
