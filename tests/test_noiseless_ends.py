@@ -132,3 +132,52 @@ def test_refine_ignores_an_absorbing_end_that_a_noiseless_state_drifts_away_from
     refined = qg.refine(qg.solve(game))
     assert refined.payoff(STATES) == pytest.approx(STATES / 0.24 + 0.16 / 0.24**2, rel=1e-8)
     assert refined.payoff(0) == 7
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        ("0.54(1 - x)", "0.34sqrt(x)", 0.052, 0, "0.2 - 0.92d"),
+        ("0.53(1 - x)", "0.55sqrt(x)", 0.13, "-x", 1.3),
+    ],
+)
+def test_she_pushes_next_to_an_exit_that_the_state_never_reaches(terms):
+    plain = qg.refine(qg.solve(qg.ControlProblem(*terms, "down", lower=0)))
+    solution = qg.solve(qg.ControlProblem(*terms, "down", lower=qg.Absorbing(0, -50)))
+    assert solution.success and 0 < solution.threshold_target < 1e-6
+    assert qg.refine(solution).payoff(STATES) == pytest.approx(plain.payoff(STATES), rel=1e-7)
+
+
+def test_she_may_flee_a_noiseless_absorbing_end_at_the_last_moment():
+    payoff, _ = refilled(0.2, 1.0, qg.Affine(1, 1), 0.5)
+    game = qg.ControlProblem(
+        "0.2(1 - x)", "sqrt(x)", RATE, "-x", "1 + d", lower=qg.Absorbing(0, -50), targets=[0.5]
+    )
+    solution = qg.solve(game)
+    assert solution.success
+    assert solution.payoff_at(STATES) == pytest.approx(payoff(STATES), rel=1e-3)
+
+
+def test_refine_takes_an_exit_to_a_noiseless_end_from_a_region_short_of_it():
+    game = qg.ControlProblem(
+        "0.57(1 - x)", "0.24sqrt(x)", 0.31, "-(x - 0.52)^2", "3.5 + 1.4d", "down",
+        lower=qg.Absorbing(0, 3), upper=3,
+    )  # fmt: skip
+    solution = qg.solve(game)
+    refined = qg.refine(solution)
+    assert refined.threshold_target == 0
+    assert refined.slope(refined.threshold - 1e-7) == pytest.approx(-1.4, rel=1e-5)
+    assert refined.payoff(STATES[1:]) == pytest.approx(solution.payoff_at(STATES[1:]), rel=1e-4)
+
+
+def test_a_grid_in_ratios_from_one_end_stops_at_the_other():
+    players = (
+        qg.Player(0.079, "-(x - 1.6)^2", "0.39 + 1.6d"),
+        qg.Player(0.079, "-(x - 1.4)^2", "0.34 + 0.64d"),
+    )
+    game = qg.Game(
+        "0.064(1.5 - x)", "0.25sqrt(x(3 - x))", players,
+        lower=qg.Absorbing(0, 3), upper=qg.Compulsory(3),
+    )  # fmt: skip
+    # Player 2 ends the game at once.
+    assert qg.solve(game).players[1].payoff_at(1) == pytest.approx(3 - 0.34 - 0.64)

@@ -47,7 +47,9 @@ def paste(
     is_free[..., 1] &= ~np.isin(table[..., 1], _isolated_ends(solution.diffusion, regions))
     is_free[[bool(game.terms[region.mover].targets) for region in own], :, 1] = False
     for tail in solution.tails:
-        is_free &= ~tail.is_at_compulsory_end(table)
+        way = tail.end.direction
+        if tail.end.is_singular:  # or so near that end that a payoff's slope is lost to rounding
+            is_free &= way * table <= way * tail.trusted
     if not (start := table[is_free]).size:
         return regions, 0.0
 
@@ -89,13 +91,13 @@ def paste(
 def _isolated_ends(diffusion: Diffusion, regions: list[Region]) -> list[float]:
     """The ends at which a target has no first-order condition, as nobody waits at a slope there.
 
-    The state sticks to such an end, or it is an exit that a region runs up to.
+    The state sticks to such an end, or it is an exit that is singular or that a region runs up to.
     """
     is_bordered = np.isinf([regions[0].low, regions[-1].high])
     return [
         end.at
         for end, bordered in zip(diffusion.ends, is_bordered, strict=True)
-        if end.is_sticky or (bordered and end.at in diffusion.game.exits)
+        if end.is_sticky or ((bordered or end.is_singular) and end.at in diffusion.game.exits)
     ]
 
 

@@ -96,14 +96,17 @@ class Tail:
         x = np.append(self.edge, self.inner if self.conditions else self.nodes)
         return exact_rows(game, x, self.conditions)
 
-    def is_at_compulsory_end(self, x: Floats) -> Bools:
-        """Whether each state is all but at its end, which is singular and compulsory.
+    def is_pinned(self, x: Floats) -> Bools:
+        """Whether each state is as near as can be to a singular end that stops or pushes the state.
 
-        A player who would stay there has no best target, and takes the nearest node.
+        A player may want to be there, or to leave only at the last moment. No state is then the
+        best, and the last node stands for the limit. An exit itself is an ordinary target.
         """
-        way = self.end.direction
-        own = self.diffusion.game.terms[0].end(way)
-        return (way * x > way * self.trusted) & bool(own and own.kind == "compulsory")
+        own = self.diffusion.game.terms[0].end(self.end.direction)
+        if not (own and own.kind in ("absorbing", "compulsory") and self.end.is_singular):
+            return np.zeros(x.shape, dtype=bool)
+        last = np.append(self.edge, self.inner)[-1]
+        return (np.abs(x - own.at) <= abs(last - own.at)) & ~self.diffusion.game.is_exit(x)
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
@@ -136,7 +139,9 @@ class Tail:
         return replace(self, nodes=nodes[:: self.end.direction])
 
     def shortened(self) -> "Tail":
-        """With the truncation point moved to `cut`."""
+        """With the truncation point moved to `cut`. A tail that is linked to its end has none."""
+        if any(far.is_linked for far in self.conditions):
+            return self
         kept = (self.end.direction * (self.nodes - self.cut) <= 0) | (self.nodes == self.end.at)
         return replace(self, nodes=self.nodes[kept])
 

@@ -199,9 +199,9 @@ def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window |
             if push[1] in scheme.game.exits:
                 push[1] = towards_exit(scheme.diffusion, *push)
             for tail in scheme.tails:  # the tail has that end; the grid need only come near
-                if (is_at_end := tail.is_at_compulsory_end(push)).any():
-                    other = np.nan if is_at_end.all() else push[~is_at_end]
-                    push[is_at_end] = tail.end.at + (other - tail.end.at) / WIDEST
+                if (is_pinned := tail.is_pinned(push)).any():
+                    other = np.nan if is_pinned.all() else push[~is_pinned]
+                    push[is_pinned] = tail.end.at + (other - tail.end.at) / WIDEST
             # A lone threshold that is many widths away is left in a tail.
             distances = np.minimum(first.distance(push), at_rest.distance(push))
             threshold_is_far, target_is_far = distances > WIDEST
