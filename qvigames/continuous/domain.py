@@ -20,7 +20,7 @@ from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .regions import RefinementError
 
-FIRST_PANELS = 12  # across a waiting interval, so that a narrow feature of a term is not missed
+FIRST_PANELS = 12  # across the grid, so that a narrow feature of a term is not missed
 NODES_PER_PANEL = 3  # of a tail, or of the way out to an end
 
 
@@ -77,8 +77,6 @@ class Domain:
         first, last = max(low, every[0]), min(high, every[-1])
         if first >= last:
             raise RefinementError("a border has left the states that bear on the payoffs")
-        if high - low < np.inf:
-            every = np.union1d(every, np.linspace(low, high, FIRST_PANELS + 1))
         return _between(every, first, last)
 
     @cached_property
