@@ -80,13 +80,8 @@ def _better_start(solution: Solution, shape: Shape) -> tuple[Solution, Shape] | 
 
 
 def _refined(solution: Solution, shape: Shape) -> Refined:
-    diffusion = solution.diffusion
-    game = diffusion.game
-    regions = list(shape.regions)
-    for row, end in zip((0, -1), diffusion.ends, strict=True):
-        # Her region keeps the state from an end where the game fails.
-        if end.failure is not None and regions and regions[row].direction != end.direction:
-            regions[row] = regions[row].endless()
+    game = solution.known_game()
+    regions = shape.regions
     evaluator = Evaluator(_domain(solution, _pushes(regions)))
     try:
         pasted, residual = paste(regions, evaluator, solution)

@@ -47,12 +47,6 @@ class Region(NamedTuple):
         (low, low_target), (high, high_target) = pushes.tolist()
         return Region(self.mover, self.direction, low, high, low_target, high_target)
 
-    def endless(self) -> "Region":
-        """The same, carried on behind her to the end of the state space."""
-        if self.direction > 0:
-            return self._replace(low=-np.inf, low_target=np.nan)
-        return self._replace(high=np.inf, high_target=np.nan)
-
     def mirrored(self, center: float, ends: Interval) -> "Region":
         """The opponent's region in a symmetric game. The `ends` are each other's exact images."""
         images = dict(zip(ends, ends[::-1], strict=True))
@@ -160,7 +154,7 @@ def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:
     """Behind her region a player may wait near the grid's end, because the end reflects."""
     regions = list(regions)
     if regions and regions[0].direction > 0 and not game.terms[0].lower:
-        regions[0] = regions[0].endless()
+        regions[0] = regions[0]._replace(low=-np.inf, low_target=np.nan)
     if regions and regions[-1].direction < 0 and not game.terms[0].upper:
-        regions[-1] = regions[-1].endless()
+        regions[-1] = regions[-1]._replace(high=np.inf, high_target=np.nan)
     return regions
