@@ -181,3 +181,12 @@ def test_a_grid_in_ratios_from_one_end_stops_at_the_other():
     )  # fmt: skip
     # Player 2 ends the game at once.
     assert qg.solve(game).players[1].payoff_at(1) == pytest.approx(3 - 0.34 - 0.64)
+
+
+def test_a_reflecting_end_charges_its_price_where_the_running_payoff_is_infinite():
+    def payoff(price):
+        end = qg.Reflecting(0, price)
+        return qg.solve(qg.ControlProblem(0, 1, 0.5, "log(x)", 1e6, "down", lower=end)).payoff_at(1)
+
+    # With these terms the discounted local time at zero is exp(-x).
+    assert payoff(0) - payoff(2) == pytest.approx(2 / np.e, rel=1e-3)

@@ -6,6 +6,7 @@ from judge import judge_solution
 from models import economic_model
 from pytest import approx
 from scipy.integrate import quad
+from scipy.optimize import brentq
 
 import qvigames as qg
 from qvigames import ControlProblem as C
@@ -196,3 +197,18 @@ def test_a_cap_that_is_never_felt_changes_nothing(mu, sigma, rho, cap, cost, dir
     assert capped.success and len(capped.players[0].regions) == 1
     assert capped.policies == approx(plain.policies, abs=0.01)
     assert capped.payoff_at(0) == approx(plain.payoff_at(0), rel=1e-4)
+
+
+@pytest.mark.parametrize(("drift", "volatility"), [(0, "exp(x)"), ("-sinh(x)", 1)])
+def test_a_drift_or_volatility_may_overflow_far_away(drift, volatility):
+    game = qg.ControlProblem(drift, volatility, 0.1, "-x^2", 1, "both")
+    solution = qg.solve(game)
+    assert solution.success
+    assert solution.payoff_at(0) == pytest.approx(qg.refine(solution).payoff(0), rel=1e-3)
+
+
+def test_a_far_prize_for_a_push_to_a_fixed_target_is_found():
+    # She stops where the prize g has g'/g = sqrt(2 discount) / volatility = 1.
+    game = qg.ControlProblem(0, 1, 0.5, 0, "1 - 9exp(-(x - 300)^2)", "down", targets=[0])
+    distance = brentq(lambda z: 18 * z - 9 + np.exp(z**2), 0, 1)
+    assert qg.solve(game).threshold == pytest.approx(300 - distance, abs=0.01)

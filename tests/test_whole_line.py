@@ -484,3 +484,12 @@ def test_a_wide_gap_in_her_region_is_never_closed():
     wide = np.select([x < 5, (x >= 20) & (x < 25)], [30, 31], x)
     assert (unbroken(x, narrow) != x).tolist() == (x < 25).tolist()
     assert np.array_equal(unbroken(x, wide), wide)
+
+
+@pytest.mark.parametrize("name", ["controller", "quadratic", "exchange_rate"])
+def test_a_first_payoff_leads_to_the_same_answer_on_the_whole_line(name):
+    game = qg.catalogue.game(name)
+    first = qg.solve(game)
+    again = qg.solve(game, initial=first)
+    assert again.success and again.has_open_ends
+    assert again.payoff_at(1) == pytest.approx(first.payoff_at(1), rel=1e-3)
