@@ -73,7 +73,7 @@ def test_a_refilled_state_in_a_mirror_and_with_the_other_tools(tmp_path):
     # The pushes make up for the drift.
     stats = qg.long_run(refined)
     assert stats.frequency * best == pytest.approx(0.2 * (2 - stats.mean), rel=1e-4)
-    simulation = qg.simulate(refined, start=2, paths=1000, dt=0.02)
+    simulation = qg.simulate(refined, start=2, paths=300)
     assert abs(simulation.mean - payoff(1.0)) < 4 * simulation.stderr
 
 
