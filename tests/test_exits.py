@@ -178,3 +178,19 @@ def test_the_papers_method_finds_an_exit_to_a_far_end():
     )
     s = qg.solve(game, method="paper")
     assert s.success and s.threshold == pytest.approx(0.5 - 0.5 / np.sqrt(0.2), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("terms", "sizes"),
+    [
+        (("-0.39x", 0.76, 0.16, "-x^2", "1.4 + 0.68d"), [0.57, 2.1]),
+        ((0.34, 0.35, 0.053, "-(x - 0.47)^2", 4.3, "both"), [0.74]),
+    ],
+)
+def test_a_given_size_that_reaches_an_exit_from_one_state_alone(terms, sizes):
+    game = qg.ControlProblem(*terms, lower=-4, upper=qg.Absorbing(4))
+    solution = qg.solve(game, impulses=sizes)
+    # On this grid that state is a node.
+    aligned = qg.solve(game, qg.Grid.between(-4, 4, 1e-3), impulses=sizes, differences="central")
+    assert solution.success and aligned.success
+    assert solution.payoff_at([0, 1, 2]) == pytest.approx(aligned.payoff_at([0, 1, 2]), rel=2e-3)

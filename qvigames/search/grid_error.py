@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discrete.discretize import rebuilt
 from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import payoffs_of
+from ..discrete.response import payoffs_of, responses
 from ..discrete.run import Outcome
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, carried, inside, steps_at, threshold_rows
@@ -46,8 +46,12 @@ def own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> flo
     """
     scheme = outcome.scheme
     rough = rebuilt(scheme, scheme.grid.resampled(cells))
+    profile = carried(scheme.x, outcome.profile, rough)
     try:
-        payoffs = payoffs_of(rough, carried(scheme.x, outcome.profile, rough))
+        if isinstance(scheme.impulses, str):
+            payoffs = payoffs_of(rough, profile)
+        else:  # a given size may pay from one state alone, which those nodes would miss
+            payoffs = [best.payoff for _, best, _ in responses(rough, profile)]
     except EndlessImpulses:
         return np.inf
     return disagreement(replace(outcome, scheme=rough, payoffs=payoffs), outcome, between)
