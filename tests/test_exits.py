@@ -185,6 +185,7 @@ def test_the_papers_method_finds_an_exit_to_a_far_end():
     [
         (("-0.39x", 0.76, 0.16, "-x^2", "1.4 + 0.68d"), [0.57, 2.1]),
         ((0.34, 0.35, 0.053, "-(x - 0.47)^2", 4.3, "both"), [0.74]),
+        ((0, "0.31(1 + tanh(x)/2)", 0.074, "-x^2", "4.8 + 0.18d", "both"), [0.66, 2.8]),
     ],
 )
 def test_a_given_size_that_reaches_an_exit_from_one_state_alone(terms, sizes):

@@ -150,7 +150,9 @@ def _search_grid(
     scheme = certifiers[0].scheme
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
-        given = [first] if first else [_inward(scheme), idle(scheme)]
+        given = [first or _inward(scheme)]
+        if not (first and scheme.has_opponent):  # a carried start may go round for ever
+            given.append(idle(scheme))
         trials += [(own, map(own.certify, given), jacobian) for own in certifiers]
     if scheme.has_opponent and elsewhere:
         trials += [(own, starts(own), None) for own in certifiers]
