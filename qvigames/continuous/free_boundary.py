@@ -42,13 +42,14 @@ def paste(
     table = np.array([region.pushes for region in own])
     is_free = np.isfinite(table)
     is_border = np.isfinite(table[..., 0])
-    singular = [end.at for end in solution.diffusion.ends if end.is_singular]
-    is_free[..., 0] &= ~np.isin(table[..., 0], singular)  # the payoff has no slope there
     is_free[..., 1] &= ~np.isin(table[..., 1], _isolated_ends(solution.diffusion, regions))
     is_free[[bool(game.terms[region.mover].targets) for region in own], :, 1] = False
+    # At a singular end a payoff has no slope to paste, and next to it that is lost to rounding.
+    singular = [end.at for end in solution.diffusion.ends if end.is_singular]
+    is_free[..., 0] &= ~np.isin(table[..., 0], singular)
     for tail in solution.tails:
-        way = tail.end.direction
-        if tail.end.is_singular:  # or so near that end that a payoff's slope is lost to rounding
+        if tail.end.is_singular:
+            way = tail.end.direction
             is_free &= way * table <= way * tail.trusted
     if not (start := table[is_free]).size:
         return regions, 0.0

@@ -101,7 +101,7 @@ class Evaluator:
         system = np.eye(n + 1, n + 2)
         system[:n, n:] = given[:, ::2] * [1, -1]
         columns = [[n + 1, row, row + 1, n] for row in range(0, n, 2)]
-        matched = np.flatnonzero(given[:, -1]).tolist()
+        matched = np.flatnonzero(given[:, -1]).tolist()  # those that are linked
         for row in matched:
             x, target, _ = borders[row]
             basis = bases[row // 2]
@@ -149,9 +149,8 @@ class Evaluator:
             condition = Condition(1, 0, 0, is_linked=True)
         if not (mover and condition.is_linked):
             return condition._replace(is_linked=False)
-        return condition._replace(
-            datum=terms.reward(np.array([x]), np.array([target]), mover).item()
-        )
+        reward = terms.reward(np.array([x]), np.array([target]), mover)
+        return condition._replace(datum=reward.item())
 
     def _payoffs_at_ends(self, terms: PlayerTerms) -> dict[float, float]:
         payoffs = {}
