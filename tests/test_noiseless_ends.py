@@ -50,6 +50,7 @@ def test_a_square_root_state_that_must_be_refilled(speed, sigma, target):
     )  # fmt: skip
     solution = qg.solve(game)
     assert solution.success and solution.threshold == 0
+    assert "beyond the grid" not in solution.message
     assert solution.threshold_target == pytest.approx(best, rel=0.02)
     assert solution.payoff_at(STATES) == pytest.approx(payoff(STATES), rel=2e-4)
     refined = qg.refine(solution)

@@ -81,7 +81,7 @@ def notes(outcome: Outcome) -> list[str]:
     found = [_wrong_way(scheme) if scheme.has_opponent else _other_way(outcome)]
     for player, strategy in zip(scheme.players, outcome.profile, strict=True):
         acts = strategy != scheme.x
-        if outcome.status.is_success and acts.any() and not acts[scheme.core].any():
+        if outcome.status.is_success and acts[1:-1].any() and not acts[scheme.core].any():
             who = player.terms.name.capitalize()
             found.append(f"{who} acts only beyond the grid, where the nodes are far apart.")
     return [note for note in found if note]
