@@ -146,12 +146,10 @@ class _Job:
             return middle
         if (center := center_of(game)) is not None:
             return center
-        # At an absorbing end the payoff is the same whatever the parameters are.
-        ends = game.terms[0].lower, game.terms[0].upper
-        stops_at_zero = any(end and (end.kind, end.at) == ("absorbing", 0) for end in ends)
         is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
         is_known = solution.players[0].knows(0.0) and not np.isnan(solution.payoff_at(0.0))
-        if is_near and is_known and not stops_at_zero:
+        # At an exit the payoff is the same whatever the parameters are.
+        if is_near and is_known and 0 not in game.exits:
             return 0.0
         room = min(middle - x[0], x[-1] - middle)
         return round(middle, 1 - math.floor(math.log10(room)))
