@@ -163,9 +163,9 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         if scheme.has_opponent:
             return now.failed(Status.CYCLING, DRIFTING)
         return now.failed(Status.UNBOUNDED, f"The controller {LATER}")
-    change = disagreement(stage.coarser, now)
-    if stage.is_crowded:  # in places it may be no finer than the last grid
-        change = max(change, own_disagreement(now, stage.cells // FINER))
+    # In places a crowded grid may be no finer than the last.
+    own_change = own_disagreement(now, stage.cells // FINER) if stage.is_crowded else 0.0
+    change = max(disagreement(stage.coarser, now), own_change)
     if max(change, now.relative_gap) <= AGREEMENT and is_resolved(now):
         return now
     if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
@@ -173,8 +173,8 @@ def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
             return now.failed(Status.CYCLING, "The Nash gap did not shrink with the grid's step.")
         if stage.coarser and change > UNRESOLVED:
             # If she is all but indifferent, her threshold moves. The same strategies must agree.
-            cells = stage.cells // FINER if stage.is_crowded else len(stage.coarser.scheme.grid) - 1
-            change = own_disagreement(now, cells)
+            cells = len(stage.coarser.scheme.grid) - 1
+            change = own_change if stage.is_crowded else own_disagreement(now, cells)
         return now if change <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
     if stage.is_trial:
         stage = replace(stage, window=wanted)
