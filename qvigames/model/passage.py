@@ -8,6 +8,7 @@ nothing, so that neither a tiny discount nor a vanishing volatility costs any di
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from .player_terms import PlayerTerms, probe
 
 PIECES = 16  # into which a cell is cut; a power of two
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
+_gauss_legendre = cache(roots_sh_legendre)  # points and weights on [0, 1]
 
 
 class Passage(NamedTuple):
@@ -168,7 +170,7 @@ def _mean_ahead(
         rest = last + ahead * (after - before) / 2 + ahead**2 * (after - 2 * last + before)
         return float(near + np.exp(-far / ahead) * rest)
 
-    points, weights = roots_sh_legendre(SAMPLES // 4)
+    points, weights = _gauss_legendre(SAMPLES // 4)
     far = min(np.log(LARGEST / TINY), -2 * felt * np.log(ROUNDING))
     with np.errstate(all="ignore"):
         half, whole = integral(far / 2), integral(far)
