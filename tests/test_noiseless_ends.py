@@ -191,3 +191,21 @@ def test_a_reflecting_end_charges_its_price_where_the_running_payoff_is_infinite
 
     # With these terms the discounted local time at zero is exp(-x).
     assert payoff(0) - payoff(2) == pytest.approx(2 / np.e, rel=1e-3)
+
+
+@pytest.mark.parametrize("speed", [0.02, 0.6])
+@pytest.mark.parametrize("targets", [None, [1.0]])
+def test_refine_takes_a_noiseless_state_that_comes_to_rest(speed, targets):
+    """Between her thresholds nobody acts again, so the payoff is an integral along the flow."""
+    game = qg.ControlProblem(
+        f"{speed}(1 - x)", 0, RATE, "-(x - 1.02)^2", 0.5, "both", targets=targets
+    )
+    refined = qg.refine(qg.solve(game))
+
+    u = np.polynomial.Polynomial([-1, 1])  # the distance from the resting state
+    idle = -(0.02**2) / RATE + 0.04 * u / (RATE + speed) - u**2 / (RATE + 2 * speed)
+    best = targets[0] if targets else idle.deriv().roots()[0]
+    low, high = (idle - idle(best) + 0.5).roots()
+    assert refined.players[0].band == pytest.approx((low, best, best, high), abs=1e-9)
+    states = np.array([low, 1 - 1e-13, 1.0, 1.01, high])
+    assert refined.payoff(states) == pytest.approx(idle(states), abs=1e-10)

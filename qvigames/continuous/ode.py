@@ -80,6 +80,10 @@ def _collocated(
     offset = half * (RADAU.points + 1)
     x = np.where(forward, edges[:-1], edges[1:])[:, None] + offset
     diffusion, drift, running = _coefficients(game, terms, np.clip(x, edges[0], edges[-1]))
+    # Where the state comes to rest, the equation is singular. A trace of noise picks the bounded
+    # solution, and changes nothing else, as the panels there are as short as can be.
+    rests = ~diffusion.any(axis=1) & ~_is_steady(drift)
+    diffusion[rests] = np.abs(half[rests]) * np.ptp(drift[rests], axis=1, keepdims=True)
 
     # On each panel the unknown is V'', for (V, V') = (1, 0) and (0, 1) without f, and (0, 0) with.
     once = half[..., None] * RADAU.integrate
@@ -185,7 +189,11 @@ def _is_short(
         sum_of_roots = speed + np.sqrt(speed**2 + 4 * diffusion * rate)
         slow, fast = 2 * rate / sum_of_roots, sum_of_roots / (2 * diffusion)
     is_even = diffusion.max(axis=-1) <= 4 * diffusion.min(axis=-1)
-    is_steady = np.ptp(drift, axis=-1) <= speed.min(axis=-1)
-    is_damped = is_steady & (from_ends >= 0.99 * width)
+    is_damped = _is_steady(drift) & (from_ends >= 0.99 * width)
     follows_fast = fast.max(axis=-1) * width <= MAX_GROWTH
     return is_even & (slow.max(axis=-1) * width <= MAX_GROWTH) & (follows_fast | is_damped)
+
+
+def _is_steady(drift: Floats) -> Bools:
+    """Whether the drift keeps to within a factor of two on each panel."""
+    return np.ptp(drift, axis=-1) <= np.abs(drift).min(axis=-1)
