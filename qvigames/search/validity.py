@@ -16,10 +16,11 @@ from ..discrete.impulses import nearest_node
 from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
+from ..discrete.scheme import Scheme
 from ..discrete.strategies import Interval, carried, inside, interval_around, reached
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
-from ..limits import FEW_STEPS, TOLERANCE, VANISHING
+from ..limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
 from ..model.passage import PIECES
 from .certificate import PATIENCE
 from .default_method import search
@@ -80,9 +81,9 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
     """A success with the starts for which it holds, maybe on more nodes; or else a failure."""
     found = check(outcome)
     for _ in range(FEW_STEPS):
-        if (found.errors <= 1).all():
-            break
         scheme = outcome.scheme
+        if (found.errors <= 1).all() or (found.error <= 1 and _is_dear(scheme, found)):
+            break
         own_run = run.aside(PATIENCE)
         finer = rebuilt(scheme, tails=[_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
@@ -162,6 +163,12 @@ def check(outcome: Outcome) -> Check:
         sizes = np.maximum(sizes, sizes[:, ::-1])
     sizes[:, ~inside(x, [tail.trusted for tail in scheme.tails])] = 0.0
     return Check(x, sizes[0], sizes[1], (low, high), changes)
+
+
+def _is_dear(scheme: Scheme, found: Check) -> bool:
+    """Whether M has so many pairs of nodes to try that more starts are not worth the wait."""
+    tries_all = any(p.impulses.are_free and not p.terms.has_declared_costs for p in scheme.players)
+    return tries_all and found.x.size**2 > MAX_ENTRIES
 
 
 def _with_validity(outcome: Outcome, found: Check) -> Outcome:
