@@ -209,3 +209,15 @@ def test_refine_takes_a_noiseless_state_that_comes_to_rest(speed, targets):
     assert refined.players[0].band == pytest.approx((low, best, best, high), abs=1e-9)
     states = np.array([low, 1 - 1e-13, 1.0, 1.01, high])
     assert refined.payoff(states) == pytest.approx(idle(states), abs=1e-10)
+
+
+def test_refine_does_not_overlook_a_flight_at_the_last_moment():
+    """The state only just gets to the ends, so that a push pays within 1e-6 of them alone."""
+    game = qg.SymmetricGame(
+        "-0.12x", "0.37sqrt(9 - x^2)", 0.23, "tanh(x)", "1.8 + 0.8d", "0.1d", targets=[-0.5, 0.5],
+        lower=qg.Absorbing(-3, -4), upper=qg.Absorbing(3, 1),
+    )  # fmt: skip
+    solution = qg.solve(game)
+    assert solution.success and solution.players[0].borders[0] == pytest.approx((-3, 0.5))
+    with pytest.raises(qg.RefinementError, match="player 1 gains .* by another strategy"):
+        qg.refine(solution)

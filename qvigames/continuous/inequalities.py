@@ -57,7 +57,7 @@ def check(strategies: Strategies, shape: Shape, solution: Solution) -> Interval:
 def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
     x = scheme.x
     targets = strategies.targets(scheme.x)
-    chain = _chain_payoffs(scheme, targets, shape)
+    chain, best = _chain_payoffs(scheme, targets, shape)
     is_pushed = (targets != x).any(axis=0)
     is_exact = is_pushed | strategies.domain.holds(x)
     is_start = inside(x, shape.limits) & inside(x, [tail.trusted for tail in scheme.tails])
@@ -73,7 +73,9 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
         holds &= _no_jumping_target(player, np.where(is_start, targets[i], x), is_essential)
     valid = interval_around(x, holds & holds[::-1] if scheme.symmetric else holds, shape.essential)
     low, high = np.clip(np.clip(valid, *shape.limits), *scheme.diffusion.bounds).tolist()
-    for player, v, rough, target in zip(scheme.players, payoffs, chain, targets, strict=False):
+    for player, v, rough, most, target in zip(
+        scheme.players, payoffs, chain, best, targets, strict=False
+    ):
         agrees = np.abs(v - rough) <= TOLERANCE * scale(player, rough)
         for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
             raise Disagreement(
@@ -81,6 +83,7 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
                 f"the same strategies on a grid give {rough[row]:.6g}"
             )
         _check_waiting(player, v, (target != x) & is_start & inside(x, (low, high)))
+        _check_best_response(player, rough, most, is_start & ~is_pushed)
     return low, high
 
 
@@ -124,8 +127,10 @@ def _sample(strategies: Strategies, grid: Grid) -> Grid:
     )
 
 
-def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats]:
-    """The payoffs of the strategies on the nodes; refused if a deviation makes one infinite."""
+def _chain_payoffs(
+    scheme: Scheme, targets: Floats, shape: Shape
+) -> tuple[list[Floats], list[Floats]]:
+    """The payoffs of the strategies on the nodes, and of the best responses, which must be finite."""
     profile = admissible(
         scheme, [own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players)]
     )
@@ -136,7 +141,7 @@ def _chain_payoffs(scheme: Scheme, targets: Floats, shape: Shape) -> list[Floats
     outcome = Outcome(scheme, profile, payoffs, list(gaps), Status.CYCLING, "", replies=replies)
     if reason := unboundedness(replace(outcome, valid=shape.essential)):
         raise RefinementError(f"on the whole line this is no equilibrium. {reason}")
-    return payoffs
+    return payoffs, [each.payoff for each in best]
 
 
 def _scale(player: Operators, v: Floats) -> Floats:
@@ -206,4 +211,14 @@ def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
         raise RefinementError(
             f"AV - rho V + f <= 0 fails. At {place(player.x[row])}, "
             f"{player.terms.name} gains by waiting, so this is no equilibrium"
+        )
+
+
+def _check_best_response(player: Operators, v: Floats, best: Floats, is_start: Bools) -> None:
+    """Check the whole of a deviation, whose pushes may start where no inequality was checked."""
+    gain = np.where(is_start, (best - v) / scale(player, v), 0.0)
+    if gain[row := np.argmax(gain)] > TOLERANCE:
+        raise RefinementError(
+            f"from {place(player.x[row])}, {player.terms.name} gains {(best - v)[row]:.3g} by "
+            "another strategy, so this is no equilibrium"
         )
