@@ -4,6 +4,7 @@ import io
 
 import numpy as np
 import pytest
+from chain import Case
 from helpers import linear
 from judge import judge_solution
 from models import economic_model
@@ -195,3 +196,12 @@ def test_a_given_size_that_reaches_an_exit_from_one_state_alone(terms, sizes):
     aligned = qg.solve(game, qg.Grid.between(-4, 4, 1e-3), impulses=sizes, differences="central")
     assert solution.success and aligned.success
     assert solution.payoff_at([0, 1, 2]) == pytest.approx(aligned.payoff_at([0, 1, 2]), rel=2e-3)
+
+
+@pytest.mark.parametrize(("volatility", "running"), [(0.6, "1.6x"), (0.3, "0.5x")])
+def test_a_race_to_the_exits_is_no_equilibrium(volatility, running):
+    """If each leaves from her own half, either does better by leaving from the center too."""
+    ends = {"lower": Absorbing(-3, -4), "upper": Absorbing(3, 0)}
+    game = qg.SymmetricGame("-0.23x", volatility, 0.35, running, 0.23, **ends)
+    s = qg.solve(game, warn=False)
+    assert not s.success or judge_solution(Case(game, width=1.5), s).is_right()

@@ -127,7 +127,7 @@ def scheme_on(
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows
-        moves = _impulses(game, terms, x, core, impulses)
+        moves = _impulses(game, terms, x, core, impulses, is_open)
         has_priority = len(solved_for) == 2 and i == 0
         players.append(
             Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
@@ -175,13 +175,13 @@ def _keep_from_absorption(
 
 
 def _impulses(
-    game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes
+    game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes, is_open: bool
 ) -> Impulses:
     """Her impulses. She has none from an absorbing end."""
     may_act = ~terms.is_exit(x)
     is_short = isinstance(impulses, str) and impulses == "short"
     # In the paper she acts only below the center. With open ends, a deviation may start anywhere.
-    if game.symmetric and (is_short or x[core].size == x.size):
+    if game.symmetric and (is_short or not is_open):
         may_act[x.size // 2 :] = False
     if terms.targets:
         return ListedImpulses.of_targets(terms, x, core, may_act)
