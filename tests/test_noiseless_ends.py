@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from chain import Case
+from judge import judge_solution
 from scipy.optimize import minimize_scalar
 from scipy.special import gamma, hyperu
 
@@ -221,3 +223,26 @@ def test_refine_does_not_overlook_a_flight_at_the_last_moment():
     assert solution.success and solution.players[0].borders[0] == pytest.approx((-3, 0.5))
     with pytest.raises(qg.RefinementError, match="player 1 gains .* by another strategy"):
         qg.refine(solution)
+
+
+@pytest.mark.parametrize(
+    "game",
+    [
+        qg.ControlProblem(
+            "0.27(1.5 - x)", "0.97sqrt(x)", 0.28, "-(x - 0.74)^2", "1.9 + 0.38d", "down",
+            lower=qg.Absorbing(0),
+        ),
+        qg.Game(
+            "0.16(0.3 - x)", "0.82sqrt(x)",
+            (qg.Player(0.44, "-(x - 1.6)^2", "0.26 + 0.96d"), qg.Player(0.44, "-abs(x - 0.77)", 0.2)),
+            lower=qg.Absorbing(0),
+        ),
+    ],
+)  # fmt: skip
+def test_a_payoff_is_steep_next_to_a_noiseless_exit_that_is_pushed_to_from_afar(game):
+    solution = qg.solve(game)
+    assert solution.success
+    assert judge_solution(Case(game, 1.5, 1.5, edges=(0, np.inf)), solution).is_right()
+    states = np.array([0.01, 0.1, 1.0])
+    for rough, exact in zip(solution.players, qg.refine(solution).players, strict=True):
+        assert rough.payoff_at(states) == pytest.approx(exact.payoff(states), rel=5e-3)

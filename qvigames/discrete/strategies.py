@@ -139,6 +139,8 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
         if not way * threshold >= way * edge:  # it is behind every node, or NaN
             strategies.append(x)
             continue
+        if any(target == own.end.at and own.is_all_but_ended(threshold) for own in scheme.tails):
+            threshold = target  # her region runs up to that end, wherever the last node is
         is_behind = way * x <= way * x[nearest_node(x, threshold)]
         strategy = np.where(is_behind, shape[i], x) if shape else x
         moves = is_behind

@@ -108,6 +108,10 @@ class Tail:
         last = np.append(self.edge, self.inner)[-1]
         return (np.abs(x - own.at) <= abs(last - own.at)) & ~self.diffusion.game.is_exit(x)
 
+    def is_all_but_ended(self, x: float) -> bool:
+        """Whether x is past the `trusted` nodes, on the way to a singular end."""
+        return self.end.is_singular and self.end.direction * (x - self.trusted) > 0
+
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
         """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
         if self.origin is None:

@@ -197,6 +197,8 @@ def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window |
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
             if push[1] in scheme.game.exits:
+                if any(tail.is_all_but_ended(push[0]) for tail in scheme.tails):
+                    continue  # a grid that went there would only find it nearer to the end
                 push[1] = towards_exit(scheme.diffusion, *push)
             for tail in scheme.tails:  # the tail has that end; the grid need only come near
                 if (is_pinned := tail.is_pinned(push)).any():

@@ -198,7 +198,8 @@ def _window(
             if least <= end.at <= most:
                 poles[i] = _pole_beyond(diffusion, end, np.ptp(needed) + sum(room))
             continue
-        if end.is_sticky and end.at in needed and np.ptp(needed):
+        stays = end.is_sticky or end.at in diffusion.game.exits
+        if stays and end.at in needed and np.ptp(needed):
             # A payoff may be steep next to it, and a tail reaches it exactly.
             needed = needed[needed != end.at]
             nearest = needed[np.argmin(np.abs(needed - end.at))]
