@@ -102,3 +102,10 @@ def test_files_with_open_ends_get_the_valid_starts_that_are_true_of_them():
     assert qg.refine(wrong).payoff(1) == approx(1000)
     neumann = qg.load(ROOT / "tests/data/format_1.npz")
     assert neumann.valid == (neumann.x[0], neumann.x[-1])
+
+
+def test_a_file_with_open_ends_that_passed_verify_still_does():
+    """Its payoffs differ by 1e-4 from those on today's tails, which is more than a step explains."""
+    solution = qg.load(DATA / "format_2_verified.npz")
+    assert solution.version == "0.2.0" and qg.verify(solution).passed
+    assert solution.payoff_at(1) == approx(qg.solve(solution.game).payoff_at(1), rel=1e-3)

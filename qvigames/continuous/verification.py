@@ -9,7 +9,7 @@ from ..discrete.response import gains
 from ..discrete.run import Status
 from ..discrete.strategies import LEAP, inside, runs, threshold_row
 from ..inputs import Bools, Floats, Ints, place
-from ..limits import VANISHING
+from ..limits import TOLERANCE, VANISHING
 from ..model.player_terms import DOWN, UP
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
@@ -54,6 +54,9 @@ def verify(solution: Solution) -> Verification:
         if scheme.has_opponent:
             jumps += x[_jumps(v[core], solution.players[1 - i].switches())].tolist()
     allowed = max(allowed_gaps(scheme, profile, outcome.payoffs))
+    if solution.has_open_ends and solution.version in ("0.1.0", "0.2.0"):
+        # Its tails had finite differences, so its payoffs are held to what the ends may move.
+        allowed = max(allowed, TOLERANCE * size(scheme.players[0], outcome.payoffs[0]))
     worst = max(residual, *outcome.gaps)
     is_tiny = worst <= VANISHING * size(scheme.players[0], outcome.payoffs[0])
     words = "0, to rounding" if is_tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
