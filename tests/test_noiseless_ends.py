@@ -246,3 +246,16 @@ def test_a_payoff_is_steep_next_to_a_noiseless_exit_that_is_pushed_to_from_afar(
     states = np.array([0.01, 0.1, 1.0])
     for rough, exact in zip(solution.players, qg.refine(solution).players, strict=True):
         assert rough.payoff_at(states) == pytest.approx(exact.payoff(states), rel=5e-3)
+
+
+def test_no_simulated_step_gets_to_an_exit_that_only_a_push_can_reach():
+    """She pushes the state as near to the upper end as she can, and it drifts back from there."""
+    game = qg.ControlProblem(
+        "0.091(1.5 - x)", "0.21sqrt(x(3 - x))", 0.055, "0.4x", "0.32 + 1.9d",
+        lower=qg.Reflecting(0), upper=qg.Absorbing(3, 1),
+    )  # fmt: skip
+    solution = qg.solve(game)
+    assert 3 - 1e-6 < solution.threshold_target < 3
+    simulation = qg.simulate(solution, start=1.1, paths=500)
+    assert simulation.mean == pytest.approx(solution.payoff_at(1.1), abs=4 * simulation.stderr)
+    assert qg.simulate(solution, start=3, paths=2).mean == 1

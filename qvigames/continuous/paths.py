@@ -201,7 +201,7 @@ class Ensemble:
             ends = process.game.is_exit(self.x[chained])
             self.absorb(chained[ends])
             if not (chained := chained[~ends]).size:
-                self.low[rows], self.high[rows] = process.interval(self.x[rows])
+                self.low[rows], self.high[rows] = process.thresholds(self.x[rows])
                 return
             x = self.x[chained]
             mover, target = process.push(x)

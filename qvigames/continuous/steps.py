@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs import Floats
-from ..limits import TINY
+from ..limits import SLIGHT, TINY
+from ..model.diffusion import End
 from ..model.terms import varies
 from ..search.solution import Solution
 from .process import Process
@@ -17,7 +18,7 @@ CHANGE = 0.02
 
 
 class Wall(NamedTuple):
-    """An end at which nobody acts, with each player's price for a push back from it."""
+    """An end at which no step stops, with each player's price for a push back from it."""
 
     direction: int
     at: float
@@ -55,10 +56,25 @@ class Stepper(Process):
             if np.isinf(end.at):
                 continue
             self.domain[row] -= end.direction * max(np.spacing(abs(end.at)), TINY)
-            if not self.is_stop(end.at):
+            if self._is_out_of_reach(end, self.domain[row]):
+                self.walls.append(Wall(end.direction, end.at, np.zeros(self.rates.size), 0.0))
+            elif not self.is_stop(end.at):
                 prices = np.array([terms.amount(end.direction) for terms in self.game.terms])
                 volatility = abs(self.game.sigma(self.domain[row]).item()) * (not end.is_noiseless)
                 self.walls.append(Wall(end.direction, end.at, prices, volatility))
+
+    def _is_out_of_reach(self, end: End, beside: float) -> bool:
+        """Whether the `end` alone is a stop, and only a push can get there. No step may, then."""
+        if not (end.is_noiseless and self.is_stop(end.at)) or self.is_stop(beside):
+            return False
+        return not self.diffusion.is_attainable(end, end.at + SLIGHT * (self.middle - end.at))
+
+    def thresholds(self, states: Floats) -> Floats:
+        """The nearest stops below and above the states; infinite where a wall comes first."""
+        stops = np.array(self.interval(states))
+        return np.where(
+            np.isin(stops, [wall.at for wall in self.walls]), np.c_[[-np.inf, np.inf]], stops
+        )
 
     def inside(self, states: Floats) -> Floats:
         """The nearest states in the domain. A trial step may overshoot a threshold or an end."""
