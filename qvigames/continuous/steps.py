@@ -72,9 +72,8 @@ class Stepper(Process):
     def thresholds(self, states: Floats) -> Floats:
         """The nearest stops below and above the states; infinite where a wall comes first."""
         stops = np.array(self.interval(states))
-        return np.where(
-            np.isin(stops, [wall.at for wall in self.walls]), np.c_[[-np.inf, np.inf]], stops
-        )
+        is_wall = np.isin(stops, [wall.at for wall in self.walls])
+        return np.where(is_wall, np.c_[[-np.inf, np.inf]], stops)
 
     def inside(self, states: Floats) -> Floats:
         """The nearest states in the domain. A trial step may overshoot a threshold or an end."""
