@@ -13,7 +13,7 @@ import numpy as np
 
 from ..discrete.strategies import Interval
 from ..inputs import Floats
-from ..limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL, VANISHING
+from ..limits import MANY_STEPS, SLIGHT, SMALL, VANISHING
 from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
@@ -155,7 +155,7 @@ def _newton(
         step = nudges * np.linalg.lstsq(jacobian, -errors, rcond=SLIGHT / 10)[0]
         before = np.linalg.norm(errors)
         is_solved = np.abs(errors).max() < VANISHING
-        for share in 0.5 ** np.arange(FEW_STEPS if is_fresh and not is_solved else 1):
+        for share in 0.5 ** np.arange(MANY_STEPS if is_fresh and not is_solved else 1):
             trial = np.clip(states + share * step, *ends)
             # The step may leave the continuation region, or the terms' domain.
             with suppress(ValueError):
