@@ -7,8 +7,9 @@ from itertools import islice
 import numpy as np
 
 from ..inputs import Bools, Floats
-from ..limits import FEW_STEPS, MANY_STEPS, MAX_ENTRIES, ROUNDING
+from ..limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
 from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
+from .impulses import nearest_node
 from .operators import Jumps, Operators, noise
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, inside, runs
@@ -86,23 +87,28 @@ def howard(
     """Yield Howard's iterates after `now`, until no move improves the strategy.
 
     Plain policy iteration shrinks the intervention region by one node a step. With `leap`, a
-    border retreats as far as Newton's method for smooth pasting would take it; the leaps are
-    shortened as the steps go by, so that the plain, finite iteration has the last word.
+    border retreats as far as Newton's method for smooth pasting would take it. A leap is halved
+    until it raises her mean payoff, as a plain step does, so that no strategy can come twice.
 
     Raises
     ------
     EndlessImpulses
         If an endless exchange of impulses pays, so that no best response exists.
     """
-    for step in range(iteration_limit(player)):
+    weights = 1 / (scale(player, now.payoff) + TINY)
+    for _ in range(iteration_limit(player)):
         if not (improvable := now.improvable()).any():
             return
         release = improvable & now.acts & (now.waiting > now.acting)
-        if leap and release.any():
-            strength = 0.5 ** (step // FEW_STEPS)
-            release |= _retreat(player.x, now, release, strength) & ~opponent.active
-        strategy = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
-        yield (now := evaluated(player, strategy, opponent, now.payoff))
+        plain = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
+        leaps = _leaps(player.x, now, release, opponent) if leap and release.any() else ()
+        for retreat in leaps:
+            trial = evaluated(player, np.where(retreat, player.x, plain), opponent, now.payoff)
+            if np.sum(weights * (trial.payoff - now.payoff)) > 0:
+                break
+        else:
+            trial = evaluated(player, plain, opponent, now.payoff)
+        yield (now := trial)
 
 
 def iteration_limit(player: Operators) -> int:
@@ -177,15 +183,23 @@ def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
         return [np.inf] * len(profile)
 
 
-def _retreat(x: Floats, now: Evaluation, release: Bools, strength: float) -> Bools:
-    """The nodes over which the kink at a released node is paid off by the loss from waiting."""
+def _leaps(x: Floats, now: Evaluation, release: Bools, opponent: Jumps) -> Iterator[Bools]:
+    """The nodes over which the kink at a released node is paid off by the loss from waiting.
+
+    Then the nearer half of those, and so on.
+    """
     retreat = np.zeros_like(release)
     steps = np.gradient(x)
     for start, stop in runs(now.acts):
         if release[run := slice(start, stop)].any():
             kink = now.waiting[run] / steps[run]
-            kink = np.where(release[run], strength * kink, np.minimum(kink, 0))
+            kink = np.where(release[run], kink, np.minimum(kink, 0))
             for order in (slice(None), slice(None, None, -1)):
                 balance = np.cumsum(kink[order])
                 retreat[run][order] |= balance > np.minimum.accumulate(np.minimum(balance, 0))
-    return retreat
+    retreat &= ~release & ~opponent.active
+    while retreat.any():
+        yield retreat
+        rows, released = np.arange(x.size), np.flatnonzero(release)
+        distance = np.abs(rows - released[nearest_node(released, rows)])
+        retreat &= 2 * distance <= distance[retreat].max()
