@@ -259,3 +259,15 @@ def test_no_simulated_step_gets_to_an_exit_that_only_a_push_can_reach():
     simulation = qg.simulate(solution, start=1.1, paths=500)
     assert simulation.mean == pytest.approx(solution.payoff_at(1.1), abs=4 * simulation.stderr)
     assert qg.simulate(solution, start=3, paths=2).mean == 1
+
+
+def test_mirrored_players_push_from_one_compulsory_end_to_just_short_of_the_other():
+    """The state never gets to either end, so between them each earns what she would at rest."""
+    ends = {"lower": qg.Compulsory(-3), "upper": qg.Compulsory(3)}
+    terms = "-0.42x", "0.24sqrt(9 - x^2)", 0.16, "0.54x", "2.3 + 1.6sqrt(d)", 0.2
+    solution = qg.solve(qg.SymmetricGame(*terms, **ends))
+    slope = 0.54 / (0.16 + 0.42)
+    x = np.array([-2.9, -1, 2])
+    assert solution.success
+    assert solution.payoff_at(x) == pytest.approx(slope * x, rel=1e-3)
+    assert solution.payoff_at(-3) == pytest.approx(3 * slope - 2.3 - 1.6 * np.sqrt(6), rel=1e-3)

@@ -493,3 +493,19 @@ def test_a_first_payoff_leads_to_the_same_answer_on_the_whole_line(name):
     again = qg.solve(game, initial=first)
     assert again.success and again.has_open_ends
     assert again.payoff_at(1) == pytest.approx(first.payoff_at(1), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        ("-0.11x", 0.2, 0.27, "tanh(x)", "0.27 + 0.12sqrt(d)"),
+        ("-0.056x", 0.33, 0.54, "tanh(x)", 0.15),
+    ],
+)
+def test_a_threshold_just_short_of_where_pushes_would_go_round_for_ever(terms):
+    """Her fixed target is next to her opponent's region, so her best response is very steep."""
+    ends = {"lower": qg.Reflecting(-3), "upper": qg.Reflecting(3)}
+    game = SymmetricGame(*terms, targets=[-0.5, 0.5], **ends)
+    s = qg.solve(game)
+    assert s.success and -0.6 < s.threshold < -0.5
+    assert judge_solution(Case(game, width=1.5), s).is_right()

@@ -25,12 +25,18 @@ from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import EVERYWHERE, carried, idle, inside, with_policies
 from ..inputs import Floats
-from ..limits import FEW_STEPS
 from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
 from .certificate import PATIENCE, Candidate, Certifier, Closeness
-from .newton import Estimate, best_neighbour, best_responses, differentiated, newton
+from .newton import (
+    Estimate,
+    best_neighbour,
+    best_responses,
+    damped_responses,
+    differentiated,
+    newton,
+)
 from .pasting import smooth_policies
 
 COARSE_CELLS = 300  # enough to tell thresholds from targets; on fewer, numpy's overhead rules
@@ -38,7 +44,6 @@ REFINEMENT = 8  # the most by which one grid is finer than the last
 THOROUGH = 5000  # nodes; on a finer grid one step is worth too little to try every neighbour
 PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
 MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
-DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
 
 
 def search(
@@ -107,11 +112,10 @@ def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
 def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
     """The best candidate near the fixed point that `start` leads to; None if it leads to none."""
     if not certifier.scheme.has_opponent:
-        return Estimate(best_responses(certifier, start.candidate, 1, FEW_STEPS))
+        return Estimate(best_responses(certifier, start.candidate))
     rest = newton(certifier, start)
     if rest is None:
-        damped = best_responses(certifier, start.candidate, DAMPING, DAMPED_STEPS)
-        rest = newton(certifier, Estimate(damped))
+        rest = newton(certifier, Estimate(damped_responses(certifier, start.candidate)))
     if rest is None or (rest.candidate.is_close and not is_final):
         return rest
     return best_neighbour(certifier, rest, thorough=_is_thorough(certifier.scheme))
@@ -183,7 +187,7 @@ def _last_resort(certifier: Certifier) -> None:
         iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
         paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
         if last := certifier.certify(paper.profile):
-            best_responses(certifier, last, 1, FEW_STEPS)
+            best_responses(certifier, last)
     if not np.isnan((best := _best(certifier)).miss).any():
         best_neighbour(certifier, differentiated(certifier, best), thorough=True)
 

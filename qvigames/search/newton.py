@@ -21,6 +21,7 @@ AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their 
 NEAR = 2  # in steps: how far rounding to the nodes can hold Newton's method from its goal
 STEEPEST = 20  # a reply that moves this much faster than the opponent has jumped
 NEIGHBOURS = 12  # of each kind
+DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
 
 
 class Estimate(NamedTuple):
@@ -109,20 +110,35 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
     return Estimate(best, rest.jacobian)
 
 
-def best_responses(certifier: Certifier, now: Candidate, damping: float, steps: int) -> Candidate:
-    """Move the policies the share `damping` of the way to the replies', again and again."""
-    policies = now.policies
-    for _ in range(steps):
-        profile = now.replies
-        if damping < 1:
-            # Nothing lies between acting and never acting, or between a target and a runaway.
-            is_near = np.abs(now.reply_policies - policies) <= 2 * certifier.scheme.grid.extent
-            policies = np.where(is_near, policies, now.reply_policies)
-            policies = policies + damping * (now.reply_policies - policies)
-            profile = with_policies(certifier.scheme, policies, now.replies)
-        if certifier.is_done or (following := certifier.certify(profile)) is None:
+def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
+    """Play the replies, again and again."""
+    for _ in range(FEW_STEPS):
+        if certifier.is_done or (following := certifier.certify(now.replies)) is None:
             break
         now = following
+    return now
+
+
+def damped_responses(certifier: Certifier, now: Candidate) -> Candidate:
+    """Move the policies a share of the way to the replies', again and again.
+
+    The share is halved after a move to strategies that exchange impulses for ever.
+    """
+    policies = now.policies
+    damping = DAMPING
+    reach = 2 * certifier.scheme.grid.extent
+    for _ in range(DAMPED_STEPS):
+        if certifier.is_done:
+            break
+        # Nothing lies between acting and never acting, or between a target and a runaway.
+        is_near = np.abs(now.reply_policies - policies) <= reach
+        moved = np.where(is_near, policies, now.reply_policies)
+        moved += damping * (now.reply_policies - moved)
+        if following := _certified(certifier, moved, now.replies):
+            now, policies = following, moved
+        else:
+            damping /= 2
+            reach = np.inf
     return now
 
 
