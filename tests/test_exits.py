@@ -13,6 +13,8 @@ from pytest import approx
 import qvigames as qg
 from qvigames import Absorbing, Game, Player, catalogue
 from qvigames import ControlProblem as C
+from qvigames.discrete.operators import Jumps
+from qvigames.discrete.response import evaluated, howard
 from qvigames.files.archive import to_bytes
 
 PLANT = {"lower": Absorbing(0.1, payoff=10), "upper": 1}
@@ -205,3 +207,29 @@ def test_a_race_to_the_exits_is_no_equilibrium(volatility, running):
     game = qg.SymmetricGame("-0.23x", volatility, 0.35, running, 0.23, **ends)
     s = qg.solve(game, warn=False)
     assert not s.success or judge_solution(Case(game, width=1.5), s).is_right()
+
+
+def test_a_flight_at_the_last_moment_is_carried_to_other_nodes():
+    terms = "0.08(1.5 - x)", "0.98sqrt(x)"
+    players = Player(0.064, "tanh(x - 1.1)", 1.5), Player(0.064, "0.59x", "0.58 + 0.52d")
+    fleeing = qg.solve(Game(*terms, players, lower=Absorbing(0, 1), upper=Absorbing(3, 1)))
+    forced = qg.solve(Game(*terms, players, lower=Absorbing(0, 1), upper=qg.Compulsory(3)))
+    x = [0.5, 1.5, 2.9]
+    assert fleeing.success
+    for rough, exact in zip(fleeing.players, qg.refine(forced).players, strict=True):
+        assert rough.payoff_at(x) == approx(exact.payoff(x), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("running", "cost", "exit_"), [("-(x - 1.9)^2", "0.17 + 0.21sqrt(d)", 0), ("-|x - 1|", 0.3, -1)]
+)
+def test_policy_iteration_does_not_leap_back_and_forth(running, cost, exit_):
+    """Towards a noiseless exit the steps shrink, and a full leap would release her whole region."""
+    ends = {"lower": qg.Reflecting(0), "upper": Absorbing(3, exit_)}
+    game = C("0.25(1.5 - x)", "0.51sqrt(x(3 - x))", 0.12, running, cost, **ends)
+    grid = qg.Grid.between(0.25, 2.75, 1 / 128)
+    (player,) = qg.discretize(game, grid, ends="open").players
+    nobody = Jumps.none(player.x.size)
+    iterates = list(howard(player, nobody, evaluated(player, player.x, nobody)))
+    assert len({each.strategy.tobytes() for each in iterates}) == len(iterates) < 20
+    assert not iterates[-1].improvable().any()

@@ -105,9 +105,13 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
     """Strategies on the nodes x, carried to those of `scheme`.
 
     A state takes the target of the nearest node; or one between those of its two neighbours, if
-    she pushes from both and her target does not jump.
+    she pushes from both and her target does not jump. The node beside an exit stands for the last
+    moment before the game ends, however far from it that node is.
     """
     node = nearest_node(x, scheme.x)
+    for end, beside in ((0, 1), (-1, -2)):
+        if x[end] == scheme.x[end] and x[end] in scheme.game.exits:
+            node[beside] = beside
     steps = np.diff(x)
     cell = x[1:-1].searchsorted(scheme.x)
     strategies = []
