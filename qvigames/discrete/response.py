@@ -200,6 +200,7 @@ def _leaps(x: Floats, now: Evaluation, release: Bools, opponent: Jumps) -> Itera
     retreat &= ~release & ~opponent.active
     while retreat.any():
         yield retreat
-        rows, released = np.arange(x.size), np.flatnonzero(release)
+        rows = np.arange(x.size, dtype=float)
+        released = rows[release]
         distance = np.abs(rows - released[nearest_node(released, rows)])
         retreat &= 2 * distance <= distance[retreat].max()
