@@ -73,17 +73,11 @@ def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:
         holds &= _no_jumping_target(player, np.where(is_start, targets[i], x), is_essential)
     valid = interval_around(x, holds & holds[::-1] if scheme.symmetric else holds, shape.essential)
     low, high = np.clip(np.clip(valid, *shape.limits), *scheme.diffusion.bounds).tolist()
-    for player, v, rough, most, target in zip(
-        scheme.players, payoffs, chain, best, targets, strict=False
-    ):
-        agrees = np.abs(v - rough) <= TOLERANCE * scale(player, rough)
-        for row in np.flatnonzero(is_start & ~is_pushed & ~agrees):
-            raise Disagreement(
-                f"at {place(x[row])} the ODE gives the payoff {v[row]:.6g}, and "
-                f"the same strategies on a grid give {rough[row]:.6g}"
-            )
-        _check_waiting(player, v, (target != x) & is_start & inside(x, (low, high)))
-        _check_best_response(player, rough, most, is_start & ~is_pushed)
+    waits = is_start & ~is_pushed
+    for i, player in enumerate(scheme.players):
+        _check_agreement(player, payoffs[i], chain[i], waits)
+        _check_waiting(player, payoffs[i], (targets[i] != x) & is_start & inside(x, (low, high)))
+        _check_best_response(player, chain[i], best[i], waits)
     return low, high
 
 
@@ -198,6 +192,16 @@ def _no_jumping_target(player: Operators, target: Floats, is_essential: Bools) -
             "as when she forces the opponent, so the payoff cannot be smooth there"
         )
     return ~(np.append(leaps, False) | np.append(False, leaps))
+
+
+def _check_agreement(player: Operators, v: Floats, chain: Floats, is_start: Bools) -> None:
+    """Check the ODE's payoff v against that on the `chain`."""
+    agrees = np.abs(v - chain) <= TOLERANCE * scale(player, chain)
+    for row in np.flatnonzero(is_start & ~agrees):
+        raise Disagreement(
+            f"at {place(player.x[row])} the ODE gives the payoff {v[row]:.6g}, and "
+            f"the same strategies on a grid give {chain[row]:.6g}"
+        )
 
 
 def _check_waiting(player: Operators, v: Floats, acts: Bools) -> None:
