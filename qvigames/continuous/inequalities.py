@@ -18,7 +18,7 @@ from ..discrete.operators import Operators, noise
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options, Scheme
-from ..discrete.strategies import Interval, admissible, inside, interval_around
+from ..discrete.strategies import Interval, carried, inside, interval_around
 from ..inputs import Bools, Floats, place
 from ..limits import NOISE, SAMPLES, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.games import center_of
@@ -125,9 +125,7 @@ def _chain_payoffs(
     scheme: Scheme, targets: Floats, shape: Shape
 ) -> tuple[list[Floats], list[Floats]]:
     """The payoffs of the strategies on the nodes, and of the best responses, which must be finite."""
-    profile = admissible(
-        scheme, [own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players)]
-    )
+    profile = carried(scheme.x, list(targets), scheme)
     check_defined(scheme, profile)
     own, best, gaps = zip(*responses(scheme, profile, enough=1), strict=True)
     payoffs = [each.payoff for each in own]
