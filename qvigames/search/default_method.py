@@ -170,7 +170,7 @@ def _search_grid(
     if is_final and scheme.has_opponent and _is_thorough(scheme):
         _last_resort(whole)
     # If the best is no equilibrium, a candidate that shows why there is none tells more.
-    best = _best(whole)
+    best = min(map(_best, certifiers), key=lambda candidate: candidate.rank)
     exploited = whole.exploited
     if exploited and not best.is_close:
         is_far = best.closeness is Closeness.FAR
