@@ -59,6 +59,7 @@ class Stage:
     """The next grid to try, and what has gone before: the moves, the work and the last outcome.
 
     The grid is even across the window, unless it `is_crowded` where the last payoffs bend.
+    If it fails, a finer one is worth trying only if its relative Nash gap is below `gap`.
     """
 
     window: Window
@@ -68,6 +69,7 @@ class Stage:
     spent: int = 0
     coarser: Outcome | None = None
     is_crowded: bool = False
+    gap: float = 1.0
 
     @property
     def is_trial(self) -> bool:
@@ -127,7 +129,7 @@ def solve_whole_line(
 def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
     """A failure gets one more trial, on a better window, and then one finer grid.
 
-    It gets still finer ones if it was narrow, and the grid was too coarse for its strategies.
+    It gets still finer ones for as long as each halves the Nash gap.
     """
     is_borne_out = max(now.relative_gap, disagreement(stage.coarser, now)) <= AGREEMENT
     if stage.coarser and is_borne_out and now.status is Status.CYCLING:
@@ -138,10 +140,10 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
         return now
     scheme = now.scheme
     suits = stage.window.suits(wanted)
-    finer = replace(stage, cells=_finer(stage, scheme), coarser=None)
+    finer = replace(stage, cells=_finer(stage, scheme), coarser=None, gap=now.relative_gap / 2)
     if not stage.is_trial:
-        is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < 1
-        if is_narrow and finer.cells > stage.cells and not is_resolved(now):
+        is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < stage.gap
+        if is_narrow and finer.cells > stage.cells:
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now
     return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
