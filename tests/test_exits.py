@@ -164,6 +164,7 @@ def test_refine_does_not_let_a_region_run_up_to_an_exit_where_waiting_spares_a_p
         exact = qg.refine(rough)
         assert exact.borders[0] == approx((45.29447, 38.6))
         assert exact.payoff(38.601) == approx(1.485, rel=1e-3)
+        assert len(qg.equilibria(game, rough.grid)) == 1
 
 
 def test_a_threshold_on_an_end_has_its_mirror_image_on_the_other():

@@ -184,9 +184,7 @@ class _Found:
         with suppress(RefinementError):
             refined = refine(solution)
             # On a grid that shapes the answer, refining leads somewhere else.
-            if solution.family or np.allclose(
-                refined.policies, policies, 0, 4 * SAME_ON_GRID * span, equal_nan=True
-            ):
+            if solution.family or _has_borders(refined, policies, 4 * SAME_ON_GRID * span):
                 self._keep(solution, refined)
                 return
         if not any(
@@ -203,6 +201,15 @@ class _Found:
             ]
         if not self.has(refined.policies, refined=True):
             self.smooth.append((solution, refined))
+
+
+def _has_borders(refined: Refined, policies: Floats, tolerance: float) -> bool:
+    """Whether each threshold policy is near her refined one, or near another of her borders."""
+    for player, own, policy in zip(refined.players, refined.policies, policies, strict=True):
+        is_near = np.isclose([own, *player.borders], policy, 0, tolerance, equal_nan=True)
+        if not is_near.all(axis=1).any():
+            return False
+    return True
 
 
 def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
