@@ -127,7 +127,7 @@ def _chain_payoffs(
     """The payoffs of the strategies on the nodes, and of the best responses, which must be finite."""
     profile = carried(scheme.x, list(targets), scheme)
     check_defined(scheme, profile)
-    own, best, gaps = zip(*responses(scheme, profile, enough=1), strict=True)
+    own, best, gaps = zip(*responses(scheme, profile), strict=True)
     payoffs = [each.payoff for each in own]
     replies = tuple(each.with_best_targets for each in best)
     outcome = Outcome(scheme, profile, payoffs, list(gaps), Status.CYCLING, "", replies=replies)

@@ -1,6 +1,7 @@
 """The best response to a fixed opponent, by Howard's policy iteration, and the Nash gap."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -117,33 +118,23 @@ def iteration_limit(player: Operators) -> int:
 
 
 def best_response(
-    player: Operators,
-    opponent: Jumps,
-    start: Evaluation,
-    enough: float = np.inf,
-    starts: Interval = EVERYWHERE,
+    player: Operators, opponent: Jumps, start: Evaluation, starts: Interval = EVERYWHERE
 ) -> tuple[Evaluation, float]:
     """The exact best response to the opponent's jumps, and its largest gain from the `starts`.
 
     Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
     A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
-    so on fine grids the work is capped, and past the cap the only bound given is infinity. A
-    response that is slow to come is also cut short once it gains the share `enough` of her payoff.
+    so on fine grids the work is capped, and past the cap the only bound given is infinity.
     """
-
-    def gain(now: Evaluation) -> float:
-        largest = float(gains(player, now.payoff, start.payoff)[inside(player.x, starts)].max())
-        return np.inf if np.isnan(largest) else max(0.0, largest)  # an overflow certifies nothing
-
     now = start
-    try:
-        steps = islice(howard(player, opponent, start), MANY_STEPS + MAX_ENTRIES // player.x.size)
-        for step, now in enumerate(steps):
-            if step >= MANY_STEPS and gain(now) > enough * (size(player, start.payoff) or 1.0):
-                return now, gain(now)
-    except EndlessImpulses:
+    most_steps = MANY_STEPS + MAX_ENTRIES // player.x.size
+    with suppress(EndlessImpulses):  # the last iterate can then still be improved
+        for better in islice(howard(player, opponent, start), most_steps):
+            now = better
+    gain = float(gains(player, now.payoff, start.payoff)[inside(player.x, starts)].max())
+    if now.improvable().any() or np.isnan(gain):  # an overflow certifies nothing
         return now, np.inf
-    return now, np.inf if now.improvable().any() else gain(now)
+    return now, max(0.0, gain)
 
 
 def gains(player: Operators, new: Floats, v: Floats) -> Floats:
@@ -161,17 +152,12 @@ def payoffs_of(scheme: Scheme, profile: Profile) -> list[Floats]:
     ]
 
 
-def responses(
-    scheme: Scheme, profile: Profile, enough: float = np.inf
-) -> list[tuple[Evaluation, Evaluation, float]]:
-    """For each player: her strategy's evaluation, her best response's, and what that gains.
-
-    `enough` is as in `best_response`.
-    """
+def responses(scheme: Scheme, profile: Profile) -> list[tuple[Evaluation, Evaluation, float]]:
+    """For each player: her strategy's evaluation, her best response's, and what that gains."""
     found = []
     for i, player in enumerate(scheme.players):
         own = evaluated(player, profile[i], opponent := scheme.opponent(profile, i))
-        found.append((own, *best_response(player, opponent, own, enough)))
+        found.append((own, *best_response(player, opponent, own)))
     return found
 
 

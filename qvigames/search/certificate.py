@@ -198,11 +198,9 @@ class Certifier:
         profile = tuple(each.strategy for each in own)
         payoffs = [each.payoff for each in own]
         valid = reached(scheme, profile) if self.half_lines else EVERYWHERE
-        # In the tails, poor strategies can chain impulses over hundreds of nodes.
-        enough = MOST_GAP if scheme.tails and scheme.has_opponent else np.inf
         best, gaps = [], []
         for player, opponent, start in zip(players, opponents, own, strict=True):
-            reply, gain = best_response(player, opponent, start, enough, valid)
+            reply, gain = best_response(player, opponent, start, valid)
             best.append(reply)
             gaps.append(gain)
         if self.half_lines and np.isfinite(gaps).all():

@@ -250,7 +250,6 @@ def _outcome(best: Candidate, run: Run) -> Outcome:
     if best.is_close:
         message = "The grid seems to have no exact solution; this is a close epsilon-equilibrium."
         return replace(outcome, status=Status.APPROXIMATE, message=message)
-    # A best response along the tails may have stopped early, once it was sure of a large gap.
-    gaps = nash_gaps(best.scheme, best.profile) if best.scheme.tails else best.gaps
+    gaps = best.gaps if best.valid == EVERYWHERE else nash_gaps(best.scheme, best.profile)
     message = "No close equilibrium was found; these strategies came nearest."
     return replace(outcome, status=Status.CYCLING, message=message, gaps=gaps, valid=EVERYWHERE)

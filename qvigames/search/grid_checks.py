@@ -109,7 +109,7 @@ def _copies(scheme: Scheme, cells: int) -> tuple[Scheme, Scheme]:
 def _best_payoffs(outcome: Outcome, copy: Scheme) -> list[Floats]:
     """The payoffs of the best responses to its strategies on `copy`; infinite if unbounded."""
     try:
-        found = responses(copy, carried(outcome.scheme.x, outcome.profile, copy), enough=1)
+        found = responses(copy, carried(outcome.scheme.x, outcome.profile, copy))
     except EndlessImpulses:
         return [np.full(copy.x.size, np.inf) for _ in copy.players]
     return [best.payoff + (np.inf if np.isinf(gain) else 0.0) for _, best, gain in found]
