@@ -160,9 +160,12 @@ def _search_grid(
         trials += [(own, map(own.certify, given), jacobian) for own in certifiers]
     if scheme.has_opponent and elsewhere:
         trials += [(own, starts(own), None) for own in certifiers]
-    for certifier, candidates, known in trials:
+    for number, (certifier, candidates, known) in enumerate(trials):
         for candidate in filter(None, candidates):
             found = settle(certifier, Estimate(candidate, known), is_final)
+            is_hinted = first and number == 0 and len(certifiers) > 1
+            if is_hinted and found and _has_strayed(candidate, found.candidate):
+                break  # to another equilibrium; the one that was meant may hold on half-lines
             if certifier.is_solved or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
             if certifier.is_done:
@@ -177,6 +180,11 @@ def _search_grid(
         if is_far or degeneracy(scheme, exploited.profile, exploited.gaps):
             best = exploited
     return whole, Estimate(best)
+
+
+def _has_strayed(start: Candidate, found: Candidate) -> bool:
+    """Whether a threshold or a target has moved by more than the grid's width."""
+    return bool((np.abs(found.policies - start.policies) > 2 * start.scheme.grid.extent).any())
 
 
 def _last_resort(certifier: Certifier) -> None:
