@@ -509,3 +509,11 @@ def test_a_threshold_just_short_of_where_pushes_would_go_round_for_ever(terms):
     s = qg.solve(game)
     assert s.success and -0.6 < s.threshold < -0.5
     assert judge_solution(Case(game, width=1.5), s).is_right()
+
+
+@pytest.mark.parametrize("seed", [13657, 16397])
+def test_an_equilibrium_is_not_lost_on_the_way_to_a_finer_grid(seed):
+    """There the first game has another, far away. The second has none that is as exact."""
+    case = economic_model(seed)
+    s = qg.solve(case.game)
+    assert s.success and judge_solution(case, s).is_right()

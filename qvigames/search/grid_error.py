@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discrete.discretize import rebuilt
 from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import payoffs_of, responses
+from ..discrete.response import nash_gaps, payoffs_of, responses
 from ..discrete.run import Outcome
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, carried, inside, steps_at, threshold_rows
@@ -55,6 +55,16 @@ def own_disagreement(outcome: Outcome, cells: int, between: bool = False) -> flo
     except EndlessImpulses:
         return np.inf
     return disagreement(replace(outcome, scheme=rough, payoffs=payoffs), outcome, between)
+
+
+def replayed(outcome: Outcome, scheme: Scheme) -> Outcome:
+    """The same strategies on another `scheme`, with the payoffs and the Nash gaps they have there."""
+    profile = carried(outcome.scheme.x, outcome.profile, scheme)
+    gaps = nash_gaps(scheme, profile)
+    if np.isinf(gaps).any():  # they may have no payoff
+        return replace(outcome, gaps=gaps)
+    payoffs = payoffs_of(scheme, profile)
+    return replace(outcome, scheme=scheme, profile=profile, payoffs=payoffs, gaps=gaps)
 
 
 def may_jump(outcome: Outcome) -> bool:

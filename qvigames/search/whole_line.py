@@ -27,7 +27,7 @@ from ..model.diffusion import Diffusion
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
 from .default_method import search
-from .grid_error import FINER, disagreement, is_resolved, may_jump, own_disagreement
+from .grid_error import FINER, disagreement, is_resolved, may_jump, own_disagreement, replayed
 from .window import (
     WIDEST,
     Window,
@@ -131,9 +131,9 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
     It gets still finer ones for as long as each halves the Nash gap.
     """
-    is_borne_out = max(now.relative_gap, disagreement(stage.coarser, now)) <= AGREEMENT
-    if stage.coarser and is_borne_out and now.status is Status.CYCLING:
-        return stage.coarser  # the finer grid has no equilibrium so exact, but agrees with it
+    is_cycling = now.status is Status.CYCLING
+    if is_cycling and stage.coarser and _bears_out(now, stage.coarser):
+        return stage.coarser
     # After two moves the window has been chasing the thresholds, and the step is not to blame.
     is_spent = stage.spent > BUDGET or stage.moves > 1
     if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
@@ -142,11 +142,19 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
     suits = stage.window.suits(wanted)
     finer = replace(stage, cells=_finer(stage, scheme), coarser=None, gap=now.relative_gap / 2)
     if not stage.is_trial:
-        is_narrow = now.status is Status.CYCLING and suits and now.relative_gap < stage.gap
+        is_narrow = is_cycling and suits and now.relative_gap < stage.gap
         if is_narrow and finer.cells > stage.cells:
             return replace(finer, guess=policies_of(scheme, now.profile))
         return now
     return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
+
+
+def _bears_out(finer: Outcome, coarser: Outcome) -> bool:
+    """Whether a grid with no equilibrium so exact has nearly the `coarser` one, and its payoffs."""
+    return any(
+        own.relative_gap <= AGREEMENT and disagreement(coarser, own) <= AGREEMENT
+        for own in (finer, replayed(coarser, finer.scheme))
+    )
 
 
 def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
