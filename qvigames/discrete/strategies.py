@@ -111,7 +111,8 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
     node = nearest_node(x, scheme.x)
     for end, beside in ((0, 1), (-1, -2)):
         if x[end] == scheme.x[end] and x[end] in scheme.game.exits:
-            node[node == node[end]] = node[beside] = beside
+            node[node == node[end]] = beside  # on a finer grid
+            node[beside] = beside  # on a coarser one
     steps = np.diff(x)
     cell = x[1:-1].searchsorted(scheme.x)
     strategies = []

@@ -5,7 +5,7 @@
 3. Settle each (`settle`): Newton's method on the best-response map, then the neighbours of the
    point where it rests. If it does not rest, follow damped best responses and try once more.
 4. With open ends, if no start leads to an equilibrium for every state, take them all again with
-   the players held to their half-lines.
+   the players held to their half-lines. A given start is taken so if it has led far away.
 5. Carry the result to a finer grid, as the first start there. The other starts are tried again
    only if what was close on the coarse grid is not on the fine one.
 
@@ -161,11 +161,11 @@ def _search_grid(
     if scheme.has_opponent and elsewhere:
         trials += [(own, starts(own), None) for own in certifiers]
     for number, (certifier, candidates, known) in enumerate(trials):
+        gets_second_try = first and number == 0 and len(certifiers) > 1
         for candidate in filter(None, candidates):
             found = settle(certifier, Estimate(candidate, known), is_final)
-            is_hinted = first and number == 0 and len(certifiers) > 1
-            if is_hinted and found and _has_strayed(candidate, found.candidate):
-                break  # to another equilibrium; the one that was meant may hold on half-lines
+            if gets_second_try and found and _has_strayed(candidate, found.candidate):
+                break  # the equilibrium that was meant may hold on half-lines
             if certifier.is_solved or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
             if certifier.is_done:

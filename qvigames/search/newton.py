@@ -122,7 +122,8 @@ def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
 def damped_responses(certifier: Certifier, now: Candidate) -> Candidate:
     """Move the policies a share of the way to the replies', again and again.
 
-    The share is halved after a move to strategies that exchange impulses for ever.
+    After a move to strategies that exchange impulses for ever, the share is halved, and even a
+    reply that is far away is only approached.
     """
     policies = now.policies
     damping = DAMPING
