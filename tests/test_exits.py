@@ -234,3 +234,12 @@ def test_policy_iteration_does_not_leap_back_and_forth(running, cost, exit_):
     iterates = list(howard(player, nobody, evaluated(player, player.x, nobody)))
     assert len({each.strategy.tobytes() for each in iterates}) == len(iterates) < 20
     assert not iterates[-1].improvable().any()
+
+
+def test_an_answer_is_not_failed_by_the_starts_for_which_it_is_not_claimed():
+    """Player 2 leaves just above the exit. Over most of the grid she would rather wait."""
+    players = Player(0.29, "2x", 0.97), Player(0.29, "-(x - 2.2)^2", "0.78 + 0.26sqrt(d)")
+    game = Game("0.17(1.5 - x)", 0.56, players, lower=Absorbing(0))
+    s = qg.solve(game, qg.Grid.between(0, 3, 1 / 512), ends="open", guess=[None, (0.24, 0)])
+    assert s.success and s.valid[1] < 1.5
+    assert judge_solution(Case(game, 1.5, 1.5), s).is_right()

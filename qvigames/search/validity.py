@@ -133,6 +133,7 @@ def check(outcome: Outcome) -> Check:
     x = other.x
     profile = carried(scheme.x, outcome.profile, other)
     low, high = np.clip(reached(scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
+    is_played = inside(x, (low, high))
     sizes = np.zeros((2, x.size))
     changes = {}
     try:
@@ -141,8 +142,9 @@ def check(outcome: Outcome) -> Check:
         return Check(x, sizes[0] + np.inf, sizes[1], (low, high), {})
     for i, (player, (own, best, gain)) in enumerate(zip(other.players, found, strict=True)):
         stated = interpolated(x, scheme.x, outcome.payoffs[i], nodes)
+        gap = outcome.gaps[i]
         error = np.maximum(
-            *(_error(player, each.payoff, stated, outcome.gaps[i]) for each in (own, best))
+            *(_error(player, each.payoff, stated, gap, is_played) for each in (own, best))
         )
         error += np.inf if np.isinf(gain) else 0.0
         jumps = player.jumps(own.strategy, other.opponent(profile, i))
@@ -195,14 +197,15 @@ def _defined(tail: Tail) -> float:
     return tail.end.at if tail.failure in (None, tail.end.failure) else tail.cut
 
 
-def _error(player: Operators, v: Floats, stated: Floats, gap: float) -> Floats:
+def _error(player: Operators, v: Floats, stated: Floats, gap: float, is_played: Bools) -> Floats:
     """How far `stated` is from v, as a share of what is allowed.
 
     Its level is held against its size. Its differences are held against their own size, or a small
-    discount would hide every error under the level.
+    discount would hide every error under the level. The level is read where the game is played,
+    since elsewhere the answer need not hold.
     """
     whole = size(player, stated) or size(player, v) or 1.0
-    level = np.median((v - stated)[player.core])
+    level = np.median((v - stated)[is_played])
     spread = variation(player, stated, VANISHING)
     allowed = (TOLERANCE + gap / whole) * spread + gap * (not is_patient(player))
     return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
