@@ -151,10 +151,11 @@ def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcom
 
 def _bears_out(finer: Outcome, coarser: Outcome) -> bool:
     """Whether a grid with no equilibrium so exact has nearly the `coarser` one, and its payoffs."""
-    return any(
-        own.relative_gap <= AGREEMENT and disagreement(coarser, own) <= AGREEMENT
-        for own in (finer, replayed(coarser, finer.scheme))
-    )
+
+    def agrees(own: Outcome) -> bool:
+        return own.relative_gap <= AGREEMENT and disagreement(coarser, own) <= AGREEMENT
+
+    return agrees(finer) or agrees(replayed(coarser, finer.scheme))
 
 
 def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
