@@ -27,6 +27,16 @@ class Tabulated:
         return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
 
 
+def player_label(number: int, players: int) -> str:
+    """What a summary calls the player of this `number`, counted from 1, among so many `players`."""
+    return f"player {number}" if players > 1 else "controller"
+
+
+def gap_label(players: int) -> str:
+    """What the most that one can gain by another strategy is called, among so many `players`."""
+    return "Nash gap" if players > 1 else "optimality gap"
+
+
 class Condition(NamedTuple):
     """Whether a condition holds, the evidence in words, and the states where it fails."""
 

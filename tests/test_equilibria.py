@@ -45,7 +45,7 @@ def test_a_mirror_pair_on_a_users_grid_and_the_failure_that_points_to_it():
     assert np.array([all_marks(qg.refine(s)) for s in found]) == approx(expected, abs=1e-8)
     failed = solve_example("mirror_pair")
     assert failed.status == "cycling"
-    for words in ("Best responses turn", "Without the symmetry there is one"):
+    for words in ("Best responses turn", "No symmetric equilibrium was found, but there are"):
         assert words in failed.message
     with pytest.raises(qg.RefinementError, match="MV <= V fails"):
         qg.refine(failed)

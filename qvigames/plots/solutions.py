@@ -14,6 +14,7 @@ from scipy import sparse
 from ..continuous.simulation import Simulation, sample_path
 from ..discrete.strategies import runs
 from ..inputs import Floats, Ints, count
+from ..reports import gap_label
 from ..search.solution import Solution
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, legend, panels
 
@@ -40,7 +41,7 @@ def overview(solution: Solution) -> Figure:
     payoff.set_title(solution.name, fontsize=10, parse_math=False)
     title = str(solution.status)
     if not solution.status.is_infinite:  # or else the gap is only the grid's
-        title += f", {_gap_name(solution)} {solution.nash_gap:.2g}"
+        title += f", {gap_label(len(solution.players))} {solution.nash_gap:.2g}"
     last.set_title(title, fontsize=10)
     figure.suptitle(caption(solution.game), fontsize=10)
     return figure
@@ -115,7 +116,7 @@ def draw_history(ax: Axes, solution: Solution) -> None:
     for name, label, color, dashes in (
         ("diff", "Diff", BLUE, "-"),
         ("residual", "maxResQVIs", RED, "--"),
-        ("gap", _gap_name(solution), GREEN, ":"),
+        ("gap", gap_label(len(solution.players)), GREEN, ":"),
     ):
         values = np.array([getattr(record, name) for record in solution.history])
         if np.isfinite(values).any():
@@ -183,10 +184,6 @@ def draw_graph(ax: Axes, x: Floats, graph: sparse.sparray) -> None:
     ax.set(xlabel="state $x$", yticks=[], ylim=(-1, 1))
     ax.spines["left"].set_visible(False)
     legend(ax, loc="upper right")
-
-
-def _gap_name(solution: Solution) -> str:
-    return "Nash gap" if len(solution.players) == 2 else "optimality gap"
 
 
 def _broken_line(ax: Axes, x: Floats, y: Floats, jumps: Ints, **style: Any) -> None:

@@ -21,6 +21,8 @@ from .default_method import COARSE_CELLS, THOROUGH, search
 SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
 MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
 FORCING = "At times a player does best by a push that forces her opponent's hand."
+ONLY_ASYMMETRIC = "No symmetric equilibrium was found, but there are others."
+NO_PROOF = "That is no proof that there is none; qg.equilibria searches more widely."
 FAMILY = (
     "It is one of a family of equilibria: shifting both players' thresholds and targets "
     "together gives another."
@@ -41,15 +43,16 @@ def explanation(outcome: Outcome, run: Run) -> str:
             mover = turn % len(profile)
             cycle = [*cycle, now][-MANY_STEPS // 3 :]
             profile[mover] = now.replies[mover]
-    sentences = [FORCING] if any(map(_forces, cycle)) else []
-    sentences.append(outcome.message)
+    reasons = [FORCING] if any(map(_forces, cycle)) else []
     if turns := _turns(coarse, cycle):
-        sentences.append(f"Best responses turn: {'; '.join(turns)}.")
-    if scheme.symmetric:
-        sentences.append(_asymmetric(scheme if len(scheme.grid) <= THOROUGH else coarse, run))
-    return " ".join(
-        [*sentences, "That is no proof that there is none; qg.equilibria searches more widely."]
-    )
+        reasons.append(f"Best responses turn: {'; '.join(turns)}.")
+    if not scheme.symmetric:
+        return " ".join([outcome.message, *reasons, NO_PROOF])
+    if example := _asymmetric(scheme if len(scheme.grid) <= THOROUGH else coarse, run):
+        shown = "The strategies shown are the symmetric ones that came nearest."
+        return " ".join([ONLY_ASYMMETRIC, example, shown, *reasons])
+    neither = "None was found without the symmetry either."
+    return " ".join([outcome.message, *reasons, neither, NO_PROOF])
 
 
 def is_in_family(scheme: Scheme, profile: Profile) -> bool:
@@ -109,15 +112,19 @@ def _forces(candidate: Candidate) -> bool:
     return False
 
 
-def _asymmetric(scheme: Scheme, run: Run) -> str:
+def _asymmetric(scheme: Scheme, run: Run) -> str | None:
+    """An equilibrium of the game without its symmetry, in words, if one is found."""
     impulses = "unrestricted" if isinstance(scheme.impulses, str) else scheme.impulses
     options = {**scheme.options, "impulses": impulses, "boundary_slopes": None}
     general = discretize(without_symmetry(scheme.game), scheme.grid, **options)  # type: ignore[arg-type]
     outcome = diagnosed(search(general, run.aside(3 * PATIENCE // 2)))
     if not outcome.status.is_success:
-        return "None was found without the symmetry either."
+        return None
     first, second = (_words(general, policy) for policy in policies_of(general, outcome.profile))
-    return f"Without the symmetry there is one: player 1 plays {first} and player 2 {second}."
+    return (
+        f"Player 1 playing {first} and player 2 playing {second} is an equilibrium, and so is its "
+        "mirror image."
+    )
 
 
 def _words(scheme: Scheme, policy: Floats) -> str:

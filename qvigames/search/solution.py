@@ -34,7 +34,7 @@ from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
-from ..reports import Tabulated
+from ..reports import Tabulated, gap_label, player_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -426,9 +426,13 @@ class Solution(Result):
         # Unbounded strategies are the grid's, and mean nothing.
         players = () if self.status is Status.UNBOUNDED else self.players
         for number, player in enumerate(players, start=1):
-            rows.append((f"player {number}", describe(player, rough=self.has_open_ends)))
-        tempted = max(self.players, key=lambda player: player.nash_gap)
-        rows.append(("Nash gap", describe_gap(tempted.nash_gap, tempted.payoff)))
+            label = player_label(number, len(players))
+            rows.append((label, describe(player, rough=self.has_open_ends)))
+        # A grid cuts endless pushes short, so a gap of zero on it would certify nothing.
+        if self.status is not Status.DEGENERATE:
+            tempted = max(self.players, key=lambda player: player.nash_gap)
+            gap = describe_gap(tempted.nash_gap, tempted.payoff)
+            rows.append((gap_label(len(self.players)), gap))
         ends = ", with open ends" if self.has_open_ends else ""
         hint = "; qg.refine gives more digits" if self.success else ""
         rows.append(("grid", f"{self.grid}{ends}{hint}"))

@@ -78,11 +78,16 @@ class Equilibria(Sequence[Solution]):
         return len(self.solutions)
 
     def __repr__(self) -> str:
-        return f"{self.table()!r}\n{self.note}" if self.solutions or self.others else self.note
+        return f"{self.table()!r}\n{self._footer}" if self.solutions or self.others else self.note
 
     def _repr_html_(self) -> str:
         table = self.table()._repr_html_() if self.solutions or self.others else ""
-        return f'{table}<p class="tex2jax_ignore mathjax_ignore">{html.escape(self.note)}</p>'
+        return f'{table}<p class="tex2jax_ignore mathjax_ignore">{html.escape(self._footer)}</p>'
+
+    @property
+    def _footer(self) -> str:
+        """The note, and where a program finds the equilibria that have no number."""
+        return self.note + (" The unrefined ones are in .others." if self.others else "")
 
     def table(self) -> Table:
         """A row for each: its kind, and each threshold and target, refined if possible."""
@@ -281,7 +286,7 @@ def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:
 
 def _note(found: _Found, first: Solution) -> str:
     families = sum(solution.family for solution, _ in found.smooth)
-    isolated = len(found.smooth) - families
+    isolated = len(found.smooth) - families + len(found.others)
     counts = []
     if isolated or not families:
         counts.append(f"{isolated} equilibri{'um' if isolated == 1 else 'a'}")
@@ -291,9 +296,7 @@ def _note(found: _Found, first: Solution) -> str:
     if families:
         sentences.append("A family's members are shifts of the one that is shown.")
     if found.others:
-        sentences.append(
-            f"Not counted, but in .others: {len(found.others)} that refine does not take."
-        )
+        sentences.append('Those marked "not refined" are certified only on their grids.')
     if not (found.smooth or found.others or first.status == "cycling"):
         sentences.append(first.message)
     return " ".join([*sentences, NO_PROOF])
