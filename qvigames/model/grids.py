@@ -1,7 +1,9 @@
 """Grids of states."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -27,10 +29,12 @@ class Grid:
     relative: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
+        if isinstance(self.nodes, Sequence):  # a range takes no memory until it is converted
+            _check_size(len(self.nodes[: MAX_NODES**2]))
+        _check_size(getattr(self.nodes, "size", 0))
         nodes = reals(self.nodes, "the grid's nodes")
         if nodes.ndim != 1 or nodes.size < 3:
             raise ValueError(f"a grid needs 3 or more nodes in one row, not shape {nodes.shape}")
-        _check_size(nodes.size)
         if (unsorted := np.diff(nodes) <= 0).any():
             i = int(np.argmax(unsorted))
             raise ValueError(
@@ -136,14 +140,16 @@ class Grid:
 
     def resampled(self, cells: int) -> "Grid":
         """So many cells, rounded up to an even number, with the ends and any symmetry kept."""
+        _check_size(cells := count(cells, "cells"))
         shares = np.linspace(0, 1, cells + cells % 2 + 1)
         if self.is_geometric and not self.is_uniform:
             return Grid.geometric(self.nodes[0], self.nodes[-1], shares.size)
-        return Grid(np.interp(shares * (len(self) - 1), np.arange(len(self)), self.nodes))
+        nodes = np.interp(shares * (len(self) - 1), np.arange(len(self)), self.nodes)
+        return Grid(nodes, relative=self.relative)
 
     def coarsened(self, stride: int) -> "Grid":
         """About one node in `stride`."""
-        return self.resampled(max(2, (len(self) - 1) // stride))
+        return self.resampled(max(2, (len(self) - 1) // count(stride, "stride")))
 
 
 def as_grid(grid: object) -> Grid:
@@ -153,7 +159,7 @@ def as_grid(grid: object) -> Grid:
     array_like = hasattr(grid, "__array__") and not np.isscalar(grid)  # a pandas Series, say
     if not array_like and not isinstance(grid, list | tuple):
         raise TypeError(f"grid must be a Grid, such as Grid.uniform(4, 1/64), not {grid!r}")
-    return Grid(reals(grid, "the grid's nodes"))
+    return Grid(cast(Floats, grid))
 
 
 def _steps(span: float, step: float, sides: int) -> int:
