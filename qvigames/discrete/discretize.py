@@ -15,11 +15,13 @@ from ..model.passage import exact_rows
 from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
 from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
+from .maximize import Interrupt, never
 from .operators import Operators, finite_differences
 from .scheme import Options, Scheme, Slopes
 from .tails import Tail, tails_for
 
 FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
+LARGE_GRID = 2500  # nodes; on fewer, strategies are certified even after the time limit
 OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
 ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
 
@@ -68,15 +70,22 @@ def coarsened(scheme: Scheme, cells: int) -> Scheme:
 
 def rebuilt(scheme: Scheme, grid: Grid | None = None, tails: Sequence[Tail] = ()) -> Scheme:
     """The same discretization on another `grid`, or with other `tails`."""
-    return scheme_on(scheme.diffusion, grid or scheme.grid, scheme.options, tails or scheme.tails)
+    grid, tails = grid or scheme.grid, tails or scheme.tails
+    return scheme_on(scheme.diffusion, grid, scheme.options, tails, interrupt=scheme._interrupt)
 
 
 def scheme_on(
-    diffusion: Diffusion, grid: Grid, options: Options, tails: Sequence[Tail] = (), pieces: int = 0
+    diffusion: Diffusion,
+    grid: Grid,
+    options: Options,
+    tails: Sequence[Tail] = (),
+    pieces: int = 0,
+    interrupt: Interrupt = never,
 ) -> Scheme:
     """What `discretize` does, with what is known of the diffusion and maybe with known `tails`.
 
     With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
+    On a large grid, where even one maximum M takes long, `interrupt` may stop that by raising.
     """
     game = diffusion.game
     center = center_of(diffusion.game)
@@ -127,13 +136,23 @@ def scheme_on(
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows
-        moves = _impulses(game, terms, x, core, impulses, is_open)
+        moves = _impulses(
+            game, terms, x, core, impulses, is_open, interrupt if len(grid) > LARGE_GRID else never
+        )
         has_priority = len(solved_for) == 2 and i == 0
         players.append(
             Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
         )
     return Scheme(
-        game, grid, tuple(players), impulses, slopes, differences, diffusion, tuple(tails)
+        game,
+        grid,
+        tuple(players),
+        impulses,
+        slopes,
+        differences,
+        diffusion,
+        tuple(tails),
+        interrupt,
     )
 
 
@@ -175,7 +194,13 @@ def _keep_from_absorption(
 
 
 def _impulses(
-    game: AnyGame, terms: PlayerTerms, x: Floats, core: slice, impulses: str | Sizes, is_open: bool
+    game: AnyGame,
+    terms: PlayerTerms,
+    x: Floats,
+    core: slice,
+    impulses: str | Sizes,
+    is_open: bool,
+    interrupt: Interrupt,
 ) -> Impulses:
     """Her impulses. She has none from an absorbing end."""
     may_act = ~terms.is_exit(x)
@@ -186,7 +211,7 @@ def _impulses(
     if terms.targets:
         return ListedImpulses.of_targets(terms, x, core, may_act)
     if isinstance(impulses, str):
-        return NodeImpulses(terms, x, core, may_act, is_short)
+        return NodeImpulses(terms, x, core, may_act, is_short, interrupt)
     return ListedImpulses.of_sizes(terms, x, core, may_act, impulses)
 
 

@@ -14,7 +14,7 @@ from ..inputs import Bools, Floats, Ints, place, reals
 from ..limits import LARGEST, MAX_ENTRIES, VANISHING
 from ..model.player_terms import UP, PlayerTerms, probe
 from ..model.terms import declared_form
-from .maximize import BlockSearch, MonotoneSearch, running_maximum
+from .maximize import BlockSearch, Interrupt, MonotoneSearch, never, running_maximum
 
 MAX_NODES_ANY_COST = 20_001
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
@@ -99,14 +99,24 @@ class Impulses(ABC):
 
 
 class NodeImpulses(Impulses):
-    """Impulses from node to node: to any in her direction, or to one `short` of the mirror node."""
+    """Impulses from node to node: to any in her direction, or to one `short` of the mirror node.
+
+    `interrupt` is called again and again while a maximum is sought, and may raise.
+    """
 
     are_free = True
 
     def __init__(
-        self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, short: bool
+        self,
+        terms: PlayerTerms,
+        x: Floats,
+        core: slice,
+        may_act: Bools,
+        short: bool,
+        interrupt: Interrupt = never,
     ) -> None:
         super().__init__(terms, x, core, may_act)
+        self.interrupt = interrupt
         row = np.arange(x.size)
         last = x.size - 1
         highest = last - 1 - row if short else last
@@ -136,9 +146,10 @@ class NodeImpulses(Impulses):
                 f"grid has {nodes:,}; declare the cost as qg.Affine(fixed, slope) or "
                 "qg.Power(fixed, scale, exponent), or use a coarser grid"
             )
-        return BlockSearch(reach, lambda i, j: self.cost(x[i], x[j]))
+        return BlockSearch(reach, lambda i, j: self.cost(x[i], x[j]), self.interrupt)
 
     def best(self, v: Floats, tie: float, floor: Floats | None = None) -> tuple[Floats, Floats]:
+        self.interrupt()
         value = np.full(v.size, -np.inf)
         target = self.x.copy()
         for way, search in self.searches.items():

@@ -15,6 +15,12 @@ from ..inputs import Floats, Ints
 BLOCK = 2**18  # entries of the cost table that are handled at once
 CACHE = 2**25  # entries kept between calls: 256 MB for each player
 
+Interrupt = Callable[[], None]  # called during long work, which it may stop by raising
+
+
+def never() -> None:
+    """The `Interrupt` that lets the work go on."""
+
 
 def running_maximum(
     v: Floats, tie: float, floor: Floats | None, z: Floats, origin: float, reach: Ints, cost: Power
@@ -98,8 +104,10 @@ class MonotoneSearch:
 class BlockSearch:
     """For any cost, in O(n^2) time: the table of costs, a block of rows at a time."""
 
-    def __init__(self, reach: Ints, cost: Callable[[Ints, Ints], Floats]) -> None:
-        self.reach, self.cost = reach, cost
+    def __init__(
+        self, reach: Ints, cost: Callable[[Ints, Ints], Floats], interrupt: Interrupt = never
+    ) -> None:
+        self.reach, self.cost, self.interrupt = reach, cost, interrupt
         self.height = max(1, min(128, BLOCK // int(reach[0])))
         self.tables: dict[int, Floats] = {}
         self.cheapest: dict[int, float] = {}
@@ -110,6 +118,7 @@ class BlockSearch:
         best = np.full(self.reach.size, -np.inf)
         node = self.reach.copy()
         for first in range(0, self.reach.size, self.height):
+            self.interrupt()
             rows = slice(first, min(first + self.height, self.reach.size))
             window = v[self.reach[first] : first : -1]  # last node first, for the ties
             ceiling = window.max() - self.cheapest.get(first, -np.inf)

@@ -12,6 +12,7 @@ from ..limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
 from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
 from .impulses import nearest_node
 from .operators import Jumps, Operators, noise
+from .run import OutOfBudget
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, inside, runs
 
@@ -162,10 +163,13 @@ def responses(scheme: Scheme, profile: Profile) -> list[tuple[Evaluation, Evalua
 
 
 def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
-    """For each player, the most that she gains at any node by changing her strategy alone."""
+    """For each player, the most that she gains at any node by changing her strategy alone.
+
+    It is infinite if the strategies have no payoff, or if the time runs out.
+    """
     try:
         return [gain for _, _, gain in responses(scheme, profile)]
-    except EndlessImpulses:
+    except (EndlessImpulses, OutOfBudget):
         return [np.inf] * len(profile)
 
 

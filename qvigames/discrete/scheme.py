@@ -13,6 +13,7 @@ from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
 from .impulses import Sizes, locate
+from .maximize import Interrupt, never
 from .operators import Jumps, Operators
 from .tails import Tail
 
@@ -46,6 +47,7 @@ class Scheme:
     differences: str
     diffusion: Diffusion = field(repr=False)
     tails: tuple[Tail, ...] = field(default=(), repr=False)
+    _interrupt: Interrupt = field(default=never, repr=False)
 
     @property
     def options(self) -> Options:

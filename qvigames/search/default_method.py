@@ -20,7 +20,8 @@ import numpy as np
 
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import rebuilt
-from ..discrete.response import nash_gaps
+from ..discrete.evaluation import EndlessImpulses
+from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import EVERYWHERE, carried, idle, inside, with_policies
@@ -74,11 +75,7 @@ def search(
                     return _outcome(_certified_on(scheme, found.candidate, run), run)
     except OutOfBudget as limit:
         known = [own.best for own in met if own.best and not own.half_lines]
-        best = _certified_on(scheme, known[-1] if known else None, Run(max_iter=2))
-        outcome = _outcome(best, run)
-        if best.is_exact:
-            return outcome
-        return outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
+        return _cut_short(scheme, known[-1] if known else None, run, limit)
     return _outcome(found.candidate, run)
 
 
@@ -237,6 +234,30 @@ def _certified_on(scheme: Scheme, candidate: Candidate | None, run: Run) -> Cand
     if candidate:
         certifier.certify(carried(candidate.scheme.x, candidate.profile, scheme))
     return _best(certifier)
+
+
+def _cut_short(scheme: Scheme, best: Candidate | None, run: Run, limit: OutOfBudget) -> Outcome:
+    """The `best` strategies so far. On a large grid there may be no time to certify them."""
+    try:
+        best = _certified_on(scheme, best, Run(max_iter=2))
+    except OutOfBudget:
+        profile = carried(best.scheme.x, best.profile, scheme) if best else idle(scheme)
+        return uncertified(scheme, profile, limit)
+    outcome = _outcome(best, run)
+    if best.is_exact:
+        return outcome
+    return outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
+
+
+def uncertified(scheme: Scheme, profile: Profile, limit: OutOfBudget) -> Outcome:
+    """Strategies and their payoffs, which take linear time, with no bound on their Nash gap."""
+    try:
+        payoffs = payoffs_of(scheme, profile)
+    except EndlessImpulses:
+        payoffs = payoffs_of(scheme, profile := idle(scheme))
+    message = f"The search reached {limit}. No time was left to compute the Nash gap."
+    gaps = [np.inf] * len(profile)
+    return Outcome(scheme, profile, payoffs, gaps, Status.MAX_ITERATIONS, message)
 
 
 def _outcome(best: Candidate, run: Run) -> Outcome:

@@ -16,7 +16,7 @@ from ..discrete.evaluation import EndlessImpulses
 from ..discrete.impulses import Sizes
 from ..discrete.operators import Jumps
 from ..discrete.response import nash_gaps, payoffs_of
-from ..discrete.run import Outcome, Run, Status
+from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Scheme, Slopes
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
@@ -29,7 +29,7 @@ from ..paper.control_solvers import SOLVERS
 from ..paper.convergence import follow, follow_control
 from ..paper.relaxation import relaxation, relaxed_iterations
 from .advice import FAMILY, explanation, is_in_family, notes
-from .default_method import PASTING_STARTS, search
+from .default_method import PASTING_STARTS, search, uncertified
 from .grid_checks import grid_warnings
 from .pasting import smooth_policies
 from .solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
@@ -184,10 +184,13 @@ def solve_with(
         if is_neumann and settings["boundary_slopes"] is None and found.status.is_success:
             slopes = slopes_past(grid, found.scheme.x, found.payoffs)
             settings = {**settings, "boundary_slopes": slopes}
-    scheme = scheme_on(diffusion, grid, settings)
+    scheme = scheme_on(diffusion, grid, settings, interrupt=run.check_time)
     if initial is not None:
         settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
-    outcome = diagnosed(_run_method(scheme, settings, run, elsewhere))
+    try:
+        outcome = diagnosed(_run_method(scheme, settings, run, elsewhere))
+    except OutOfBudget as limit:  # on a large grid, even before the first iterate
+        outcome = uncertified(scheme, idle(scheme), limit)
     return _solution(outcome, run, settings, elsewhere)
 
 
