@@ -1,8 +1,10 @@
 """Checks on users' numbers and functions, with errors that name the argument."""
 
+import functools
 import math
 from collections.abc import Callable, Iterable
 from numbers import Integral, Real
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,11 +13,27 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Function = Callable[..., ArrayLike]
+P = ParamSpec("P")
+T = TypeVar("T")
 
 # Where, as shares of an array's length, a function's values are compared with those that it gives
 # one at a time. They avoid the round states, at which a value cut to an integer would be right.
 _PROBES = np.array([0.09, 0.236, 0.472, 0.618, 0.854, 0.979])
 _AGREEMENT = 1e-5  # relative to the largest value; it lets single precision pass
+
+
+def ignoring_underflow(function: Callable[P, T]) -> Callable[P, T]:
+    """`function`, whatever the caller's `np.errstate` says of underflow.
+
+    A discounted chance that is too small for a float is rightly zero, and no error.
+    """
+
+    @functools.wraps(function)
+    def wrapped(*arguments: P.args, **keywords: P.kwargs) -> T:
+        with np.errstate(under="ignore"):
+            return function(*arguments, **keywords)
+
+    return wrapped
 
 
 def finite(value: object, name: str) -> float:

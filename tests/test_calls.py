@@ -43,3 +43,48 @@ def test_a_time_limit_stops_the_work_on_a_large_grid(method):
     assert s.status == "max_iterations" and s.nash_gap == np.inf and "time limit" in s.message
     assert s.x.size == len(grid) and np.isfinite(s.payoff).all()
     assert sum(priced) < 5e6
+
+
+GRID = qg.Grid.uniform(4, 1 / 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("tol", {"tol": 1e-3}),
+        ("boundary_slopes", {"boundary_slopes": (15, 15)}),
+        ("boundary_slopes", {"grid": GRID, "ends": "open", "boundary_slopes": (15, 15)}),
+        ("guess", {"grid": GRID, "method": "paper", "guess": [(-3, 1)]}),
+        ("inner", {"grid": GRID, "inner": "howard"}),
+        ("slack", {"grid": GRID, "method": "paper", "slack": 2}),
+    ],
+)
+def test_a_keyword_that_is_not_read_is_named(name, options):
+    with pytest.warns(qg.GridWarning) as caught:
+        solution = qg.solve(linear(), **options)
+    assert str(caught[0].message) == solution.warnings[0]
+    assert solution.warnings[0].startswith(f"{name} is ignored")
+
+
+@pytest.mark.filterwarnings("error")
+def test_keywords_that_are_read_or_left_alone_draw_no_warning():
+    assert qg.solve(linear(), GRID, method="paper", tol=1e-9, inner="howard").success
+    first = qg.solve(linear(), guess=[(-3, 1)])
+    assert qg.solve(linear(), first.grid, **first.settings).success
+
+
+RUIN = {"lower": qg.Absorbing(0)}
+STOPPER = qg.Player(0.05, 0, "x - 1", targets=[0])
+
+
+@pytest.mark.parametrize(
+    ("game", "mend"),
+    [
+        (qg.ControlProblem("0.05x", "0.2x", 0.05, 0, "x - 1", targets=[0], **RUIN), '"down"'),
+        (qg.ControlProblem(0, 1, 0.5, 0, 1, "down", upper=qg.Absorbing(99), targets=[99]), '"up"'),
+        (qg.Game("0.01x", "0.2x", (STOPPER, qg.Player(0.05, "-x", 1)), **RUIN), "swap the"),
+    ],
+)
+def test_targets_that_she_cannot_push_to_are_told(game, mend):
+    with pytest.warns(qg.GridWarning, match=f"cannot intervene.*{mend}"):
+        assert qg.solve(game).threshold is None

@@ -1,6 +1,7 @@
 """The one entry point to every method."""
 
 import contextlib
+import inspect
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -20,7 +21,7 @@ from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Scheme, Slopes
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
-from ..inputs import Floats, count, finite, one_of, positive, reals, sample
+from ..inputs import Floats, count, finite, ignoring_underflow, one_of, positive, reals, sample
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
 from ..model.grids import Grid
@@ -33,6 +34,7 @@ from .default_method import PASTING_STARTS, search, uncertified
 from .grid_checks import grid_warnings
 from .pasting import smooth_policies
 from .solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
+from .unused import ignored_keywords, unreachable_targets
 from .validity import validated
 from .whole_line import solve_whole_line
 from .window import WIDEST
@@ -48,6 +50,7 @@ Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
 Initial = Payoff | Sequence[Payoff] | Solution
 
 
+@ignoring_underflow
 def solve(
     game: AnyGame,
     grid: Grid | None = None,
@@ -153,9 +156,14 @@ def solve(
     with progress_bar(progress, "solving") as bar:
         run = Run(settings["max_iter"], settings["time_limit"], bar)
         solution = solve_with(game, grid, settings, run, initial)
+    ignored = ignored_keywords(settings, DEFAULTS)
+    solution = replace(solution, warnings=(*ignored, *solution.warnings))
     for text in solution.warnings if warn else ():
         warnings.warn(text, GridWarning, stacklevel=2)
     return solution
+
+
+DEFAULTS = {name: own.default for name, own in inspect.signature(solve).parameters.items()}
 
 
 def solve_with(
@@ -257,6 +265,7 @@ def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> 
     family = status.is_success and is_in_family(scheme, outcome.profile)
     if family:
         message += f" {FAMILY}"
+    doubts = [] if status.is_infinite else grid_warnings(outcome)
     return Solution(
         game=scheme.game,
         grid=scheme.grid,
@@ -267,7 +276,7 @@ def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> 
         settings={**settings, **scheme.options},
         period=outcome.period,
         degeneracy=outcome.degeneracy,
-        warnings=() if status.is_infinite else tuple(grid_warnings(outcome)),
+        warnings=(*unreachable_targets(scheme), *doubts),
         name=scheme.game.name,
         version=_version.VERSION,
         family=family,
