@@ -8,8 +8,10 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import nbformat
+from chapters import NOTEBOOKS, project_notebooks
 from jupyter_server_mathjax.app import STATIC_ASSETS_PATH
 from nbconvert import HTMLExporter
+from pictures import add_words
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = """<!DOCTYPE html>
@@ -19,7 +21,8 @@ PAGE = """<!DOCTYPE html>
 <style>{style}</style>
 <script type="text/x-mathjax-config">MathJax.Hub.Config({{
   tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none",
-  "HTML-CSS": {{availableFonts: [], webFont: "STIX-Web", imageFont: null}}}});</script>
+  "HTML-CSS": {{availableFonts: [], webFont: "STIX-Web", imageFont: null,
+    linebreaks: {{automatic: true}}}}}});</script>
 <script src="../mathjax/MathJax.js?config=TeX-AMS-MML_HTMLorMML-full"></script>
 </head><body><nav>{links}</nav><main>{body}</main><nav>{links}</nav></body></html>
 """
@@ -30,13 +33,24 @@ pre { overflow-x: auto; font-size: 13px; line-height: 1.35 } .anchor-link, .prom
 .highlight { background: #f5f5f5; padding: 1px .8rem; margin: .6rem 0 }
 .k, .kn, .ow { color: #0072B2 } .s2, .s1, .sa { color: #A34700 } .c1 { color: #666 }
 table { border-collapse: collapse; display: block; overflow-x: auto; font-size: 14px; margin: 1em 0 }
+.MathJax_Display { overflow: auto hidden; padding: .2em 0 } code { overflow-wrap: anywhere }
 td, th { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
 """
 
 
 def anchor(heading: str) -> str:
-    """A heading's anchor as GitHub spells it, which is how the pages link to each other."""
+    """A heading's anchor, in one spelling for GitHub's links and JupyterLab's."""
     return re.sub(r"[^\w-]", "", unquote(html.unescape(heading)).lower())
+
+
+def name_undescribed_pictures(notebook: nbformat.NotebookNode) -> None:
+    """Name a picture by its section, if a run in Jupyter has stored it with no description."""
+    heading = ""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            heading = [heading, *re.findall(r"^#+ (.*)", cell.source, re.MULTILINE)][-1]
+        else:  # an output's own alt text comes before its cell's
+            cell.metadata.setdefault("alt", f"A figure in the section “{heading}”.")
 
 
 def render(source: Path) -> tuple[str, str]:
@@ -46,6 +60,8 @@ def render(source: Path) -> tuple[str, str]:
         notebook = nbformat.v4.new_notebook(cells=[cell])
     else:
         notebook = nbformat.read(source, as_version=4)
+        add_words(notebook)
+        name_undescribed_pictures(notebook)
     body = HTMLExporter(template_name="basic").from_notebook_node(notebook)[0]
     body = re.sub(r'(href="[^":]*)\.(?:ipynb|md)(?=["#])', r"\1.html", body)
     body = re.sub(r'(<h\d id="|href="[^":#]*#)([^"]*)', lambda m: m[1] + anchor(m[2]), body)
@@ -54,7 +70,8 @@ def render(source: Path) -> tuple[str, str]:
 
 def build(site: Path) -> None:
     """Write the site into the folder `site`."""
-    chapters = [ROOT / "notebooks/index.ipynb", *sorted(ROOT.glob("notebooks/[0-9]*.ipynb"))]
+    linked = [path for path in project_notebooks() if path.stem not in ("index", "app")]
+    chapters = [path.with_suffix(".ipynb") for path in (NOTEBOOKS / "index.py", *linked)]
     for sources in (chapters, sorted(ROOT.glob("docs/*.md"))):
         pages = [render(source) for source in sources]
         for k, (source, (title, body)) in enumerate(zip(sources, pages, strict=True)):

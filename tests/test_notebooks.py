@@ -10,7 +10,9 @@ import jupytext
 import nbclient
 import nbformat
 import pytest
+from chapters import project_notebooks
 from helpers import ROOT
+from run_notebooks import update
 
 import qvigames as qg
 
@@ -72,7 +74,60 @@ def test_an_edit_of_either_twin_is_kept(clone):
     assert (text.read_text(), stored.read_text()) == before
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.py")), ids=lambda path: path.stem)
+def save_in_lab(clone, old, new):
+    """Edit the chapter through the contents manager that JupyterLab uses."""
+    manager = jupytext.TextFileContentsManager(root_dir=str(clone))
+    model = manager.get("notebooks/chapter.ipynb")
+    model["content"].cells[0].source = model["content"].cells[0].source.replace(old, new)
+    manager.save(model, "notebooks/chapter.ipynb")
+
+
+@pytest.mark.parametrize(
+    "suffix, words", [(".py", "Third words"), (".py", "First words"), (".ipynb", "Third words")]
+)
+def test_after_a_save_in_lab_a_later_edit_of_either_twin_is_kept(clone, suffix, words, monkeypatch):
+    monkeypatch.setattr("run_notebooks.execute", lambda *_: None)  # outputs play no part
+    text, stored = clone / "notebooks/chapter.py", clone / "notebooks/chapter.ipynb"
+    update(text)
+    save_in_lab(clone, "First words", "Second words")
+    assert "Second words" in text.read_text() and "Second words" in stored.read_text()
+    edited = text.with_suffix(suffix)
+    replace(edited, "Second words", words)
+    later = edited.stat().st_mtime + 5  # some file systems keep only whole seconds
+    os.utime(edited, (later, later))
+    update(text)
+    assert words in text.read_text() and words in stored.read_text()
+    (replaced,) = clone.glob("notebooks/.ipynb_checkpoints/chapter-replaced.*")
+    assert "Second words" in replaced.read_text()
+
+
+def test_a_readers_own_notebooks_are_left_alone(clone):
+    folder = clone / "notebooks"
+    (folder / "index.py").write_text("# %% [markdown]\n# [The chapter](chapter.ipynb)\n")
+    run_notebooks(clone, "--update", "chap")
+    for suffix in (".py", ".ipynb"):
+        copy = shutil.copy(folder / f"chapter{suffix}", folder / f"chapter-Copy1{suffix}")
+        replace(copy, "[41]", "[42]")
+    (folder / "failing.py").write_text("1 / 0\n")
+    (folder / "unreadable.ipynb").write_text("{")
+    before = {path: path.read_bytes() for path in folder.glob("*.*py*")}
+    result = run_notebooks(clone)
+    assert result.returncode == 0 and "chapter-Copy1.ipynb" in result.stdout, result.stderr
+    assert (clone / "figures/small.csv").read_text() == "n\n41\n"
+    assert {path: path.read_bytes() for path in folder.glob("*.*py*")} == before
+
+    assert "no notebook whose name starts with 'fail'" in run_notebooks(clone, "fail").stderr
+    assert "ZeroDivisionError" in run_notebooks(clone, "failing").stderr
+
+
+def test_a_failing_chapter_is_reported_and_the_others_still_run(clone):
+    (clone / "notebooks/broken.py").write_text("1 / 0\n")
+    result = run_notebooks(clone)
+    assert result.returncode == 1 and result.stderr.endswith("These notebooks failed: broken\n")
+    assert (clone / "figures/small.csv").exists()
+
+
+@pytest.mark.parametrize("path", project_notebooks(), ids=lambda path: path.stem)
 def test_a_notebook_writes_no_figure_and_saving_it_leaves_its_twin_alone(path):
     text = path.read_text(encoding="utf-8")
     assert "publish(" not in text, 'mark the cell instead: # %% publish="name"'

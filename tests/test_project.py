@@ -1,6 +1,7 @@
 """The project holds together: pairs, environments, layers, docs and installation."""
 
 import ast
+import datetime
 import os
 import re
 import shutil
@@ -12,11 +13,12 @@ import tomllib
 import jupytext
 import pytest
 import yaml
+from chapters import project_notebooks
 from helpers import ROOT
 
 import qvigames as qg
 
-SOURCES = sorted({path.with_suffix(".py") for path in ROOT.glob("notebooks/*.*py*")})
+SOURCES = project_notebooks()
 LAYERS = [
     "limits",
     "inputs",
@@ -33,6 +35,18 @@ LAYERS = [
     "plots",
     "explorer",
 ]
+PYPLOT_AND_A_SLIDER = """\
+# %%
+import matplotlib.pyplot as plt
+
+plt.gca().set(xlabel="time", ylabel="height")
+plt.show()
+
+# %%
+import qvigames as qg
+
+qg.interact(lambda ax, k: ax.set(xlabel="time", ylabel="height"), panels=1, k=[1, 2])
+"""
 
 
 def python(*arguments, check=True, **options):
@@ -69,6 +83,24 @@ def test_nbval_fails_when_the_solver_is_wrong(tmp_path):
     assert result.returncode == 1 and "Cell outputs differ" in result.stdout
 
 
+def test_nbval_ignores_the_users_backend_and_her_own_notebooks(tmp_path):
+    for folder in ("scripts", "tests"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    for name in ("conftest.py", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "notebooks").mkdir()
+    (tmp_path / "notebooks/index.py").write_text(PYPLOT_AND_A_SLIDER)
+    environment = os.environ | {"MPLBACKEND": "Agg"}
+    python("scripts/run_notebooks.py", "--update", cwd=tmp_path, env=environment)
+    stored = (tmp_path / "notebooks/index.ipynb").read_text(encoding="utf-8")
+    assert stored.count("shows height against time") == 2 and stored.count("still picture") == 1
+
+    failing = stored.replace("plt.show()", "1 / 0")
+    (tmp_path / "notebooks/index-Copy1.ipynb").write_text(failing, encoding="utf-8")
+    options = "--nbval", "--nbval-current-env", "notebooks"
+    assert "2 passed" in python("-m", "pytest", *options, cwd=tmp_path, env=environment).stdout
+
+
 def test_environment_yml_matches_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     wanted = {*project["dependencies"], *sum(project["optional-dependencies"].values(), [])}
@@ -97,12 +129,24 @@ def test_the_api_page_is_complete():
     assert [name for name in names if not re.search(rf"`(\w+\.)?{name}\b", page)] == []
 
 
-def test_links_lead_somewhere_and_the_index_leads_everywhere():
+def test_links_lead_somewhere():
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *SOURCES]:
         for link in re.findall(r"\]\(([\w./-]+\.\w+)[)#]", path.read_text(encoding="utf-8")):
             assert (path.parent / link).exists(), (path, link)
-    index = (ROOT / "notebooks/index.py").read_text(encoding="utf-8")
-    assert all(f"({path.stem}.ipynb)" in index for path in SOURCES if path.stem[0].isdigit())
+
+
+def test_the_index_leads_to_every_chapter():
+    # A chapter that it left out would pass for a reader's own, and go untested.
+    numbers = [int(path.stem[:2]) for path in SOURCES if path.stem[0].isdigit()]
+    assert numbers == list(range(len(numbers)))
+    chapters_with_figures = re.findall(r"^(\d+)_", "\n".join(os.listdir(ROOT / "figures")), re.M)
+    assert set(map(int, chapters_with_figures)) <= set(numbers)
+
+
+def test_the_citation_has_this_version_and_a_date():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == qg.__version__
+    assert isinstance(citation["date-released"], datetime.date)
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
