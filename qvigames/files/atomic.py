@@ -22,7 +22,7 @@ def atomic(path: AnyPath) -> Iterator[IO[bytes]]:
     A symbolic link is followed. The old file's permissions are kept, and a read-only one is
     refused. A pipe or a device cannot be replaced, so it is written to directly.
     """
-    given = Path(path).expanduser()
+    given = file_path(path)
     old = writable(given)
     try:
         replaceable = old is None or stat.S_ISREG(old.st_mode)
@@ -33,6 +33,13 @@ def atomic(path: AnyPath) -> Iterator[IO[bytes]]:
             raise
         # The user knows nothing of the temporary file that the error names.
         raise type(error)(error.errno, error.strerror, str(given)) from None
+
+
+def file_path(path: AnyPath) -> Path:
+    """The path of a file to write. `Path` alone would take "results/" for the file "results"."""
+    if os.path.basename(path) in ("", os.curdir, os.pardir):
+        raise IsADirectoryError(f"cannot write {path}: it is a folder; add the name of a file")
+    return Path(path).expanduser()
 
 
 def writable(path: Path) -> os.stat_result | None:
