@@ -6,8 +6,8 @@ import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from numbers import Integral, Rational, Real
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
@@ -136,9 +136,15 @@ def _text(cell: object, specification: str | None = None) -> str:
     """A cell on one line. Whole numbers keep every digit unless their column has a format."""
     if isinstance(cell, float | np.floating):
         return _number(float(cell), DEFAULT_FORMAT if specification is None else specification)
+    if specification and _is_fraction(cell):
+        return _number(float(cell), specification)
     if specification and isinstance(cell, Integral) and not isinstance(cell, bool):
         return _number(int(cell), specification)
     return "" if cell is None else " ".join(str(cell).split())
+
+
+def _is_fraction(cell: object) -> TypeGuard[Rational]:
+    return isinstance(cell, Rational) and not isinstance(cell, Integral)
 
 
 def _number(value: float, specification: str) -> str:
@@ -157,7 +163,9 @@ def _would_run(cell: object) -> bool:
 
 
 def _csv_line(row: Sequence[object]) -> str:
-    cells = [f"'{cell}" if _would_run(cell) else cell for cell in row]
+    # A spreadsheet would take the fraction 1/8 for a date, and pandas would take it for text.
+    decimals = [float(cell) if _is_fraction(cell) else cell for cell in row]
+    cells = [f"'{cell}" if _would_run(cell) else cell for cell in decimals]
     buffer = io.StringIO()
     # The writer quotes a cell only for the line breaks that are in its own terminator.
     csv.writer(buffer, lineterminator="\r\n").writerow(cells)
