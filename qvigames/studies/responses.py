@@ -19,7 +19,7 @@ from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..inputs import Floats, count
 from ..limits import FEW_STEPS, SAMPLES
 from ..model.games import AnyGame, check_game
-from ..model.grids import Grid
+from ..model.grids import MAX_NODES, Grid
 from ..search.certificate import interpolated_policy
 from ..search.default_method import COARSE_CELLS
 from ..search.solve import solve
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 THRESHOLD, TARGET = 0, 1
 STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
 DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
+FEWEST_NODES = 5  # the swept states keep two nodes from each end
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,11 +63,14 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
     grid : Grid, optional
         The states to sweep, with Neumann ends. By default, where things happen, with open ends.
     points : int
-        How many states are swept.
+        How many states are swept. They are nodes, and none is swept twice.
     """
     check_game(game)
     if not game.has_opponent:
         raise ValueError("response_map needs two players: a controller's reply is always the same")
+    points = count(points, "points", 2)
+    if points > MAX_NODES:
+        raise ValueError(f"points must be at most {MAX_NODES:,}, the most nodes that a grid has")
     if grid is None:
         solution = solve(game, warn=False)
         diffusion = solution.diffusion
@@ -74,17 +78,21 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
         scheme = scheme_on(diffusion, window.grid(diffusion, SAMPLES), OPEN)
     else:
         scheme = coarsened(discretize(game, grid), COARSE_CELLS)
-    curves = (_curve(scheme, swept, count(points, "points", 2)) for swept in (THRESHOLD, TARGET))
+    if len(scheme.grid) < FEWEST_NODES:
+        raise ValueError(
+            f"response_map needs a grid of {FEWEST_NODES} or more nodes, but this one has "
+            f"{len(scheme.grid)}; give a smaller step"
+        )
+    curves = (_curve(scheme, swept, points) for swept in (THRESHOLD, TARGET))
     return ResponseMap(game, *curves)
 
 
 def _curve(scheme: Scheme, swept: int, points: int) -> Floats:
     x = scheme.grid.nodes
     highest = x.size // 2 if scheme.symmetric else x.size - 1  # of her threshold
+    last = max(0, (highest if swept == THRESHOLD else x.size) - 3)
     rows = []
-    for node in np.unique(
-        np.linspace(2, (highest if swept == THRESHOLD else x.size) - 3, points).astype(int)
-    ):
+    for node in np.unique(np.linspace(2, last, points).astype(int)):
         room = (node + 1, x.size - 1) if swept == THRESHOLD else (0, min(node, highest) - 1)
         for share in STARTS:
             policy = np.full(2, x[node])
