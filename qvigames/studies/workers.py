@@ -1,5 +1,6 @@
 """Runs tasks on joblib's workers, and carries on when one of them dies."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from itertools import islice
@@ -9,6 +10,10 @@ Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
 _ROUND = 4  # tasks for each worker at a time, on a backend that returns results only all together
+_CANNOT_LOAD = (
+    "the workers cannot load make_game or its arguments ({}); "
+    "define it in a module that they can import, or sweep in one process"
+)
 
 
 def outcomes(
@@ -43,10 +48,7 @@ def outcomes(
                 yield numbers[0], death
             else:
                 cause = str(error.__cause__).strip('"\n').splitlines()[-1]
-                raise RuntimeError(
-                    f"the workers cannot load make_game or its arguments ({cause}); "
-                    "define it in a module that they can import, or give n_jobs=1"
-                ) from error
+                raise RuntimeError(_CANNOT_LOAD.format(cause)) from error
 
 
 def _run(
@@ -58,6 +60,9 @@ def _run(
 
     backend, _ = joblib.parallel.get_active_backend()
     calls = (joblib.delayed(_numbered)(function, *task) for task in tasks)
+    if type(backend).__name__ == "DaskDistributedBackend":
+        load_and_call = _loader()
+        calls = (joblib.delayed(load_and_call)(_pickled(call)) for call in calls)
     if isinstance(backend, joblib.parallel.MultiprocessingBackend):
         # Its pool cannot take a lambda, and waits for ever on a dead worker. Loky's is safe.
         workers = joblib.effective_n_jobs(n_jobs)
@@ -68,6 +73,29 @@ def _run(
         with joblib.Parallel(n_jobs) as parallel:
             while some := list(islice(calls, _ROUND * joblib.effective_n_jobs(n_jobs))):
                 yield from parallel(some)
+
+
+def _pickled(call: object) -> bytes:
+    """A call as bytes. joblib waits for ever on one that Dask itself fails to pickle or load."""
+    import cloudpickle  # Dask requires it
+
+    try:
+        return cloudpickle.dumps(call)
+    except Exception as error:
+        raise RuntimeError(_CANNOT_LOAD.format(error)) from error
+
+
+def _loader() -> Callable[[bytes], object]:
+    """A function that runs a `_pickled` call. Being local, it reaches a worker with no import."""
+
+    def load_and_call(pickled: bytes) -> object:
+        try:
+            function, arguments, keywords = pickle.loads(pickled)
+        except Exception as error:
+            raise RuntimeError(_CANNOT_LOAD.format(error)) from error
+        return function(*arguments, **keywords)
+
+    return load_and_call
 
 
 def _numbered(
