@@ -8,30 +8,33 @@ import dataclasses
 import hashlib
 import io
 import json
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from numbers import Real
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.constants import golden
 
 from ..costs import Power
+from ..discrete.run import Status
 from ..files.archive import FileFormatError
-from ..files.atomic import AnyPath, atomic, writable
+from ..files.atomic import AnyPath, atomic, file_path, writable
 from ..files.records import Record
 from ..formulas.formula import Formula
-from ..inputs import Floats, Function, sample
+from ..inputs import Floats, Function, reals, sample
 from ..limits import NOISE
 from ..model.games import AnyGame
 from ..model.terms import IMPULSE, VARIABLES
 from ..search.solution import Solution
-from .sweep_results import Row
+from .sweep_results import TEXTS, Row
 
 FORMAT = 1
 KNOTS = 64  # functions are compared at this many states between each two of this many nodes
 _KIND = "qvigames sweep"
+_REQUIRED = ("at", "game", *TEXTS)  # in every row
 
 Functions = list[tuple[str, Function]]  # each with the name of its term or argument
 
@@ -43,19 +46,18 @@ class Checkpoint:
     ----------
     path : str or path
     arguments : mapping of str to object
-        All that bears on the results but the games. A file with others is refused, and left.
+        All that bears on the results but the games. A file with others is refused and left as it
+        is, unless it holds no point.
     """
 
     def __init__(self, path: AnyPath, arguments: Mapping[str, object]) -> None:
-        self.path = Path(path).expanduser().absolute()  # the game's own code may change the folder
+        self.path = file_path(path).absolute()  # the game's own code may change the folder
         # An argument that holds Python functions is compared point by point, with the games.
         digests = {name: _digest(value) for name, value in arguments.items()}
         self.identity = {name: text for name, (text, functions) in digests.items() if not functions}
         status = writable(self.path)
         if status is None or not status.st_size:
-            header = {"kind": _KIND, "format": FORMAT, "identity": self.identity}
-            with atomic(self.path) as file:
-                file.write(json.dumps(header).encode())
+            self._start()
 
     def add(self, point: int, row: Row) -> None:
         """Write a row through to the file."""
@@ -84,20 +86,35 @@ class Checkpoint:
             rows[number] = row
         return rows
 
+    def _start(self) -> None:
+        header = {"kind": _KIND, "format": FORMAT, "identity": self.identity}
+        with atomic(self.path) as file:
+            file.write(json.dumps(header).encode())
+
     def _read(self) -> dict[int, Row]:
-        rows = {}
         with open(self.path, "rb") as file:
             header = _parsed(file.readline(io.DEFAULT_BUFFER_SIZE))
             if header.get("kind") != _KIND:
                 raise FileFormatError(f"{self.path} is not a sweep's checkpoint; give a new file")
             if header.get("format") != FORMAT:
                 raise FileFormatError(f"{self.path} is of a newer format; upgrade qvigames")
-            saved = header.get("identity", {})
-            if others := [name for name, text in self.identity.items() if saved.get(name) != text]:
+            lines = list(map(_parsed, file))
+        saved = header["identity"] if isinstance(header.get("identity"), dict) else {}
+        if others := [name for name, text in self.identity.items() if saved.get(name) != text]:
+            if lines:
                 raise self._foreign(" and ".join(others))
-            for row in map(_parsed, file):
-                if "point" in row:
-                    rows[int(row.pop("point"))] = row
+            self._start()  # every point of the other sweep failed, so nothing is lost
+        rows = {}
+        for number, row in enumerate(lines, start=2):
+            if "point" not in row:
+                continue
+            for name in dict.fromkeys([*_REQUIRED, *row]):
+                if not _is_sound(name, row.get(name)):
+                    raise FileFormatError(
+                        f"{self.path} is damaged: in line {number}, {name} is {row.get(name)!r}; "
+                        "delete that line, and its point will be solved again"
+                    )
+            rows[row.pop("point")] = row
         return rows
 
     def _foreign(self, what: str) -> FileFormatError:
@@ -122,6 +139,25 @@ def _parsed(line: bytes) -> Record:
     with suppress(ValueError, TypeError):
         return {**json.loads(line)}
     return {}
+
+
+def _is_sound(name: str, value: Any) -> bool:
+    """Whether a sweep may have written `value` as the entry `name` of a row."""
+    with suppress(TypeError, ValueError, OverflowError):
+        match name:
+            case "point":
+                return type(value) is int and value >= 0
+            case "at":
+                return math.isfinite(value)
+            case "status":
+                return value in [status.value for status in Status]
+            case "message" | "game":
+                return isinstance(value, str)
+            case "functions" if value is not None:
+                knots, *sums = json.loads(value)
+                return reals(knots, name).shape == (KNOTS,) and reals(sums, name).shape[1:] == (2,)
+        return value is None or isinstance(value, float) or math.isfinite(value)
+    return False
 
 
 def _fingerprint(game: AnyGame, options: Mapping[str, object]) -> tuple[str, Functions]:
@@ -161,6 +197,8 @@ def _digest(value: object) -> tuple[str, Functions]:
 def _agree(functions: Functions, row: Row) -> bool:
     """Whether the functions' values differ from those in a row's `signature` by rounding alone."""
     knots, *saved = json.loads(str(row["functions"]))
+    if len(saved) != len(functions):
+        return False
     pairs = zip(saved, _checksums(functions, knots), strict=True)
     return all(abs(total - other) <= NOISE * size for (total, size), (other, _) in pairs)
 
