@@ -14,7 +14,7 @@ from helpers import ROOT, linear, marks, solve_example
 from pytest import approx
 
 import qvigames as qg
-from qvigames.files.archive import to_bytes
+from qvigames.files.archive import FORMAT, to_bytes
 from qvigames.files.atomic import atomic
 
 GRID = qg.Grid.uniform(4, 1 / 16)
@@ -86,7 +86,7 @@ def test_bad_files(tmp_path):
         refused("not a qvigames file")
     np.savez(path, x=[1, 2])
     refused("not a qvigames file")
-    np.savez(path, **arrays | {"qvigames": json.dumps({"format": 4})})
+    np.savez(path, **arrays | {"qvigames": json.dumps({"format": FORMAT + 1})})
     refused("newer format")
     for payoff in (np.zeros((2, 5)), np.array([print], dtype=object), arrays["payoff"].astype(str)):
         np.savez(path, **arrays | {"payoff": payoff})

@@ -89,12 +89,14 @@ def test_every_function_is_the_one_that_it_names():
         "arcsin": math.asin, "arccos": math.acos, "arctan": math.atan, "arcsinh": math.asinh,
         "arctanh": math.atanh, "abs": abs, "absolute": abs, "Abs": abs, "ln": math.log,
         "sign": lambda x: 1, "sgn": lambda x: 1, "square": lambda x: x * x,
+        "arccosh": math.acosh, "arsinh": math.asinh, "arcosh": math.acosh, "artanh": math.atanh,
     }  # fmt: skip
     several = {"min", "max", "pow", "clip", "where", "heaviside"}  # these are among the readings
     for name in [*FUNCTIONS, *ALIASES]:
         if ALIASES.get(name, name) in FUNCTIONS.keys() - several:
-            expected = (others.get(name) or getattr(math, name))(0.3)
-            assert formula(f"{name}(x)")(0.3, 0) == approx(expected), name
+            x = 1.3 if name.endswith("cosh") else 0.3
+            expected = (others.get(name) or getattr(math, name))(x)
+            assert formula(f"{name}(x)")(x, 0) == approx(expected), name
     assert formula("sign(x) + 10 abs(x) + 100 (x == -2) + 1000 (x == 2)")(-2, 0) == 119
 
 
@@ -130,15 +132,13 @@ def test_a_refusal_gives_the_mend(text, mend):
 
 
 def test_a_parameter_keeps_its_name():
-    parameters = {"floor": 2, "lambda_": 3, "sigma": 5, "σ": 7, "c_1": 11, "c1": 13, "delta0": 17}
-    values = {
-        "floor(x)": 3, "lambda_+1": 4, "sigma - σ": -2, "c_1 - c1": -2, r"\delta_0 + δ₀": 34,
-    }  # fmt: skip
+    parameters = {"floor": 2, "lambda_": 3, "delta0": 17}
+    values = {"floor(x + 1)": 5, "lambda_+1": 4, r"\delta_0 + δ₀": 34}
     for text, value in values.items():
         assert qg.Formula(text, parameters=parameters)(1.5) == value
-    for unclear in ("np.floor(x)", "ρ1"):
+    for unclear in ("np.floor(x)", "floor(x)"):
         with pytest.raises(qg.FormulaError):
-            qg.Formula(unclear, parameters=parameters | {"rho1": 1, "rho_1": 2})
+            qg.Formula(unclear, parameters=parameters)
 
 
 @pytest.mark.parametrize(

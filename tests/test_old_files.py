@@ -35,9 +35,10 @@ def saved_with_gain(version, text, parameters):
     return io.BytesIO(file.getvalue())
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_saved_formula_has_the_values_that_it_had(version, tmp_path):
-    then = json.loads((DATA / f"formulas_{version}.json").read_text(encoding="utf-8"))
+# Formats 2 and 3 have one notation.
+@pytest.mark.parametrize(("version", "texts"), [(1, 1), (2, 2), (2, 3), (3, 2), (3, 3)])
+def test_a_saved_formula_has_the_values_that_it_had(version, texts, tmp_path):
+    then = json.loads((DATA / f"formulas_{texts}.json").read_text(encoding="utf-8"))
     for text, values in then["values"].items():
         loaded = qg.load(saved_with_gain(version, text, then["parameters"]))
         assert loaded.game.gain(then["x"], then["d"]) == approx(values, rel=1e-13, abs=0), text
@@ -48,6 +49,37 @@ def test_a_saved_formula_has_the_values_that_it_had(version, tmp_path):
 def test_a_text_is_rewritten_only_where_its_meaning_has_changed():
     for old, new in [("2(x + 1)^2 |d|", "2(x + 1)^2 |d|"), ("10^-2(x-1)", "10**-2*(x-1)")]:
         assert qg.load(saved_with_gain(1, old, {})).game.gain.text == new
+    for old, new in [(r"$\frac12 x²$", r"$\frac12 x²$"), ("2𝟙(x>0)", "21*(x > 0)")]:
+        assert qg.load(saved_with_gain(3, old, {})).game.gain.text == new
+
+
+@pytest.mark.parametrize("kind", ["spellings", "two_costs"])
+def test_a_game_of_format_3_is_solved_to_the_saved_payoffs(kind, tmp_path):
+    loaded = qg.load(DATA / f"format_3_{kind}.npz")
+    again = qg.solve(loaded.game, loaded.grid, warn=False, **loaded.settings)
+    for saved, solved in zip(loaded.players, again.players, strict=True):
+        assert solved.payoff == approx(saved.payoff)
+    loaded.save(tmp_path / "again.npz")
+    assert qg.load(tmp_path / "again.npz").game == loaded.game
+
+
+def test_two_spellings_in_an_old_file_stay_two_parameters():
+    game = qg.load(DATA / "format_3_spellings.npz").game
+    assert game.parameters == {"rho": 0.3, "ρ_": 0.5, "mu": 0.1, "σ": 0.9, "c": 1.5}
+    assert game.name == "k(x)" and game.players[0].running(0.5) == 0  # her own μ is not mu
+    changed = game.with_parameters(ρ_=0.25)
+    assert [player.rate for player in changed.players] == [0.3, 0.25]
+    assert [terms.lower.amount for terms in changed.terms] == [-12, -0.25]
+
+
+def test_a_checkpoint_with_other_spellings_resumes(tmp_path):
+    path = shutil.copy(DATA / "checkpoint_1_spellings.jsonl", tmp_path)
+    parameters = {"σ": 0.15, "rho": 0.02, "c₀": 1}
+    game = qg.SymmetricGame(0, "σ", "rho", "x + 3", "c_0 + 15δ", "15d", parameters=parameters)
+    options = {"refine": True, "long_run": True, "checkpoint": path, "progress": False}
+    assert qg.sweep(game, {"c₀": [50, 75]}, qg.Grid.uniform(6, 1 / 16), **options).success.all()
+    name = "checkpoint_1_spellings.jsonl"
+    assert (tmp_path / name).read_bytes() == (DATA / name).read_bytes()
 
 
 @pytest.mark.parametrize("kind", RUNNING)

@@ -22,7 +22,7 @@ from .atomic import AnyPath, atomic
 from .old_formats import upgrade_header
 from .records import Record, game_from, record_of
 
-FORMAT = 3
+FORMAT = 4
 # A small file must not unpack into a huge one. Where the grid does not bound an array, it may take
 # FREE_BYTES, or MAX_RATIO times the size of the whole file; real results pack far less well.
 FREE_BYTES = 2**23
@@ -118,9 +118,8 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
     payoffs = numbers("payoff", (1, 2), nodes)
     players = [len(payoffs)]
     tails = np.empty((len(payoffs), 3, 0))
-    if header["format"] == 1:
-        upgrade_header(header)
-    else:
+    upgrade_header(header)
+    if header["format"] >= 2:
         tails = numbers("tails", players, [3], any_length, most_bytes=most_bytes)
     valid = grid.nodes[[0, -1]]
     known = np.tile(valid, (len(payoffs), 1))

@@ -1,16 +1,20 @@
-"""The files of format 1, which version 0.1.0 wrote, put into today's form and notation.
+"""The files of earlier formats, put into today's form and notation.
 
-That version took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
-a root. Today these are refused, or mean something else. With every product written out, and
-``**`` for each power, both grammars read a text alike.
+Format 1 took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
+a root. With every product written out, and ``**`` for each power, format 3 reads a text alike.
+
+Formats 2 and 3 took ``k(x)`` for a product, and ``rho`` and ``ρ`` for two parameters. Their texts
+are read by the lenient grammar, and written out again where today's grammar differs.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Mapping
 
 from ..formulas.parser import parse
 from ..formulas.tokens import FormulaError, plain_characters
-from ..formulas.trees import Tree
+from ..formulas.trees import Tree, substituted
+from ..formulas.vocabulary import sound
+from ..formulas.writing import plain_text
 from ..model.terms import VARIABLES
 from .records import Record
 
@@ -37,27 +41,89 @@ _TOKEN = re.compile(
 
 
 def upgrade_header(header: Record) -> None:
-    """Add what a header of format 1 lacks, and make its formulas mean what they meant then."""
-    header["family"] = False
-    header["settings"] = _UNRECORDED_SETTINGS | header["settings"]
+    """Add what the header of an earlier format lacks, and keep its formulas' meaning."""
     game = header["game"]
-    for terms in (game["terms"], *game["players"]) if game else ():
-        for name, term in terms.items():
-            if isinstance(term, dict) and "formula" in term:
-                term["formula"] = modernized(term["formula"], VARIABLES[name], term["parameters"])
+    if header["format"] == 1:
+        header["family"] = False
+        header["settings"] = _UNRECORDED_SETTINGS | header["settings"]
+        for name, term in _formulas(game) if game else ():
+            term["formula"] = _from_format_1(term["formula"], VARIABLES[name], term["parameters"])
+    if header["format"] <= 3 and game:
+        _upgrade_game(game)
 
 
-def modernized(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
-    """Text that means today what `text` meant in 0.1.0. It is `text` itself, where that will do."""
+def _formulas(game: Record) -> Iterator[tuple[str, Record]]:
+    """The name and the record of each term that is a formula."""
+    for terms in (game["terms"], *game["players"]):
+        for name, entry in terms.items():
+            for term in entry if isinstance(entry, list) else [entry]:  # a cost may be a pair
+                if isinstance(term, dict) and "formula" in term:
+                    yield name, term
 
-    def reading(candidate: str) -> Tree | None:
-        try:
-            return parse(candidate, variables, parameters)
-        except FormulaError:
-            return None
 
+def _upgrade_game(game: Record) -> None:
+    """Rewrite the formulas and the parameters' names of a game of format 3."""
+    formulas = list(_formulas(game))
+    parameters = game.get("parameters", {})
+    brought = [key for _, term in formulas for key in term["parameters"]]
+    names = _distinct_names([*parameters, *brought])
+
+    def upgraded_end(end: object) -> object:
+        match end:
+            case str():
+                return _from_format_3(end, (), {key: names[key] for key in parameters})
+            case list():
+                return list(map(upgraded_end, end))
+            case {"kind": kind, **numbers}:
+                return {"kind": kind} | {key: upgraded_end(n) for key, n in numbers.items()}
+        return end
+
+    for side in game.keys() & {"lower", "upper"}:
+        game[side] = upgraded_end(game[side])
+    for name, term in formulas:
+        own_names = {key: names[key] for key in term["parameters"]}
+        term["formula"] = _from_format_3(term["formula"], VARIABLES[name], own_names)
+        term["parameters"] = {names[key]: value for key, value in term["parameters"].items()}
+    game["parameters"] = {names[key]: value for key, value in parameters.items()}
+
+
+def _distinct_names(old_names: Collection[str]) -> dict[str, str]:
+    """Today's name for each old one. A second spelling of a name gets a trailing underscore."""
+    old_sounds = set(map(sound, old_names))
+    names: dict[str, str] = {}
+    for old in dict.fromkeys(old_names):
+        taken = set(map(sound, names.values()))
+        new = old
+        while sound(new) in taken or (new != old and sound(new) in old_sounds):
+            new += "_"
+        names[old] = new
+    return names
+
+
+def _from_format_3(text: str, variables: Collection[str], names: Mapping[str, str]) -> str:
+    """Text that means today, with the new `names`, what `text` meant with the old ones."""
+    tree = substituted(
+        parse(text, variables, names, lenient=True),
+        lambda leaf: names.get(leaf, leaf) if isinstance(leaf, str) else leaf,
+    )
+    return text if _reading(text, variables, names.values()) == tree else plain_text(tree)
+
+
+def _from_format_1(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
+    """Text that means in format 3 what `text` meant in format 1; `text` itself, if that will do."""
     explicit = _written_out(text, parameters)
-    return text if reading(explicit) in (None, reading(text)) else explicit
+    meant = _reading(explicit, variables, parameters, lenient=True)
+    as_it_stands = _reading(text, variables, parameters, lenient=True)
+    return text if meant in (None, as_it_stands) else explicit
+
+
+def _reading(
+    text: str, variables: Collection[str], parameters: Collection[str], lenient: bool = False
+) -> Tree | None:
+    try:
+        return parse(text, variables, parameters, lenient)
+    except FormulaError:
+        return None
 
 
 def _written_out(text: str, parameters: Collection[str]) -> str:

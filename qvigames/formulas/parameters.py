@@ -1,21 +1,25 @@
 """The named numbers that a game's formulas use."""
 
 import re
-from collections.abc import Mapping
-from typing import NoReturn, TypeVar
+from collections.abc import Collection, Mapping
+from typing import NoReturn
 
 from ..inputs import finite
 from .tokens import NAME
-from .vocabulary import RESERVED, plain_name
-
-Value = TypeVar("Value")
+from .vocabulary import RESERVED, plain_name, sound
 
 
 class Parameters(dict[str, float]):
     """A dict that cannot be changed, since the formulas have already taken its values.
 
+    ``parameters[name]`` takes any spelling of the name.
     ``parameters | {...}``, ``parameters.copy()`` and ``dict(parameters)`` are ordinary dicts.
     """
+
+    def __missing__(self, name: str) -> float:
+        if (spelling := spelled_as_in(self, name)) not in self:
+            raise KeyError(name)
+        return self[spelling]
 
     def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
         raise TypeError(
@@ -31,21 +35,31 @@ class Parameters(dict[str, float]):
 
 def checked_parameters(parameters: Mapping[str, float] | None) -> Parameters:
     """Return a mapping or a pandas Series as `Parameters`, if a formula can use its names."""
+    if parameters is None:
+        return Parameters()
+    if not hasattr(parameters, "items"):
+        raise TypeError("parameters must map names to numbers, as in {'k': 2}")
     checked = {}
-    for name, value in by_plain_name({} if parameters is None else parameters).items():
+    spellings: dict[str, str] = {}  # by their sound
+    for given, value in parameters.items():
+        name = _bare(given)
+        if first := spellings.get(sound(name)):
+            raise ValueError(f"parameters has {first} twice, the second time as {given!r}")
         if name in RESERVED or not re.fullmatch(NAME, name):
             raise ValueError(f"{name!r} cannot name a parameter; use a free name such as k or c0")
+        spellings[sound(name)] = name
         checked[name] = finite(value, f"parameter {name}")
     return Parameters(checked)
 
 
-def by_plain_name(parameters: Mapping[str, Value]) -> dict[str, Value]:
-    """The same entries with c₀ spelled c0, and so on. Two spellings of one name are refused."""
-    if not hasattr(parameters, "items"):
-        raise TypeError("parameters must map names to numbers, as in {'k': 2}")
-    entries: dict[str, Value] = {}
-    for name, value in parameters.items():
-        if (plain := plain_name(name)) in entries:
-            raise ValueError(f"parameters has {plain} twice, the second time as {name!r}")
-        entries[plain] = value
-    return entries
+def spelled_as_in(names: Collection[str], name: str) -> str:
+    r"""The one of `names` that is a spelling of `name`, as σ1 is of \sigma_{1}; or else `name`."""
+    bare = _bare(name)
+    if bare in names:
+        return bare
+    return next((known for known in names if sound(known) == sound(bare)), name)
+
+
+def _bare(name: object) -> str:
+    """A name in plain characters, without LaTeX's backslash or the braces of its subscript."""
+    return re.sub(r"_\{(\w+)\}$", r"_\1", plain_name(name).removeprefix("\\"))

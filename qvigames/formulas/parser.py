@@ -11,7 +11,7 @@ The grammar, loosest binding first::
     atom     = number | name | function arguments | "frac" atom atom
              | ["1_"] "(" relation ")" | "|" sum "|"
 
-Where people would read the same text in two ways, it is refused.
+Where people would read the same text in two ways, it is refused, here or in `misreadings`.
 """
 
 import difflib
@@ -20,12 +20,13 @@ import re
 from collections.abc import Collection
 from typing import NoReturn
 
+from .misreadings import refuse_misreadings
 from .tokens import NAME, FormulaError, Token, is_latex, letters, tokenize
 from .trees import Node, Tree
-from .vocabulary import ARITY, COMPARISONS, CONSTANTS, FUNCTIONS, RESERVED
+from .vocabulary import ALIASES, ARITY, COMPARISONS, CONSTANTS, FUNCTIONS, RESERVED
 
-# These leave room for any formula of version 0.1.0, as `files.old_formats` writes it out.
-MAX_LENGTH = 1000
+# These leave room for the formulas of earlier formats, as `files.old_formats` writes them out.
+MAX_LENGTH = 4000
 MAX_OPERANDS = 200
 MAX_NESTING = 25
 
@@ -35,6 +36,9 @@ _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _CLOSING = _BRACKETS | {"|": "|", "left|": "right|"}
 _WORD = "(name|unknown|number)"
 _LEFT_SIDE = rf"(?!name = ){_WORD} (\( ({_WORD} , )*{_WORD} \) )?= "  # as its tokens' kinds
+# Besides 1,5, these may each be one number: 1,000.5 and 1,5e3, and 1.000,5.
+_NUMBER_WITH_COMMA = r"[1-9]\d{0,2},\d{3}\..*|\d+,\d+[eE].*|[1-9]\d{0,2}\.\d{3},\d+"
+_VARIABLES = {"x": "the state", "d": "an impulse's size"}
 _PIECEWISE = "write cases with indicators, as in (x > 0)*a + (x <= 0)*b"
 _MENDS = {
     ",": "it separates a function's arguments; write decimals with a point, as in 1.5",
@@ -46,26 +50,35 @@ _MENDS = {
     ";": "separate arguments with a comma",
     "if": _PIECEWISE,
     r"\begin": _PIECEWISE,
+    **dict.fromkeys((r"\tag", r"\label", r"\nonumber"), "delete the equation's number or label"),
     **dict.fromkeys(COMPARISONS, "put an indicator in parentheses, as in (x > 0)*x"),
 }
 
 
-def parse(text: str, variables: Collection[str], parameters: Collection[str]) -> Tree:
-    """Return the tree of `text`, in which these names and the constants may appear."""
+def parse(
+    text: str, variables: Collection[str], parameters: Collection[str], lenient: bool = False
+) -> Tree:
+    """Return the tree of `text`, in which these names and the constants may appear.
+
+    If `lenient`, the text is read as in files of formats 2 and 3, even where that is a misreading.
+    """
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"the formula is too long: at most {MAX_LENGTH} characters")
     if not text.strip():
         raise FormulaError("the formula is empty; write 0 for none")
-    return _Parser(text, variables, parameters).formula()
+    return _Parser(text, variables, parameters, lenient).formula()
 
 
 class _Parser:
     """One method for each rule of the grammar, then the checks for ambiguity, then the errors."""
 
-    def __init__(self, text: str, variables: Collection[str], parameters: Collection[str]) -> None:
+    def __init__(
+        self, text: str, variables: Collection[str], parameters: Collection[str], lenient: bool
+    ) -> None:
         self.text, self.variables = text, variables
+        self.lenient = lenient
         self.names = [*variables, *parameters]
-        self.tokens = tokenize(text, self.names)
+        self.tokens = tokenize(text, self.names, lenient)
         if sum(token.kind in ("number", "name") for token in self.tokens) > MAX_OPERANDS:
             raise FormulaError(f"the formula is too long: at most {MAX_OPERANDS} numbers and names")
         self.index = 0  # of the next token
@@ -91,6 +104,8 @@ class _Parser:
         return kind in ("number", "name", "function", "unknown", "frac", *_CLOSING)
 
     def formula(self) -> Tree:
+        if not self.lenient:
+            refuse_misreadings(self.text, self.tokens)
         self.skip_left_side()
         # Only the plainest relation may stand bare: x*x > 0 could be meant as x*(x > 0).
         end = 4 if self.ahead(2).kind == "-" else 3
@@ -289,7 +304,7 @@ class _Parser:
         while self.at(","):
             decimal = decimal or self.decimal_comma()
             if decimal and len(inside) >= needed:  # max(1,5) needs its comma
-                mend = "write decimals with a point, and put a space between arguments"
+                mend = "write decimals as in 1000.5, and put a space between arguments"
                 self.fail(f"the comma in {decimal} is ambiguous: {mend}")
             self.take()
             inside.append(self.relation())
@@ -303,8 +318,11 @@ class _Parser:
         """The text around the next token, a comma, if it may be one number such as 1,5."""
         before = self.ahead(-1)
         after = self.ahead(1)
-        digits = before.word.isdigit() and after.word.isdigit()
-        return f"{before.word},{after.word}" if digits and not after.spaced else None
+        text = f"{before.word},{after.word}"
+        is_number = before.word.isdigit() and after.word.isdigit()
+        if not self.lenient and re.fullmatch(_NUMBER_WITH_COMMA, text):
+            is_number = True
+        return text if is_number and not after.spaced else None
 
     def check_exponents_sign(self) -> None:
         """Refuse ``x^+ d`` and ``x^- d``: a part times d, or a power? ``x^-1`` is a power."""
@@ -339,6 +357,11 @@ class _Parser:
             self.fail(f"unexpected {word!r}: {mend}")
         if not self.at("unknown"):
             self.fail(f"unexpected {word!r}")
+        if role := _VARIABLES.get(ALIASES.get(word, word)):
+            self.fail(
+                f"unknown name {word!r}: it stands for {role}, on which this term cannot depend; "
+                "a parameter needs another name, such as k"
+            )
         if not re.fullmatch(NAME, word):
             self.fail(f"unknown name '{word}'; the functions are {', '.join(FUNCTIONS)}")
         close = difflib.get_close_matches(word.lower(), [*self.names, *FUNCTIONS], 1)

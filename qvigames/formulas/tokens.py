@@ -45,7 +45,28 @@ _RAISED = _tagged("<super>")
 _SUBSCRIPTS = _tagged("<sub>")
 _LOWERED = "".join(filter(str.isalnum, _SUBSCRIPTS))
 _FRACTIONS = "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
-_LOOKALIKES = str.maketrans("−–—‐‑×·⋅∙∗÷∕ˆ∣\u200b\u2060\ufeff", "-----*****//^|   ")
+_ZERO_WIDTH = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u202d\u2060\u2066\u2069\ufeff"
+# Word and MathML put an invisible operator after a function's name, and between two factors. It
+# parts two tokens, but it is no space: e^2x is as ambiguous with it as without.
+_INVISIBLE_OPERATORS = "\u2061\u2062"
+_INVISIBLE = "\x1f"  # stands for either, and is white space to a regular expression
+_LOOKALIKES = str.maketrans(
+    dict(zip("−–—‐‑×·⋅∙∗÷∕ˆ∣〖〗", "-----*****//^|()", strict=True))
+    | dict.fromkeys(_ZERO_WIDTH, " ")
+    | dict.fromkeys(_INVISIBLE_OPERATORS, _INVISIBLE)
+)
+# A double-struck or bold 1 before a bracket starts an indicator, unless it ends a number or a
+# name of its own font. It is replaced by a sign that cannot join the digits or letters before it.
+_INDICATOR_SIGN = "\N{BLACK SQUARE}"
+_INDICATOR = re.compile(
+    r"""
+    (?: (?<![𝟘-𝟡_^]) (?<![𝟘-𝟡]\.) 𝟙
+      | (?<![𝟎-𝟗𝐀-𝐳𝑨-𝒛_^]) (?<![𝟎-𝟗]\.) 𝟏
+      | \\math(?:bf|bb|bbm|ds) \s* (?:\{1\}|1) )
+    (?: _ | (?= [\s\u2061]* (?:\\left|\\[bB]igg?l?)? \\? [(\[{] ) )
+    """,
+    re.VERBOSE,
+)
 _SYMBOLS = {
     ".^": "**", ".*": "*", "./": "/", ":=": "=", "≔": "=", "≤": "<=", "⩽": "<=", "≥": ">=",
     "⩾": ">=", "≠": "!=", r"\{": "{", r"\}": "}", r"\|": "|",
@@ -93,15 +114,25 @@ def is_latex(text: str) -> bool:
     return "\\" in text or "$" in text
 
 
-def tokenize(text: str, names: Collection[str]) -> list[Token]:
-    """The tokens of `text`, in which `names` may appear. The last is of the kind "end"."""
+def tokenize(text: str, names: Collection[str], lenient: bool = False) -> list[Token]:
+    """The tokens of `text`, in which `names` may appear. The last is of the kind "end".
+
+    If `lenient`, an indicator's 1 is a digit like any other, as it is in files of format 3.
+    """
     _check_escapes(text, names)
     # Each step keeps one character for one, so that positions hold.
-    plain = plain_characters(text, kept=_RAISED + _SUBSCRIPTS)
+    plain = level_characters(text, lenient)
     latex = is_latex(text)
     for pattern in _DECORATIONS if latex else ():
         plain = re.sub(pattern, _blanked, plain, flags=re.DOTALL)
     return [*_scan(plain, 0, names, latex), Token("end", "", len(text))]
+
+
+def level_characters(text: str, lenient: bool = False) -> str:
+    """The text in plain characters, one for one, but for raised and lowered ones."""
+    if not lenient:
+        text = _INDICATOR.sub(lambda match: _INDICATOR_SIGN.rjust(len(match[0])), text)
+    return plain_characters(text, kept=_RAISED + _SUBSCRIPTS)
 
 
 def plain_characters(text: str, kept: str) -> str:
@@ -120,7 +151,7 @@ def letters(word: str, names: Collection[str]) -> list[str]:
 def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterator[Token]:
     while match := _TOKEN.match(plain, start):
         at = match.end("space")
-        spaced = bool(match["space"])
+        spaced = bool(match["space"].strip(_INVISIBLE))
         start = match.end()
         word = match[str(match.lastgroup)]
         if match["raised"]:
@@ -154,11 +185,13 @@ def _names(module: str, word: str, names: Collection[str], latex: bool) -> list[
         return [("function" if name in FUNCTIONS and name not in names else "name", name)]
     if latex and not command and (factors := letters(bare, names)):
         return [("name", factor) for factor in factors]
-    return [("unknown", ALIASES.get(bare, plain_name(bare)))]
+    return [("unknown", plain_name(bare))]
 
 
 def _symbols(word: str, size: str | None) -> list[tuple[str, str]]:
-    """The kind and word of a symbol, or of the two that a lowered sign stands for."""
+    """The kind and word of a symbol, or of the two that it stands for."""
+    if word == _INDICATOR_SIGN:
+        return [("number", "1"), ("_", "_")]
     if word in _ROOTS:
         return [("function", _ROOTS[word])]
     if word in _FRACTIONS:

@@ -30,14 +30,16 @@ RESERVED = {"x", "d", *_CORE, *_CORE_ALIASES, *CONSTANTS}
 
 # A parameter may take any of these further names, and then hides the function.
 FUNCTIONS: dict[str, Operation] = _CORE | {
-    "log1p": np.log1p, "expm1": np.expm1, "arcsinh": np.arcsinh, "arctanh": np.arctanh,
-    "floor": np.floor, "ceil": np.ceil, "square": np.square, "pow": np.power, "clip": np.clip,
-    "heaviside": np.heaviside,
+    "log1p": np.log1p, "expm1": np.expm1, "arcsinh": np.arcsinh, "arccosh": np.arccosh,
+    "arctanh": np.arctanh, "floor": np.floor, "ceil": np.ceil, "square": np.square,
+    "pow": np.power, "clip": np.clip, "heaviside": np.heaviside,
     "where": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test, yes, no)),
 }  # fmt: skip
 ALIASES = _CORE_ALIASES | {
     "maximum": "max", "minimum": "min", "absolute": "abs", "fabs": "abs", "power": "pow",
     "Max": "max", "Min": "min", "Abs": "abs",
+    "asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh",
+    "arsinh": "arcsinh", "arcosh": "arccosh", "artanh": "arctanh",
 }  # fmt: skip
 # The others take one argument. min and max may take more than two.
 ARITY = {"min": 2, "max": 2, "pow": 2, "heaviside": 2, "clip": 3, "where": 3}

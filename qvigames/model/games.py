@@ -19,7 +19,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..costs import Power
-from ..formulas.formula import Formula, checked_parameters
+from ..formulas.formula import Formula
+from ..formulas.parameters import checked_parameters, spelled_as_in
 from ..formulas.parser import FormulaError
 from ..inputs import Bools, Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
@@ -136,7 +137,8 @@ class _Model:
 
     def with_parameters(self, **values: float) -> Self:
         """Return the same game with other values of its named parameters."""
-        changes = checked_parameters(values)
+        given = checked_parameters(values)
+        changes = {spelled_as_in(self.parameters, name): value for name, value in given.items()}
         for name in changes:
             if name not in self.parameters:
                 known = ", ".join(self.parameters) or "none"

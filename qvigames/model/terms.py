@@ -12,6 +12,7 @@ import numpy as np
 
 from ..costs import Affine, Power
 from ..formulas.formula import Formula
+from ..formulas.parameters import spelled_as_in
 from ..formulas.tokens import FormulaError
 from ..inputs import Function, finite, positive
 
@@ -42,7 +43,8 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
     if isinstance(value, Power | Formula) and type(value).__call__ not in _DECLARED:
         value = value.__call__  # a subclass's own function, of which its fields tell nothing
     if isinstance(value, str | Formula):
-        own = value.parameters if isinstance(value, Formula) else {}
+        brought = value.parameters if isinstance(value, Formula) else {}
+        own = {spelled_as_in(parameters, key): number for key, number in brought.items()}
         try:
             term = Formula(str(value), variables, {**own, **parameters})
         except FormulaError as error:

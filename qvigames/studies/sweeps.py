@@ -4,20 +4,22 @@ import inspect
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..files.atomic import AnyPath
-from ..formulas.parameters import by_plain_name
-from ..formulas.vocabulary import plain_name
-from ..inputs import finite
+from ..formulas.parameters import spelled_as_in
+from ..inputs import count, finite, one_of, positive
 from ..model.games import AnyGame, center_of
 from ..model.grids import Grid, as_grid
+from ..paper.control_solvers import SOLVERS
 from ..search.solution import Solution
-from ..search.solve import progress_bar, solve
+from ..search.solve import METHODS, progress_bar, solve
 from .checkpoints import Checkpoint, signature
 from .sweep_results import BOTH_WAYS, LONG_RUN, NUMBERS, TEXTS, Row, Sweep, arrays, row_of
 from .workers import outcomes
@@ -29,6 +31,15 @@ _DEATH: Row = {
     "status": "failed",
     "message": "The worker died while it solved this point; it may have run out of memory.",
 }
+# The options of `solve` that can be checked with no game at hand.
+_CHOICES = {
+    "method": METHODS,
+    "inner": SOLVERS,
+    "differences": ("upwind", "central"),
+    "ends": ("neumann", "open"),
+    "impulses": ("short", "unrestricted"),
+}
+_POSITIVE = ("time_limit", "tol", "scale", "scaling", "slack", "slack_decay", "least_slack")
 
 Point = Mapping[str, object]
 
@@ -80,7 +91,7 @@ def sweep(
     """
     axes = _axes(parameters, refine, long_run)
     make_game, keywords = _maker(make_game, list(axes))
-    _check_keywords(solve, "solve", options)
+    _check_options(options)
     grid = None if grid is None else as_grid(grid)
     at = None if at is None else finite(at, "at")
     options.pop("warn", None)  # a point's warnings go into its message
@@ -158,8 +169,14 @@ class _Job:
 def _axes(
     parameters: Mapping[str, Iterable[Any]], refine: bool, long_run: bool
 ) -> dict[str, list[Any]]:
-    if not hasattr(parameters, "items") or not by_plain_name(parameters):
+    if not hasattr(parameters, "items") or not list(parameters.items()):
         raise ValueError("parameters must map one or more names to values, as in {'c0': [1, 2]}")
+    if hasattr(parameters, "columns") and min(np.shape(cast(ArrayLike, parameters))) > 1:
+        warnings.warn(
+            "a sweep solves every combination of this table's columns, and not its rows alone; "
+            'give frame.to_dict("list") if you mean that, or else sweep over the number of a row',
+            stacklevel=3,
+        )
     reserved = [*NUMBERS, *TEXTS, *(LONG_RUN + BOTH_WAYS if long_run else ())]
     axes = {}
     for name, values in parameters.items():
@@ -168,12 +185,30 @@ def _axes(
         stem = name.removesuffix("_2").removeprefix("upper_")
         if stem in reserved or (refine and name == "refined"):
             raise ValueError(f"the parameter {name!r} has the name of a result; rename it")
-        if isinstance(values, str) or not np.iterable(values):
-            raise TypeError(f"the values of {name!r} must be a sequence, such as [1, 2]")
-        axes[name] = list(itertools.islice(values, MAX_POINTS + 1))
+        if name in axes:
+            raise ValueError(f"parameters has {name} twice")
+        axes[name] = _values(name, values)
     if not 0 < math.prod(map(len, axes.values())) <= MAX_POINTS:
         raise ValueError(f"each parameter needs a value, and all together at most {MAX_POINTS:,}")
     return axes
+
+
+def _values(name: str, values: Iterable[Any]) -> list[Any]:
+    """One parameter's values. To iterate over a table or a mapping would give its labels."""
+    if hasattr(values, "columns"):
+        table = np.asarray(values)
+        if table.shape[1:] != (1,):
+            raise TypeError(
+                f"the values of {name!r} are a table; give one of its columns, as in frame[{name!r}]"
+            )
+        values = table[:, 0].tolist()
+    if isinstance(values, Mapping) and all(
+        isinstance(n, Real) for n in (*values, *values.values())
+    ):
+        raise TypeError(f"the values of {name!r} are a mapping; list its keys, or its values")
+    if isinstance(values, str | bytes) or not np.iterable(values):
+        raise TypeError(f"the values of {name!r} must be a sequence, such as [1, 2]")
+    return list(itertools.islice(values, MAX_POINTS + 1))
 
 
 def _maker(
@@ -181,16 +216,37 @@ def _maker(
 ) -> tuple[Callable[..., AnyGame], list[str]]:
     """The function that makes each game, and the keywords that it has for `names`."""
     if isinstance(make_game, AnyGame):
-        keywords = list(map(plain_name, names))
+        keywords = _keywords(names, make_game.parameters)
         make_game.with_parameters(**{k: make_game.parameters.get(k, 0) for k in keywords})
         return make_game.with_parameters, keywords
     if not callable(make_game):
         raise TypeError("make_game must be a function that returns a game, or a game")
-    # Python has normalized the function's own names: its µ is the letter μ.
-    own = inspect.signature(make_game).parameters
-    keywords = [plain_name(name) if plain_name(name) in own else name for name in names]
+    keywords = _keywords(names, inspect.signature(make_game).parameters)
     _check_keywords(make_game, "make_game", keywords)
     return make_game, keywords
+
+
+def _keywords(names: list[str], known: Collection[str]) -> list[str]:
+    """The `names`, spelled as those that are `known`. Two spellings of one name are refused."""
+    keywords: list[str] = []
+    for name in names:
+        keyword = spelled_as_in(known, name)
+        if keyword in keywords:
+            raise ValueError(f"parameters has {keyword} twice, the second time as {name!r}")
+        keywords.append(keyword)
+    return keywords
+
+
+def _check_options(options: Mapping[str, object]) -> None:
+    """Refuse an option that would fail at every point, whatever its game."""
+    _check_keywords(solve, "solve", options)
+    for name, value in options.items():
+        if name in _CHOICES and isinstance(value, str):
+            one_of(value, name, _CHOICES[name])
+        elif name in _POSITIVE and value is not None:
+            positive(value, name)
+        elif name == "max_iter" and value is not None:
+            count(value, name)
 
 
 def _check_keywords(function: Callable[..., object], name: str, keywords: Iterable[str]) -> None:
