@@ -1,14 +1,17 @@
 """Comparative statics, in one process, in several, and on a Dask cluster."""
 
+import json
 import os
 import sys
 import threading
 import types
 import warnings
 from dataclasses import replace
+from fractions import Fraction
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import linear
 from pytest import approx
@@ -71,6 +74,14 @@ def test_plots_mark_the_unsuccessful_points():
         ({"c0": 1}, {}, "sequence"),
         ({"c9": [1]}, {}, "no parameter 'c9'"),
         ({"c0": [1]}, {"metod": "paper"}, "metod"),
+        ({"c0": [1]}, {"method": "papr"}, "method must be one of"),
+        ({"c0": [1]}, {"inner": "Howard"}, "inner must be one of"),
+        ({"c0": [1]}, {"ends": "opn"}, "ends must be one of"),
+        ({"c0": [1]}, {"tol": "1e-8"}, "tol must be a real number"),
+        ({"c0": [1]}, {"max_iter": 0}, "max_iter must be at least"),
+        ({"c0": pd.DataFrame([[50, 75]])}, {}, "one of its columns"),
+        ({"c0": {0: 50, 1: 75}}, {}, "are a mapping"),
+        ({"c0": b"50"}, {}, "sequence"),
         ({"c0": [1], "c₀": [2]}, {}, "c0 twice"),
         ({"payoff_2": [1]}, {}, "name of a result"),
         ({"refined": [1]}, {"refine": True}, "name of a result"),
@@ -199,6 +210,101 @@ def test_a_function_that_the_workers_cannot_import_is_no_death(grid, monkeypatch
     monkeypatch.setitem(sys.modules, "only_here", module)
     with pytest.raises(RuntimeError, match="cannot load make_game.*No module named 'only_here'"):
         quiet(module.make, {"c0": [1, 2]}, grid, n_jobs=2)
+
+
+def test_dask_raises_what_it_cannot_send_or_load(monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="needs the 'cluster' extra")
+    module = types.ModuleType("only_here")
+    exec("def make(c0): pass", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    lock = threading.Lock()
+    options = {"n_workers": 1, "threads_per_worker": 2, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(**options, dashboard_address=None) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        for make, values, cause in [
+            (module.make, [1, 2], "No module named 'only_here'"),
+            (lambda c0: lock and LINEAR, [1, 2], "cannot pickle"),
+            (lambda c0: LINEAR, [lock], "cannot pickle"),
+        ]:
+            for grid in (GRID, None):
+                with pytest.raises(RuntimeError, match=f"cannot load make_game.*{cause}"):
+                    quiet(make, {"c0": values}, grid)
+        with pytest.warns(UserWarning, match="stopped by.*cannot pickle.*points are kept"):
+            quiet(lambda c0: LINEAR, {"c0": [*range(12), lock]}, GRID)
+        assert quiet(LINEAR, {"c0": [50, 100]}, GRID).success.all()
+
+
+def test_a_frame_gives_its_values_and_not_its_labels():
+    expected = quiet(LINEAR, {"c0": [50, 100]}, GRID).to_csv()
+    for parameters in ({"c0": pd.DataFrame([50, 100])}, pd.DataFrame({"c0": [50, 100]})):
+        assert quiet(LINEAR, parameters, GRID).to_csv() == expected
+    with pytest.warns(UserWarning, match="not its rows"):
+        assert len(quiet(LINEAR, pd.DataFrame({"c0": [50, 100], "g0": [0, 1]}), GRID)) == 4
+
+
+def test_a_fraction_reaches_csv_as_a_number():
+    result = quiet(LINEAR, {"sigma": [Fraction(1, 8)]}, GRID)
+    assert result.to_csv() == quiet(LINEAR, {"sigma": [0.125]}, GRID).to_csv()
+    table = qg.Table({"a": [Fraction(-1, 8)], "b": [Fraction(1, 3)]}, {"b": ".2f"})
+    assert "| -1/8 | 0.33 |" in table.to_markdown()
+    assert table.to_csv() == f"a,b\n-0.125,{1 / 3}\n"
+
+
+def test_a_sweep_that_solved_nothing_does_not_block_its_checkpoint(tmp_path):
+    same = LINEAR, {"c0": [100]}, GRID
+    with pytest.raises(ValueError, match="method"):
+        quiet(*same, checkpoint=tmp_path / "a", method="papr")
+    assert not (tmp_path / "a").exists()
+    assert quiet(*same, checkpoint=tmp_path / "a", guess=[(1, 0)]).status == "failed"
+    for _ in range(2):
+        assert quiet(*same, checkpoint=tmp_path / "a", guess=[(-3, 1)]).success.all()
+    assert len((tmp_path / "a").read_bytes().splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("point", "abc"), ("point", -1), ("point", 0.5), ("point", None), ("threshold", "abc"),
+        ("payoff", [1, 2]), ("payoff", 10**400), ("at", None), ("status", "fine"), ("message", 3),
+        ("functions", "abc"), ("functions", "[[], [1, 2]]"), ("functions", 3), ("note", "mine"),
+    ],
+)  # fmt: skip
+def test_a_foreign_value_in_a_checkpoint_is_named(name, value, tmp_path):
+    path = tmp_path / "a"
+    same = lambda c0: linear(), {"c0": [100]}, GRID
+    quiet(*same, checkpoint=path)
+    header, row = path.read_text().splitlines()
+    path.write_text(content := f"{header}\n{json.dumps(json.loads(row) | {name: value})}")
+    with pytest.raises(qg.FileFormatError, match=f"line 2, {name} is"):
+        quiet(*same, checkpoint=path)
+    assert path.read_text() == content
+
+
+@pytest.mark.parametrize("ending", ["/", "/."])
+def test_no_writer_takes_a_folders_name_for_a_files(ending, tmp_path):
+    solution = qg.solve(LINEAR, GRID)
+    result = quiet(LINEAR, {"c0": [100]}, GRID)
+    table = result.table()
+    writers = [solution.save, solution.to_csv, result.to_csv, table.to_latex, table.to_markdown]
+    writers.append(lambda path: quiet(LINEAR, {"c0": [100]}, GRID, checkpoint=path))
+    (tmp_path / "file").write_text("kept")
+    for write in writers:
+        for name in ("outdir", "file"):
+            with pytest.raises(IsADirectoryError, match="add the name of a file"):
+                write(f"{tmp_path}/{name}{ending}")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_a_response_map_refuses_too_many_points_and_too_few_nodes():
+    with pytest.raises(ValueError, match="points must be at most"):
+        qg.response_map(LINEAR, points=10**9)
+    for game in (LINEAR, LINEAR.without_symmetry()):
+        with pytest.raises(ValueError, match="5 or more nodes"):
+            qg.response_map(game, qg.Grid.uniform(4, 4))
+        assert qg.response_map(game, qg.Grid.uniform(4, 2)).thresholds[:, 0].max() == 0
 
 
 def interrupted(c0):
