@@ -3,17 +3,20 @@
 import numpy as np
 
 from ..discrete.diagnosis import degeneracy
+from ..discrete.discretize import scheme_on
 from ..discrete.evaluation import EndlessImpulses, is_patient, relative_payoff, size
 from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.response import gains
-from ..discrete.run import Status
-from ..discrete.strategies import LEAP, inside, runs, threshold_row
+from ..discrete.response import gains, responses
+from ..discrete.run import Outcome, Status
+from ..discrete.scheme import Options
+from ..discrete.strategies import LEAP, carried, inside, runs, threshold_row
 from ..inputs import Bools, Floats, Ints, place
 from ..limits import TOLERANCE, VANISHING
 from ..model.player_terms import DOWN, UP
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends
+from ..search.grid_error import relative_difference
 from ..search.solution import Solution, as_solution
 
 
@@ -26,7 +29,8 @@ def verify(solution: Solution) -> Verification:
     * *smoothness*: her payoff has no kink outside her opponent's region.
     * *continuity*: her payoff has no jump.
     * *admissibility*: impulses do not follow each other without end.
-    * *whole line*: no payoff is infinite, and the grid's ends move none by more than 0.1%.
+    * *whole line*: no payoff is infinite, and neither the grid's ends nor the limit
+      ``impulses="short"`` moves one by more than 0.1%. Given sizes count as rules of the game.
 
     The first five are statements about one grid. A feature a few steps wide counts as a kink or
     a jump. A solve that failed does not pass, and neither does a check that could not be made.
@@ -62,11 +66,7 @@ def verify(solution: Solution) -> Verification:
     words = "0, to rounding" if is_tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
     words += "" if solution.success else f"; but the solve ended as {solution.status}"
     endless = degeneracy(scheme, profile, [worst])
-    fault = effect_of_ends(outcome)
-    if solution.status is Status.UNBOUNDED or (solution.has_open_ends and not solution.success):
-        fault = solution.message
-    elif np.isnan(solution.valid[0]):
-        fault = "it holds for no start"
+    fault = _whole_line_fault(solution, outcome)
     is_solved = bool(solution.success and (is_tiny or worst <= allowed))
     chains = endless[1] if endless else "every chain of impulses ends"
     conditions = (
@@ -78,6 +78,45 @@ def verify(solution: Solution) -> Verification:
         Condition("whole line", not fault, fault or "the grid's ends do not shape the answer"),
     )
     return Verification(conditions)
+
+
+def _whole_line_fault(solution: Solution, outcome: Outcome) -> str | None:
+    """Why the solution says nothing of the game on its whole state space; None if it does."""
+    if solution.status is Status.UNBOUNDED or (solution.has_open_ends and not solution.success):
+        return solution.message
+    if np.isnan(solution.valid[0]):
+        return "it holds for no start"
+    if np.isinf(solution.nash_gap):
+        return "no bound is known on what a deviation gains, even on this grid"
+    return effect_of_ends(outcome) or _effect_of_limit(outcome)
+
+
+def _effect_of_limit(outcome: Outcome) -> str | None:
+    """What a player would gain if her impulses need not stop short of the mirror node, in words.
+
+    The limit can matter where no impulse touches it: a profitable push may be far longer than the
+    grid. So her best responses with and without the limit are compared, both with open ends.
+    """
+    scheme = outcome.scheme
+    if scheme.impulses != "short":
+        return None
+    subject = "the limit on impulses shapes the answer"
+    limited = scheme_on(scheme.diffusion, scheme.grid, {**scheme.options, "ends": "open"})
+    options: Options = {**limited.options, "impulses": "unrestricted"}
+    free = scheme_on(scheme.diffusion, scheme.grid, options, limited.tails)
+    profile = carried(scheme.x, outcome.profile, limited)
+    try:
+        _, within, _ = responses(limited, profile)[0]
+        _, beyond, gap = responses(free, profile)[0]
+    except EndlessImpulses:
+        return f"{subject}: past the grid's ends, impulses are exchanged for ever"
+    shares = relative_difference(within.payoff[free.core], beyond.payoff[free.core])
+    if np.isinf(gap) or shares.max() > 1:
+        return f"{subject}: without it, a deviation gains more than the whole payoff"
+    if shares.max() <= TOLERANCE:
+        return None
+    where = place(scheme.grid.nodes[shares.argmax()])
+    return f"{subject}: without it, a deviation gains {100 * shares.max():.2g}% at {where}"
 
 
 def _residual(
