@@ -4,7 +4,7 @@ import numpy as np
 
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import EndlessImpulses, is_patient, relative_payoff, size
+from ..discrete.evaluation import EndlessImpulses, relative_payoff, size
 from ..discrete.operators import Jumps, Operators, noise
 from ..discrete.response import gains, responses
 from ..discrete.run import Outcome, Status
@@ -124,7 +124,8 @@ def _residual(
 ) -> tuple[Floats, Floats]:
     """The residual in units of payoff, or else the distance from the strategies' exact payoff.
 
-    Also v; but for a patient player less its level, beside which every target would tie.
+    Also that exact payoff, on which ties are judged: an iterate's last digits could hide them. A
+    patient player's comes without its level, beside which every target would tie.
     """
     try:
         level, relative = relative_payoff(player, player.jumps(strategy, opponent), v)
@@ -134,7 +135,7 @@ def _residual(
     residual = np.maximum(
         np.abs(np.where(opponent.active, opponent(v) - v, own)), np.abs(level + relative - v)
     )
-    return gains(player, v + residual, v), relative if is_patient(player) else v
+    return gains(player, v + residual, v), relative
 
 
 def _condition(name: str, states: list[float], failure: str, success: str) -> Condition:
