@@ -1,6 +1,7 @@
 """refine, verify and simulate."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -100,11 +101,49 @@ def test_verify_passes_the_regular_games(name):
     assert qg.verify(solve_example(name)).failed == []
 
 
-@pytest.mark.parametrize(("name", "jumps"), [("chained", (3.79, 6.28)), ("forcing", (2.78,))])
+@pytest.mark.parametrize(
+    ("name", "jumps"), [("chained", (3.79, 6.28)), ("forcing_at_border", (3.99,))]
+)
 def test_verify_names_what_fails(name, jumps):
     report = qg.verify(solve_example(name))
     assert not report and report.failed == ["unique impulses", "smoothness", "continuity"]
     assert report["continuity"].where == approx(jumps)
+
+
+@pytest.mark.parametrize("gain_per_unit", [0.01, 2, 6])  # the limit binds only with the last
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": "paper"},
+        {"impulses": "unrestricted"},
+        {"impulses": "short", "ends": "open"},
+        {"impulses": "unrestricted", "method": "paper", "max_iter": 30},
+    ],
+)
+def test_the_whole_line_fails_if_a_linear_gain_outgrows_a_concave_cost(gain_per_unit, options):
+    game = qg.catalogue.game("forcing", g1=gain_per_unit)
+    slopes = None if "ends" in options else (0, gain_per_unit)
+    s = qg.solve(game, qg.Grid.uniform(6, 0.05), boundary_slopes=slopes, warn=False, **options)
+    assert "whole line" in qg.verify(s).failed
+
+
+def test_verify_blames_the_limit_on_impulses_for_the_forcing_game():
+    report = qg.verify(solve_example("forcing", method="paper"))
+    assert report.failed == ["unique impulses", "smoothness", "continuity", "whole line"]
+    assert "limit on impulses" in report["whole line"].detail
+
+
+def test_the_whole_line_fails_if_the_limit_costs_a_finite_amount():
+    game = qg.SymmetricGame(0, 0.25, 0.1, "-(x - 0.5)^2", "10 + 20 sqrt(d)", "6 min(d, 4)")
+    s = qg.solve(game, qg.Grid.uniform(8, 0.05), boundary_slopes=(0, 0), warn=False)
+    assert s.success
+    assert re.search(r"limit on impulses .* gains [\d.]+% at", qg.verify(s)["whole line"].detail)
+
+
+def test_verify_sees_ties_that_the_last_digits_of_an_iterate_hide():
+    s = solve_example("free", 1 / 8, method="paper", inner="howard")
+    assert "unique impulses" in qg.verify(s).failed
 
 
 def test_verify_rejects_cycles_degenerate_games_and_wrong_payoffs():

@@ -72,6 +72,9 @@ EXAMPLES: dict[str, Example] = {
         slopes=(4, 0), sigma=1, rho=0.1, c0=6),
     "forcing": _forcing("Forcing the opponent", g1=6),
     "no_forcing": _forcing("No gain from forcing", g1=0),
+    "forcing_at_border": _symmetric(
+        "Forcing at the opponent's border", "0; -(x - 0.5)^2; c0 + c1 sqrt(d) + c2 d; g0 + g1 d", 6,
+        slopes=(5.5, 1), sigma=0.25, rho=0.1, c0=20, c1=20, c2=2, g0=15, g1=1),
     "free": _linear("Free, compensated impulses", 1 / 8, c0=0, g0=0, g1=15),
     "no_fixed_cost": _linear("No fixed cost", 1 / 8, c0=0, g0=0, g1=0),
     "gain_equals_cost": _linear("Gain equal to cost", 1 / 8, c0=100, g0=100, g1=15),
