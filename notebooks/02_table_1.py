@@ -18,10 +18,10 @@
 # $g = 15\delta$, the payoff between the thresholds $\pm b$ is
 #
 # $$
-# V(x) = A e^{\theta x} + B e^{-\theta x} + \frac{x + 3}{\rho}, \qquad
-# \theta = \frac{\sqrt{2\rho}}{\sigma}.
+# V(x) = A e^{\theta x} + B e^{-\theta x} + \frac{x + 3}{\rho},
 # $$
 #
+# where $\theta = \sqrt{2\rho} / \sigma$.
 # Its slope equals the marginal cost at the threshold and at the target, and it matches the value of
 # each player's push at her threshold. Aïd, Basei, Callegaro, Campi and Vargiolu
 # ([arXiv:1605.00039](https://arxiv.org/abs/1605.00039)) reduce these four conditions to one equation.
@@ -95,14 +95,42 @@ table = qg.Table.from_rows(rows, digits | {"v(0)": ".6f"})
 table
 
 # %% [markdown]
-# Residuals below $10^{-8}$ are shown as 0. Every row reproduces, with three adjustments to how the
-# table is read.
+# Residuals below $10^{-8}$ are shown as 0. The two tables agree closely, with three adjustments to how
+# the printed one is read.
 #
 # 1. The printed errors are the ratio of norms $\|v - V\|_\infty / \|V\|_\infty$, and not the
 #    pointwise ratio $\|(v - V)/V\|_\infty$ of the caption.
 # 2. From $h = 1/4$ on they are fractions, not percentages: "0.23%" is 23%, and "0.0043%" is 0.43%.
 # 3. The printed residuals leave out the first node of the opponent's region.
 #
+# These readings are our inference from the numbers. Even with them, not every digit agrees. We round
+# our values to the printed number of digits, and list those that differ.
+
+# %%
+for (n, _, error, residual), row in zip(printed, rows, strict=True):
+    our_error = row["norm ratio, %"] / (100 if n >= 4 else 1)
+    for text, ours in (error, our_error), (residual, row["without border"]):
+        decimals = len(text.partition(".")[2])
+        if "e" not in text and f"{ours:.{decimals}f}" != text:
+            print(f"h = 1/{n}: printed {text}, computed {ours:.4f}")
+
+# %% [markdown]
+# So two errors differ by one unit in the last printed digit. The first two residuals are rounding
+# noise, which we do not try to match. Nor do we reproduce the column of iterations: we take it as
+# given, since the paper has no rule for the iterate at which a stagnating run is stopped.
+#
+# The paper says that the largest residual always lies at the opponent's border. In a cycle there are
+# two borders: the one against which the iterate was computed, and the one that it leads to. The largest
+# residual is indeed at one of them.
+
+# %%
+for n, k, _, _ in printed[2:]:
+    s = qg.solve(game, qg.Grid.uniform(4, 1 / n), method="paper", max_iter=k)
+    residual = abs(s.scheme().residual(s.payoff))
+    old, new = (np.interp(-record.threshold, s.x, residual) for record in s.history[-2:])
+    print(f"h = 1/{n}: largest {residual.max():.2f}; at the borders {old:.2f} and {new:.2f}")
+
+# %% [markdown]
 # ## Left to run
 #
 # The paper reports one iterate on each grid. Here the algorithm runs until it converges or cycles.
@@ -113,13 +141,20 @@ runs = [qg.solve(game, grid, method="paper", warn=False) for grid in grids]
 for s in runs:
     cycle = f", period {s.period}" if s.period else ""
     print(f"h = 1/{1 / s.grid.step:<4.0f}{s.status}{cycle}, Nash gap {s.nash_gap:.2f}")
+    for warning in s.warnings:
+        print(f"  Warning: {warning}")
 
 # %% [markdown]
+# The one warning is for $h = 1$, a grid of nine nodes on which her target is the farthest that the
+# scheme allows.
+#
 # The paper also prints the threshold and the target of its last row.
 
 # %%
 last = qg.solve(game, qg.Grid.uniform(4, 1 / 64), method="paper", max_iter=37)
 print(f"iterate 37: threshold {last.threshold}, target {last.threshold_target}")
+misses = last.threshold - exact.threshold, last.threshold_target - exact.threshold_target
+print(f"they miss the closed form by {64 * misses[0]:.2f} and {64 * misses[1]:.2f} steps")
 
 # %% publish="2_errors"
 steps = [1 / row[0] for row in printed]
