@@ -91,7 +91,7 @@ qg.verify(chained)
 # %% [markdown]
 # `verify` tests each condition of the theorem. It counts a feature of a few steps as a kink or a
 # jump, so it names both switches. The paper describes jumps and no stripe; we return to that
-# [below](#A-closer-look-at-a-jump).
+# in the closer look below.
 #
 # ## Forcing the opponent
 #

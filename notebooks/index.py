@@ -48,7 +48,7 @@ solution.plot()
 # **Start with [0. The method](00_the_method.ipynb).** It states the game, and builds both of the
 # paper's algorithms in plain numpy. Then repeat the paper's experiments, and test its claims.
 #
-# [This table](../docs/paper-map.md#the-results-of-section-3) leads from each figure, table and claim of
+# [This table](../docs/paper-map.md#The-results-of-section-3) leads from each figure, table and claim of
 # the paper's section 3 to its chapter and its file in `figures/`, and says whether we found the same.
 # `make figures` writes all those files again.
 #

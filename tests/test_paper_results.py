@@ -42,7 +42,7 @@ def test_the_table_leaves_out_nothing_that_its_chapters_write():
     written = {name for row in rows for name in published_by(*linked(row[-2]))}
     assert written == {file.stem for row in rows for file in linked(row[-1])}
     index = (ROOT / "notebooks/index.py").read_text(encoding="utf-8")
-    assert "paper-map.md#the-results-of-section-3" in index
+    assert "paper-map.md#The-results-of-section-3" in index
 
 
 @pytest.mark.parametrize(
