@@ -28,6 +28,7 @@
 # the best responses. Algorithm 1's iterates are the same.
 
 # %%
+from collections import Counter
 from itertools import islice
 
 import numpy as np
@@ -220,8 +221,10 @@ def is_wide(solution):
 
 random = np.random.default_rng(0)
 groups = {"wide cycle": [], "stagnation": [], "no cycle": []}
+warnings = []
 for game in (random_game(random) for _ in range(60)):
     coarse, fine = (paper(game, step, extent=8, warn=False) for step in (1 / 8, 1 / 32))
+    warnings += coarse.warnings + fine.warnings
     if is_wide(coarse) and is_wide(fine):
         groups["wide cycle"].append(fine)
     else:
@@ -233,11 +236,9 @@ for kind, runs in groups.items():
     row = {"outcome": kind, "games": len(runs)}
     if kind != "no cycle":
         row["touch the limit"] = sum(map(touches_the_limit, runs))
-        by_default = (qg.solve(s.game, s.grid, warn=False) for s in runs)
+        by_default = [qg.solve(s.game, s.grid, warn=False) for s in runs]
+        warnings += [text for s in by_default for text in s.warnings]
         row["have a verified equilibrium"] = sum(qg.verify(s).passed for s in by_default)
-    texts = [text for s in runs for text in s.warnings]
-    row["warnings of the limit"] = sum("limit" in text for text in texts)
-    row["other warnings"] = sum("limit" not in text for text in texts)
     rows.append(row)
 qg.Table.from_rows(rows)
 
@@ -246,8 +247,14 @@ qg.Table.from_rows(rows)
 # cautious guess that such a cycle may indicate a game with no symmetric equilibrium is no more than a
 # hint. For some of the wide cycles the default method finds, on the same grid, an equilibrium that
 # passes every check of `verify`. For the others it does not, which does not prove that there is none.
-# The last two columns count the warnings at $h = 1/32$, which concern the last iterate alone.
-#
+# These are the warnings that all those runs gave.
+
+# %%
+kinds = Counter(text.partition(":")[0].partition(" at x")[0] for text in warnings)
+for kind, count in sorted(kinds.items()):
+    print(f"{kind}: {count} times")
+
+# %% [markdown]
 # ## Try it
 #
 # Raise the fixed gain through the fixed cost, which is 100. **Below 100 the game has an equilibrium,**
