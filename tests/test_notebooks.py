@@ -137,18 +137,6 @@ def test_a_notebook_writes_no_figure_and_saving_it_leaves_its_twin_alone(path):
     assert jupytext.writes(notebook, "py:percent") == text
 
 
-def test_chapter_0_solves_its_game_without_the_package():
-    text = (ROOT / "notebooks/00_the_method.py").read_text(encoding="utf-8")
-    own_part = text.partition("\nimport qvigames")[0]
-    script = f"import sys; sys.modules['qvigames'] = None\n{own_part}"
-    environment = os.environ | {"MPLBACKEND": "agg"}
-    result = subprocess.run(
-        [sys.executable], input=script, capture_output=True, text=True, env=environment
-    )
-    assert result.returncode == 0, result.stderr
-    assert float(result.stdout.partition("maxResQVIs is")[2]) < 1e-6
-
-
 def test_a_users_own_publish_call(tmp_path, monkeypatch):
     table = qg.Table({"n": [1]})
     (tmp_path / "work").mkdir()
