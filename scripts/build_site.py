@@ -14,6 +14,7 @@ from nbconvert import HTMLExporter
 from pictures import add_words
 
 ROOT = Path(__file__).resolve().parents[1]
+EXPORTER = HTMLExporter(template_name="basic")
 PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -22,9 +23,22 @@ PAGE = """<!DOCTYPE html>
 <script type="text/x-mathjax-config">MathJax.Hub.Config({{
   tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none",
   "HTML-CSS": {{availableFonts: [], webFont: "STIX-Web", imageFont: null,
-    linebreaks: {{automatic: true}}}}}});</script>
+    linebreaks: {{automatic: true}}}}}});{fit}</script>
 <script src="../mathjax/MathJax.js?config=TeX-AMS-MML_HTMLorMML-full"></script>
 </head><body><nav>{links}</nav><main>{body}</main><nav>{links}</nav></body></html>
+"""
+# An equation that cannot be broken into lines is made smaller. If still too wide, it scrolls.
+FIT_EQUATIONS = """
+function fitEquations() {
+  for (const equation of document.querySelectorAll(".MathJax_Display")) {
+    for (let percent = 100; percent >= 70; percent -= 5) {
+      equation.style.fontSize = percent + "%";
+      if (equation.scrollWidth <= equation.clientWidth) break;
+    }
+  }
+}
+MathJax.Hub.Register.StartupHook("End", fitEquations);
+addEventListener("resize", fitEquations);
 """
 STYLE = """
 body { max-width: 58rem; margin: 1rem auto; padding: 0 1rem; font: 16px/1.55 system-ui, sans-serif }
@@ -62,7 +76,7 @@ def render(source: Path) -> tuple[str, str]:
         notebook = nbformat.read(source, as_version=4)
         add_words(notebook)
         name_undescribed_pictures(notebook)
-    body = HTMLExporter(template_name="basic").from_notebook_node(notebook)[0]
+    body = EXPORTER.from_notebook_node(notebook)[0]
     body = re.sub(r'(href="[^":]*)\.(?:ipynb|md)(?=["#])', r"\1.html", body)
     body = re.sub(r'(<h\d id="|href="[^":#]*#)([^"]*)', lambda m: m[1] + anchor(m[2]), body)
     return notebook.cells[0].source.splitlines()[0].lstrip("# "), body
@@ -82,7 +96,9 @@ def build(site: Path) -> None:
                     links += f'<a href="{sources[j].stem}.html">{label}: {name}</a>'
             page = site / source.relative_to(ROOT).with_suffix(".html")
             page.parent.mkdir(parents=True, exist_ok=True)
-            text = PAGE.format(title=html.escape(title), style=STYLE, links=links, body=body)
+            text = PAGE.format(
+                title=html.escape(title), style=STYLE, fit=FIT_EQUATIONS, links=links, body=body
+            )
             page.write_text(text, encoding="utf-8")
     for image in ROOT.glob("docs/*.png"):
         shutil.copy(image, site / "docs")
