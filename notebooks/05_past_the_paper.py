@@ -61,6 +61,8 @@ figure
 # with $J$ the [payoff](00_the_method.ipynb) of a pair of strategies. One exact best response gives the
 # gap. Some grids have no exact solution, and the method then returns the candidate with the least gap,
 # as `approximate`. The error below is against the closed form, as a share of the largest payoff.
+# With `warn=False` we pass over one warning, here and in the next figure: on the coarsest grid, the
+# limit on impulses binds, so that she stops just short of the mirror node.
 
 # %% publish="5_default_method"
 steps = 2.0 ** -np.arange(11)
@@ -94,6 +96,8 @@ for name in ("hard_ou", "hard_quartic"):
         s = qg.solve(example.game, example.grid, method=method, warn=False)
         strategy = f"threshold {s.threshold:.3f}, target {s.threshold_target:.3f}"
         print(f"{name:13}{method:8}{s.status:12}{strategy}, Nash gap {s.nash_gap:.3f}")
+        for warning in s.warnings:
+            print(f"    {warning}")
 
 # %% [markdown]
 # ## Off the grid
@@ -161,9 +165,10 @@ narrow = qg.solve(idle, qg.Grid.uniform(4, 1 / 64), warn=False)
 narrow
 
 # %% [markdown]
-# The Nash gap is zero, and the answer is wrong: it solves the grid's game. With no grid, `solve` carries
-# the state space on past both ends, by *tails* of ever longer steps. Along them the state moves by the
-# diffusion's own fundamental solutions, the increasing and the decreasing solution of
+# The Nash gap is zero, but the last row warns that the answer is wrong: it solves only the grid's
+# game. With no grid, `solve` carries the state space on past both ends, by *tails* of ever longer
+# steps. Along them the state moves by the diffusion's own fundamental solutions, the increasing and
+# the decreasing solution of
 # $\frac12\sigma^2 u'' + \mu u' = \rho u$. A success is checked afterwards on other tails.
 
 # %%

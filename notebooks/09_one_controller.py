@@ -61,6 +61,8 @@ figure
 # | Penalized | Howard on $Lv + f + K(Mv - v)^+ = 0$, with $K = 10^4\rho$; then a few exact steps. |
 #
 # All start cold. We count linear solves, up to the last that changes $v$ by more than $10^{-8}$.
+# The grid is narrow, to keep the runs short. With `warn=False` we pass over the warning that its upper
+# end moves the payoff there, by less than 0.5%. All four solve the same discrete problem.
 
 # %%
 SOLVERS = {

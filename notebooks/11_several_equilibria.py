@@ -126,6 +126,8 @@ for name in ("cash", "linear", "hard_ou", "parabolic"):
         s = qg.solve(example.game, example.grid, method=method, warn=False)
         row = {"game": name, "method": method, "status": s.status}
         rows.append(row | {"threshold": s.threshold, "Nash gap": round(s.nash_gap, 3)})
+        for warning in s.warnings:
+            print(f"{name}, {method}: {warning}")
 qg.Table.from_rows(rows)
 
 # %% [markdown]
@@ -154,4 +156,4 @@ figure
 # %% [markdown]
 # Three guesses give three answers. In the first two, one player pushes to the edge of the grid and the
 # other gives up. Those are equilibria of the game on this grid only, and the warnings say so.
-# [The manual](../docs/accuracy.md#several-equilibria) gives the search's record on random games.
+# [The manual](../docs/accuracy.md#Several-equilibria) gives the search's record on random games.

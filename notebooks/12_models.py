@@ -139,7 +139,7 @@ low = qg.Player(discount=0.03, running="(4.5 + x)(1 - x)", cost=100, gain=30)
 show(qg.Game(drift=0, volatility=0.25, players=(high, low)), start=0)
 
 # %% [markdown]
-# The catalogue has all of these, and also a [queue, a machine and a symmetric band](../docs/api.md#the-catalogue).
+# The catalogue has all of these, and also a [queue, a machine and a symmetric band](../docs/api.md#The-catalogue).
 #
 # ## Leaving for good
 #

@@ -135,6 +135,18 @@ def test_links_lead_somewhere():
             assert (path.parent / link).exists(), (path, link)
 
 
+def test_links_to_sections_are_spelled_as_jupyterlab_spells_them():
+    # JupyterLab keeps a heading's capitals, and turns each space into a hyphen.
+    for path in SOURCES:
+        for page, anchor in re.findall(r"\]\(([\w./-]*)#([^)]+)\)", path.read_text("utf-8")):
+            text = (path.parent / page if page else path).read_text("utf-8")
+            headings = re.findall(r"^(?:# )?#+ (.*)", text, re.MULTILINE)
+            assert anchor in [h.replace("`", "").replace(" ", "-") for h in headings], (
+                path,
+                anchor,
+            )
+
+
 def test_the_index_leads_to_every_chapter():
     # A chapter that it left out would pass for a reader's own, and go untested.
     numbers = [int(path.stem[:2]) for path in SOURCES if path.stem[0].isdigit()]
