@@ -60,11 +60,8 @@ def describe(figure: Figure) -> str:
     panels = [ax for ax in figure.axes if ax.axison and ax.get_label() != "<colorbar>"]
     sentences = []
     for number, ax in enumerate(panels, 1):
-        name = f"Panel {number} of {len(panels)}" if len(panels) > 1 else "A plot"
+        name = f"Panel {number} of {len(panels)}" if len(panels) > 1 else "The plot"
         sentences.append(name + _panel(ax))
-    for ax in figure.axes:
-        if ax.get_label() == "<colorbar>":
-            sentences.append(f"The colours show {_upright(ax) or plain(ax.get_xlabel())}")
     if entries := _entries(figure.legends):
         sentences.append(f"The legend names {entries}")
     if caption := plain(figure.get_suptitle()):
@@ -75,23 +72,23 @@ def describe(figure: Figure) -> str:
 def _panel(ax: Axes) -> str:
     """What follows a panel's name. A label that it shares with other panels counts as its own."""
     titles = [plain(ax.get_title(side)) for side in ("left", "center", "right")]
-    text = "".join(f", titled “{title}”" for title in titles if title)
+    text = "".join(f" (“{title}”)" for title in titles if title)
     across = _first(other.get_xlabel() for other in [ax, *ax.get_shared_x_axes().get_siblings(ax)])
-    upright = _first(_upright(other) for other in [ax, *ax.get_shared_y_axes().get_siblings(ax)])
+    upright = _first(other.get_ylabel() for other in [ax, *ax.get_shared_y_axes().get_siblings(ax)])
     if upright and ax.get_yscale() == "log":
         upright += " (on a logarithmic scale)"
-    if upright or across:
-        text += f", shows {upright or 'values'}" + (f" against {across}" if across else "")
+    if upright:
+        text += f" shows {upright}" + (f" against {across}" if across else "")
+    elif across:
+        text += f" runs along {across}"
+    ticks = [plain(tick.get_text()) for tick in ax.get_yticklabels()]
+    if rows := [f"“{tick}”" for tick in ticks if re.search("[a-zA-Z]{2}", tick)]:
+        text += f", in the rows {'; '.join(rows)}"
+    for bar in filter(None, (artist.colorbar for artist in (*ax.collections, *ax.images))):
+        text += f", coloured by {_first([bar.ax.get_ylabel(), bar.ax.get_xlabel(), 'value'])}"
     if entries := _entries(filter(None, [ax.get_legend()])):
         text += f", with {entries}"
     return text
-
-
-def _upright(ax: Axes) -> str:
-    """The vertical axis's label, or the names of its rows."""
-    ticks = [plain(tick.get_text()) for tick in ax.get_yticklabels()]
-    rows = [tick for tick in ticks if re.search("[a-zA-Z]{2}", tick)]
-    return plain(ax.get_ylabel()) or "; ".join(rows)
 
 
 def _first(labels: Iterable[str]) -> str:

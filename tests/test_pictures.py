@@ -31,7 +31,13 @@ def test_a_description_has_each_panels_words_and_the_caption():
     right.set(xlabel="cost")
     figure.suptitle(plots.caption(qg.catalogue.game("linear"), ["discount"]))
     assert describe(figure) == (
-        "Panel 1 of 2, titled “cheap”, shows error (on a logarithmic scale) against step h, "
-        "with “Howard”. Panel 2 of 2, shows error (on a logarithmic scale) against cost. "
-        "The colours show gap. Caption: ρ = 0.02."
+        "Panel 1 of 2 (“cheap”) shows error (on a logarithmic scale) against step h, "
+        "with “Howard”. Panel 2 of 2 shows error (on a logarithmic scale) against cost, "
+        "coloured by gap. Caption: ρ = 0.02."
     )
+
+
+def test_a_panel_of_named_rows():
+    figure, (ax,) = plots.panels()
+    ax.set(xlabel="state $x$", yticks=[0, 1], yticklabels=["one bank", "two banks"])
+    assert describe(figure) == "The plot runs along state x, in the rows “one bank”; “two banks”."
