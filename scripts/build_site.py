@@ -23,11 +23,11 @@ PAGE = """<!DOCTYPE html>
 <script type="text/x-mathjax-config">MathJax.Hub.Config({{
   tex2jax: {{inlineMath: [["$", "$"]], processEscapes: true}}, messageStyle: "none",
   "HTML-CSS": {{availableFonts: [], webFont: "STIX-Web", imageFont: null,
-    linebreaks: {{automatic: true}}}}}});{fit}</script>
+    linebreaks: {{automatic: true, width: "120% container"}}}}}});{fit}</script>
 <script src="../mathjax/MathJax.js?config=TeX-AMS-MML_HTMLorMML-full"></script>
 </head><body><nav>{links}</nav><main>{body}</main><nav>{links}</nav></body></html>
 """
-# An equation that cannot be broken into lines is made smaller. If still too wide, it scrolls.
+# An equation that is a little too wide, or cannot be broken, is made smaller. Failing that, it scrolls.
 FIT_EQUATIONS = """
 function fitEquations() {
   for (const equation of document.querySelectorAll(".MathJax_Display")) {
