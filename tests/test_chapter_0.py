@@ -14,6 +14,8 @@ CHAPTER = (ROOT / "notebooks/00_the_method.py").read_text(encoding="utf-8")
 SUCCESS, FAILURE = "This is an equilibrium", "No equilibrium was found"
 CONCAVE = "10 + size + 3 * np.sqrt(size)"
 
+pytestmark = pytest.mark.filterwarnings("ignore::qvigames.GridWarning")  # from the last cell
+
 
 def changed(text, grid="0.05, 5", most_iterations=200, **terms):
     """The chapter with other right-hand sides for the game's terms, the grid or the limit."""
@@ -32,8 +34,6 @@ def run(capsys):
 
     def run(**changes):
         text = changed(CHAPTER, **changes).replace("plt.show()", "")
-        # The last cell's result is only shown, and the tests below solve for themselves.
-        text = text.partition("\nqg.solve(")[0]
         page = {}
         exec(text, page)
         page["printed"] = printed = capsys.readouterr().out
