@@ -9,6 +9,7 @@ import nbformat
 import pytest
 from helpers import ROOT
 from playwright.sync_api import expect
+from run_notebooks import was_saved_as_a_pair
 from test_browser import lab, page  # noqa: F401
 
 PHONE = {"width": 360, "height": 740}
@@ -64,3 +65,16 @@ def test_in_jupyterlab_a_link_reaches_its_section_of_the_manual(page, tmp_path):
         page.locator(".jp-RenderedMarkdown a").click()
         expect(page.get_by_role("heading", name="The catalogue")).to_be_in_viewport()
         expect(page.locator(".jp-MarkdownViewer h1")).not_to_be_in_viewport()
+
+
+@pytest.mark.browser
+def test_jupyterlab_marks_a_pair_that_it_saves_and_leaves_the_text_alone(page, tmp_path):  # noqa: F811
+    stored, text = "notebooks/00_the_method.ipynb", "notebooks/00_the_method.py"
+    with lab(tmp_path) as url:
+        page.goto(f"{url}/lab/tree/{stored}?token=test", timeout=90_000)
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        page.locator(".jp-RenderedMarkdown p").first.click()
+        with page.expect_response(lambda r: r.request.method == "PUT" and stored in r.url):
+            page.keyboard.press("Control+s")
+    assert was_saved_as_a_pair(nbformat.read(tmp_path / stored, as_version=4))
+    assert (tmp_path / text).read_bytes() == (ROOT / text).read_bytes()
