@@ -15,6 +15,7 @@ from pictures import add_words
 
 ROOT = Path(__file__).resolve().parents[1]
 EXPORTER = HTMLExporter(template_name="basic")
+HOME = '<a href="../notebooks/index.html">qvigames</a>'
 PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -82,6 +83,16 @@ def render(source: Path) -> tuple[str, str]:
     return notebook.cells[0].source.splitlines()[0].lstrip("# "), body
 
 
+def write_page(site: Path, source: Path, title: str, links: str, body: str) -> None:
+    """Write the page of `source`, at the same place in the site as it has in the project."""
+    page = site / source.relative_to(ROOT).with_suffix(".html")
+    page.parent.mkdir(parents=True, exist_ok=True)
+    text = PAGE.format(
+        title=html.escape(title), style=STYLE, fit=FIT_EQUATIONS, links=links, body=body
+    )
+    page.write_text(text, encoding="utf-8")
+
+
 def build(site: Path) -> None:
     """Write the site into the folder `site`."""
     linked = [path for path in project_notebooks() if path.stem not in ("index", "app")]
@@ -89,17 +100,17 @@ def build(site: Path) -> None:
     for sources in (chapters, sorted(ROOT.glob("docs/*.md"))):
         pages = [render(source) for source in sources]
         for k, (source, (title, body)) in enumerate(zip(sources, pages, strict=True)):
-            links = '<a href="../notebooks/index.html">qvigames</a>'
+            links = HOME
             for label, j in (("Previous", k - 1), ("Next", k + 1)):
                 if 0 <= j < len(pages):
                     name = html.escape(pages[j][0])
                     links += f'<a href="{sources[j].stem}.html">{label}: {name}</a>'
-            page = site / source.relative_to(ROOT).with_suffix(".html")
-            page.parent.mkdir(parents=True, exist_ok=True)
-            text = PAGE.format(
-                title=html.escape(title), style=STYLE, fit=FIT_EQUATIONS, links=links, body=body
-            )
-            page.write_text(text, encoding="utf-8")
+            write_page(site, source, title, links, body)
+    (site / "figures").mkdir(exist_ok=True)  # the manual links to the figures and tables
+    for table in ROOT.glob("figures/*.md"):
+        write_page(site, table, table.stem, HOME, render(table)[1])
+    for figure in ROOT.glob("figures/*.pdf"):
+        shutil.copy(figure, site / "figures")
     for image in ROOT.glob("docs/*.png"):
         shutil.copy(image, site / "docs")
     shutil.copytree(STATIC_ASSETS_PATH, site / "mathjax", dirs_exist_ok=True)
