@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ..discrete.strategies import runs
 from ..inputs import Floats
+from ..reports import player_label
 from ..search.solution import PlayerSolution, Solution
 from .style import (
     BLUE,
@@ -47,7 +48,8 @@ def equilibria_figure(found: "Equilibria") -> Figure:
         ax.set_prop_cycle(color=[ink(ax), GREEN, PURPLE, ORANGE, SKY], linestyle=DASHES)
         for solution, label in zip(solutions, labels, strict=True):
             ax.plot(x, _known_payoff(solution.players[i], x), label=label)
-        ax.set(xlabel="state $x$", ylabel=f"player {i + 1}'s payoff", xlim=x[[0, -1]])
+        owner = player_label(i + 1, players)
+        ax.set(xlabel="state $x$", ylabel=f"{owner}'s payoff", xlim=x[[0, -1]])
     legend(payoffs[-1], title="equilibrium", loc="center left", bbox_to_anchor=(1, 0.5))
     figure.suptitle(caption(found.game), fontsize=10)
     return figure
