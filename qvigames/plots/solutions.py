@@ -119,7 +119,8 @@ def draw_history(ax: Axes, solution: Solution) -> None:
         ("gap", gap_label(len(solution.players)), GREEN, ":"),
     ):
         values = np.array([getattr(record, name) for record in solution.history])
-        if np.isfinite(values).any():
+        is_misleading = name == "gap" and solution.status.is_infinite  # it is only the grid's
+        if np.isfinite(values).any() and not is_misleading:
             ax.plot(k, _resolved(values, floor), marker + dashes, color=color, label=label)
     ax.set(xlabel="iteration")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
