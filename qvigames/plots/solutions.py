@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from scipy import sparse
 
 from ..continuous.simulation import Simulation, sample_path
-from ..discrete.strategies import runs
+from ..discrete.strategies import Interval, inside, runs
 from ..inputs import Floats, Ints, count
 from ..reports import gap_label
-from ..search.solution import Solution
+from ..search.solution import PlayerSolution, Solution
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, legend, panels
 
 FLOOR = -8  # the power of ten at which the logarithmic axes stop: below it lies rounding noise
 LEVELS = 10  # that are told apart within the floor's own size
 MOST_DRAWN = 50  # regions, borders or jumps: a failure may have thousands
+WIDER_NODES = 401  # across an axis that is wider than the grid
 PATH_STEPS = 250  # enough for a handful of pushes
 
 
@@ -60,14 +62,24 @@ def gallery(solutions: Iterable[Solution]) -> Figure:
     return figure
 
 
-def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
-    """Player 1's payoff, red in her region; or `both` payoffs. The regions are shaded."""
-    x, players = solution.x, solution.players
+def draw_payoff(
+    ax: Axes, solution: Solution, both: bool = False, span: Interval | None = None
+) -> None:
+    """Player 1's payoff, red in her region; or `both` payoffs. The regions are shaded.
+
+    The axis has the states of `span`, by default those of the grid. Beyond the grid, the payoffs
+    are drawn as far as they are known.
+    """
+    span = span or (solution.x[0], solution.x[-1])
+    players = [_widened(player, span) for player in solution.players]
+    x = players[0].x
     for i, player in enumerate(players):
         for start, stop in runs(player.intervenes)[:MOST_DRAWN]:
             ax.axvspan(x[start], x[stop - 1], color=PLAYER_COLORS[i], alpha=0.09, linewidth=0)
     for i, player in enumerate(players if both else players[:1]):
-        jumps = players[1 - i].switches() if len(players) == 2 else np.empty((0, 2), dtype=int)
+        jumps = np.empty((0, 2), dtype=int)
+        if len(players) == 2:
+            jumps = np.searchsorted(x, solution.x[solution.players[1 - i].switches()])
         style = (
             {"color": PLAYER_COLORS[i], "label": f"player {i + 1}"} if both else {"color": ink(ax)}
         )
@@ -78,9 +90,22 @@ def draw_payoff(ax: Axes, solution: Solution, both: bool = False) -> None:
         for end in np.flatnonzero(np.isin(x, player.exits)):  # it may jump there, behind the frame
             ax.plot(x[end], player.payoff[end], "o", color=style["color"], ms=4, clip_on=False)
     _hatch_unchecked(ax, solution)
-    ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=x[[0, -1]])
+    ax.set(xlabel="state $x$", ylabel="payoff $v(x)$", xlim=span)
     if ax.get_legend_handles_labels()[1]:
         legend(ax, loc="lower center" if both else "best")
+
+
+def _widened(player: PlayerSolution, span: Interval) -> PlayerSolution:
+    """Her solution with more nodes, out to the ends of `span`, wherever her payoff is known."""
+    whole = player.extended()
+    more = np.linspace(*span, WIDER_NODES)
+    more = more[~inside(more, player.x) & inside(more, whole.x) & player.knows(more)]
+    if not more.size:
+        return player
+    target = np.interp(more, whole.x, whole.target)
+    acts = np.interp(more, whole.x, whole.intervenes) > 1 / 2
+    added = [more, player.payoff_at(more), np.where(acts, target, more)]
+    return replace(player, tails=np.array(added)).extended()
 
 
 def draw_targets(ax: Axes, solution: Solution) -> None:
