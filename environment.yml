@@ -15,9 +15,9 @@ dependencies:
   - jupyterlab>=4.2
   - jupytext>=1.16
   - jupyter-server-mathjax>=0.2
-  - nbconvert>=7.16
+  - nbconvert>=7.16.5
   - pandas>=2.1
-  - voila>=0.5
+  - voila>=0.5.9
   - distributed>=2024.5
   - hatchling>=1.27
   - hypothesis>=6.100
