@@ -33,7 +33,7 @@ lab: $(READY)  ## rooted here, so that the notebooks' links reach the manual
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/index.ipynb $(if $(filter 0,$(shell id -u)),--allow-root)
 
 app: $(READY)  ## the explorer alone, on localhost
-	$(BIN)/voila notebooks/app.ipynb --Voila.ip=127.0.0.1 --port=$(PORT)
+	$(BIN)/python scripts/serve_app.py --port=$(PORT)
 
 html: $(READY)  ## a static site in site/
 	$(BIN)/python scripts/build_site.py
