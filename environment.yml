@@ -9,6 +9,7 @@ dependencies:
   - scipy>=1.12
   - matplotlib>=3.8
   - ipywidgets>=7.7
+  - anywidget>=0.9.13
   - joblib>=1.4
   - tqdm>=4.66
   - ipykernel>=6.29

@@ -46,14 +46,14 @@ def abort(route):
 @contextlib.contextmanager
 def server(folder, *command):
     """Run a Jupyter server on a copy of the pages, on a free local port, with its own settings."""
-    for name in ("notebooks", "docs"):
+    for name in ("notebooks", "docs", "scripts"):
         shutil.copytree(ROOT / name, folder / name, dirs_exist_ok=True)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     own = ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")
     environment = os.environ | {name: str(folder / f".{name}") for name in own}
-    arguments = [sys.executable, "-m", *command, "--no-browser", f"--port={port}"]
+    arguments = [sys.executable, *command, "--no-browser", f"--port={port}"]
     with subprocess.Popen(arguments, cwd=folder, env=environment) as process:
         try:
             for _ in range(300):
@@ -77,7 +77,7 @@ def lab(folder):
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.append("--allow-root")
-    return server(folder, "jupyterlab", *shlex.split(recipe), *options)
+    return server(folder, "-m", "jupyterlab", *shlex.split(recipe), *options)
 
 
 def screenshot(page, name):
@@ -104,7 +104,7 @@ def download(page, text):
 
 def upload(page, content):
     with page.expect_file_chooser() as event:
-        page.get_by_label("Open a result").click()
+        button(page, "Open a result").click()
     event.value.set_files({"name": "mine.npz", "mimeType": "", "buffer": content})
 
 
@@ -118,8 +118,27 @@ def sign(page):
     return page.wait_for_function(shown, arg=frame).json_value()
 
 
-def voila(folder):
-    return server(folder, "voila", "notebooks/app.ipynb", "--Voila.ip=127.0.0.1")
+def voila(folder, *options):
+    """Voilà as `make app` starts it."""
+    script = re.search(r"\napp:.*\n.*python (\S+)", (ROOT / "Makefile").read_text())[1]
+    return server(folder, script, *options)
+
+
+def kernel_id(page):
+    return json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
+
+
+def wait_until_gone(page, kernel):
+    """Wait for the server to forget the kernel at this address."""
+    for _ in range(300):
+        if page.request.get(kernel).status == 404:
+            return
+        time.sleep(0.2)
+    pytest.fail("the kernel is still running")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name)
 
 
 def test_the_explorer_in_voila(page, tmp_path):
@@ -176,7 +195,7 @@ def test_the_explorer_in_voila(page, tmp_path):
         group.select_option(label="The paper's games")
         expect(snippet).to_contain_text(typed)
 
-        page.get_by_role("button", name="Undo my changes").click()
+        button(page, "Reset").click()
         expect(status).to_contain_text("-2.823795")
         outcomes = {
             bytes(11_000_000): "larger than the 7 MB",
@@ -194,18 +213,78 @@ def test_the_explorer_in_voila(page, tmp_path):
         screenshot(page, "voila_steps")
 
 
+def test_a_reload_stops_the_kernel_and_loses_no_typing(page, tmp_path):
+    snippet = page.locator("details pre")
+    with voila(tmp_path) as url:
+        page.goto(url, timeout=90_000)
+        enter(page.get_by_label("running payoff f(x)", exact=True), "x + 7")
+        expect(snippet).to_contain_text("x + 7")
+        for name, text in (("Reset", "x + 3"), ("Undo", "x + 7"), ("Redo", "x + 3")):
+            button(page, name).click()
+            expect(snippet).to_contain_text(text)
+
+        kernel = f"{url}/api/kernels/{kernel_id(page)}"
+        assert page.request.get(kernel).ok
+        # A request with no token is still refused.
+        assert page.request.post(f"{url}/voila/api/shutdown/{kernel_id(page)}").status == 403
+        page.reload(timeout=90_000)
+        wait_until_gone(page, kernel)
+
+        expect(page.get_by_text("What you typed earlier")).to_be_visible()
+        screenshot(page, "voila_reloaded")
+        page.get_by_label("group", exact=True).select_option(label="Your own")
+        expect(snippet).to_contain_text("My game")
+        page.get_by_label("game", exact=True).select_option(index=1)
+        expect(snippet).to_contain_text("x + 7")
+
+
+def test_a_kernel_whose_page_has_vanished_is_culled(page, tmp_path):
+    soon = (f"--MappingKernelManager.cull_{name}=5" for name in ("idle_timeout", "interval"))
+    with voila(tmp_path, *soon) as url:
+        text = page.request.get(url, timeout=90_000).text()  # no script runs, so none says goodbye
+        kernel = f"{url}/api/kernels/" + re.search(r'"kernelId": "(.*?)"', text)[1]
+        assert page.request.get(kernel).ok
+        wait_until_gone(page, kernel)
+
+
+def test_the_keyboard_reaches_the_folds_and_a_slider_can_be_removed(page, tmp_path):
+    snippet = page.locator("details pre")
+    with voila(tmp_path) as url:
+        page.goto(url, timeout=90_000)
+        page.get_by_label("gain g(x, d)", exact=True).focus()
+        for title, key, inside in (("Ends", "Enter", "lower end"), ("Grid", "Space", "method")):
+            box = page.get_by_label(inside, exact=True)
+            page.keyboard.press("Tab")
+            expect(button(page, title)).to_be_focused()
+            for shown in (True, False):
+                page.keyboard.press(key)
+                expect(box).to_be_visible(visible=shown)
+
+        button(page, "Ends").click()
+        page.get_by_label("lower end", exact=True).select_option("absorbing")
+        expect(snippet).to_contain_text("upper=qg.Absorbing")
+        expect(page.locator(".qg-stale")).to_have_count(0)
+        screenshot(page, "voila_ends")
+
+        enter(page.get_by_label("gain g(x, d)", exact=True), "g1 d")
+        page.locator(".qg-unused").get_by_title("Remove this slider").click()
+        expect(snippet).not_to_contain_text("g0")
+        expect(page.locator(".qg-parameter")).to_have_count(5)
+
+
 def test_a_phone_and_a_kernel_that_is_gone(page, tmp_path):
     page.set_viewport_size({"width": 390, "height": 740})
     picture = page.locator("img.widget-image")
     with voila(tmp_path) as url:
         page.goto(url, timeout=90_000)
-        expect(page.locator(".qg-story")).to_contain_text("Two players pay to push")
+        expect(page.locator(".qg-story")).to_contain_text("Two players share one state")
         expect(parameter(page, "c0")[0]).to_be_in_viewport()
         screenshot(page, "phone")
         page.get_by_label("gain g(x, d)", exact=True).scroll_into_view_if_needed()
         expect(picture).to_be_in_viewport(ratio=0.99)
         assert page.locator(".qg-page").evaluate("page => page.scrollWidth <= page.clientWidth")
-        expect(page.locator(".qg-ping input")).to_have_value("")
+        page.get_by_label("gain g(x, d)", exact=True).click()
+        expect(page.locator(".qg-unanswered")).to_have_count(0)
     parameter(page, "c0")[0].press("ArrowRight")
     assert "The kernel does not answer" in sign(page)
     screenshot(page, "phone_no_kernel")
@@ -271,6 +350,8 @@ def test_jupyterlab(page, tmp_path):
         values = "'rho': 0.0375, 'c0': 123.4, 'c1': 15.0, 'g0': 2.0"
         expect(page.locator("details pre")).to_contain_text(values)
         assert b"'g0': 2.0" in download(page, "snippet")
+        upload(page, download(page, "result"))
+        expect(page.get_by_label("game", exact=True)).to_have_value("mine.npz")
         page.locator(".qg-story").scroll_into_view_if_needed()
         screenshot(page, "lab")
 

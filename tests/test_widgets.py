@@ -2,19 +2,19 @@
 
 import base64
 import io
-import re
 import threading
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from explorer_helpers import downloads, open_game, refined_threshold, set_value, type_in, upload
 from helpers import linear
 from ipywidgets.widgets import widget as widget_module
 from pytest import approx
 
 import qvigames as qg
-from qvigames.explorer import live, page, problems
+from qvigames.explorer import live, page, problems, sheets
 from qvigames.explorer.fields import draft_of, meanings, read
 from qvigames.explorer.form import Parameter
 from qvigames.explorer.problems import Answer, Problem
@@ -40,33 +40,6 @@ def explorer():
 def shared():
     """An explorer for tests that leave it as they found it."""
     return qg.explore(grid=COARSE)
-
-
-def type_in(explorer, box, text):
-    """Type in a box, and return the error that is then shown under it."""
-    form = explorer.form
-    form.boxes[box].value = text
-    return form.error.value if form.error in form.rows[box].children else ""
-
-
-def set_value(explorer, name, value):
-    explorer.form.parameters[name].box.value = str(value)
-
-
-def open_game(explorer, group, key):
-    explorer.group.value = group
-    explorer.menu.value = key
-
-
-def upload(explorer, name, content, size=None):
-    """Send a file as live.js does, and return the page's refusal."""
-    explorer.upload.value = f"{name}/{size or len(content)}/{base64.b64encode(content).decode()}"
-    return explorer.notice.value
-
-
-def refined_threshold(explorer):
-    refined = explorer.status.value.partition("Refined")[2]
-    return float(re.search(r"-\d\.\d+", refined)[0])
 
 
 def rerun(explorer, **names):
@@ -95,16 +68,6 @@ def retype(explorer):
     """Add a space to a formula, so that the whole game is read from the form."""
     assert type_in(explorer, "drift", explorer.form.boxes["drift"].value + " ") == ""
     assert not explorer.refusal
-
-
-def downloads(explorer):
-    """Click every download, and return the files that the browser is sent, by suffix."""
-    sent = []
-    explorer.outbox.observe(lambda change: sent.append(change.new), "value")
-    for button in explorer.downloads.values():
-        button.click()
-    links = re.findall(r'download="solution(.*?)".*?base64,(.*?)"', "".join(sent))
-    return {suffix: base64.b64decode(content) for suffix, content in links}
 
 
 def test_a_slider_redraws_and_leaks_nothing(explorer):
@@ -178,7 +141,7 @@ def test_a_bad_entry_keeps_the_last_good_picture(shared, box, text, message):
     assert message in type_in(explorer, box, text)
     assert explorer.image.value == picture and explorer.solution is solution
     assert type_in(explorer, box, good) == "" and "equilibrium" in explorer.story.value
-    explorer.undo.click()
+    explorer.reset.click()
 
 
 @pytest.mark.parametrize("box", ["running", "cost", "gain", "volatility", "discount"])
@@ -188,7 +151,7 @@ def test_a_huge_parameter_is_answered_or_refused(shared, box):
     explorer.form.offer.click()
     set_value(explorer, "k", 1e308)
     assert "Not applied" in explorer.story.value or explorer.game.parameters["k"] == 1e308
-    explorer.undo.click()
+    explorer.reset.click()
     assert explorer.solution.success and not explorer.refusal
 
 
@@ -268,7 +231,7 @@ def test_sliders_are_labelled_by_their_part_in_the_game():
 
 
 def test_the_groups_hold_every_game_once_and_a_blank_one():
-    listed = " ".join(page.GROUPS.values()).split()
+    listed = " ".join(sheets.GROUPS.values()).split()
     assert len(set(listed)) == len(listed)
     assert {*listed, *page.STORIES} <= qg.catalogue.EXAMPLES.keys()
     explorer = qg.explore(grid=COARSE)
@@ -287,7 +250,7 @@ def test_the_opening_sentence_follows_the_game():
     set_value(explorer, "c0", 2)
     assert explorer.story.value.startswith("A manager pays to clear a queue")
     type_in(explorer, "running", "-(x - 0.5)^2")
-    assert "One controller can push the state down, and wants it near 0.5." in explorer.story.value
+    assert explorer.story.value.startswith("One controller can push the state down.<br>")
     assert explorer.solution.name == "A queue that is cleared, changed"
 
 
@@ -441,7 +404,7 @@ def test_the_automatic_grid_keeps_up_with_the_sliders():
     set_value(explorer, "c0", 300)
     exact = qg.closed_forms.linear_game(c0=300)
     assert refined_threshold(explorer) == approx(exact.threshold)
-    assert explorer.form.boxes["nodes"].value.startswith(f"{len(explorer.solution.grid)}, ")
+    assert explorer.form.boxes["nodes"].value == ""
 
 
 def test_switching_games_keeps_what_was_typed(explorer):
@@ -455,7 +418,7 @@ def test_switching_games_keeps_what_was_typed(explorer):
     assert explorer.game.parameters["c0"] == 77 and len(explorer.image.value) == approx(
         len(picture), rel=0.01
     )
-    explorer.undo.click()
+    explorer.reset.click()
     assert explorer.game.parameters["c0"] == 100 and explorer.form.error.value == ""
 
 
@@ -536,9 +499,9 @@ def test_the_downloads_are_what_is_on_show(explorer):
 
 def test_a_refused_upload_says_why_and_the_next_one_opens(explorer):
     content = downloads(explorer)[".npz"]
-    assert "larger than the 7 MB" in upload(explorer, "large.npz", b"", size=11_000_000)
+    assert "larger than the 7 MB" in upload(explorer, "large.npz")
     assert "&lt;i&gt;" in upload(explorer, "<i>.npz", b"text")
-    explorer.undo.click()
+    explorer.reset.click()
     assert explorer.notice.value == ""
     for _ in range(2):
         assert upload(explorer, "mine.npz", content) == ""

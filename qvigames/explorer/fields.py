@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import NamedTuple, cast
@@ -25,7 +25,7 @@ STATE, IMPULSE = ("x",), ("x", "d")
 AS_GIVEN = "(as given)"  # stands for what no text can state, such as a Python function
 REFUSALS = (TypeError, ValueError, ArithmeticError)  # what a user's entries can cause
 SLIDER = "slider "  # before a parameter's name, it makes a key that no field has
-CHOSEN_GRIDS = ("automatic", "as given")  # which the box of the nodes shows, and does not set
+CHOSEN_GRIDS = ("automatic", "as given")  # which the box of the nodes does not set
 
 
 class Field(NamedTuple):
@@ -93,7 +93,7 @@ FIELDS = {
     },
     **{key: row._replace(section=LIMITS) for side in SIDES for key, row in _end_fields(side).items()},
     "grid": Field("grid", choices=(*CHOSEN_GRIDS, "even", "geometric"), section=METHOD),
-    "nodes": Field("nodes, from, to", section=METHOD),
+    "nodes": Field("nodes, from, to", hint="no fixed grid; or 513, -4, 4", section=METHOD),
     "method": Field("method", choices=("default", "paper", "relaxation"), default="default", section=METHOD),
     "options": Field("options of solve", hint="inner=howard, max_iter=50", section=METHOD),
 }  # fmt: skip
@@ -273,7 +273,9 @@ def _value(draft: Draft, key: str, parameters: dict[str, float]) -> object:
         return text
     if row.hint and not text:
         return None
-    if text == AS_GIVEN and key in draft.held:
+    if text == AS_GIVEN:
+        if key not in draft.held:
+            raise ValueError("this page does not have the function that was given; type a formula")
         return draft.held[key]
     if row.holds == "formula":
         return Formula(text, row.variables, parameters)
@@ -352,6 +354,29 @@ def with_second_player(draft: Draft) -> Draft:
     texts = {f"{key} 2": source.texts[key + suffix] for key in PLAYER}
     held = {f"{key} 2": source.held.get(key + suffix) for key in PLAYER}
     return Draft(draft.texts | texts, draft.sliders, draft.held | held)
+
+
+def with_ends(draft: Draft, side: str, places: Sequence[str]) -> Draft:
+    """Complete the ends after a change to the one on this `side`.
+
+    An end with no position takes its own of the two `places`. In a symmetric game, the other end
+    becomes the mirror image of this one.
+    """
+    texts = dict(draft.texts)
+    if draft.uses(side) and not texts[side].strip():
+        texts[side] = places[SIDES.index(side)]
+    if texts["kind"] == SYMMETRIC:
+        other = SIDES[1 - SIDES.index(side)]
+        texts[f"{other} kind"] = texts[f"{side} kind"]
+        with suppress(*REFUSALS):  # reading the form reports a mistake
+            parameters = {name: read_number(text) for name, text in draft.sliders.items()}
+            center = read_number(texts["center"], parameters)
+            position = Formula(texts[side], (), parameters)
+            if position.names & parameters.keys():
+                texts[other] = f"{number_text(2 * center) + ' ' if center else ''}-({texts[side]})"
+            else:
+                texts[other] = f"{2 * center - float(position()):.15g}"
+    return replace(draft, texts=texts)
 
 
 def meanings(draft: Draft) -> dict[str, str]:

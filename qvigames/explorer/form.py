@@ -1,10 +1,12 @@
 """The explorer's form: the sliders, boxes and menus that show a `Draft`."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from typing import cast
 
 import ipywidgets as widgets
 
@@ -18,15 +20,20 @@ from .fields import (
     GAME,
     LIMITS,
     METHOD,
+    SIDES,
     SLIDER,
     Draft,
     Mistake,
     meanings,
     read_number,
+    with_ends,
     with_second_player,
 )
 from .live import Live, classed, problem_html, show
+from .problems import Answer, plain_grid
+from .wording import in_page_words
 
+END_DIGITS = 2  # of the span of the states, to which a new end is rounded
 REACH = 3  # a slider goes to this multiple of its first value
 TITLES = {key: example.game.name for key, example in EXAMPLES.items()}
 HELP = f"""
@@ -43,7 +50,7 @@ The manual has more, in docs/formulas.md.</details>"""
 
 
 class Parameter(widgets.HBox):
-    """A slider, and the `box` whose text is the parameter's value.
+    """A slider, the `box` whose text is the parameter's value, and a button to `remove` them.
 
     A browser rounds a slider's value to its step, and clamps it to its range. So the slider holds
     only a position, in units of a power of ten, and the text is exact until the user moves it.
@@ -52,8 +59,9 @@ class Parameter(widgets.HBox):
     def __init__(self) -> None:
         self.slider = widgets.IntSlider(readout=False)
         self.box = widgets.Text(continuous_update=False)
+        self.remove = widgets.Button(description="×", tooltip="Remove this slider")
         self.exponent = 0
-        super().__init__([self.slider, self.box], _dom_classes=["qg-parameter"])
+        super().__init__([self.slider, self.box, self.remove], _dom_classes=["qg-parameter"])
 
     def follow_slider(self) -> None:
         """Write the slider's value in the box."""
@@ -74,6 +82,21 @@ class Parameter(widgets.HBox):
             self.slider.value = round(value.scaleb(-self.exponent))
 
 
+class Fold(widgets.VBox):
+    """Rows under a `button` that shows or hides them. No key reaches the title of an Accordion."""
+
+    def __init__(self, title: str, rows: widgets.VBox) -> None:
+        self.button = classed(widgets.ToggleButton(description=title), "fold")
+        self.rows = rows
+        self.button.observe(self._follow_button, "value")
+        self._follow_button()
+        super().__init__([self.button, rows])
+
+    def _follow_button(self, _: object = None) -> None:
+        self.button.icon = "caret-down" if self.button.value else "caret-right"
+        show(self.rows, self.button.value)
+
+
 class Form(widgets.VBox):
     """The inputs for every kind of game. A row that the game does not use is hidden, with its text.
 
@@ -82,7 +105,7 @@ class Form(widgets.VBox):
     page : Live
         The widget that runs the callbacks.
     changed : callable
-        Gets the key of each box that the user changes.
+        Gets the key of each box that the user changes, and whether a slider was dragged.
 
     Attributes
     ----------
@@ -92,7 +115,7 @@ class Form(widgets.VBox):
         By name. Those of other games are kept for when they come back.
     """
 
-    def __init__(self, page: Live, changed: Callable[[str], None]) -> None:
+    def __init__(self, page: Live, changed: Callable[[str, bool], None]) -> None:
         self.page = page
         self.changed = changed
         self.boxes: dict[str, widgets.Widget] = {}
@@ -101,7 +124,6 @@ class Form(widgets.VBox):
         self.error = widgets.HTML()
         self.offer = page.on(widgets.Button(), self._add_slider)
         self._unknown = ""  # the name for which a slider is offered
-        self._spacing = "even"  # of the grid in use
         sections = {title: widgets.VBox() for title in (GAME, LIMITS, METHOD)}
         for key, field in FIELDS.items():
             if field.choices:
@@ -112,11 +134,11 @@ class Form(widgets.VBox):
             self.boxes[key] = page.on(box, partial(self._edited, key))
             self.rows[key] = widgets.VBox([box])
             sections[field.section].children += (self.rows[key],)
-        self.folds = widgets.Accordion([sections[LIMITS], sections[METHOD]])
-        self.folds.set_title(0, LIMITS)
-        self.folds.set_title(1, METHOD)
+        self.folds = {title: Fold(title, sections[title]) for title in (LIMITS, METHOD)}
         self.slider_rows = widgets.VBox()
-        super().__init__([self.slider_rows, widgets.HTML(HELP), sections[GAME], self.folds])
+        super().__init__(
+            [self.slider_rows, widgets.HTML(HELP), sections[GAME], *self.folds.values()]
+        )
 
     def draft(self) -> Draft:
         """What the form holds now."""
@@ -126,9 +148,20 @@ class Form(widgets.VBox):
         sliders = {name: self.parameters[name].box.value for name in self._loaded.sliders}
         return Draft(texts, sliders, self._loaded.held)
 
+    def typed(self) -> Draft:
+        """The same, with a grid "as given" stated by its size and its ends."""
+        draft = self.draft()
+        if draft.texts["grid"] != "as given":
+            return draft
+        return replace(draft, texts=draft.texts | _grid_texts(cast(Grid, draft.held["grid"])))
+
     def load(self, draft: Draft) -> None:
         """Show another draft."""
         self._loaded = draft
+        grids = [
+            name for name in FIELDS["grid"].choices if name != "as given" or draft.held["grid"]
+        ]
+        self.boxes["grid"].options = grids
         for key, text in draft.texts.items():
             self.boxes[key].value = text
             show(self.rows[key], draft.uses(key))
@@ -141,54 +174,89 @@ class Form(widgets.VBox):
                 scale = max(scale, abs(read_number(text)))
         self.slider_rows.children = [self.rows[SLIDER + name] for name in draft.sliders]
 
-    def describe(self, draft: Draft, grid: Grid) -> None:
-        """Label the sliders by their part in a good `draft`, and show the grid that it got."""
+    def describe(self, draft: Draft, answer: Answer) -> None:
+        """Label the sliders by their part in a good `draft`, and note its `answer`."""
+        self._answer = answer
         words = meanings(draft)
         for name in self._loaded.sliders:
             self.parameters[name].slider.description = f"{words.get(name, 'unused')}, {name}"
             classed(self.parameters[name], "unused", name not in words)
-        self._spacing = "geometric" if grid.is_geometric else "even"
         if self.boxes["grid"].value in CHOSEN_GRIDS:
-            self.boxes["nodes"].value = f"{len(grid)}, {grid.nodes[0]:.12g}, {grid.nodes[-1]:.12g}"
+            self.boxes["nodes"].value = self.typed().texts["nodes"]
 
     def complain(self, error: BaseException | None, source: str) -> None:
         """Show an error, if any, under its own box, or else under `source`, the last changed."""
         culprit = error.key if isinstance(error, Mistake) else source
         self._unknown = getattr(error, "unknown", None) or ""
-        self.error.value = problem_html(error) if error else ""
+        self.error.value = problem_html(in_page_words(error)) if error else ""
         self.offer.description = f"Add a slider for {self._unknown}"
         show(self.offer, self._unknown)
         for key, row in self.rows.items():
             extras = (self.offer, self.error) if error and key == culprit else ()
             row.children = (row.children[0], *extras)
+        if error and culprit in FIELDS and (fold := self.folds.get(FIELDS[culprit].section)):
+            fold.button.value = True
 
     def _new_parameter(self, name: str) -> Parameter:
         parameter = self.parameters[name] = Parameter()
         key = SLIDER + name
         self.rows[key] = widgets.VBox([parameter])
 
-        def after(follow: Callable[[], None]) -> None:
+        def after(follow: Callable[[], None], is_dragged: bool) -> None:
             follow()
-            self.changed(key)
+            self.changed(key, is_dragged)
 
-        self.page.on(parameter.slider, partial(after, parameter.follow_slider))
-        self.page.on(parameter.box, partial(after, parameter.follow_box))
+        self.page.on(parameter.slider, partial(after, parameter.follow_slider, True))
+        self.page.on(parameter.box, partial(after, parameter.follow_box, False))
+        self.page.on(parameter.remove, partial(self._remove_slider, name))
         return parameter
 
     def _edited(self, key: str) -> None:
-        if key == "nodes" and self.boxes["grid"].value in CHOSEN_GRIDS:
-            self.boxes["grid"].value = self._spacing
+        if key in ("grid", "nodes"):
+            self._complete_grid(key)
         # Other formulas make another game, which must not pass for the catalogue's.
         name = self.boxes["name"]
         if key != "name" and FIELDS[key].section != METHOD and name.value in TITLES.values():
             name.value += ", changed"
-        if FIELDS[key].choices and key != "grid":  # a menu may call for other rows
+        if (side := key.removesuffix(" kind")) in SIDES:
+            self.load(with_ends(self.draft(), side, self._places_for_ends()))
+        elif FIELDS[key].choices and key != "grid":  # a menu may call for other rows
             self.load(with_second_player(self.draft()))
-        self.changed(key)
+        self.changed(key, False)
+
+    def _complete_grid(self, edited: str) -> None:
+        """Keep the menu of grids and the box of the nodes in step, after one was `edited`."""
+        grid, nodes = self.boxes["grid"], self.boxes["nodes"]
+        likely = _grid_texts(self._answer.problem.grid or plain_grid(self._answer.solution))
+        if edited == "grid":
+            nodes.value = nodes.value or likely["nodes"]
+        elif not nodes.value.strip():
+            grid.value = "automatic"
+        elif grid.value in CHOSEN_GRIDS:
+            grid.value = likely["grid"] if self._answer.problem.grid else "even"
+
+    def _places_for_ends(self) -> list[str]:
+        """The ends of the fixed grid, or else round states near those of the last solution."""
+        ends = self._answer.solution.x[[0, -1]]
+        if self._answer.problem.grid is None:
+            ends = ends.round(END_DIGITS - math.ceil(math.log10(ends[1] - ends[0])))
+        return [number_text(end) for end in (ends + 0.0).tolist()]
 
     def _add_slider(self) -> None:
         name = self._unknown
         if name:  # a second click finds none
             draft = self.draft()
             self.load(replace(draft, sliders=draft.sliders | {name: "1"}))
-            self.changed(SLIDER + name)
+            self.changed(SLIDER + name, False)
+
+    def _remove_slider(self, name: str) -> None:
+        draft = self.draft()
+        sliders = {other: text for other, text in draft.sliders.items() if other != name}
+        self.load(replace(draft, sliders=sliders))
+        self.changed(SLIDER + name, False)
+
+
+def _grid_texts(grid: Grid) -> dict[str, str]:
+    """The texts that state a grid of the same size, ends and spacing."""
+    nodes = f"{len(grid)}, {grid.nodes[0]:.12g}, {grid.nodes[-1]:.12g}"
+    return {"grid": "geometric" if grid.is_geometric else "even", "nodes": nodes}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import ipywidgets as widgets
+from anywidget import AnyWidget
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,7 +20,6 @@ NEEDS_KERNEL = "An interactive figure: run the notebook to use it."
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 PANEL_NAMES = "abcdef"
 STYLE = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
-SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 # A kernel may run a cell on one thread and a callback on another. There is one lock for all
 # widgets, since matplotlib cannot draw two figures at once.
 LOCK = threading.RLock()
@@ -43,16 +43,6 @@ def problem_html(error: object) -> str:
     reason, _, pointer = html.escape(str(error)).partition("\n")
     pointer = f"<pre>{pointer}</pre>" if pointer else ""
     return f'<div role="alert" class="qg-problem">{reason}{pointer}</div>'
-
-
-def running(script: str) -> str:
-    """HTML that runs a script of ours. A widget ignores <script>, but not an image's failure."""
-    return f'<img hidden src="" onerror="{html.escape(script)}">'
-
-
-def mailbox(name: str) -> widgets.Text:
-    """An unseen box, through which live.js writes to the kernel."""
-    return widgets.Text(_dom_classes=[f"qg-{name}", "qg-unseen"])
 
 
 def png(figure: Figure) -> bytes:
@@ -91,6 +81,16 @@ class Canvas(Figure):
         return self.panels
 
 
+class Heartbeat(AnyWidget):
+    """An unseen widget that answers the browser, which can thus tell that the kernel is alive."""
+
+    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.on_msg(lambda *_: self.send({}))
+
+
 class Live(widgets.VBox):
     """A widget around an `image`, which a reader with no kernel sees in its place.
 
@@ -105,13 +105,9 @@ class Live(widgets.VBox):
         # Swapping an image's bytes does not flicker, as redrawing an Output does.
         self.image = classed(widgets.Image(), "picture")
         self.frame = classed(widgets.VBox([self.image]), "frame")
-        self.ping = mailbox("ping")
-        self.ping.observe(lambda _: setattr(self.ping, "value", ""), "value")
-        assets = widgets.HTML(f"<style>{STYLE}</style>{running(SCRIPT)}")
-        super().__init__(
-            [classed(assets, "unseen"), self.ping],
-            _dom_classes=["qg", "tex2jax_ignore", "mathjax_ignore"],
-        )
+        style = widgets.HTML(f"<style>{STYLE}</style>")
+        unseen = classed(widgets.Box([style, Heartbeat()]), "unseen")
+        super().__init__([unseen], _dom_classes=["qg", "tex2jax_ignore", "mathjax_ignore"])
 
     def on(self, control: widgets.Widget, action: Action) -> widgets.Widget:
         """Call `action` whenever the user changes or clicks `control`, which is returned."""

@@ -1,11 +1,10 @@
 """The explorer: type a game, drag sliders, keep the result."""
 
-import base64
 import html
 import io
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import IO
@@ -18,35 +17,24 @@ from numpy.typing import ArrayLike
 
 from ..files.archive import load, to_bytes
 from ..files.atomic import atomic
-from ..model import catalogue
-from ..model.games import AnyGame, SymmetricGame
+from ..model.games import AnyGame
 from ..model.grids import Grid, as_grid
 from ..plots.style import TRUE_TYPE, caption
 from ..search.solution import Solution
 from ..studies.equilibria import equilibria
 from ..studies.responses import response_map
 from . import problems, views
-from .fields import REFUSALS, SLIDER, Draft, draft_of, read
+from .browser import Browser, TypedGame
+from .fields import LIMITS, REFUSALS, SLIDER
 from .form import TITLES, Form
-from .live import LOCK, Live, classed, mailbox, png, problem_html, running, show
+from .live import LOCK, Live, classed, png, problem_html, show
 from .problems import Answer, Problem
+from .sheets import BLANK, GROUPS, YOURS, Sheet, group_of
 from .snippets import snippet
 from .views import BOTH, DETAILS, EQUILIBRIA, RESPONSES, SOLUTION, STEPS
+from .wording import headline, in_page_words, story
 
-YOURS, BLANK, NO_EQUILIBRIUM = "Your own", "A blank game", "No equilibrium"
-# The menu. A game of the catalogue that is not listed joins the last group.
-GROUPS = {
-    "The paper's games": "linear cash",
-    "Applications": "exchange_rate pollution band dividends queue stock forest machine",
-    "One controller": "controller symmetric_band",
-    "Unequal players": "quadratic_duel cubic_duel parabolic",
-    "Several equilibria": "double_well mirror_pair",
-    NO_EQUILIBRIUM: "free no_fixed_cost gain_equals_cost gain_above_cost attrition",
-    "Unusual strategies": "chained forcing no_forcing root_cost",
-    "Hard for Algorithm 1": "stagnation cured spike hard_ou hard_quartic",
-    "More symmetric games": "",
-}
-# Where the state and the players have names. For other games `views.story` finds the words.
+# Where the state and the players have names. For other games `story` finds the words.
 STORIES = {
     "exchange_rate": "Two central banks pay to move one exchange rate: the first raises it and "
     "wants it near 1.3, and the second lowers it and wants it near 0.9.",
@@ -60,31 +48,8 @@ STORIES = {
     "forest": "An owner chooses when to fell and replant a growing forest, for the most profit.",
     "machine": "An owner pays to replace a machine, which earns less once it is old.",
 }
-BLANK_GAME = SymmetricGame(0, 1, 0.1, "x", 10, name="My game")
 DOWNLOADS = {"result": ".npz", "CSV": ".csv", "figure": ".png", "PDF": ".pdf", "snippet": ".py"}
-MAX_UPLOAD = 7_000_000  # bytes; as text, this just fits in one message to the kernel
-OPEN_BUTTON = f"""<label class="jupyter-button widget-button qg-open">Open a result<input
-type="file" accept=".npz" onchange="qvigames.upload(this, {MAX_UPLOAD})"></label>"""
-
-
-@dataclass
-class Sheet:
-    """One entry of the menu, which keeps the user's work while another is open.
-
-    `draft` is what the form last held, right or wrong. `answer` is the last good one, to the draft
-    `answered`. `opening` is the first such pair.
-    """
-
-    draft: Draft
-    answered: Draft
-    answer: Answer
-    opening: tuple[Draft, Answer]
-
-    @classmethod
-    def of(cls, answer: Answer, offered: Grid | None = None) -> "Sheet":
-        """A sheet that opens on `answer`, and offers a fixed grid if the problem has none."""
-        draft = draft_of(answer.problem, offered or answer.solution.grid)
-        return cls(draft, draft, answer, (draft, answer))
+REMEMBERED = f"What you typed earlier in this browser is in the group <i>{YOURS}</i>."
 
 
 class Explorer(Live):
@@ -101,17 +66,21 @@ class Explorer(Live):
     def __init__(self, sheet: Sheet, key: str) -> None:
         super().__init__()
         self.sheets = {key: sheet}
+        self.remembered: dict[str, TypedGame] = {}  # by the browser, under their titles in the menu
         self.canvas = cache(views.new_canvas)
-        self.form = Form(self, self._update)
+        self.form = Form(self, self._edited)
 
         self.group = self.on(
             _menu("group", [*GROUPS, YOURS]), lambda: self._open(self._entries()[0])
         )
         self.menu = self.on(_menu("game", []), lambda: self._open(self.menu.value))
-        self.undo = self.on(widgets.Button(description="Undo my changes"), self._undo)
-        self.upload = self.on(mailbox("upload"), self._receive)
+        self.undo = self.on(widgets.Button(description="Undo"), partial(self._step, -1))
+        self.redo = self.on(widgets.Button(description="Redo"), partial(self._step, 1))
+        self.reset = self.on(widgets.Button(description="Reset"), self._reset)
+        self.reset.tooltip = "Return to the game as it opened. This can be undone."
+        self.browser = Browser(self._add_now, lambda games: self.act(partial(self._offer, games)))
         self.notice = widgets.HTML()
-        buttons = _bar(widgets.HTML(OPEN_BUTTON), self.undo, self.upload)
+        buttons = _bar(self.browser, self.undo, self.redo, self.reset)
         inputs = widgets.VBox([self.group, self.menu, buttons, self.notice, self.form])
 
         self.story = classed(widgets.HTML(), "story")
@@ -125,14 +94,13 @@ class Explorer(Live):
         self.refine = self.on(widgets.Button(description="Refine"), self._update)
         self.status = widgets.HTML()
         self.code = widgets.HTML()
-        self.outbox = classed(widgets.HTML(), "unseen")
         self.downloads = {
             label: self.on(
                 widgets.Button(description=label, icon="download"), partial(self._download, suffix)
             )
             for label, suffix in DOWNLOADS.items()
         }
-        tools = _bar(*self.downloads.values(), self.refine, self.picks, self.stepper, self.outbox)
+        tools = _bar(*self.downloads.values(), self.refine, self.picks, self.stepper)
         details = widgets.VBox([tools, classed(self.status, "status"), self.code])
         answer = widgets.VBox(
             [self.story, classed(self.view, "views"), self.frame, classed(details, "details")]
@@ -173,51 +141,89 @@ class Explorer(Live):
         """Add a saved solution to the menu, and show it."""
         name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "A file")
         solution = load(file)
-        self.act(partial(self._add, lambda: solution, Path(name).name))
+        self._add_now(lambda: solution, Path(name).name)
 
     def update(self, source: str | None = None) -> None:
         """Solve the game in the form, and redraw."""
-        self.act(partial(self._update, source or ""))
+        self.act(partial(self._edited, source or "", False))
 
     # The menu.
 
     def _entries(self) -> list[str]:
         """The keys of the chosen group's games."""
         group = self.group.value
-        keys = [*GROUPS.get(group, "").split(), BLANK, *self.sheets, *TITLES]
-        return [key for key in dict.fromkeys(keys) if _group_of(key) == group]
+        keys = [*GROUPS.get(group, "").split(), BLANK, *self.remembered, *self.sheets, *TITLES]
+        return [key for key in dict.fromkeys(keys) if group_of(key) == group]
+
+    def _list_entries(self, key: str) -> None:
+        self.group.value = group_of(key)
+        self.menu.options = [(TITLES.get(entry, entry), entry) for entry in self._entries()]
+        self.menu.value = key
 
     def _open(self, key: str) -> None:
         if key not in self.sheets:
-            self.sheets[key] = _example_sheet(key)
+            kept = self.remembered.get(key)
+            self.sheets[key] = Sheet.recovered(kept) if kept else Sheet.example(key)
         self.sheet = self.sheets[key]
-        self.group.value = _group_of(key)
-        self.menu.options = [(TITLES.get(entry, entry), entry) for entry in self._entries()]
-        self.menu.value = key
-        self.form.load(self.sheet.draft)
-        has_ends = np.isfinite(self.game.state_space).any()
-        self.form.folds.selected_index = 0 if has_ends else None
+        self._list_entries(key)
+        self.form.folds[LIMITS].button.value = bool(np.isfinite(self.game.state_space).any())
         self.view.value = SOLUTION
-        self._update()
+        self._restore()
+
+    def _offer(self, games: list[TypedGame]) -> None:
+        """Put in the menu the games that the browser has kept from other explorers."""
+        known = {sheet.id for sheet in self.sheets.values()}
+        known |= {game["id"] for game in self.remembered.values()}
+        for game in games:
+            if game["id"] not in known:
+                title = f"{game['texts'].get('name') or 'Your game'} ({game['time']})"
+                self.remembered[self._unused(title)] = game
+                self.notice.value = REMEMBERED
+        self._list_entries(self.menu.value)
+
+    def _unused(self, title: str) -> str:
+        """`title`, with as many primes as set it apart from the menu's other entries."""
+        while title in {BLANK, *self.sheets, *self.remembered, *TITLES}:
+            title += "′"
+        return title
+
+    def _add_now(self, solution: Callable[[], Solution], title: str) -> None:
+        self.act(partial(self._add, solution, title))
 
     def _add(self, solution: Callable[[], Solution], title: str) -> None:
         """Open ``solution()`` as one of the user's own games, or say why not."""
-        while title in self.sheets or title in TITLES:
-            title += "′"
+        title = self._unused(title)
         try:
             self.sheets[title] = Sheet.of(Answer.of(solution()))
         except REFUSALS as error:
-            self.notice.value = problem_html(f"Not opened: {error}")
+            self.notice.value = problem_html(f"Not opened: {in_page_words(error)}")
         else:
             self._open(title)
 
     def _pick(self) -> None:
         self._add(lambda: self.picks.value, f"{self.picks.label}: {self.game.name or 'your game'}")
 
-    def _undo(self) -> None:
-        self.sheet.answered, self.sheet.answer = self.sheet.opening
-        self.sheet.draft = self.sheet.answered
-        self._open(self.menu.value)
+    # The history.
+
+    def _edited(self, source: str, is_dragged: bool) -> None:
+        self.sheet.record(self.form.draft(), source if is_dragged else "")
+        if not is_dragged and self.sheet.id:
+            typed = self.form.typed()
+            self.browser.keep(TypedGame(id=self.sheet.id, texts=typed.texts, sliders=typed.sliders))
+        self._update(source)
+
+    def _step(self, steps: int) -> None:
+        self.sheet.step(steps)
+        self._restore()
+
+    def _reset(self) -> None:
+        self.sheet.reset()
+        self._restore()
+
+    def _restore(self) -> None:
+        """Put the sheet's draft in the form, and answer it."""
+        self.form.load(self.sheet.draft)
+        self._update("history")
 
     # Solving and showing.
 
@@ -233,15 +239,17 @@ class Explorer(Live):
             self._show(refined=not is_quick)
         except (Exception, KeyboardInterrupt) as failure:  # no old answer may pass for the new
             error = ValueError(f"The work ended with {failure!r}.")
-        self.form.describe(self.sheet.answered, self.solution.grid)
+        self.form.describe(self.sheet.answered, self.sheet.answer)
         self.form.complain(error, source)
-        self.refusal = str(error or "").partition("\n")[0]
+        self.refusal = in_page_words(error or "").partition("\n")[0]
         if error:
             words = f"Not applied; this is the last good picture. {self.refusal}"
             self.story.value = problem_html(words)
         classed(self, "stale", error)
         for button in self.downloads.values():
             button.disabled = bool(error)
+        self.undo.disabled = self.sheet.place == 0
+        self.redo.disabled = self.sheet.place == len(self.sheet.history) - 1
         self.notice.value = ""
         self.code.value = (
             "<details><summary>Python that reproduces this</summary>"
@@ -250,14 +258,10 @@ class Explorer(Live):
 
     def _solve(self) -> Exception | None:
         """Answer what the form holds, or return the reason why not."""
-        sheet = self.sheet
-        sheet.draft = self.form.draft()
-        if sheet.draft != sheet.answered:
-            try:
-                sheet.answer = read(sheet.draft).solve()
-            except REFUSALS as refusal:
-                return refusal
-            sheet.answered = sheet.draft
+        try:
+            self.sheet.solve()
+        except REFUSALS as refusal:
+            return refusal
         return None
 
     def _show(self, refined: bool) -> None:
@@ -275,13 +279,13 @@ class Explorer(Live):
         except REFUSALS as error:
             self.view.value = SOLUTION
             self.figure, words = self._draw(refined)
-            words = problem_html(f'"{chosen}" cannot be shown: {error}') + words
+            words = problem_html(f'"{chosen}" cannot be shown: {in_page_words(error)}') + words
         self.image.value = png(self.figure)
         self.status.value = words
-        story = views.story(self.solution)
+        opening = story(self.game)
         if self.menu.value in STORIES and self.game.name == self.menu.label:
-            story = STORIES[self.menu.value]
-        self.story.value = f"{story}<br><b>{views.headline(self.solution)}</b>"
+            opening = STORIES[self.menu.value]
+        self.story.value = f"{opening}<br><b>{headline(self.solution)}</b>"
         view = self.view.value
         show(self.refine, view == SOLUTION and self.solution.success and not refined)
         show(self.picks, view == EQUILIBRIA)
@@ -296,7 +300,7 @@ class Explorer(Live):
             return self._study(view, answer.problem.grid)
         canvas = self.canvas(view)
         if view == SOLUTION:
-            return canvas, views.solution_view(canvas, answer.solution, refined)
+            return canvas, views.solution_view(canvas, answer, self.sheet.axes, refined)
         if view == STEPS:
             self.iterate.max = len(answer.iterates) - 1
             return canvas, views.steps_view(canvas, answer, self.iterate.value)
@@ -310,14 +314,17 @@ class Explorer(Live):
             limit = problems.TIME_LIMIT and 6 * problems.TIME_LIMIT  # it makes many solves
             found = equilibria(self.game, grid, time_limit=limit)
             figure = found.plot()
-            words = found._repr_html_()
+            words = views.equilibria_words(found)
             picks = [(f"Equilibrium {number}", own) for number, own in enumerate(found)]
-            self.picks.options = picks + [("Unrefined equilibrium", own) for own in found.others]
+            self.picks.options = picks + [
+                (f"Unrefined equilibrium {number}", own)
+                for number, own in enumerate(found.others, 1)
+            ]
             self.picks.index = None
         plt.close(figure)
         return figure, f"{words} The method and the options of solve play no part here."
 
-    # Files, to and from the user's own machine. None is written on the server.
+    # Files.
 
     def _content(self, suffix: str) -> bytes:
         if self.refusal:
@@ -330,9 +337,7 @@ class Explorer(Live):
             return self.snippet.encode()
         if suffix[1:] not in self.figure.canvas.get_supported_filetypes():
             return to_bytes(self.solution)
-        # On the page the form states the game; in a file a caption must.
-        terms = "" if self.figure.get_suptitle() else caption(self.game)
-        title = self.figure.text(0.5, 1, terms, ha="center", va="bottom")
+        title = self.figure.text(0.5, 1, self._caption(), ha="center", va="bottom")
         buffer = io.BytesIO()
         try:
             with plt.rc_context(TRUE_TYPE):
@@ -341,31 +346,23 @@ class Explorer(Live):
             title.remove()
         return buffer.getvalue()
 
+    def _caption(self) -> str:
+        """The game and the status, which the page states beside the picture, and a file above it."""
+        if self.view.value not in views.PANELS:  # a study has its own, and shows no one solution
+            return ""
+        if self.view.value == BOTH:  # each panel has its status
+            return caption(self.game)
+        if self.view.value == STEPS:
+            status = f"Algorithm 1 ends with the status {self.sheet.answer.both_methods[1].status}."
+        else:
+            method = views.METHODS[self.solution.method]
+            status = f"{headline(self.solution)} ({method}: {self.solution.status}.)"
+        return f"{caption(self.game)}\n{status}"
+
     def _download(self, suffix: str) -> None:
         """Make the file now, after whatever the user typed before the click."""
         if not self.refusal:
-            content = base64.b64encode(self._content(suffix)).decode()
-            link = (
-                f'download="solution{suffix}" href="data:application/octet-stream;base64,{content}"'
-            )
-            self.outbox.value = f"<a {link}>{running('this.parentNode.click()')}</a>"
-            self.outbox.value = ""  # or each new display of the page would download it again
-
-    def _receive(self) -> None:
-        name, size, content = self.upload.value.split("/", 2)
-        self.upload.value = ""
-
-        def solution() -> Solution:
-            if int(size) > MAX_UPLOAD:
-                raise ValueError(
-                    f"{name} is larger than the {MAX_UPLOAD / 1e6:g} MB that this page can send; "
-                    "qg.load(path) reads a file of any size"
-                )
-            file = io.BytesIO(base64.b64decode(content))
-            file.name = name
-            return load(file)
-
-        self._add(solution, name)
+            self.browser.download(f"solution{suffix}", self._content(suffix))
 
 
 def explore(
@@ -385,7 +382,7 @@ def explore(
     fixed = None if grid is None else as_grid(grid)
     game = "linear" if game is None else game
     if isinstance(game, str) and (game in TITLES or not _is_path(game)):
-        return Explorer(_example_sheet(game, fixed), game)
+        return Explorer(Sheet.example(game, fixed), game)
     if isinstance(game, str | os.PathLike):
         game = load(game)
     if not isinstance(game, Solution):
@@ -395,23 +392,6 @@ def explore(
     else:
         answer = replace(Answer.of(game).problem, grid=fixed).solve()
     return Explorer(Sheet.of(answer), f"Yours: {answer.solution.name or 'a game'}")
-
-
-def _example_sheet(key: str, grid: Grid | None = None) -> Sheet:
-    if key == BLANK:
-        return Sheet.of(Problem(BLANK_GAME).solve())
-    example = catalogue.example(key)
-    # These games are about what happens on a fixed grid, or at its ends.
-    if example.slopes or _group_of(key) == NO_EQUILIBRIUM:
-        grid = grid or example.grid
-    options = {"boundary_slopes": example.slopes} if example.slopes else {}
-    return Sheet.of(Problem(example.game, grid, options).solve(), example.grid)
-
-
-def _group_of(key: str) -> str:
-    if key not in TITLES:
-        return YOURS
-    return next(group for group, keys in GROUPS.items() if key in keys.split() or not keys)
 
 
 def _is_path(text: str) -> bool:

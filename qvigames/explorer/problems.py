@@ -17,9 +17,11 @@ from ..model.grids import Grid
 from ..paper.algorithms import algorithm_1
 from ..paper.control_solvers import policy_iteration
 from ..search.solution import Solution, Status
-from ..search.solve import MOST_NEUMANN_CELLS, solve
+from ..search.solve import solve
 
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
+PLAIN_NODES = 513  # few enough for the earlier methods to keep up with the page
+DECADE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +110,14 @@ class Answer:
 
     def _by(self, method: str) -> Solution:
         """Solve by `method` with Neumann ends, which are all that the earlier methods have."""
-        grid = self.solution.grid
-        if self.problem.grid is None:
-            # The earlier methods are slow, and the page must not be: half of what `solve` takes.
-            halvings = (2 * len(grid) // MOST_NEUMANN_CELLS).bit_length()
-            grid = grid.coarsened(2**halvings)
+        grid = self.problem.grid or plain_grid(self.solution)
         options = {**self.problem.options, "method": method, "ends": "neumann"}
         return Problem(self.problem.game, grid, options).solve().solution
+
+
+def plain_grid(solution: Solution) -> Grid:
+    """A small grid over the solution's states: in equal ratios if they span decades, or else even."""
+    low, high = solution.x[[0, -1]]
+    if 0 < DECADE * low < high and not solution.known_game().symmetric:
+        return Grid.geometric(low, high, PLAIN_NODES)
+    return Grid(np.linspace(low, high, PLAIN_NODES))

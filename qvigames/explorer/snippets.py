@@ -66,7 +66,7 @@ def _source(value: object, name: str, game: AnyGame) -> str:
 def _grid(grid: Grid | None) -> str:
     """The shortest call that gives these very nodes."""
     if grid is None:
-        return "None  # solve chooses one"
+        return "None  # no fixed grid"
     low, high = grid.nodes[[0, -1]].tolist()
     step = (high - low) / (len(grid) - 1)
     calls: list[tuple[str, tuple[float, ...]]] = [

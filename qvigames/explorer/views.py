@@ -2,7 +2,7 @@
 
 import html
 from contextlib import suppress
-from typing import cast
+from dataclasses import dataclass, field
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,32 +13,38 @@ from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..continuous.simulation import sample_path
-from ..inputs import Function, sample
+from ..discrete.strategies import Interval, inside
+from ..inputs import Floats
 from ..plots.solutions import PATH_STEPS
+from ..reports import player_label
 from ..search.solution import Solution
+from ..studies.equilibria import Equilibria
 from .live import Canvas, problem_html
 from .problems import Answer
+from .wording import in_page_words, shading
 
 SOLUTION, DETAILS, BOTH = "Solution", "Residual and history", "Both methods"
 STEPS, RESPONSES, EQUILIBRIA = "Algorithm 1, step by step", "Best responses", "All equilibria"
 PANELS = {SOLUTION: "aaaaa;bbbbc", DETAILS: "aa;bc", BOTH: "ab;cd", STEPS: "ab"}
-HEADLINES = {
-    "converged": "{Goal}{where}.",
-    "approximate": "Very nearly {goal}{where}.",
-    "cycling": "The method cycles, and has not certified {goal}.",
-    "max_iterations": "The method was stopped, and has not certified {goal}.",
-    "degenerate": "Degenerate: the pushes would never end.",
-    "unbounded": "Unbounded: there is no best strategy with a finite payoff.",
-}
 METHODS = {
     "default": "The default method",
     "paper": "The paper's method",
     "relaxation": "The relaxation scheme",
 }
-RESIDUAL_WORDS = (
-    "The residual is player 1's max(Lv + f, Mv - v), outside her opponent's region. It is zero "
-    "where she can do no better."
-)
+MOST_SPARE = 4  # held limits may be this many times as wide as those that an answer would get
+GROWTH = 0.1  # of those limits' width: the room that is added when an answer no longer fits
+CLEARANCE = 0.02  # of the states' span, between a border and the edge of the picture
+PAYOFF_ROOM, PATH_ROOM = 0.12, 0.25  # of a curve's height, left free above it and below it
+# These two have their words for one player, and for two.
+RESIDUAL_WORDS = {
+    1: "The residual is max(Lv + f, Mv - v). It is zero where the controller can do no better.",
+    2: "The residual is player 1's max(Lv + f, Mv - v), outside her opponent's region. It is zero "
+    "where she can do no better.",
+}
+SHADED_WORDS = {
+    1: "The controller pushes at once where the picture is shaded.",
+    2: "The payoff is player 1's. She pushes at once in the orange shade, and player 2 in the blue.",
+}
 RESPONSES_WORDS = (
     "Where best responses take player 1's threshold and target. At an equilibrium both curves "
     "cross the diagonal; where one jumps over it, there is none."
@@ -57,55 +63,79 @@ def new_canvas(view: str) -> Canvas:
     return canvas
 
 
-def story(solution: Solution) -> str:
-    """One sentence on who the players are and what they want."""
-    game = solution.known_game()
-    wishes = []
-    # Of two equal peaks, mirrored players then name mirrored ones.
-    for player, x in zip(game.players, (solution.x, solution.x[::-1]), strict=False):
-        running = sample(cast(Function, player.running), "running", x)
-        best = x[running.argmax()]
-        wish = {x.min(): "low", x.max(): "high"}.get(best, f"near {best:.3g}")
-        wishes.append(
-            f"wants it {wish}" if np.ptp(running) else "cares only what the pushes cost or bring"
-        )
-    if direction := getattr(game, "direction", "").replace("both", "both ways"):
-        return f"One controller can push the state {direction}, and {wishes[0]}."
-    return (
-        f"Two players pay to push one state: player 1 pushes it up and {wishes[0]}, "
-        f"and player 2 pushes it down and {wishes[1]}."
-    )
+@dataclass
+class HeldAxes:
+    """The limits of a picture's axes, which stay while the answers fit, so that a change shows."""
 
+    limits: dict[str, Interval] = field(default_factory=dict)
 
-def headline(solution: Solution) -> str:
-    """What was found. A method that fails speaks for itself, and not for the game."""
-    goal = "an equilibrium" if len(solution.players) == 2 else "the optimal strategy"
-    where = "" if solution.has_open_ends else " on this grid"
-    if solution.warnings:
-        where += ", with a warning below"
-    return HEADLINES[solution.status].format(goal=goal, Goal=goal.capitalize(), where=where)
+    def hold(self, axis: str, needed: Floats, natural: Interval) -> Interval:
+        """Limits that hold the values `needed`, of an answer that alone would get `natural` ones.
+
+        They are the last limits if those will do, or else a little wider, so that what has grown
+        still looks large. The natural ones return once the answer would look too small.
+        """
+        low, high = self.limits.get(axis, natural)
+        if not inside(needed, (low, high)).all():
+            room = GROWTH * (natural[1] - natural[0])
+            low = min(low, max(natural[0], needed.min() - room))
+            high = max(high, min(natural[1], needed.max() + room))
+        if high - low > MOST_SPARE * (natural[1] - natural[0]):
+            low, high = natural
+        self.limits[axis] = low, high
+        return low, high
+
+    def hold_height(self, axis: str, ax: Axes, room: float) -> None:
+        """Hold the vertical limits of `ax` around the curves in view, with a share of `room`."""
+        points = np.vstack([line.get_xydata() for line in ax.lines])
+        heights = points[inside(points[:, 0], ax.get_xlim()) & np.isfinite(points[:, 1]), 1]
+        if heights.size and (margin := room * np.ptp(heights)) > 0:
+            natural = heights.min() - margin, heights.max() + margin
+            ax.set_ylim(self.hold(axis, heights, natural))
+
+    def states(self, answer: Answer) -> Interval | None:
+        """The states to show: with no fixed grid, any that have every border and target in view."""
+        solution = answer.solution
+        if answer.problem.grid is not None:
+            return None
+        space = answer.problem.game.state_space
+        natural = solution.x[0], solution.x[-1]
+        marks = np.ravel([push for player in solution.players for push in player.borders])
+        marks = marks[inside(marks, natural)]
+        clearance = CLEARANCE * np.ptp(natural)
+        needed = np.clip([*(marks - clearance), *(marks + clearance)] or natural, *natural)
+        ends = [end for end in natural if end in space]
+        low, high = self.hold("states", np.append(needed, ends), natural)
+        return max(low, space[0]), min(high, space[1])
 
 
 def table(result: Solution | Refined | LongRun, title: str = "") -> str:
     """What a result prints, as inert HTML in which warnings stand out."""
-    rows = (
-        f"<tr><th>{label}</th><td>{(problem_html if label == 'warning' else html.escape)(text)}"
-        for label, text in result.summary()
-        if label != "game"  # the form has its name
-    )
+    rows = []
+    for label, text in result.summary():
+        if label == "game":  # the form has its name
+            continue
+        if label == "player 1":
+            label = player_label(1, len(result.players))
+        as_html = problem_html if label == "warning" else html.escape
+        rows.append(f"<tr><th>{label}</th><td>{as_html(in_page_words(text))}")
     return f"<h4>{title}</h4><table>{''.join(rows)}</table>"
 
 
-def solution_view(canvas: Canvas, solution: Solution, refined: bool) -> str:
+def solution_view(canvas: Canvas, answer: Answer, held: HeldAxes, refined: bool) -> str:
     """The payoffs, and a sample path beside the long-run density."""
     payoff, path, density = canvas.wiped()
-    plots.draw_payoff(payoff, solution, both=len(solution.players) == 2)
+    solution = answer.solution
+    plots.draw_payoff(payoff, solution, both=len(solution.players) == 2, span=held.states(answer))
+    held.hold_height("payoffs", payoff, PAYOFF_ROOM)
+    payoff.set_title(shading(solution), fontsize=9, y=1)
+    _stamp_if_failed(payoff, solution)
     words = table(solution)
     if refined and solution.success:
         try:
             words += table(refine(solution), "Refined, off the grid")
         except ValueError as refusal:
-            words += f"<h4>Not refined</h4>{html.escape(str(refusal))}"
+            words += f"<h4>Not refined</h4>{html.escape(in_page_words(refusal))}"
     # Infinite strategies are the grid's, and not the game's; and a path may leave a term's domain.
     if not solution.status.is_infinite:
         with suppress(ValueError):
@@ -113,7 +143,7 @@ def solution_view(canvas: Canvas, solution: Solution, refined: bool) -> str:
             plots.draw_path(path, simulation)
             if legend := path.get_legend():  # the payoffs' one serves for both
                 legend.remove()
-            path.margins(y=0.06)
+            held.hold_height("path", path, PATH_ROOM)
             stats = long_run(solution, simulation.start)
             words += table(stats, "In the long run")
             _draw_density(density, stats, path.get_ylim())
@@ -136,11 +166,12 @@ def details_view(canvas: Canvas, answer: Answer) -> str:
     targets, residual, history = canvas.wiped()
     solution = answer.solution
     plots.draw_targets(targets, solution)
+    _stamp_if_failed(targets, solution)
     with suppress(ValueError):  # a payoff may be infinite
         plots.draw_residual(residual, solution.x, answer.residual, solution.payoff)
     _note_if_empty(residual, "no residual")
     plots.draw_history(history, solution)
-    return RESIDUAL_WORDS + table(solution)
+    return RESIDUAL_WORDS[len(solution.players)] + table(solution)
 
 
 def both_view(canvas: Canvas, answer: Answer) -> str:
@@ -150,7 +181,8 @@ def both_view(canvas: Canvas, answer: Answer) -> str:
         plots.draw_payoff(axes[k], solution)
         plots.draw_history(axes[k + 2], solution)
         axes[k].set_title(f"{METHODS[solution.method]}: {solution.status}", fontsize=10, y=1)
-    return "".join(table(solution, METHODS[solution.method]) for solution in answer.both_methods)
+    tables = (table(solution, METHODS[solution.method]) for solution in answer.both_methods)
+    return SHADED_WORDS[len(answer.solution.players)] + "".join(tables)
 
 
 def steps_view(canvas: Canvas, answer: Answer, k: int) -> str:
@@ -171,6 +203,20 @@ def steps_view(canvas: Canvas, answer: Answer, k: int) -> str:
         thresholds.axhline(default.threshold, color=plots.GREY, linestyle="--")
     thresholds.set(xlabel="iteration", ylabel="threshold")
     return table(paper, "Algorithm 1")
+
+
+def equilibria_words(found: Equilibria) -> str:
+    """The table of the equilibria, and the note on it."""
+    return f"{found.table()._repr_html_()}{html.escape(in_page_words(found.note))}"
+
+
+def _stamp_if_failed(ax: Axes, solution: Solution) -> None:
+    """Write across the picture of a failure, which would otherwise look like a success."""
+    if not solution.success:
+        goal = "an equilibrium" if len(solution.players) == 2 else "optimal"
+        stamp = f"Not certified as {goal}: {solution.status}"
+        box = {"facecolor": ax.get_facecolor(), "edgecolor": plots.RED, "alpha": 0.9}
+        ax.text(0.5, 0.5, stamp, ha="center", color=plots.RED, bbox=box, transform=ax.transAxes)
 
 
 def _note_if_empty(ax: Axes, note: str) -> None:

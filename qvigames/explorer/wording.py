@@ -1,0 +1,67 @@
+"""The page's sentences, and the package's messages in terms of the page's controls."""
+
+import re
+
+from ..model.games import AnyGame, ControlProblem
+from ..search.advice import ONLY_ASYMMETRIC
+from ..search.solution import Solution
+
+HEADLINES = {
+    "converged": "{Goal}{where}.",
+    "approximate": "Very nearly {goal}{where}.",
+    "cycling": "The method cycles, and has not certified {goal}.",
+    "max_iterations": "The method was stopped, and has not certified {goal}.",
+    "degenerate": "Degenerate: the pushes would never end.",
+    "unbounded": "Unbounded: there is no best strategy with a finite payoff.",
+}
+# A message advises a programmer. Each pattern here is such advice, beside the control for it.
+CONTROLS = {
+    r"; qg\.refine [^.;]*": "",
+    r"qg\.equilibria": 'the view "All equilibria"',
+    r"qg\.Game\b": 'the kind "general game"',
+    r"\ba Game\b": "a general game",
+    r"\bSymmetricGame\b": "symmetric game",
+    r'\b(direction|method)=("\w+")': r"the \1 \2",
+    r'\b(impulses|ends|differences)="(\w+)"': r"the option \1=\2",
+    r"declare the cost as qg\.Affine.*exponent\)": "write the cost in the form a + b d^p",
+    r"Grid\.uniform\(extent, step\) is symmetric": "give ends that mirror each other",
+    r", or check the solution with qg\.verify": "",
+}
+
+
+def in_page_words(message: object) -> str:
+    """A message of the package, with a control named wherever it names a call or a keyword.
+
+    Lines after the first quote the user's own formula, and are left alone.
+    """
+    reason, newline, quotation = str(message).partition("\n")
+    for advice, control in CONTROLS.items():
+        reason = re.sub(advice, control, reason)
+    return reason + newline + quotation
+
+
+def story(game: AnyGame) -> str:
+    """Who can push the state, and which way."""
+    if isinstance(game, ControlProblem):
+        return f"One controller can push the state {game.direction.replace('both', 'both ways')}."
+    return "Two players share one state: player 1 can push it up, and player 2 can push it down."
+
+
+def headline(solution: Solution) -> str:
+    """What was found. A method that fails speaks for itself, and not for the game."""
+    if solution.message.startswith(ONLY_ASYMMETRIC):
+        return ONLY_ASYMMETRIC
+    goal = "an equilibrium" if len(solution.players) == 2 else "the optimal strategy"
+    where = "" if solution.has_open_ends else " on this grid"
+    if solution.warnings:
+        where += ", with a warning"
+    return HEADLINES[solution.status].format(goal=goal, Goal=goal.capitalize(), where=where)
+
+
+def shading(solution: Solution) -> str:
+    """What the shading of the payoffs' picture means, if it has any."""
+    if not any((own.intervenes[1:] & own.intervenes[:-1]).any() for own in solution.players):
+        return ""
+    if len(solution.players) == 2:
+        return "Shaded: where the player of that colour pushes at once. Elsewhere both wait."
+    return "Shaded: where the controller pushes at once. Elsewhere she waits."
