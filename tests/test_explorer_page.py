@@ -4,14 +4,17 @@ import ast
 import html
 import json
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
-from explorer_helpers import open_game, received, send, set_value, type_in
+from explorer_helpers import open_game, received, refined_threshold, send, set_value, type_in
 from helpers import ROOT
 from pytest import approx
 
 import qvigames as qg
 from qvigames.explorer import problems
+from qvigames.explorer.problems import Answer
 from qvigames.explorer.wording import in_page_words
 
 COARSE = qg.Grid.uniform(4, 1 / 8)
@@ -217,3 +220,31 @@ def test_every_message_of_the_solvers_has_its_words_for_the_page(layer):
 def test_the_opening_sentence_guesses_no_wish(explorer, payoff):
     type_in(explorer, "running", payoff)
     assert "wants" not in explorer.story.value and "player 1 can push it up" in words(explorer)
+
+
+def test_a_result_with_no_grid_reopens_with_none(tmp_path):
+    qg.solve(qg.catalogue.game("linear")).save(tmp_path / "linear.npz")
+    explorer = qg.explore(tmp_path / "linear.npz")
+    assert explorer.form.boxes["grid"].options == ("automatic", "even", "geometric")
+    set_value(explorer, "sigma", 0.45)
+    set_value(explorer, "c0", 250)
+    assert explorer.solution.success and refined_threshold(explorer) == approx(-7.6089, abs=1e-4)
+    assert explorer.snippet.endswith(
+        "grid = None  # no fixed grid\nsolution = qg.solve(game, grid)\n"
+    )
+    type_in(explorer, "grid", "even")
+    assert not explorer.refusal and explorer.solution.grid.is_uniform
+
+
+@pytest.mark.parametrize("differences", ["central", "exact"])
+def test_each_mark_of_having_no_grid_is_known(differences):
+    solution = qg.solve(qg.catalogue.game("linear"))
+    marked = replace(solution, settings={**solution.settings, "differences": differences})
+    problem = Answer.of(marked).problem
+    assert problem.grid is None and problem.options == {}
+
+
+def test_a_reopened_equilibrium_stays_on_its_branch():
+    for solution in qg.equilibria(qg.catalogue.game("double_well")):
+        again = Answer.of(solution).problem.solve().solution
+        assert np.abs(again.policies - solution.policies).max() < 0.02

@@ -20,6 +20,8 @@ from ..search.solution import Solution, Status
 from ..search.solve import solve
 
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
+GRID_OPTIONS = ("differences", "ends", "boundary_slopes")  # which a problem with no grid lacks
+SAME_POLICY = 0.005  # of the states' span: thresholds and targets this close are one equilibrium
 PLAIN_NODES = 513  # few enough for the earlier methods to keep up with the page
 DECADE = 10
 
@@ -60,11 +62,13 @@ class Answer:
     def of(cls, solution: Solution) -> Self:
         """`solution`, with the problem that it answers.
 
-        A setting that `solve` would choose anyway is left out, so that it follows the sliders.
+        What `solve` would choose anyway is left out, so that it follows the sliders. That is so
+        of the grid too, if none was given.
         """
         method = {"method": solution.method}
         # The time limit ends the solve at its first iteration.
-        bare = Problem(solution.known_game(), solution.grid, {**method, "time_limit": VANISHING})
+        grid = None if _had_no_grid(solution) else solution.grid
+        bare = Problem(solution.known_game(), grid, {**method, "time_limit": VANISHING})
         chosen: Mapping[str, object] = {}
         with suppress(ValueError):  # the defaults may not suit this grid
             chosen = bare.solve().solution.settings
@@ -75,6 +79,12 @@ class Answer:
         }
         if solution.method != "default":
             options |= method
+        if grid is None:
+            options = {name: v for name, v in options.items() if name not in GRID_OPTIONS}
+            plain = {name: value for name, value in options.items() if name != "guess"}
+            # `solve` records its own guess too. One is kept only to select among equilibria.
+            if "guess" in options and _is_answer(solution, replace(bare, options=plain)):
+                options = plain
         return cls(replace(bare, options=options), solution)
 
     @cached_property
@@ -121,3 +131,19 @@ def plain_grid(solution: Solution) -> Grid:
     if 0 < DECADE * low < high and not solution.known_game().symmetric:
         return Grid.geometric(low, high, PLAIN_NODES)
     return Grid(np.linspace(low, high, PLAIN_NODES))
+
+
+def _had_no_grid(solution: Solution) -> bool:
+    """Whether it was solved with no grid, which files of formats 2 and 3 mark in their own way."""
+    settings = solution.settings
+    is_old_mark = solution.has_open_ends and settings["differences"] == "central"
+    return settings["initial"] is None and (settings["differences"] == "exact" or is_old_mark)
+
+
+def _is_answer(solution: Solution, problem: Problem) -> bool:
+    """Whether solving `problem` leads to the same thresholds and targets."""
+    with suppress(ValueError):
+        policies = problem.solve().solution.policies
+        tolerance = SAME_POLICY * np.ptp(solution.x)
+        return np.allclose(policies, solution.policies, rtol=0, atol=tolerance, equal_nan=True)
+    return False
