@@ -348,6 +348,20 @@ def test_two_formulas_keep_their_own_parameters():
     assert_same(rerun(explorer), explorer.solution)
 
 
+@pytest.mark.parametrize(("second", "slider"), [(10, True), (14, False)])
+def test_two_spellings_of_a_parameter_are_one_name(second, slider):
+    def player(running, name, value):
+        return qg.Player(0.1, running, qg.Formula(f"{name} + d", ("x", "d"), {name: value}))
+
+    players = player("-(x-1)^2", "σ", 10), player("-(x+1)^2", "sigma", second)
+    explorer = qg.explore(qg.Game(0, 1, players), COARSE)
+    nudge(explorer)
+    assert [player.cost(0, 0) for player in explorer.game.players] == [10, second]
+    sliders = explorer.form.draft().sliders
+    assert ("σ" in sliders) == slider and sliders["sigma_"] == "1"  # which is the volatility's
+    assert_same(rerun(explorer), explorer.solution)
+
+
 def test_a_formulas_own_parameter_gets_a_slider():
     explorer = qg.explore(linear(running=qg.Formula("x + a", ("x",), {"a": 3})), COARSE)
     set_value(explorer, "a", 5)

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 from ..costs import Affine, Power, number_text
 from ..discrete.impulses import MAX_NODES_ANY_COST
 from ..formulas.formula import Formula
+from ..formulas.vocabulary import sound
 from ..inputs import finite
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
@@ -168,13 +169,18 @@ def draft_of(problem: Problem, offered: Grid | None = None) -> Draft:
     values = _values(problem.game)
     formulas = [value for value in values.values() if isinstance(value, Formula)]
     brought = [item for formula in formulas for item in formula.parameters.items()]
-    parameters = dict(problem.game.parameters) | dict(brought)
+    parameters: dict[str, tuple[str, float]] = {}  # by their sound, since σ and sigma are one name
     # Two formulas may each bring a value of their own for one name. No slider can stand for that.
-    disputed = {name for name, value in brought if parameters[name] != value}
-    sliders = {name: number_text(v) for name, v in parameters.items() if name not in disputed}
+    disputed = set()
+    for spelling, number in [*problem.game.parameters.items(), *brought]:
+        if parameters.setdefault(sound(spelling), (spelling, number))[1] != number:
+            disputed.add(sound(spelling))
+    sliders = {
+        name: number_text(v) for name, v in parameters.values() if sound(name) not in disputed
+    }
 
     def slider(name: str, value: float) -> str:
-        while name in sliders or name in disputed:
+        while sound(name) in {*map(sound, sliders), *disputed}:
             name += "_"
         sliders[name] = number_text(value)
         return name
@@ -185,7 +191,7 @@ def draft_of(problem: Problem, offered: Grid | None = None) -> Draft:
         term, _, owner = key.partition(" ")
         name = SLIDER_NAMES.get(term)
         suffix = owner and f"_{owner}"
-        if isinstance(value, Formula) and not value.names & disputed:
+        if isinstance(value, Formula) and disputed.isdisjoint(map(sound, value.names)):
             texts[key] = value.text
         elif value == Affine(0):
             texts[key] = "0"
