@@ -15,7 +15,7 @@ from pytest import approx
 import qvigames as qg
 from qvigames.explorer import problems
 from qvigames.explorer.problems import Answer
-from qvigames.explorer.wording import in_page_words
+from qvigames.explorer.wording import headline, in_page_words
 
 COARSE = qg.Grid.uniform(4, 1 / 8)
 PYTHON = re.compile(r"qg\.|\.others|SymmetricGame|\bGame\b|Grid\.|\w=\"")
@@ -170,6 +170,13 @@ def test_the_figure_of_a_failure_says_so(name, status, tmp_path):
         assert f"Not certified as an equilibrium: {status}" in figure
         assert f"The default method: {status}." in figure
         assert ("Nash gap" in words(explorer)) == (status == "cycling")
+
+
+@pytest.mark.parametrize(
+    ("status", "phrase"), [("unsettled", "payoffs have not settled"), ("novel", "status novel")]
+)
+def test_any_status_has_a_headline(explorer, status, phrase):
+    assert phrase in headline(replace(explorer.solution, status=status))
 
 
 def test_the_war_of_attrition_gets_one_plain_statement():

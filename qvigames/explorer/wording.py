@@ -11,9 +11,11 @@ HEADLINES = {
     "approximate": "Very nearly {goal}{where}.",
     "cycling": "The method cycles, and has not certified {goal}.",
     "max_iterations": "The method was stopped, and has not certified {goal}.",
+    "unsettled": "The payoffs have not settled, so the method has not certified {goal}.",
     "degenerate": "Degenerate: the pushes would never end.",
     "unbounded": "Unbounded: there is no best strategy with a finite payoff.",
 }
+OTHER_HEADLINE = "The method ended with the status {status}."
 # A message advises a programmer. Each pattern here is such advice, beside the control for it.
 CONTROLS = {
     r"; qg\.refine [^.;]*": "",
@@ -55,7 +57,8 @@ def headline(solution: Solution) -> str:
     where = "" if solution.has_open_ends else " on this grid"
     if solution.warnings:
         where += ", with a warning"
-    return HEADLINES[solution.status].format(goal=goal, Goal=goal.capitalize(), where=where)
+    sentence = HEADLINES.get(solution.status, OTHER_HEADLINE)
+    return sentence.format(goal=goal, Goal=goal.capitalize(), where=where, status=solution.status)
 
 
 def shading(solution: Solution) -> str:
