@@ -179,6 +179,12 @@ def test_any_status_has_a_headline(explorer, status, phrase):
     assert phrase in headline(replace(explorer.solution, status=status))
 
 
+def test_the_games_that_force_the_opponent_stand_together(explorer):
+    explorer.group.value = "Unusual strategies"
+    keys = [key for _, key in explorer.menu.options]
+    assert keys[1:4] == ["forcing_at_border", "forcing", "no_forcing"]
+
+
 def test_the_war_of_attrition_gets_one_plain_statement():
     explorer = qg.explore("attrition", qg.Grid.uniform(6, 1 / 16))
     assert explorer.group.value == "Several equilibria"

@@ -22,7 +22,7 @@ GROUPS = {
     "Unequal players": "quadratic_duel cubic_duel parabolic",
     "Several equilibria": "double_well mirror_pair attrition",
     NO_EQUILIBRIUM: "free no_fixed_cost gain_equals_cost gain_above_cost",
-    "Unusual strategies": "chained forcing no_forcing root_cost",
+    "Unusual strategies": "chained forcing_at_border forcing no_forcing root_cost",
     "Hard for Algorithm 1": "stagnation cured spike hard_ou hard_quartic",
     "More symmetric games": "",
 }
