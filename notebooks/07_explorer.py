@@ -13,7 +13,8 @@
 # region shaded. Below it the game is played, beside the density of the state in the long run.
 #
 # For a game of your own, choose the group *Your own*, type [formulas](../docs/formulas.md) and press
-# Enter. `x` is the state and `d` the size of a push; any other name can become a slider.
+# Enter. `x` is the state and `d` the size of a push; any other name can become a slider. *Undo* takes
+# back one change at a time.
 #
 # Until you run the cell below, you see only its picture. `make app` serves the explorer alone, and
 # [the manual](../docs/explorer.md) describes each control.
