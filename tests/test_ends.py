@@ -17,7 +17,7 @@ from qvigames import Compulsory, SymmetricGame, catalogue
 from qvigames import ControlProblem as C
 from qvigames.files.archive import to_bytes
 from qvigames.model.diffusion import Diffusion
-from qvigames.model.passage import exact_rows
+from qvigames.model.far_field import exact_rows
 
 SATURATING = SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")
 PATIENT = C("-0.5x", 1, 1e-6, 0, "abs(1-d) - 0.7", "down", targets=[0])

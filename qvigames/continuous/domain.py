@@ -15,8 +15,8 @@ from ..discrete.tails import LENGTH, tail
 from ..inputs import Bools, Floats
 from ..limits import ROUNDING, SMALL
 from ..model.diffusion import Diffusion, End
+from ..model.far_field import rough_log_chances
 from ..model.games import AnyGame
-from ..model.passage import rough_log_chances
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .regions import RefinementError
 

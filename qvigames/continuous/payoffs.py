@@ -14,7 +14,7 @@ import numpy as np
 
 from ..discrete.strategies import Interval, inside
 from ..inputs import Floats, Ints
-from ..model.passage import lengths
+from ..model.far_field import lengths
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from .domain import FIRST_PANELS, Condition, Domain, equation_at, is_left_at_once
 from .ode import Piecewise, general_solution

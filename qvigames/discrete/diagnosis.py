@@ -10,7 +10,7 @@ import numpy as np
 
 from ..inputs import Floats, place
 from ..limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
-from ..model.passage import rough_log_chances
+from ..model.far_field import rough_log_chances
 from ..model.player_terms import DOWN, UP, probe
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ..inputs import Floats, one_of, place, reals
 from ..limits import SLIGHT, VANISHING
 from ..model.diffusion import SECTIONS, Diffusion, End
+from ..model.far_field import exact_rows
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
-from ..model.passage import exact_rows
 from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
 from .evaluation import LOST_DISCOUNT
 from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes

@@ -15,8 +15,8 @@ import numpy as np
 from ..inputs import Bools, Floats, place
 from ..limits import LARGEST, VANISHING
 from ..model.diffusion import Diffusion, End
+from ..model.far_field import FarCondition, exact_rows
 from ..model.games import center_of
-from ..model.passage import FarCondition, exact_rows
 from ..model.player_terms import DOWN, UP, probe
 
 LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a ratio

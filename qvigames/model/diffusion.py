@@ -12,9 +12,9 @@ import numpy as np
 
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from .far_field import FarCondition, far_condition, rough_log_chances
 from .features import MOST_TURNS, NEAREST, features, scan
 from .games import AnyGame, center_of
-from .passage import FarCondition, far_condition, rough_log_chances
 from .player_terms import DOWN, UP, PlayerTerms, probe
 
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails

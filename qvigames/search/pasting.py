@@ -18,7 +18,7 @@ from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, inside
 from ..inputs import Bools, Floats
 from ..limits import MANY_STEPS, SLIGHT
-from ..model.passage import log_chances
+from ..model.far_field import log_chances
 from ..model.player_terms import marginal
 
 LONGEST_STEP = 0.25  # of the distance between the thresholds

@@ -21,7 +21,7 @@ from ..discrete.strategies import Interval, carried, inside, interval_around, re
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
-from ..model.passage import PIECES
+from ..model.far_field import PIECES
 from .certificate import PATIENCE
 from .default_method import search
 from .grid_error import FINER

@@ -11,9 +11,9 @@ from ..discrete.strategies import steps_at, threshold_rows
 from ..inputs import Bools, Floats
 from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
+from ..model.far_field import lengths
 from ..model.games import center_of
 from ..model.grids import Grid
-from ..model.passage import lengths
 from ..model.player_terms import DOWN, UP, probe
 from .default_method import REFINEMENT
 
