@@ -17,7 +17,6 @@ from qvigames import Compulsory, SymmetricGame, catalogue
 from qvigames import ControlProblem as C
 from qvigames.files.archive import to_bytes
 from qvigames.model.diffusion import Diffusion
-from qvigames.model.far_field import exact_rows
 
 SATURATING = SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")
 PATIENT = C("-0.5x", 1, 1e-6, 0, "abs(1-d) - 0.7", "down", targets=[0])
@@ -254,14 +253,6 @@ def test_a_term_that_fails_at_one_state_is_named(direction):
 )
 def test_where_a_game_lives(drift, volatility, running, bounds):
     assert Diffusion(C(drift, volatility, 0.1, running, 1)).bounds == bounds
-
-
-@pytest.mark.parametrize(("mu", "sigma"), [(0.02, 0.3), (-0.5, 0.01), (0.03, 0), (-0.03, 0)])
-def test_long_steps_keep_a_payoff_exact(mu, sigma):
-    game, x = C(f"{mu}x", f"{sigma}x", 0.3, "x^2", 1), 1.2 ** np.arange(-40, 40)
-    v = x**2 / (0.3 - 2 * mu - sigma**2)
-    down, up, f = exact_rows(game, x)[0]
-    assert (down * v[:-2] + up * v[2:] + f) / (down + up + 0.3) == approx(v[1:-1], rel=1e-5)
 
 
 def test_an_end_at_zero_is_found_from_features_far_from_it():

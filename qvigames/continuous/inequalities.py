@@ -1,11 +1,10 @@
 """The check of a refined equilibrium: the Verification Theorem's inequalities, and its payoffs.
 
 The states are some 800 across the grid's span and between the thresholds, and those of the tails.
-Between them the state moves by the diffusion's exact passages. That chain shares no equation with
+Between them the state moves by the diffusion's exact cells. That chain shares no equation with
 the ODE's solver, so its payoffs check those of the ODE; and every move in it is a real deviation.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +29,6 @@ from .regions import RefinementError, Shape
 
 LEAP = 1 / 20  # of the span: a target that moves more between neighbouring states has jumped
 VARIATION = 1e-4  # of a patient player's payoff: the least that counts as its size
-PIECES = (2, 128)  # to a cell of the chain: at first, and after a disagreement
 
 
 class Disagreement(RefinementError):
@@ -44,14 +42,9 @@ def check(strategies: Strategies, shape: Shape, solution: Solution) -> Interval:
     the rest as it is, and only ends the range of starts that is returned.
     """
 
-    def chain(pieces: int) -> Scheme:
-        options: Options = {**OPEN, "impulses": solution.settings["impulses"]}
-        return scheme_on(solution.diffusion, sample, options, solution.tails, pieces)
-
+    options: Options = {**OPEN, "impulses": solution.settings["impulses"], "differences": "exact"}
     sample = _sample(strategies, solution.grid)
-    with suppress(Disagreement):  # it may be the chain that has missed a narrow feature of a term
-        return _check(strategies, shape, chain(PIECES[0]))
-    return _check(strategies, shape, chain(PIECES[1]))
+    return _check(strategies, shape, scheme_on(solution.diffusion, sample, options, solution.tails))
 
 
 def _check(strategies: Strategies, shape: Shape, scheme: Scheme) -> Interval:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..inputs import Floats, one_of, place, reals
 from ..limits import SLIGHT, VANISHING
+from ..model.cells import Partition, birth_death_rows, reversed_cells
 from ..model.diffusion import SECTIONS, Diffusion, End
-from ..model.far_field import exact_rows
 from ..model.games import AnyGame, center_of, check_game
 from ..model.grids import Grid, as_grid
 from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
@@ -48,9 +48,10 @@ def discretize(
     boundary_slopes : (float, float), optional
         The payoff's slopes at Neumann ends, left and right; for a `Game`, a pair for each player.
         By default, those that her cost and gain give it where the players intervene.
-    differences : {"upwind", "central"}
+    differences : {"upwind", "central", "exact"}
         The drift's differences: upwind, as in the paper, or central wherever that keeps the
         scheme monotone, which removes the upwind scheme's extra variance of |drift| * step.
+        With "exact" there are none: the chain is the diffusion itself, watched at the nodes.
     ends : {"neumann", "open"}
         What lies beyond the grid, where the state space goes on: nothing, as in the paper, so
         that the state is reflected; or tails of further nodes, across the whole state space.
@@ -79,20 +80,20 @@ def scheme_on(
     grid: Grid,
     options: Options,
     tails: Sequence[Tail] = (),
-    pieces: int = 0,
     interrupt: Interrupt = never,
 ) -> Scheme:
     """What `discretize` does, with what is known of the diffusion and maybe with known `tails`.
 
-    With `pieces` to each cell, the state moves by the diffusion's own passages on the grid too.
     On a large grid, where even one maximum M takes long, `interrupt` may stop that by raising.
     """
     game = diffusion.game
     center = center_of(diffusion.game)
-    differences = one_of(options["differences"], "differences", ("upwind", "central"))
+    differences = one_of(options["differences"], "differences", ("upwind", "central", "exact"))
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
     grid = _in_state_space(game, grid, is_open)
+    if is_open and differences == "exact":
+        grid = _off_singular_ends(diffusion, grid)
     solved_for = game.solved_for
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
@@ -114,25 +115,21 @@ def scheme_on(
         slopes = _checked_slopes(slopes, len(solved_for))
     elif not is_open:
         slopes = tuple(_default_slopes(game, terms, x) for terms in solved_for)
-    if pieces:
-        near = np.arange(x.size)[max(core.start - 1, 0) : core.stop + 1]
-        exact = exact_rows(game, x[near], pieces=pieces)
+    partition = _partition(diffusion, grid, tails, slopes) if differences == "exact" else None
     players = []
     for i, terms in enumerate(solved_for):
-        own_slopes = slopes[i] if slopes and not is_open else (0.0, 0.0)
-        rows = finite_differences(
-            x, drift, volatility, terms.f(x), own_slopes, differences == "central"
-        )
-        if not rows[:2, core].max() < FASTEST * terms.rate:
-            raise ValueError(LOST_DISCOUNT)
-        _put_real_ends(rows, diffusion, terms, x)
-        if tails:
-            # In a symmetric game, she meets below what her opponent meets above.
-            below, above = upper.rows[1] if game.symmetric else lower.rows[i], upper.rows[i]
-            rows[:, core.start - below.shape[1] : core.start] = below[[1, 0, 2], ::-1]
-            rows[:, core.stop : core.stop + above.shape[1]] = above
-        if pieces:
-            rows[:, near[1:-1]] = exact[i]
+        if partition:
+            rows = birth_death_rows(partition.cells)[i]
+            rows[:, game.is_exit(x)] *= np.c_[[0, 0, 1]]  # which is zero but for rounding
+        else:
+            own_slopes = slopes[i] if slopes and not is_open else (0.0, 0.0)
+            is_central = differences == "central"
+            rows = finite_differences(x, drift, volatility, terms.f(x), own_slopes, is_central)
+            if not rows[:2, core].max() < FASTEST * terms.rate:
+                raise ValueError(LOST_DISCOUNT)
+            _put_real_ends(rows, diffusion, terms, x)
+            for tail in tails:
+                _put_tail(rows, tail, i)
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows
@@ -153,7 +150,36 @@ def scheme_on(
         diffusion,
         tuple(tails),
         interrupt,
+        partition,
     )
+
+
+def _partition(
+    diffusion: Diffusion, grid: Grid, tails: Sequence[Tail], slopes: Slopes | None
+) -> Partition:
+    """The exact cells between the nodes, and past the grid's ends those of the `tails`, if any."""
+    x = grid.nodes
+    cells = diffusion.equation.cells(x[:-1], x[1:])
+    limits = float(x[0]), float(x[-1])
+    if tails:
+        lower, upper = tails
+        below, above = reversed_cells(lower.cells), upper.cells
+        x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
+        limits = lower.last_resolved, upper.last_resolved
+    else:
+        below, above = diffusion.end_cell(x[0], DOWN), diffusion.end_cell(x[-1], UP)
+        for i, (left, right) in enumerate(slopes or ()):
+            below[:, 2, i] -= left * (not diffusion.game.terms[i].lower)
+            above[:, 2, i] += right * (not diffusion.game.terms[i].upper)
+    return Partition(diffusion.equation, x, np.concatenate([below, cells, above], axis=-1), limits)
+
+
+def _put_tail(rows: Floats, tail: Tail, player: int) -> None:
+    """Put the exact rows of a tail's inner nodes in place of finite differences."""
+    way = tail.end.direction
+    outward = rows[:, ::way][:, rows.shape[1] - tail.nodes.size :]
+    back, ahead, f = birth_death_rows(tail.cells)[player][:, : tail.inner.size]
+    outward[:, : tail.inner.size] = *(back, ahead)[::way], f
 
 
 def _put_real_ends(rows: Floats, diffusion: Diffusion, terms: PlayerTerms, x: Floats) -> None:
@@ -252,6 +278,14 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
                     f"[{nodes[0]:g}, {nodes[-1]:g}], but one is {target:g}; widen the grid"
                 )
     return grid if nodes is grid.nodes else Grid(nodes)
+
+
+def _off_singular_ends(diffusion: Diffusion, grid: Grid) -> Grid:
+    """The grid without a node on a singular end. A tail leads there, and has that node."""
+    x = grid.nodes
+    ends = [diffusion.end(x[row - way], way) for row, way in ENDS]
+    is_kept = ~np.isin(x, [end.at for end in ends if end.is_singular])
+    return grid if is_kept.all() else Grid(x[is_kept])
 
 
 def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool) -> str | Sizes:

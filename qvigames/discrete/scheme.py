@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..inputs import Floats, Ints, reals
+from ..model.cells import Partition
 from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
 from ..model.grids import Grid
@@ -48,6 +49,7 @@ class Scheme:
     diffusion: Diffusion = field(repr=False)
     tails: tuple[Tail, ...] = field(default=(), repr=False)
     _interrupt: Interrupt = field(default=never, repr=False)
+    _partition: Partition | None = field(default=None, repr=False)  # if the cells are exact
 
     @property
     def options(self) -> Options:

@@ -1,6 +1,6 @@
 """Open ends: nodes that carry a grid on, in ever longer steps, across the whole state space.
 
-Between them the state moves by the diffusion's own passages, and not by finite differences, so a
+Between them the state moves by the diffusion's exact `cells`, and not by finite differences, so a
 payoff is right at the nodes however far apart they are. Their spacing only limits where a player
 can act, and where she can push to. The last has the condition that leaves out the rising solution.
 """
@@ -13,10 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from ..inputs import Bools, Floats, place
-from ..limits import LARGEST, VANISHING
+from ..limits import LARGEST, ROUNDING, VANISHING
+from ..model.cells import end_cell, reversed_cells
 from ..model.diffusion import Diffusion, End
-from ..model.far_field import FarCondition, exact_rows
+from ..model.far_field import FarCondition
 from ..model.games import center_of
+from ..model.grids import with_nodes
 from ..model.player_terms import DOWN, UP, probe
 
 LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a ratio
@@ -75,6 +77,11 @@ class Tail:
         """The nodes, but for an end of the state space, which has a condition of its own."""
         return self.nodes[: self.nodes.size - self.is_closed]
 
+    @property
+    def last_resolved(self) -> float:
+        """The last state up to which the equation is solved. Beyond, a far condition stands for it."""
+        return float(np.append(self.edge, self.inner if self.conditions else self.nodes)[-1])
+
     @cached_property
     def conditions(self) -> list[FarCondition]:
         """Each player's, at the last of the `inner` nodes; none if the state goes on to the end."""
@@ -88,13 +95,39 @@ class Tail:
         ]
 
     @cached_property
-    def rows(self) -> Floats:
-        """For each player, the `exact_rows` of the `inner` nodes."""
-        game = self.diffusion.game
-        if not self.inner.size:
-            return np.empty((len(game.terms), 3, 0))
+    def cells(self) -> Floats:
+        """The cell beyond the edge and beyond each node, in outward order."""
+        diffusion, way = self.diffusion, self.end.direction
         x = np.append(self.edge, self.inner if self.conditions else self.nodes)
-        return exact_rows(game, x, self.conditions)
+        ascending = x[::way]
+        cells = diffusion.equation.cells(ascending[:-1], ascending[1:])
+        cells = cells if way == UP else reversed_cells(cells)
+        if not self.conditions:
+            return np.append(cells, diffusion.end_cell(x[-1], way), axis=-1)
+        sides = []
+        for terms, far in zip(diffusion.game.terms, self.conditions, strict=True):
+            side = (1, 0, 0) if far.is_linked else (0, 1 / terms.rate, far.value)
+            sides.append(np.divide(side, max(far.length, ROUNDING * abs(x[-1] - x[-2]))))
+        last = end_cell(np.transpose(sides))
+        if not self.is_closed:
+            return np.append(cells, last, axis=-1)
+        # At a noiseless end only the drift moves the state: back inside, or against the end.
+        outward = way * float(diffusion.game.mu(self.end.at))
+        last[1, 0] = max(-outward, 0) / abs(self.end.at - x[-1])
+        last[1, 1] = 1.0
+        last[1, 2] = [[terms.f(self.end.at)] for terms in diffusion.game.terms]
+        beyond = diffusion.end_cell(self.end.at, way, max(outward, 0))
+        return np.concatenate([cells, last, beyond], axis=-1)
+
+    def holding(self, states: Floats) -> "Tail":
+        """With a node on each of those `states` that lie along it, and on the game's own."""
+        way = self.end.direction
+        states = np.concatenate([states, self.diffusion.game.fixed_targets, self.diffusion.kinks])
+        is_truncated = not self.is_closed or self.end.is_singular
+        kept = self.inner[:-1] if is_truncated else self.nodes  # the last step is a far condition's
+        x = with_nodes(np.append(self.edge, kept)[::way], states)[::way]
+        nodes = np.append(x[1:], self.nodes[kept.size :])
+        return self if np.array_equal(nodes, self.nodes) else replace(self, nodes=nodes)
 
     def is_pinned(self, x: Floats) -> Bools:
         """Whether each state is as near as can be to a singular end that stops or pushes the state.
@@ -175,7 +208,7 @@ def tails_for(
     def towards(way: int) -> Tail:
         if known and known[way == UP].edge == x[::way][-1]:
             return known[way == UP]
-        return tail(diffusion, x, way, any_size)
+        return tail(diffusion, x, way, any_size).holding(np.empty(0))
 
     upper = towards(UP)
     return upper.mirrored if diffusion.game.symmetric else towards(DOWN), upper
@@ -246,10 +279,8 @@ def _placed(
     most = math.inf if end.is_state else E_FOLDS  # a term that is finite at the end is bounded
     total = float(np.interp(most, np.cumsum(np.append(0, growth)), count))
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
-    # One node is a step of the grid away from it, and each fixed target is a node.
-    for state in [2 * edge - inner, *set(targets) & set(features.tolist())]:
-        if nodes.size > 2 and way * state < way * nodes[-2]:
-            nodes[np.argmin(np.abs(nodes - state))] = state
+    if nodes.size > 2 and way * (first := 2 * edge - inner) < way * nodes[-2]:
+        nodes[np.argmin(np.abs(nodes - first))] = first  # one node is a step of the grid away
     return np.unique(nodes)[::way], failure
 
 

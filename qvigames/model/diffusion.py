@@ -12,11 +12,13 @@ import numpy as np
 
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from .cells import Equation, end_cell
 from .far_field import FarCondition, far_condition, rough_log_chances
-from .features import MOST_TURNS, NEAREST, features, scan
+from .features import MOST_TURNS, NEAREST, features, kinks, scan
 from .games import AnyGame, center_of
 from .player_terms import DOWN, UP, PlayerTerms, probe
 
+FOREVER = 1e90  # stands for the infinite time that the state spends at an absorbing end
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
 SECTIONS = 64  # into which a bracket around an end is cut, again and again
 TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
@@ -89,6 +91,40 @@ class Diffusion:
         first, last = np.searchsorted(x, self.bounds) + np.array([3, -3])
         low, high = x.take([first, last], mode="clip")
         return found[(low < found) & (found < high)]
+
+    @cached_property
+    def kinks(self) -> Floats:
+        """The states between the bounds at which a term has a kink or a jump, to rounding."""
+        found = kinks(self.game, self.features, self._scanned[1])
+        for end in self.ends:  # a root, say, is not smooth at its end
+            found = found[end.direction * (end.at - found) > np.nan_to_num(end.least_distance)]
+        return found
+
+    @cached_property
+    def equation(self) -> Equation:
+        """The equation of each player's payoff where nobody acts."""
+        rates = np.c_[[terms.rate for terms in self.game.terms]]
+        # Players of one discount share all of the work but that for their running payoffs.
+        rates = rates if np.ptp(rates) else rates[:1]
+        return Equation(self._finite_terms, rates, np.union1d(self.features, self.kinks))
+
+    def _finite_terms(self, x: Floats) -> Floats:
+        game = self.game
+        return np.array([game.sigma(x), game.mu(x), *(terms.f(x) for terms in game.terms)])
+
+    def end_cell(self, x: float, direction: int, speed: float = 1.0) -> Floats:
+        """The cell past a last node x. It absorbs the state if the game ends there, or reflects it.
+
+        A player pays the end's price for `speed` units of distance.
+        """
+        sides = []
+        for terms in self.game.terms:
+            amount = terms.amount(direction) * (x in terms.state_space)
+            absorbs = x in terms.exits
+            sides.append(
+                (0, FOREVER / terms.rate, FOREVER * amount) if absorbs else (0, 0, -speed * amount)
+            )
+        return end_cell(np.transpose(sides))
 
     def end(self, x: float, direction: int) -> End:
         """The first end that the state meets from x.

@@ -1,13 +1,11 @@
-r"""The fundamental solutions across a cell of any length, and beyond the last one.
+r"""Far from the states of play: the chance of getting there, and the condition at a truncation.
 
 The equation :math:`\frac12\sigma^2 V'' + \mu V' - \rho V = 0` has a rising solution :math:`\psi`
 and a falling one :math:`\varphi`. Where the coefficients are constant they are exponentials, which
 change by a factor e over the *lengths* :math:`\ell_+ = \psi/\psi'` and
-:math:`\ell_- = -\varphi/\varphi'`. Everything here is made of such pieces, in forms that subtract
-nothing, so that neither a tiny discount nor a vanishing volatility costs any digits.
+:math:`\ell_- = -\varphi/\varphi'`.
 """
 
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,24 +13,13 @@ import numpy as np
 from scipy.special import exprel, roots_sh_legendre
 
 from ..inputs import Floats
-from ..limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, SMALL, TINY, VANISHING
+from ..limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, TINY, VANISHING
+from .cells import Equation
 from .games import AnyGame
 from .player_terms import PlayerTerms, probe
 
-PIECES = 16  # into which a cell is cut; a power of two
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
 _gauss_legendre = cache(roots_sh_legendre)  # points and weights on [0, 1]
-
-
-class Passage(NamedTuple):
-    """The slope of a payoff into a cell: ``link (V_far - V_near) - killing V_near + source``.
-
-    Each array has the axes (seen from the cell's first or its last node, player, cell).
-    """
-
-    link: Floats
-    killing: Floats
-    source: Floats
 
 
 class FarCondition(NamedTuple):
@@ -55,44 +42,22 @@ def lengths(drift: Floats, diffusion: Floats, rate: Floats | float) -> tuple[Flo
     return np.where(drift > 0, longer, shorter), np.where(drift > 0, shorter, longer)
 
 
-def exact_rows(
-    game: AnyGame, x: Floats, beyond: Sequence[FarCondition] = (), pieces: int = PIECES
-) -> Floats:
-    """For each player, at the nodes between the cells: the rates back and ahead, and her f.
-
-    They come from the slopes into the two cells, which cancel. The nodes x rise or fall. With a
-    condition `beyond` it for each player, the last node has a row too.
-    """
-    rates = np.c_[[terms.rate for terms in game.terms]]
-    # Players of one discount share all but the sources.
-    cells = _passage(game, x, rates if np.ptp(rates) else rates[:1], pieces)
-    table = np.array(np.broadcast_arrays(*cells))
-    if beyond:  # it is one more cell, in which no time is spent
-        last = np.zeros((3, 2, len(beyond), 1))
-        for i, far in enumerate(beyond):
-            shares = (1, 0, 0) if far.is_linked else (0, 1, far.value)
-            last[..., i, 0] = np.c_[[*shares]] / max(far.length, ROUNDING * abs(x[-1] - x[-2]))
-        table = np.append(table, last, axis=-1)
-    back, ahead = table[:, 1, :, :-1], table[:, 0, :, 1:]
-    _, killing, source = back + ahead
-    return (rates * (np.array([back[0], ahead[0], source]) / killing)).swapaxes(0, 1)
-
-
 def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
-    """`log_chances` along the nodes x, for the most patient player, with one piece to a cell."""
+    """`log_chances` along the nodes x, for the most patient player, with one panel to a cell."""
     rate = min(terms.rate for terms in game.terms)
-    middles = (x[None, :-1] + x[None, 1:]) / 2
-    drift = np.sign(x[-1] - x[0]) * game.mu(middles)
-    diffusion = game.sigma(middles) ** 2 / 2
-    cells = _pieces(drift, diffusion, np.zeros((2, x.size - 1)), np.abs(np.diff(x)), rate)
-    return log_chances(cells.link[:, 0], cells.killing[:, 0])
+
+    def terms(states: Floats) -> Floats:
+        return np.array([game.sigma(states), game.mu(states), np.zeros(states.shape)])
+
+    cells = Equation(terms, np.array([[rate]]), np.empty(0)).rough_cells(x)
+    return log_chances(cells[:, 0, 0], rate * cells[:, 1, 0])
 
 
 def log_chances(links: Floats, killings: Floats) -> Floats:
     r"""For each node, :math:`\log E[e^{-\rho\tau}]` of getting there from the first.
 
     This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
-    lies behind it could only lower the chance. The `links` and `killings` are as in a `Passage`.
+    lies behind it could only lower the chance. The `links` are the cells' A, and the `killings` ρT.
     """
     shares = []
     behind = 0.0  # the logarithmic derivative of psi at the node
@@ -175,90 +140,3 @@ def _mean_ahead(
     with np.errstate(all="ignore"):
         half, whole = integral(far / 2), integral(far)
     return whole if abs(whole - half) <= SLIGHT * abs(whole) else np.nan
-
-
-def _passage(game: AnyGame, x: Floats, rates: Floats, pieces: int) -> Passage:
-    """The passages between the nodes x, to about seven digits.
-
-    They are extrapolated (Richardson) from so many `pieces` to a cell, and half as many.
-    """
-    points = x[:-1] + np.linspace(0, 1, 2 * pieces + 1)[:, None] * np.diff(x)
-    inner = points[1:-1, None]  # a term may be undefined at an end of the state space
-    drift = np.sign(x[-1] - x[0]) * game.mu(inner)
-    diffusion = game.sigma(inner) ** 2 / 2
-    running = np.stack([_running(terms, x, points[::2]) for terms in game.terms], axis=1)
-    width = np.abs(np.diff(x)) / pieces
-    fine = _joined(_pieces(drift[::2], diffusion[::2], running, width, rates))
-    coarse = _joined(_pieces(drift[1::4], diffusion[1::4], running[::2], 2 * width, rates))
-    mean, coarse_mean = fine.source / fine.killing, coarse.source / coarse.killing
-    killing = _extrapolated(fine.killing, coarse.killing)
-    # At a kink of f the step could overshoot, and make a dip in the payoff that she would jump.
-    limits = running.min(axis=0) / rates, running.max(axis=0) / rates
-    source = killing * np.clip(mean + (mean - coarse_mean) / 3, *limits)
-    return Passage(_extrapolated(fine.link, coarse.link), killing, source)
-
-
-def _running(terms: PlayerTerms, x: Floats, points: Floats) -> Floats:
-    """Her running payoff at the ends of the pieces; but a cell's mean, where it oscillates.
-
-    Long pieces could hit crest after crest, and show riches that are not there.
-    """
-    f = terms.f(points)
-    rises = np.diff(f, axis=0)
-    ways = np.sign(rises) * (np.abs(rises) > VANISHING * np.abs(f[1:]))
-    turns = (ways[1:] * ways[:-1] < 0).sum(axis=0)
-    # The pieces of a cell can also fall in step with a wave, so the next few cells are suspect.
-    wavy = np.convolve(turns > 2, np.ones(PIECES // 2))[: turns.size] > 0
-    if wavy.any():
-        shares = (np.arange(SAMPLES) + np.random.default_rng(0).random(SAMPLES))[:, None]
-        f[:, wavy] = terms.f(x[:-1][wavy] + shares / SAMPLES * np.diff(x)[wavy]).mean(axis=0)
-    return f
-
-
-def _pieces(
-    drift: Floats, diffusion: Floats, f: Floats, width: Floats, rate: Floats | float
-) -> Passage:
-    """The exact passages of pieces with constant coefficients, and a linear running payoff.
-
-    The arrays get a second axis, for the pieces of a cell.
-    """
-    drift = drift / width
-    diffusion = diffusion / width / width
-    # For no noise at all there stands one that is lost beside the drift and the discount.
-    diffusion = np.maximum(diffusion, ROUNDING * (np.abs(drift) + rate))
-    ahead = 1 / np.array(lengths(drift, diffusion, rate))  # seen from each end of the piece
-    behind = ahead[::-1]
-    total = ahead.sum(axis=0)
-    decay, spread = np.exp(-ahead), -np.expm1(-total)
-    # Green's function, seen from one end, has this integral and first moment over the piece.
-    # For a small argument, a series is more accurate than a difference.
-    mean = -np.expm1(-ahead) / ahead
-    moment = np.where(ahead < SMALL, 1 / 2 - ahead / 3 + ahead**2 / 8, (mean - decay) / ahead)
-    whole = (mean - decay * mean[::-1]) / spread
-    far = (moment - decay * (mean - moment)[::-1]) / spread
-    whole = np.where(total < SMALL, 1 / 2 + (behind - ahead) / 12, whole)
-    far = np.where(total < SMALL, 1 / 6 + (behind - ahead) / 24, far)
-    ends = np.array([f[:-1], f[1:]])
-    scale = 1 / (diffusion * width)
-    source = scale * (whole * ends + far * (ends[::-1] - ends))
-    return Passage(total * decay / spread / width, rate * scale * whole, source)
-
-
-def _joined(pieces: Passage) -> Passage:
-    """Join neighbouring pieces, by eliminating the node between them, until one is left."""
-    link, killing, source = pieces
-    while link.shape[1] > 1:
-        # Seen from each outer end: its own piece, and all that leaves the node between.
-        between = [own[1, ::2] + own[0, 1::2] for own in (link, killing, source)]
-        outer = [np.array([own[0, ::2], own[1, 1::2]]) for own in (link, killing, source)]
-        share = outer[0] / (between[0] + between[1])
-        link = share * np.array([link[0, 1::2], link[1, ::2]])
-        killing = outer[1] + share * between[1]
-        source = outer[2] + share * between[2]
-    return Passage(link[:, 0], killing[:, 0], source[:, 0])
-
-
-def _extrapolated(fine: Floats, coarse: Floats) -> Floats:
-    """Richardson's step on the logarithm, which keeps it positive; none if they are far apart."""
-    is_near = (coarse < 2 * fine) & (fine < 2 * coarse)
-    return fine * np.cbrt(np.divide(fine, coarse, out=np.ones(fine.shape), where=is_near))

@@ -3,14 +3,16 @@
 So has the state from which an exit is worth as much as standing still for ever.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ..inputs import Floats, Ints
 from ..limits import NOISE, SMALL
 from .games import AnyGame
-from .player_terms import Term, probe
+from .kinks import kinks_near
+from .player_terms import PlayerTerms, Term, probe
 from .terms import declared_form, varies
 
 NEAREST = 1e-32  # to an origin, of the states that are scanned
@@ -19,6 +21,7 @@ NEAREST = 1e-32  # to an origin, of the states that are scanned
 _DISTANCES = np.append(
     np.geomspace(NEAREST, 1e-14, 200, endpoint=False), np.geomspace(1e-14, 1e16, 6900)
 )
+SCAN_ERROR = 0.05  # a few of those steps
 UNDERFLOW = 1e-290  # an absolute difference below this is not a feature of a function
 MOST_TURNS = 6  # of each kind; a periodic function has no end of them
 SPIKE = 3  # scanned states, within which a spike is over
@@ -39,32 +42,52 @@ def features(game: AnyGame, x: Floats, origin: float) -> Floats:
     """The features along the scanned states x; of many, those nearest to `origin`."""
     found = [np.empty(0)]
     with np.errstate(all="ignore"):
-        for orders, value in _functions(game, x):
-            for turns in _turns(x, value, origin)[orders]:
+        for orders, function in _functions(game):
+            for turns in _turns(x, function(x), origin)[orders]:
                 found.append(turns[np.argsort(np.abs(turns - origin), kind="stable")[:MOST_TURNS]])
     return np.unique(np.concatenate(found))
 
 
-def _functions(game: AnyGame, x: Floats) -> Iterator[tuple[slice, Floats]]:
-    """The values of each function of the state, and which of its `_turns` are features."""
+def kinks(game: AnyGame, near: Floats, origin: float) -> Floats:
+    """The exact places of the kinks and jumps among the features `near`."""
+    # The scan finds each to a share of its distance from the origin, unless rounding hides it.
+    rate = game.terms[0].rate
+    motion = np.abs(probe(game.volatility, near)) / np.sqrt(rate)
+    motion += np.abs(probe(game.drift, near)) / rate
+    radii = SCAN_ERROR * np.append(np.abs(near - origin), np.abs(near) + motion)
+    found = [
+        kinks_near(function, np.tile(near, 2), radii)
+        for orders, function in _functions(game)
+        if orders != ZEROS
+    ]
+    return np.unique([x for own in found for x in own[np.isfinite(own)]])
+
+
+def _functions(game: AnyGame) -> Iterator[tuple[slice, Callable[[Floats], Floats]]]:
+    """Each function of the state, and which of its `_turns` are features."""
     if varies(game.drift):
-        yield slice(None), probe(game.drift, x)
+        yield slice(None), partial(probe, game.drift)
     if varies(game.volatility):
-        yield BENDS, probe(game.volatility, x)
+        yield BENDS, partial(probe, game.volatility)
     for terms in game.terms:
         if varies(terms.running):
-            yield BENDS, probe(terms.running, x)
+            yield BENDS, partial(probe, terms.running)
         for way, cost in terms.costs.items():
             for target in () if declared_form(cost) else (terms.targets or ())[:MOST_TURNS]:
-                yield BENDS, _costs(cost, x, way, target)
+                yield BENDS, partial(costs_to, cost, way, target)
             if (end := terms.end(way)) and end.kind == "absorbing":
-                staying = probe(terms.running, x) / terms.rate
-                yield ZEROS, end.amount - _costs(cost, x, way, end.at) - staying
+                yield ZEROS, partial(_gain_from_exit, terms, way, end.at)
 
 
-def _costs(cost: Term, x: Floats, way: int, target: float) -> Floats:
-    """Of pushing each state to `target`; NaN where that is not in her `way`."""
-    value = np.full(x.size, np.nan)
+def _gain_from_exit(terms: PlayerTerms, way: int, end: float, x: Floats) -> Floats:
+    """What an exit from x is worth, beside standing still there for ever."""
+    staying = probe(terms.running, x) / terms.rate
+    return terms.amount(way) - costs_to(terms.costs[way], way, end, x) - staying
+
+
+def costs_to(cost: Term, way: int, target: float, x: Floats) -> Floats:
+    """The cost of pushing each state to `target`; NaN where that is not in her `way`."""
+    value = np.full(x.shape, np.nan)
     behind = way * (target - x) > 0
     value[behind] = probe(cost, x[behind], np.abs(target - x[behind]))
     return value

@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs import Floats, count, finite, positive, reals
 
 MAX_NODES = 2**22 + 1
+COINCIDENT = 1e-6  # of a step: a shorter cell would cost a chain its digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +161,26 @@ def as_grid(grid: object) -> Grid:
     if not array_like and not isinstance(grid, list | tuple):
         raise TypeError(f"grid must be a Grid, such as Grid.uniform(4, 1/64), not {grid!r}")
     return Grid(cast(Floats, grid))
+
+
+def with_nodes(x: Floats, states: Floats) -> Floats:
+    """The nodes x, with one on each of those `states` that lie between the first and the last.
+
+    A node gives way to a state that is near it. Of states that all but coincide, the first is kept.
+    """
+    states = states[(x[0] < states) & (states < x[-1])]
+    if not states.size:
+        return x
+    states = np.append(x[[0, -1]], states)
+    steps = np.gradient(x)
+    order = np.argsort(states, kind="stable")
+    least = COINCIDENT * np.interp(states[order], x, steps) + 4 * np.spacing(np.abs(states[order]))
+    is_apart = np.diff(states[order], prepend=-np.inf) > least
+    states = states[np.minimum.reduceat(order, np.flatnonzero(is_apart))]
+    above = np.searchsorted(states, x).clip(1, states.size - 1)
+    distance = np.minimum(x - states[above - 1], states[above] - x)
+    room = np.minimum(np.diff(x, prepend=-np.inf), np.diff(x, append=np.inf))
+    return np.union1d(x[distance > room / 4], states)
 
 
 def _steps(span: float, step: float, sides: int) -> int:

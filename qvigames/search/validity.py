@@ -21,13 +21,13 @@ from ..discrete.strategies import Interval, carried, inside, interval_around, re
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
-from ..model.far_field import PIECES
 from .certificate import PATIENCE
 from .default_method import search
 from .grid_error import FINER
 from .solution import Solution, interpolated
 
 CELLS = 48  # of a tail, which are cut finer in each round
+CREST_SAMPLES = 16  # in a cell of a tail
 MARGIN = 10  # a residual this much under the tolerance builds up no error
 MOST_OLD_NODES = 10_000  # in the tails of version 0.2.0; it never made so many
 MOVES = (
@@ -216,7 +216,7 @@ def _hidden(player: Operators) -> Floats:
     x = player.x
     hidden = np.zeros(player.x.size)
     cells = np.delete(np.arange(x.size - 1), slice(player.core.start, player.core.stop - 1))
-    f = player.terms.f(np.linspace(x[cells], x[cells + 1], PIECES))
+    f = player.terms.f(np.linspace(x[cells], x[cells + 1], CREST_SAMPLES))
     hidden[cells] = (np.ptp(f, axis=0) - np.abs(f[-1] - f[0])) / player.terms.rate
     return np.maximum(hidden, np.roll(hidden, 1)) * ~inside(x, x[player.core])
 
