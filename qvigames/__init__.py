@@ -13,7 +13,6 @@ from ._version import VERSION as __version__
 from .continuous.long_run import LongRun, long_run
 from .continuous.refined import Refined
 from .continuous.refinement import refine
-from .continuous.regions import RefinementError
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
 from .costs import Affine, Power
@@ -31,6 +30,7 @@ from .model.grids import Grid
 from .paper import theory
 from .paper.algorithms import algorithm_1
 from .reports import Verification
+from .search.shapes import RefinementError
 from .search.solution import Band, GridWarning, PlayerSolution, Solution
 from .search.solve import solve
 from .studies.convergence import refinement_table

@@ -18,7 +18,7 @@ from ..model.diffusion import Diffusion, End
 from ..model.far_field import rough_log_chances
 from ..model.games import AnyGame
 from ..model.player_terms import DOWN, UP, PlayerTerms
-from .regions import RefinementError
+from ..search.shapes import RefinementError
 
 FIRST_PANELS = 12  # across the grid, so that a narrow feature of a term is not missed
 NODES_PER_PANEL = 3  # of a tail, or of the way out to an end

@@ -17,11 +17,11 @@ from ..limits import MANY_STEPS, SLIGHT, SMALL, VANISHING
 from ..model.diffusion import Diffusion
 from ..model.games import center_of
 from ..model.player_terms import UP, marginal
+from ..search.shapes import RefinementError, Region
 from ..search.solution import Push, Solution
 from .domain import Domain, is_left_at_once
 from .payoffs import Evaluator, WaitingPayoff
 from .refined import first_order
-from .regions import RefinementError, Region
 
 CONTRACTION = 30  # by which a step must cut the errors, or the Jacobian is renewed
 

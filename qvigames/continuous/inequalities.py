@@ -23,9 +23,9 @@ from ..limits import NOISE, SAMPLES, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.games import center_of
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
+from ..search.shapes import RefinementError, Shape
 from ..search.solution import Solution
 from .refined import Strategies
-from .regions import RefinementError, Shape
 
 LEAP = 1 / 20  # of the span: a target that moves more between neighbouring states has jumped
 VARIATION = 1e-4  # of a patient player's payoff: the least that counts as its size

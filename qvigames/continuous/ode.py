@@ -16,8 +16,8 @@ from ..inputs import Bools, Floats, Ints, place
 from ..limits import FEW_STEPS, NOISE, ROUNDING, VANISHING
 from ..model.games import AnyGame
 from ..model.player_terms import PlayerTerms
+from ..search.shapes import RefinementError
 from .collocation import LOBATTO, POINTS, RADAU
-from .regions import RefinementError
 
 MAX_PANELS = 50_000
 MAX_GROWTH = 3.0  # the log of the factor by which a resolved solution may change across a panel

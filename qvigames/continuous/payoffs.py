@@ -16,9 +16,9 @@ from ..discrete.strategies import Interval, inside
 from ..inputs import Floats, Ints
 from ..model.far_field import lengths
 from ..model.player_terms import DOWN, UP, PlayerTerms
+from ..search.shapes import RefinementError, Region
 from .domain import FIRST_PANELS, Condition, Domain, equation_at, is_left_at_once
 from .ode import Piecewise, general_solution
-from .regions import RefinementError, Region
 
 
 class Border(NamedTuple):

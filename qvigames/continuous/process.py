@@ -5,9 +5,9 @@ import numpy as np
 from ..discrete.impulses import nearest_node
 from ..discrete.strategies import inside
 from ..inputs import Bools, Floats, Ints, finite
+from ..search.shapes import NOBODY, merged
 from ..search.solution import Solution
 from .refined import Refined, as_result
-from .regions import NOBODY, merged
 
 
 class Process:

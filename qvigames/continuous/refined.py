@@ -15,10 +15,10 @@ from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import UP, PlayerTerms, derivative, marginal, probe
 from ..model.terms import declared_form
+from ..search.shapes import RefinementError, Region
 from ..search.solution import OfPlayer1, Push, Result, Solution, Strategy, describe
 from .domain import Domain
 from .payoffs import Evaluator, WaitingPayoff
-from .regions import RefinementError, Region
 
 BISECTIONS = 4  # of the bracket around the best target, before the secant method takes over
 

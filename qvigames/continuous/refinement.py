@@ -12,6 +12,7 @@ import numpy as np
 from ..discrete.strategies import inside
 from ..inputs import Floats
 from ..limits import SMALL
+from ..search.shapes import RefinementError, Region, Shape, shape_of
 from ..search.solution import Solution, as_solution
 from ..search.solve import as_guess, solve
 from .domain import FIRST_PANELS, Domain
@@ -19,7 +20,6 @@ from .free_boundary import paste
 from .inequalities import check
 from .payoffs import Evaluator
 from .refined import Refined, RefinedPlayer, Strategies
-from .regions import RefinementError, Region, Shape, shape_of
 
 
 def refine(solution: Solution) -> Refined:

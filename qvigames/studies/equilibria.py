@@ -16,7 +16,6 @@ import numpy as np
 
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
-from ..continuous.regions import RefinementError
 from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
@@ -31,6 +30,7 @@ from ..search.certificate import Candidate, Certifier
 from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
 from ..search.newton import Estimate
 from ..search.pasting import smooth_policies
+from ..search.shapes import RefinementError
 from ..search.solution import Settings, Solution, Strategy
 from ..search.solve import as_guess, solve, solve_with
 from ..search.window import first_windows, window_over

@@ -9,7 +9,7 @@ from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around,
 from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
 from ..model.player_terms import DOWN, UP
-from ..search.solution import Push, Solution
+from .solution import Push, Solution
 
 NOBODY = -1
 
