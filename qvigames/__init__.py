@@ -30,7 +30,7 @@ from .model.grids import Grid
 from .paper import theory
 from .paper.algorithms import algorithm_1
 from .reports import Verification
-from .search.shapes import RefinementError
+from .search.regions import RefinementError
 from .search.solution import Band, GridWarning, PlayerSolution, Solution
 from .search.solve import solve
 from .studies.convergence import refinement_table

@@ -106,7 +106,7 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
     entry = int(np.argmin(np.isfinite(values)))
     kind = "NaN" if np.isnan(values.flat[entry]) else "infinite"
     point = [float(array.flat[entry]) for array in np.broadcast_arrays(*arguments)]
-    reason = f"{name} is {kind} at {place(*point)}; it must be finite on the whole grid"
+    reason = f"{name} is {kind} at {place(*point)}; it must be finite wherever the state can go"
     if explain := getattr(function, "why_not_finite", None):  # a formula can tell
         reason += f". There, {explain(*point)}"
     elif kind == "NaN" and point[0] < 0:

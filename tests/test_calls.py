@@ -88,3 +88,30 @@ STOPPER = qg.Player(0.05, 0, "x - 1", targets=[0])
 def test_targets_that_she_cannot_push_to_are_told(game, mend):
     with pytest.warns(qg.GridWarning, match=f"cannot intervene.*{mend}"):
         assert qg.solve(game).threshold is None
+
+
+def test_a_time_limit_stops_a_controllers_first_iteration():
+    game = qg.ControlProblem(0, 1, 0.5, "-x^2", "2 + d + 0.01x^2 d")
+    s = qg.solve(game, qg.Grid.uniform(5, 1 / 1000), method="paper", time_limit=1e-9, warn=False)
+    assert s.status == "max_iterations" and s.nash_gap == np.inf
+
+
+@pytest.mark.parametrize("name", ["linear", "band", "root_cost"])
+def test_no_call_minds_that_numpy_raises_on_underflow(name, tmp_path):
+    game = qg.catalogue.game(name)
+    with np.errstate(all="raise"):
+        solution = qg.solve(game)
+        solution.save(tmp_path / "saved.npz")
+        start, loaded = solution.threshold_target, qg.load(tmp_path / "saved.npz")
+        exact = qg.refine(qg.solve(game, qg.catalogue.example(name).grid, warn=False))
+        assert loaded.payoff_at(start) == pytest.approx(exact.payoff(start))
+        assert loaded.slope_at(start) == pytest.approx(exact.slope(start), abs=1e-6)
+        assert qg.verify(solution).passed and qg.long_run(solution).density(start) > 0
+        assert np.isfinite(qg.simulate(solution, start, paths=300).mean)
+        assert len(qg.equilibria(game)) > 0
+
+
+def test_a_warning_names_the_callers_line():
+    with pytest.warns(qg.GridWarning) as caught:
+        qg.solve(linear(), tol=1e-3)
+    assert caught[0].filename == __file__

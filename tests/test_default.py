@@ -85,7 +85,7 @@ def test_a_very_fine_grid():
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
-def test_the_chosen_grid_follows_the_games_scale(unit):
+def test_the_answer_follows_the_games_scale(unit):
     game = linear(
         volatility=0.15 * unit,
         running=lambda x: (x - 5) / unit + 3,
@@ -94,8 +94,8 @@ def test_the_chosen_grid_follows_the_games_scale(unit):
         center=5,
     )
     s = qg.solve(game)
-    assert s.success and not s.warnings and repr(s).count(str(s.grid)) == 1
-    assert marks(s) == approx(5 + unit * np.array(marks(LINEAR)), abs=s.grid.step)
+    assert s.success and not s.warnings
+    assert marks(s) == approx(5 + unit * np.array(marks(LINEAR)), abs=1e-8 * unit)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,8 @@ def test_the_chosen_grid_agrees_with_the_catalogues(name):
 def test_stopping_early_still_gives_a_certified_answer_on_the_grid(max_iter):
     s = solve_example("linear", 2**-13, max_iter=max_iter)
     assert s.iterations <= max_iter and s.payoff.shape == s.x.shape == (65537,)
-    assert not s.success or s.nash_gap < 1e-6
+    assert s.status == ("approximate" if max_iter == 12 else "max_iterations")
+    assert 0 < s.nash_gap < (1e-6 if s.success else 1e-2)
 
 
 def test_a_time_limit_and_a_progress_bar(capsys):

@@ -17,6 +17,7 @@ from qvigames import Compulsory, SymmetricGame, catalogue
 from qvigames import ControlProblem as C
 from qvigames.files.archive import to_bytes
 from qvigames.model.diffusion import Diffusion
+from qvigames.search.resolvent import WaitingPayoffs
 
 SATURATING = SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")
 PATIENT = C("-0.5x", 1, 1e-6, 0, "abs(1-d) - 0.7", "down", targets=[0])
@@ -45,7 +46,7 @@ def test_an_equilibrium_need_not_hold_from_every_start(game, expected, value):
     s = qg.solve(game)
     exact = qg.refine(s)
     assert s.success and qg.verify(s).passed
-    assert marks(s) == approx(expected, abs=2 * s.grid.step)
+    assert marks(s) == approx(expected, abs=1e-7)
     assert (*marks(exact), exact.payoff(0)) == approx((*expected, value), abs=1e-7)
     for low, high in (s.valid, exact.valid):
         assert low == -high < 2 * expected[0]
@@ -62,7 +63,8 @@ def test_a_success_says_where_it_holds_and_what_changes_beyond(saturating):
     assert qg.solve(catalogue.game("band")).valid == (0, np.inf)
     assert qg.solve(linear(), qg.Grid.uniform(4, 1 / 16)).valid == (-4, 4)
     again = qg.solve(SATURATING, saturating.grid, **saturating.settings)
-    assert again.valid == saturating.valid and np.array_equal(again.payoff, saturating.payoff)
+    assert again.valid == approx(saturating.valid, rel=0.01)
+    assert again.payoff == approx(saturating.payoff, rel=1e-9)
 
 
 def test_nothing_is_stated_silently_outside_valid(saturating):
@@ -165,7 +167,7 @@ def test_ordinary_problems_with_awkward_terms(game, expected, digits):
     s = qg.solve(game)
     exact = qg.refine(s)
     assert s.success and qg.verify(s).passed
-    assert (s.band or marks(s)) == approx(expected, abs=2 * s.grid.step)
+    assert (s.band or marks(s)) == approx(expected, abs=digits)
     assert (exact.band or marks(exact)) == approx(expected, abs=digits)
 
 
@@ -202,16 +204,15 @@ def test_refine_takes_little_memory_with_a_small_discount():
 def test_a_payoff_that_moves_with_the_truncation_is_no_success():
     """Its growth is neither a power nor an exponential, and within 0.2% of the discount's."""
     s = qg.solve(C("0.0499x", "0.2x", 0.05, "-x / log(3 + x)", 1))
-    assert not s.success and "truncation" in s.message and not qg.verify(s)
+    assert s.status == "unsettled" and "truncation" in s.message and not qg.verify(s)
 
 
-def test_refine_does_not_return_payoffs_that_a_grid_contradicts(monkeypatch):
+def test_payoffs_that_the_whole_chain_contradicts_are_not_returned_as_exact(monkeypatch):
+    right = WaitingPayoffs.at
+    monkeypatch.setattr(WaitingPayoffs, "at", lambda *a: tuple(1.02 * own for own in right(*a)))
     s = qg.solve(C(0, "0.3x^1.5", 0.1, "x", "1 + 20d"))
-    from qvigames.continuous import ode
-
-    right = ode._coefficients
-    monkeypatch.setattr(ode, "_coefficients", lambda *a: right(*a) * np.c_[[1, 1, 1.02]][..., None])
-    with pytest.raises(qg.RefinementError, match="the ODE gives the payoff"):
+    assert "the same strategies on a chain give" in s.message
+    with pytest.raises(qg.RefinementError, match="the same strategies on a chain give"):
         qg.refine(s)
 
 

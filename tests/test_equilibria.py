@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import well_bank
+from games import ordinary_game
 from helpers import linear, marks, solve_example
 from pytest import approx
 
@@ -31,7 +32,7 @@ def test_a_symmetric_game_with_three_equilibria():
     assert found[0].game == game and found[1].game == game.without_symmetry()
     assert all(s.success and not s.family for s in found) and not found.others
     again = qg.solve(found[2].game, found[2].grid, **found[2].settings)
-    assert np.array_equal(again.payoff, found[2].payoff)
+    assert again.payoff == approx(found[2].payoff, rel=1e-9)
     assert found.table()["kind"] == ["symmetric", "not symmetric", "not symmetric"]
     assert "not a proof" in repr(found) and "not a proof" in found._repr_html_()
     assert [len(ax.lines) for ax in found.plot().axes] == [6, 3, 3]
@@ -132,3 +133,8 @@ def test_relaxation_is_certified_and_has_its_own_options():
     assert quick.success and quick.iterations < 83
     with pytest.raises(ValueError, match="needs two players"):
         solve_example("controller", method="relaxation")
+
+
+def test_a_gap_that_no_finer_chain_closes_does_not_pass_for_a_symmetric_equilibrium():
+    assert qg.solve(catalogue.game("mirror_pair")).status == "cycling"
+    assert all(qg.solve(ordinary_game(seed)).status == "approximate" for seed in (150, 158))

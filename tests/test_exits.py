@@ -47,7 +47,7 @@ def test_she_leaves_below_a_threshold(name):
     assert s.success and "opponent" not in repr(s)
     # If every push is free, she may as well stop on her way out.
     assert qg.verify(s).failed == ["unique impulses"] * (name == "free, to any target")
-    assert (s.threshold, s.threshold_target) == approx((threshold, end), abs=3 * s.grid.step)
+    assert (s.threshold, s.threshold_target) == approx((threshold, end), abs=2e-8)
     assert (exact.threshold, exact.payoff(x)) == approx((threshold, value), abs=2e-8)
     assert s.payoff_at(x) == approx(value, rel=1e-3)
     assert (exact.threshold, end) in exact.borders and (s.threshold, end) in s.borders
@@ -207,7 +207,7 @@ def test_a_race_to_the_exits_is_no_equilibrium(volatility, running):
     ends = {"lower": Absorbing(-3, -4), "upper": Absorbing(3, 0)}
     game = qg.SymmetricGame("-0.23x", volatility, 0.35, running, 0.23, **ends)
     s = qg.solve(game, warn=False)
-    assert not s.success or judge_solution(Case(game, width=1.5), s).is_right()
+    assert s.status == "cycling" and s.nash_gap > 0.01
 
 
 def test_a_flight_at_the_last_moment_is_carried_to_other_nodes():

@@ -44,7 +44,7 @@ def test_models_from_the_literature(name):
     s = qg.solve(catalogue.game(name))
     exact = qg.refine(s)
     assert s.success and qg.verify(s).passed
-    assert all_marks(s) == approx(expected, abs=2 * s.grid.step)
+    assert all_marks(s) == approx(expected, abs=1e-8)
     assert all_marks(exact) == approx(expected, abs=1e-8)
     assert exact.payoff(x) == approx(value or exact.payoff(x), abs=1e-8)
     assert s.payoff == approx(exact.payoff(s.x), abs=3e-3 * abs(s.payoff).max())

@@ -58,7 +58,7 @@ def test_central_differences_keep_the_scheme_monotone(grid):
     assert central[far] == approx(upwind[far])
 
 
-def test_payoffs_that_have_not_settled_are_no_success():
+def test_a_spike_that_is_far_narrower_than_a_step_is_not_missed():
     """A spike counts by its area, but a grid that steps over it sees only its height."""
 
     def solved(height):
@@ -67,4 +67,4 @@ def test_payoffs_that_have_not_settled_are_no_success():
 
     resolved, narrow = solved(1e3), solved(1e5)
     assert resolved.success
-    assert not narrow.success or narrow.payoff_at(0) == approx(resolved.payoff_at(0), rel=0.01)
+    assert narrow.success and narrow.payoff_at(0) == approx(resolved.payoff_at(0), rel=1e-3)

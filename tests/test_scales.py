@@ -143,7 +143,7 @@ def test_a_patient_player_feels_a_power_of_the_logarithm_past_the_tails(
 
 
 @pytest.mark.parametrize("direction", ["up", "both"])
-def test_refine_stops_at_a_border_that_is_millions_of_lengths_away(direction):
+def test_refine_finds_a_border_that_is_millions_of_lengths_away(direction):
     """She gives up where a push costs more than the cap does for ever. Nearby, no cap is felt."""
     cap, rho, price = 16400, 0.0435, 0.0407
     capped, plain = (
@@ -151,7 +151,7 @@ def test_refine_stops_at_a_border_that_is_millions_of_lengths_away(direction):
         for running in (f"-min(x^2, {cap})", "-x^2")
     )
     assert capped.policies == approx(plain.policies, rel=1e-7)
-    assert capped.valid[0] == approx(-cap / rho / price, rel=0.02)
+    assert capped.players[0].regions[0][0] == approx(-cap / rho / price, rel=0.02)
 
 
 def test_a_running_payoff_that_all_but_outgrows_the_discount():

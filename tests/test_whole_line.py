@@ -53,14 +53,15 @@ def duel(origin, unit=1):
 def test_the_answer_is_the_games_and_not_the_grids(name):
     game, expected, x, values = TRUTHS[name]
     s = qg.solve(game)
-    assert s.success and s.has_open_ends and (s.grid.is_uniform or s.grid.is_geometric)
+    assert s.success and s.has_open_ends
     assert [np.interp(x, s.x, p.payoff) for p in s.players] == approx(values, rel=2e-3)
+    assert [p.payoff_at(x) for p in s.players] == approx(values, rel=1e-9)
     assert qg.verify(s).passed
     exact = qg.refine(s)
     for player, own, value in zip(exact.players, expected, values, strict=True):
         assert (*marks(player), player.payoff(x)) == approx((*own, value), abs=1e-8)
     again = qg.solve(game, s.grid, **s.settings)
-    assert np.array_equal(again.payoff, s.payoff) and np.array_equal(again.target, s.target)
+    assert again.payoff == approx(s.payoff, rel=1e-9) and again.target == approx(s.target, rel=1e-9)
     run = qg.simulate(s, x, paths=400 if name == "geometric" else 3000, seed=3)
     assert (abs(run.means - values) < 3 * run.stderrs).all()
 
@@ -156,7 +157,7 @@ def test_a_payoff_that_is_only_just_finite(game, x, value):
 def test_a_game_is_found_wherever_it_lives(origin, unit):
     s = qg.solve(duel(origin, unit))
     found = (np.ravel([*map(marks, s.players)]) - origin) / unit
-    assert s.success and found == approx(DUEL, abs=0.01)
+    assert s.success and found == approx(DUEL, abs=1e-8)
 
 
 def test_given_sizes_on_the_whole_line():
@@ -167,7 +168,7 @@ def test_given_sizes_on_the_whole_line():
 
 def test_a_target_at_zero_on_the_positive_half_line():
     s = qg.solve(ControlProblem("0.02 - 0.1x", "0.5 sqrt(x)", 0.1, "-x", "0.5 + 0.1d", "down"))
-    assert s.x[0] == s.threshold_target == qg.refine(s).threshold_target == 0
+    assert s.threshold_target == qg.refine(s).threshold_target == 0
 
 
 def test_a_periodic_payoff_has_many_regions():
@@ -290,7 +291,7 @@ def test_thresholds_that_drift_for_ever_are_no_success():
 @pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 7, 8, 9, 10, 11, 12, 13])
 def test_ordinary_games_before_the_judge(seed):
     result = line_bank.trial(seed, everything=False)
-    assert result["outcome"] in ("right within 1%", "unbounded") and not result["warned"]
+    assert result["outcome"] == "right within 1%" and not result["warned"]
 
 
 def test_the_judge_rejects_an_answer_that_the_ends_have_shaped():
@@ -386,6 +387,9 @@ def test_a_target_that_moves_from_node_to_node_does_not_break_her_region(seed):
 @pytest.mark.parametrize(
     "seed",
     [
+        pytest.param(6107, id="the far strategies have longer tails than the pasted ones"),
+        pytest.param(146, id="a coarse chain shows a forcing region that is not there"),
+        pytest.param(195, id="a player waits in a thin layer beside a wall"),
         pytest.param(9714, id="the grid is tiny beside the features"),
         pytest.param(10346, id="a payoff's level hides a kink"),
         pytest.param(9423, id="a root payoff at a sticky end"),
@@ -402,7 +406,7 @@ def test_solve_holds_for_all_its_valid_starts(seed):
 def test_a_gap_that_a_finer_grid_does_not_shrink_is_no_success():
     case = economic_model(12237)
     s = qg.solve(case.game)
-    assert not s.success or judge_solution(case, s).is_right()
+    assert s.status == "cycling" and "forces her opponent" in s.message
     tempted = max(s.players, key=lambda player: player.nash_gap)
     assert f"{s.nash_gap / np.abs(tempted.payoff).max():.1e} of the largest" in str(s)
 
@@ -467,15 +471,16 @@ def test_refine_finds_a_threshold_just_past_a_jump_in_the_running_payoff():
     machine = ControlProblem(0.1915, 0.07, 0.0435, running, 2.7, "down", lower=0, targets=[0])
     s = qg.solve(machine)
     exact = qg.refine(s)
-    assert 2.952 < exact.threshold < s.threshold
+    assert 2.952 < exact.threshold == s.threshold < 2.953
     assert exact.slope(exact.threshold - 1e-12) == approx(0, abs=1e-6)
     assert judge_refined(Case(machine, home=1), exact, s).is_right()
 
 
-def test_refine_refuses_in_its_own_words_when_a_step_leaves_its_domain():
+def test_a_threshold_just_short_of_a_jump_in_the_running_payoff():
     game = ControlProblem("-0.1955x", "0.0102x", 0.09541, "where(x>1, 1.955, 0)", "0.6571+0.4105d")
-    with pytest.raises(qg.RefinementError, match="no solution near"):
-        qg.refine(qg.solve(game))
+    s = qg.solve(game)
+    assert 0.9999 < s.threshold < 1 and s.slope_at(s.threshold + 1e-12) == approx(0.4105, rel=1e-5)
+    assert judge_solution(Case(game, 1.5, 0.5, (0, np.inf)), s).is_right()
 
 
 def test_a_wide_gap_in_her_region_is_never_closed():

@@ -1,166 +1,143 @@
-r"""The forward (Kolmogorov) equation of the controlled state, solved as a Markov chain.
+r"""The law of the controlled state after a very long time, from its exact chain.
 
-Where both players wait, the stationary density p has a constant flux J between any two targets:
-
-.. math:: \mu p - (D p)' = J, \qquad D = \sigma^2 / 2 .
-
-So on a short panel, p and J are linear in the *levels* D p at its two edges. Those edges are the
-nodes of a Markov chain, in which a border leads at once to its target. The law of that chain at a
-very late time gives the density, the frequency of each push, and the lifetime.
+The chain's nodes are the borders, their targets, and some states between them and out to the ends.
+A border leads at once to its target. Its law at a very late time gives the *level* of each node,
+which is the local time spent there. The mean of a function g of the state is then the sum of the
+levels times the cells' numbers F for the running payoff g, at a vanishing discount.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.linalg import solve_triangular
+from scipy.optimize import brentq
 
 from ..inputs import Bools, Floats, Ints
-from ..limits import EXACT, LARGEST
+from ..limits import EXACT, LARGEST, TINY
+from ..model.cells import Equation
 from ..model.diffusion import Diffusion, End
 from ..model.player_terms import DOWN, UP
-from .collocation import LOBATTO, POINTS
 from .process import Process
 
-STEEP = 8.0  # the most e-folds of the scale density that a polynomial follows across a panel
-SINGULAR = 1e-13  # of the largest singular value: a smaller one is rounding
-PANELS = 32  # the shortest first panel is the grid's width over this; more rough ones are a wave
+NEAREST = 1 / 32  # of the grid's width: the distance from its middle to the next node
 INSTANT = 1e-50  # the time that a push takes
-CRITICAL = EXACT ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
 LATE = INSTANT**-4  # the mean of the "very late time", which is exponential
-NO_RATE = INSTANT / LATE  # a rate that does nothing even by then
+CRITICAL = EXACT ** (1 / 3)  # a tail must decay by a greater power, to have a finite integral
+LAYER = 1e-11  # of the grid's width: the boundary layers that stand for those of no noise at all
 
 Moves = dict[float, tuple[int, float]]  # for a state: the index of who pushes it, and the target
+Function = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The uncontrolled diffusion, with D = `layer` |mu| wherever its volatility is zero."""
+
+    diffusion: Diffusion
+    layer: float
+
+    def noise(self, x: Floats) -> Floats:
+        """The diffusion coefficient D."""
+        game = self.diffusion.game
+        noise = game.sigma(x) ** 2 / 2
+        return np.where(noise > 0, noise, self.layer * np.abs(game.mu(x)))
+
+    def cells(self, function: Function, low: Floats, high: Floats) -> Floats:
+        """Those from `low` to `high` for that running payoff, with the axes (end, number, cell)."""
+
+        def terms(x: Floats) -> Floats:
+            return np.array([np.sqrt(2 * self.noise(x)), self.diffusion.game.mu(x), function(x)])
+
+        equation = Equation(terms, np.array([[1 / LATE]]), self.diffusion.equation.breaks)
+        return equation.cells(low, high)[:, :, 0]
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The values `p` at the Chebyshev points `x` of each panel, in rows.
+    """A density on the cells with these `edges`, from the `levels` there. Both have two rows.
 
-    `tails` has the key 0 or -1 if the density goes on beyond the first or the last panel. It does
-    so as a power of the distance, and the entry holds that of the panel's outer and inner edge.
+    `tails` has the key 0 or -1 if the density goes on beyond the first or the last cell. It does
+    so as a power of the distance, and the entry holds that of the cell's outer and inner edge.
     """
 
-    x: Floats
-    p: Floats
+    motion: Motion
+    edges: Floats
+    levels: Floats
     tails: dict[int, Floats]
 
     def __call__(self, x: Floats) -> Floats:
-        """Its value, which is zero outside the panels."""
-        panel = np.searchsorted(self.x[1:, 0], x, side="right")
-        left, right = self.x[panel, 0], self.x[panel, -1]
-        t = 2 * (np.clip(x, left, right) - left) / (right - left) - 1
-        p = chebyshev.chebval(t, (LOBATTO.fit @ self.p.T)[:, panel], tensor=False)
-        return np.maximum(p, 0) * ((left <= x) & (x <= right))
+        """Its value, which is zero outside the cells.
 
-    def integral(self, values: Floats | float) -> float:
-        """Of the density times the `values` at x. It is infinite if a tail decays too slowly."""
-        terms = self.p * values
-        total = inside = float(_integrals(self.x, terms).sum())
+        The level at x is the flux into x over the rate of leaving it, and the density is the
+        level over D.
+        """
+        cell = np.searchsorted(self.edges[0, 1:], x.ravel(), side="right")
+        left, right = self.edges[:, cell]
+        margin = 4 * np.spacing(np.maximum(np.abs(left), np.abs(right)))
+        inner = np.clip(x.ravel(), left + margin, right - margin)
+        below, above = (
+            self.motion.cells(np.zeros_like, *own) for own in ((left, inner), (inner, right))
+        )
+        inflow = self.levels[0, cell] * below[0, 0] + self.levels[1, cell] * above[1, 0]
+        leaving = below[1] + above[0]
+        outflow = self.motion.noise(inner) * (leaving[0] + leaving[1] / LATE)
+        is_inside = (left <= x.ravel()) & (x.ravel() <= right) & (outflow > 0)
+        return np.divide(inflow, outflow, np.zeros(x.size), where=is_inside).reshape(x.shape)[()]
+
+    def integral(self, function: Function = np.ones_like) -> float:
+        """Of the density times a `function`. It is infinite if a tail decays too slowly."""
+        rows = np.flatnonzero(self.levels.any(axis=0))
+        earned = self.motion.cells(function, *self.edges[:, rows])[:, 2]
+        total = inside = float((self.levels[:, rows] * earned).sum())
         for edge, distances in self.tails.items():
-            outer, inner = terms[edge, [edge, ~edge]] * distances
+            x = self.edges[[edge, ~edge], edge]
+            density = self.levels[[edge, ~edge], edge] / self.motion.noise(x)
+            outer, inner = density * function(x) * distances
             if abs(outer) > EXACT * abs(inside):
                 power = np.log(abs(inner / outer)) / np.ptp(np.log(distances))
                 total += float(outer / power if power > CRITICAL else outer * np.inf)
         return total
 
 
-class Mesh(NamedTuple):
-    """The `nodes`, the `cells` between them that are panels, and a row for each of those.
-
-    A row holds, at the Chebyshev points `x`, the `noise` D and the `pull` mu / D. The pull is in
-    units of half the panel. `is_waiting` tells for every cell whether both players wait on it.
-    The nodes spread out from the `middle`.
-    """
-
-    middle: float
-    nodes: Floats
-    is_waiting: Bools
-    cells: Ints
-    x: Floats
-    noise: Floats
-    pull: Floats
-
-
-def mesh_over(process: Process, stations: Floats) -> Mesh:
-    """Panels between the `stations`, and out to the ends, halved until polynomials resolve them.
-
-    Under a strong drift the density has boundary layers, but only at the stations and where the
-    drift turns. Elsewhere a panel may be steep.
-    """
-    diffusion, middle = process.diffusion, process.middle
-    scale = min(np.ptp(process.solution.grid.nodes), *np.abs(np.subtract(diffusion.bounds, middle)))
-    least = EXACT * scale + PANELS**2 * math.ulp(middle)  # the narrowest panel
-    outward = np.append(diffusion.outward(middle, DOWN)[::-3], diffusion.outward(middle, UP)[::-3])
-    is_usable = (np.abs(diffusion.terms(outward)) < LARGEST).all(axis=0) & ~process.is_stop(outward)
-    nodes = np.union1d(stations, outward[is_usable & (np.abs(outward - middle) > scale / PANELS)])
-    open_ends = [end.at for end in diffusion.ends if _is_open(end)]
-    near = middle + scale * LOBATTO.points / 2
-    typical = np.abs(diffusion.terms(near)).max(axis=1, keepdims=True)
-    typical[:2] = 0  # only a running payoff can be too small to matter
-    while True:
-        is_waiting = ~process.is_stop(nodes[:-1] / 2 + nodes[1:] / 2)
-        is_far = np.isin(nodes, open_ends)
-        cells = np.flatnonzero(is_waiting & ~is_far[:-1] & ~is_far[1:])
-        x = LOBATTO.on(nodes[cells], nodes[cells + 1])
-        width = x[:, -1] - x[:, 0]
-        volatility, drift, *running = diffusion.terms(x)
-        # For no noise at all there stands one whose boundary layers have the least width.
-        noise = np.maximum(volatility**2 / 2, least * np.abs(drift) * (volatility == 0) + NO_RATE)
-        pull = drift / noise * width[:, None] / 2
-
-        table = np.array([pull, 1 / noise, *running])
-        centers = x[:, POINTS // 2]
-        size = np.maximum(np.abs(table).max(axis=-1), typical) + NO_RATE
-        error = POINTS * (LOBATTO.error(table) / size).max(axis=0)
-        is_steep = 2 * np.abs(pull).max(axis=1) > STEEP
-        turns = np.ptp(drift, axis=1) > 2 * np.abs(drift).min(axis=1)
-        is_near = np.abs(centers[:, None] - stations).min(axis=1) < width
-        is_split = (error * np.minimum(width, scale) > least) | is_steep & (turns | is_near)
-        is_split &= width > least
-        if (is_split & (error > CRITICAL)).sum() > PANELS:
-            # A term oscillates, and can only be followed so far. Beyond, a wave of drift cancels.
-            is_beyond = np.abs(centers - middle) > PANELS * scale
-            is_split &= ~is_beyond
-            pull[is_beyond & (drift.min(axis=1) < 0) & (drift.max(axis=1) > 0)] = 0
-        if not is_split.any() or nodes.size > PANELS**2:
-            return Mesh(middle, nodes, is_waiting, cells, x, noise, pull)
-        nodes = np.union1d(nodes, centers[is_split])
-
-
 class Chain(NamedTuple):
-    """A Markov chain on the `nodes` of a mesh, and its `laws` at a very late time, from each.
+    """A Markov chain on the `nodes`, and its `laws` at a very late time, from each.
 
     A node's probability is its level times its entry in `times`. The level of one that is pushed
-    is the frequency of that push. `hats` holds the density on each panel, for a level of 1 at its
-    left edge and for one at its right, and `edges` those two nodes.
+    is the frequency of that push. `edges` holds the two nodes of each cell on which both wait.
     """
 
+    motion: Motion
     nodes: Floats
     laws: Floats
     times: Floats
     edges: Ints
-    hats: Density
+    tails: dict[int, Floats]
 
     def density(self, law: Floats) -> Density:
         """That of a law on the nodes, less what it has at the ends."""
-        levels = (law / self.times * (self.times != INSTANT))[self.edges, None]
-        return Density(self.hats.x, (levels * self.hats.p).sum(axis=0), self.hats.tails)
+        levels = (law / self.times * (self.times != INSTANT))[self.edges]
+        return Density(self.motion, self.nodes[self.edges], levels, self.tails)
 
 
-def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
-    """Link the nodes: across the panels, to and from the open ends, and by the pushes."""
-    nodes = mesh.nodes
-    x = mesh.x
-    edges = np.array([mesh.cells, mesh.cells + 1])
-    fluxes, hats = _panels(mesh)
+def chain_on(process: Process, stations: Floats, moves: Moves) -> Chain:
+    """Link the `stations` and further nodes: across the cells, to the open ends, and by pushes."""
+    diffusion = process.diffusion
+    width = float(np.ptp(process.solution.grid.nodes))
+    motion = Motion(diffusion, LAYER * width)
+    nodes = np.union1d(stations, _outward_nodes(process))
+    nodes = np.union1d(nodes, _resting_points(process, nodes))
+    is_waiting = ~process.is_stop(nodes[:-1] / 2 + nodes[1:] / 2)
+    is_open = np.isin(nodes, [end.at for end in diffusion.ends if _is_open(end)])
+    edges = np.flatnonzero(is_waiting & ~is_open[:-1] & ~is_open[1:]) + np.c_[[0, 1]]
+    crossing, time, _ = motion.cells(np.zeros_like, *nodes[edges]).swapaxes(0, 1)
     links = np.zeros((nodes.size, nodes.size))
-    links[edges, edges[::-1]] = fluxes
+    links[edges, edges[::-1]] = crossing
     times = np.full(nodes.size, INSTANT)
     times[edges] = 0
-    np.add.at(times, edges, _integrals(x, hats))
+    np.add.at(times, edges, time)
 
     jumps: dict[int, int] = {}  # from node to node, at once; the state stays if they are one
     tails = {}
@@ -170,50 +147,53 @@ def chain_on(diffusion: Diffusion, mesh: Mesh, moves: Moves) -> Chain:
         stays = is_exit or end.is_sticky or math.isinf(end.at)
         if is_exit or _is_open(end):
             jumps[edge] = edge if stays else inner
-        if _is_open(end) and mesh.is_waiting[edge] and nodes[inner] in x:
-            origin = mesh.middle if math.isinf(end.at) else end.at
-            tails[edge] = np.abs(x[edge, [edge, ~edge]] - origin)
-            # Feller: the end attracts if the scale function converges there.
-            stretch = np.log(tails[edge][0] / tails[edge][1])
-            decay = end.direction * mesh.pull[edge] @ LOBATTO.integrate[-1] - stretch
-            if decay > CRITICAL * abs(stretch) and (stays or end.at in moves):
+        if _is_open(end) and is_waiting[edge] and nodes[inner] in nodes[edges]:
+            origin = process.middle if math.isinf(end.at) else end.at
+            tails[edge] = np.abs(nodes[edges[[edge, ~edge], edge]] - origin)
+            if _attracts(tails[edge], crossing[[~edge, edge], edge]) and (stays or end.at in moves):
                 arrives = origin == end.at and diffusion.is_attainable(end, nodes[inner])
                 jumps[inner] = edge if arrives else inner
     jumps |= dict(np.searchsorted(nodes, [(x, y) for x, (_, y) in moves.items()]).tolist())
     links[list(jumps)] = 0
     times[list(jumps)] = INSTANT
     links[list(jumps), list(jumps.values())] = 1
-    laws = _late_laws(links, times / LATE)
-    return Chain(nodes, laws, times, edges, Density(x, hats, tails))
+    return Chain(motion, nodes, _late_laws(links, times / LATE), times, edges, tails)
 
 
-def _panels(mesh: Mesh) -> tuple[Floats, Floats]:
-    r"""The flux away from an edge, and the density, if that edge has level 1 and the other 0.
+def _outward_nodes(process: Process) -> Floats:
+    """Waiting states from the grid's middle out to the ends, in ever longer steps."""
+    diffusion, middle = process.diffusion, process.middle
+    scale = min(np.ptp(process.solution.grid.nodes), *np.abs(np.subtract(diffusion.bounds, middle)))
+    x = np.append(diffusion.outward(middle, DOWN)[::-3], diffusion.outward(middle, UP)[::-3])
+    is_usable: Bools = (np.abs(diffusion.terms(x)) < LARGEST).all(axis=0) & ~process.is_stop(x)
+    return x[is_usable & (np.abs(x - middle) > NEAREST * scale)]
 
-    The first axis is for the left and the right edge. With :math:`q = Dp` the equation is
-    :math:`(\mu/D)\, q - q' = J`. Without flux it is solved by :math:`\exp\int \mu/D`. With J = 1,
-    collocation without a boundary condition picks the solution that has no boundary layer (Levin's
-    method), so it holds however small the noise is.
+
+def _resting_points(process: Process, nodes: Floats) -> Floats:
+    """The waiting states at which the drift turns from up to down. A cell must not hide one."""
+    diffusion = process.diffusion
+    x = np.union1d(nodes[1:-1], diffusion.features)
+    drift = diffusion.game.mu
+    rows = np.flatnonzero((drift(x[:-1]) > 0) & (drift(x[1:]) <= 0))
+    roots = np.array([brentq(drift, x[k], x[k + 1], xtol=TINY, disp=False) for k in rows])
+    return roots[~process.is_stop(roots)]
+
+
+def _attracts(distances: Floats, crossing: Floats) -> bool:
+    """Feller's test on the last cell: whether the scale function converges at the end beyond it.
+
+    The rates of `crossing` it outward and inward are in the ratio of the scale densities.
     """
-    exponent = mesh.pull @ LOBATTO.integrate.T
-    still = np.exp(exponent - exponent.max(axis=1, keepdims=True))
-    matrix = mesh.pull[:, None] * np.eye(POINTS) - LOBATTO.differentiate
-    matrix[:, 0, 0] += np.abs(exponent[:, -1]) < STEEP  # all are smooth, so take that with q = 0
-    # A polynomial may follow the steep solution too, and then the matrix is nearly singular. Its
-    # inverse would have huge entries that cancel, so its factors are applied one at a time.
-    left, singular, right = np.linalg.svd(matrix)
-    weights = left.sum(axis=1) / np.where(singular > SINGULAR * singular[:, :1], singular, np.inf)
-    flowing = np.einsum("pk,pkj->pj", weights, right) * np.ptp(mesh.x, axis=1, keepdims=True) / 2
-    opposite = still.T[[-1, 0], :, None]
-    levels = np.abs(opposite * flowing - flowing.T[[-1, 0], :, None] * still)
-    return opposite[..., 0] / levels[0, :, 0], levels / levels[0, :, :1] / mesh.noise
+    stretch = math.log(distances[0] / distances[1])
+    outward, inward = np.log(np.maximum(crossing, np.finfo(float).tiny))
+    return bool(outward - inward - stretch > CRITICAL * abs(stretch))
 
 
 def _late_laws(links: Floats, killing: Floats) -> Floats:
     """The law of the node at which a chain is killed, from each start, in rows.
 
-    The nodes are eliminated in turn, as Grassmann, Taksar and Heyman do. Nothing is subtracted,
-    so a killing rate far below rounding keeps its digits.
+    This is the GTH algorithm (Grassmann, Taksar and Heyman, 1985). Nothing is subtracted, so a
+    killing rate far below rounding keeps its digits.
     """
     n = killing.size
     chances = np.hstack([links, np.diag(killing)])
@@ -226,10 +206,5 @@ def _late_laws(links: Floats, killing: Floats) -> Floats:
 
 
 def _is_open(end: End) -> bool:
-    """Whether the panels can only come near it."""
+    """Whether the cells can only come near it."""
     return end.is_singular or math.isinf(end.at)
-
-
-def _integrals(x: Floats, values: Floats) -> Floats:
-    """Over each panel."""
-    return values @ LOBATTO.integrate[-1] * np.ptp(x, axis=1) / 2

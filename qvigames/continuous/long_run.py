@@ -7,26 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, place, reals
+from ..inputs import Floats, ignoring_underflow, place, reals
 from ..limits import EXACT
 from ..model.player_terms import DOWN, UP, PlayerTerms
 from ..reports import Tabulated
 from ..search.solution import Solution
-from .forward_equation import (
-    INSTANT,
-    LATE,
-    PANELS,
-    Chain,
-    Density,
-    Moves,
-    chain_on,
-    mesh_over,
-)
+from .forward_equation import INSTANT, LATE, Chain, Density, Moves, chain_on
 from .process import Process
 from .refined import Refined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MOST_PUSHES = 1024  # that are followed from the borders and the start
 
 
 class RecurringPush(NamedTuple):
@@ -103,6 +96,7 @@ class LongRun(Tabulated, PlayerLongRun):
     pushes: tuple[RecurringPush, ...] = ()
     _density: Density | None = None
 
+    @ignoring_underflow
     def density(self, x: ArrayLike) -> Floats:
         """The stationary density of the state, or a ValueError that says why there is none."""
         if self.reason or not self._density:
@@ -136,6 +130,7 @@ class LongRun(Tabulated, PlayerLongRun):
         return density_figure(self)
 
 
+@ignoring_underflow
 def long_run(solution: Solution | Refined, start: float | None = None) -> LongRun:
     """Where the state spends its time, how often each player pushes, and what she earns on average.
 
@@ -163,17 +158,17 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     diffusion = process.diffusion
     moves = _moves(process)
     stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
-    chain = chain_on(diffusion, mesh_over(process, stations), moves)
+    chain = chain_on(process, stations, moves)
     nodes = chain.nodes
     law = chain.laws[np.searchsorted(nodes, first)]
     likeliest = nodes[law.argmax()]
     if likeliest in moves:
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
     settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
-    total = chain.density(settled).integral(1)
+    total = chain.density(settled).integral()
     goes_on = ~process.game.is_exit(nodes)
     survival = law @ goes_on
-    lifetime = chain.density(law).integral(LATE) if survival < INSTANT else math.inf
+    lifetime = LATE * chain.density(law).integral() if survival < INSTANT else math.inf
 
     # Far behind her region a player may wait only because a Neumann end reflects, or because her
     # given sizes are shorter than the steps there. Such a state does not count as a start.
@@ -204,10 +199,10 @@ def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> Lo
     """The averages under a stationary `law` of the chain."""
     solution, game, start = process.solution, process.game, process.start
     density = chain.density(law)
-    mean = start + density.integral(density.x - start)
+    mean = start + density.integral(lambda x: x - start)
     std = math.inf
     if math.isfinite(mean):
-        std = math.sqrt(density.integral((density.x - mean) ** 2))
+        std = math.sqrt(max(density.integral(lambda x: (x - mean) ** 2), 0.0))
     if abs(mean) < EXACT * std < math.inf:  # rounding noise
         mean = 0.0
     levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
@@ -245,7 +240,7 @@ def _averages(
         else:
             gains += reward
     every, up, down = (Pushes(n, distance / n if n else math.nan) for n, distance in sums.tolist())
-    running = density.integral(terms.f(density.x))
+    running = density.integral(terms.f)
     return PlayerLongRun(
         **every._asdict(), up=up, down=down, running=running, costs=costs, gains=gains
     )
@@ -256,7 +251,7 @@ def _moves(process: Process) -> Moves:
     states = [process.start, *process.borders]
     moves: Moves = {}
     for state in states:  # which grow by each target, since a push may land in a region
-        if len(moves) > PANELS**2:
+        if len(moves) > MOST_PUSHES:
             raise ValueError(f"the pushes through {place(state)} are too many to follow")
         if process.is_stop(state) and state not in (*moves, *process.game.exits):
             mover, target = process.push(np.array(state))

@@ -51,6 +51,9 @@ class Process:
             players = [player.extended() for player in solution.players]
             x = players[0].x
             targets = [player.target for player in players]
+            if (smooth := players[0]._smooth) and smooth.holds(first := np.array([self.start])):
+                x, rows = np.unique(np.append(first, x), return_index=True)
+                targets = list(np.hstack([smooth.play.targets(first), targets])[:, rows])
         target, mover = merged(x, targets)
         if solution.has_given_sizes:  # along a tail, one long step stands for many pushes
             least = np.gradient(x) * ~inside(x, grid)

@@ -1,125 +1,124 @@
-"""Off the grid: the continuous equilibrium that a solution on a grid stands for.
-
-The grid gives the shape: who acts on which intervals (`regions`). Their borders and targets are
-moved until they paste (`free_boundary`), and the result is checked (`inequalities`).
-"""
+"""The continuous equilibrium that a solution stands for."""
 
 from collections import Counter
 from contextlib import suppress
 
 import numpy as np
 
-from ..discrete.strategies import inside
-from ..inputs import Floats
-from ..limits import SMALL
-from ..search.shapes import RefinementError, Region, Shape, shape_of
-from ..search.solution import Solution, as_solution
-from ..search.solve import as_guess, solve
-from .domain import FIRST_PANELS, Domain
-from .free_boundary import paste
-from .inequalities import check
-from .payoffs import Evaluator
-from .refined import Refined, RefinedPlayer, Strategies
+from ..discrete.discretize import OPEN
+from ..discrete.run import Run
+from ..discrete.strategies import inside, policies_of
+from ..inputs import ignoring_underflow
+from ..model.grids import Grid
+from ..search.nodes import chain_through
+from ..search.regions import RefinementError, Region
+from ..search.shapes import Shape, shape_of
+from ..search.smooth import AT_LAST_INSTANT, smoothed
+from ..search.solution import Settings, Solution, as_solution
+from ..search.solve import MAX_ITER, as_guess, solution_of, solve_with
+from ..search.validity import node_error, played_states
+from .refined import Refined
+
+SHOWN_CELLS = 512  # across the grid of the solution that is refined
 
 
-def refine(solution: Solution) -> Refined:
-    """Solve the free-boundary problem on the whole state space, starting from `solution`.
+@ignoring_underflow
+def refine(solution: Solution | Refined) -> Refined:
+    """The continuous equilibrium near `solution`, as functions of the state.
 
-    The inequalities of the Verification Theorem are then checked, also far beyond the grid. If
-    the grid was too coarse or too narrow to start from, the game is first solved with none.
+    A solution with no grid already is that equilibrium, and costs nothing to refine. From one on
+    a grid, the free-boundary problem is solved on the whole state space, and certified as `solve`
+    does it. If the grid was too coarse or too narrow to start from, the game is solved with none.
 
     Raises
     ------
     RefinementError
         With the reason, where there is no smooth equilibrium of the solution's shape.
     """
+    if isinstance(solution, Refined):
+        return solution
     as_solution(solution).known_game()
     if solution.status.is_infinite:
         raise RefinementError(
             f"cannot refine a solution that is {solution.status}. {solution.message}"
         )
     try:
-        if solution.has_given_sizes:
-            raise RefinementError("the first-order conditions need impulses of any size")
-        return _from_either_start(solution, shape_of(solution))
+        exact = solution if solution.players[0]._smooth else _from_either_start(solution)
     except ValueError as error:
         raise RefinementError(f"cannot refine: {error}") from None
+    if (smooth := exact.players[0]._smooth) and smooth.instants:
+        raise RefinementError(f"cannot refine. {AT_LAST_INSTANT}")
+    return Refined.of(exact, solution.grid)
 
 
-def _from_either_start(solution: Solution, shape: Shape) -> Refined:
+def grid_error(solution: Solution) -> float:
+    """The relative error of a success on a grid: its distance from the continuous equilibrium.
+
+    Where that is not found, it is what the nodes alone may cause; and NaN without the game.
+    """
+    if solution.game is None:
+        return np.nan
+    outcome = solution.outcome()
+    with suppress(RefinementError):
+        exact = refine(solution)
+        x = solution.x[inside(solution.x, played_states(outcome)) & inside(solution.x, exact.valid)]
+        errors = []
+        for rough, true in zip(solution.players, exact.players, strict=True):
+            v = true.payoff(x)
+            errors.append(np.abs(rough.payoff_at(x) - v).max() / (np.abs(v).max() or 1.0))
+            marks = [own.band or (own.threshold, own.threshold_target) for own in (rough, true)]
+            found, right = np.array(marks, dtype=float)
+            is_chosen = ~np.isin(right, solution.game.fixed_targets) & ~np.isnan(right)
+            sizes = np.abs(right[is_chosen]).max(initial=np.finfo(float).tiny)
+            errors += list(np.nan_to_num(np.abs(found - right)[is_chosen] / sizes, nan=1.0))
+        return float(max(*errors, exact.error))
+    return node_error(outcome)
+
+
+def _from_either_start(solution: Solution) -> Solution:
+    found = solution.outcome()
+    valid = solution.valid if solution.has_open_ends and solution.success else None
+    shape = shape_of(solution.players, found.scheme, valid)
+    grid = solution.grid.resampled(SHOWN_CELLS)
+    diffusion = solution.diffusion
+    if not inside(grid.nodes, diffusion.bounds).all():  # the game may live on a part of the grid
+        low, high = np.clip(grid.nodes[[0, -1]], *diffusion.bounds)
+        grid = Grid(np.linspace(low, high, len(grid)))
     try:
-        return _refined(solution, shape)
+        scheme = chain_through(diffusion, grid, found.scheme.options, np.empty(0))
+        exact = smoothed(found, shape, scheme, grid, narrows=False)
+        marks = policies_of(exact.scheme, exact.profile)
+        if scheme.impulses == "short" and not (inside(marks, grid.nodes) | np.isnan(marks)).all():
+            raise RefinementError("the thresholds leave the grid, on which impulses were limited")
     except ValueError:
-        # A region may end too far away for the ODE to be solved out to there.
-        reach = np.ptp(np.append(_pushes(shape.regions), solution.x))
-        if solution.success and SMALL * reach > np.ptp(solution.x):
-            with suppress(ValueError):
-                return _refined(solution, shape_of(solution, nearest=True))
-        if (better := _better_start(solution, shape)) is None:
+        if (again := _with_no_grid(solution, shape)) is None:
             raise
-    return _refined(*better)
+        return again
+    return solution_of(
+        exact, Run(1), {**solution.settings, "initial": None, "method": "default"}, explain=False
+    )
 
 
-def _better_start(solution: Solution, shape: Shape) -> tuple[Solution, Shape] | None:
-    """The same equilibrium as solved with no grid, unless that has more regions."""
-    if not solution.success:
+def _with_no_grid(solution: Solution, shape: Shape) -> Solution | None:
+    """The same equilibrium as solved with no grid, unless that has more regions or fewer starts."""
+    if solution.settings["differences"] == "exact":
         return None
     game = solution.known_game()
     guess = as_guess(solution.policies) if game.has_opponent else None
-    try:
-        again = solve(game, guess=guess, warn=False)
-        found = shape_of(again)
+    settings: Settings = {**solution.settings, **OPEN, "method": "default", "guess": guess}
+    try:  # the strategies of a failure are tried, but no others
+        again = solve_with(game, None, settings, Run(MAX_ITER), elsewhere=solution.success)
     except ValueError:  # the first refusal then stands
         return None
-    before, after = (Counter((r.mover, r.direction) for r in own.regions) for own in (shape, found))
+    if (smooth := again.players[0]._smooth) is None:
+        return None
+    before, after = _kinds(shape.regions), _kinds(smooth.play.regions)
     is_alike = all(count <= max(before[key], 1) for key, count in after.items())
     # What the first start had to hold, this one must too, as far as its own grid goes.
-    shown = np.clip(np.clip(shape.essential, *again.x[[0, -1]]), *again.valid)
-    essential = min(shown[0], found.essential[0]), max(shown[1], found.essential[1])
-    return (again, found._replace(essential=essential)) if again.success and is_alike else None
+    essential = np.clip(np.clip(shape.essential, *again.x[[0, -1]]), *again.valid)
+    return again if is_alike and inside(essential, smooth.valid).all() else None
 
 
-def _refined(solution: Solution, shape: Shape) -> Refined:
-    game = solution.known_game()
-    regions = shape.regions
-    evaluator = Evaluator(_domain(solution, _pushes(regions)))
-    try:
-        pasted, residual = paste(regions, evaluator, solution)
-    except RefinementError:  # a target may lie in a boundary layer that is thinner than a step
-        rough = Strategies(regions, evaluator)
-        pasted, residual = paste(list(map(rough.retargeted, regions)), evaluator, solution)
-    shape = _following(shape, _pushes(regions), _pushes(pasted))
-    strategies = Strategies(pasted, evaluator)
-    valid = check(strategies, shape, solution)
-    players = (
-        RefinedPlayer(strategies, i, valid, own.direction, own.exits)
-        for i, own in enumerate(game.terms)
-    )
-    return Refined(game, solution.grid, tuple(players), residual)
-
-
-def _pushes(regions: list[Region]) -> Floats:
-    """Each border, followed by its target."""
-    return np.ravel([push for region in regions for push in region.borders])
-
-
-def _following(shape: Shape, old: Floats, new: Floats) -> Shape:
-    """`shape`, widened to hold its essential thresholds and targets where they have moved."""
-    states = np.append(new[inside(old, shape.essential)], shape.essential)
-    low, high = float(states.min()), float(states.max())
-    limits = min(low, shape.limits[0]), max(high, shape.limits[1])
-    return Shape(shape.regions, (low, high), limits)
-
-
-def _domain(solution: Solution, pushes: Floats) -> Domain:
-    """The span of the grid and of the `pushes`, with room for those to move."""
-    diffusion = solution.diffusion
-    span = np.clip(solution.grid.resampled(FIRST_PANELS).nodes, *diffusion.bounds)
-    # The payoff at an exit is known, however far it is.
-    x = np.append(span, np.setdiff1d(pushes, diffusion.game.exits))
-    limits = []
-    for edge, end in zip((x.min(), x.max()), diffusion.ends, strict=True):
-        # Towards a singular end, the room is a share of what is left.
-        last = end.at + (edge - end.at) / FIRST_PANELS if end.is_singular else end.at
-        limits.append(min(edge + end.direction * np.ptp(x) / 2, last, key=lambda y: abs(y - edge)))
-    return Domain.covering(diffusion, np.array(limits), span)
+def _kinds(regions: list[Region]) -> Counter[tuple[int, int]]:
+    """How many regions each player has for each direction."""
+    return Counter((region.mover, region.direction) for region in regions)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..inputs import Floats, count, positive
+from ..inputs import Floats, count, ignoring_underflow, positive
 from ..limits import MAX_ENTRIES, SAMPLES, TINY
 from ..reports import Tabulated
 from ..search.solution import Band, Solution, Strategy
@@ -87,6 +87,7 @@ class Simulation(Tabulated):
         return path_figure(self, path)
 
 
+@ignoring_underflow
 def simulate(
     solution: Solution | Refined,
     start: float | None = None,

@@ -10,23 +10,24 @@ from ..discrete.response import gains, responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options
 from ..discrete.strategies import LEAP, carried, inside, runs, threshold_row
-from ..inputs import Bools, Floats, Ints, place
+from ..inputs import Bools, Floats, Ints, ignoring_underflow, place
 from ..limits import TOLERANCE, VANISHING
 from ..model.player_terms import DOWN, UP
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends
-from ..search.grid_error import relative_difference
 from ..search.solution import Solution, as_solution
+from ..search.validity import relative_difference
 
 
+@ignoring_underflow
 def verify(solution: Solution) -> Verification:
     """Check the Verification Theorem's conditions on a solution, for every player.
 
     * *residual*: the system's residual, in units of payoff, and the Nash gap are no larger than
       the grid's step explains.
     * *unique impulses*: nowhere in her region do two distant targets tie.
-    * *smoothness*: her payoff has no kink outside her opponent's region.
+    * *smoothness*: her payoff has no kink outside her opponent's region, where there is noise.
     * *continuity*: her payoff has no jump.
     * *admissibility*: impulses do not follow each other without end.
     * *whole line*: no payoff is infinite, and neither the grid's ends nor the limit
@@ -52,11 +53,14 @@ def verify(solution: Solution) -> Verification:
         opponent = scheme.opponent(profile, i)
         switches = solution.players[i].switches()
         errors, differences = _residual(player, strategy, opponent, v)
+        if smooth := solution.players[i]._smooth:  # the chain has rounded her opponent's targets
+            errors[opponent.active & smooth.holds(scheme.x)] = 0.0
         residual = max(residual, errors[is_judged].max())
         ties += [*x[switches[:, 0]], *_ties(player, strategy, differences)]
         kinks += x[_kinks(x, v[core], strategy[core], opponent.active[core], switches)].tolist()
         if scheme.has_opponent:
             jumps += x[_jumps(v[core], solution.players[1 - i].switches())].tolist()
+    kinks = [state for state in kinks if scheme.game.sigma(state)]  # with no noise, one is harmless
     allowed = max(allowed_gaps(scheme, profile, outcome.payoffs))
     if solution.has_open_ends and solution.version in ("0.1.0", "0.2.0"):
         # Its tails had finite differences, so its payoffs are held to what the ends may move.

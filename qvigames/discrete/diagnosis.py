@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inputs import Floats, place
+from ..inputs import Bools, Floats, place
 from ..limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..model.far_field import rough_log_chances
 from ..model.player_terms import DOWN, UP, probe
+from ..model.terms import declared_form
 from .evaluation import EndlessImpulses, evaluate, size
 from .impulses import nearest_node
 from .operators import Jumps, Operators
@@ -21,6 +22,8 @@ from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
 
 WAYS = {UP: "up", DOWN: "down"}
+SHORT_PUSHES = np.geomspace(1e-9, 1, 46)  # the shares of a step that are tried
+CLEAR_PROFIT = 0.1  # of its cost
 NO_REMEDY = " No equilibrium was found in which her opponent stops that."
 LATER = (
     "has no best threshold: pushing later is always better, since what a push pays grows as fast "
@@ -84,7 +87,7 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
             if piece / SLIGHT <= whole + 10 * SLIGHT * abs(whole):
                 return "one-sided", (
                     f"Infinite one-sided interventions: with no fixed cost, the push from "
-                    f"{place(x[row])} can be split without end, and shrinks with the grid's step. "
+                    f"{place(x[row])} can be split without end, and shrinks to a single step. "
                     "No strategy of impulses is best."
                 )
     try:
@@ -246,6 +249,27 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     sizes = sizes[sizes <= step]
     profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
     return bool(profit.max(initial=0) > 0)
+
+
+def short_push(player: Operators, v: Floats, waits: Bools) -> Bools:
+    """Where both wait on a cell, though a push along a part of it would pay well.
+
+    Only a convex cost asks for one. It is priced by the mean slope of her payoff v across the cell.
+    """
+    x = player.x
+    pays = np.zeros(x.size, dtype=bool)
+    for way, cost in player.terms.costs.items() if player.impulses.are_free else ():
+        if (form := declared_form(cost)) and form.curvature <= 0:
+            continue
+        rows = np.flatnonzero(
+            waits[:-1] & waits[1:] & ~player.terms.is_exit(x[1:]) & ~player.terms.is_exit(x[:-1])
+        ) + (way == DOWN)
+        rows = rows[player.impulses.may_act[rows]]
+        steps, rises = np.abs(x[rows + way] - x[rows]), v[rows + way] - v[rows]
+        prices = probe(cost, x[rows, None], np.outer(steps, SHORT_PUSHES))
+        profits = np.outer(rises, SHORT_PUSHES) - prices
+        pays[rows] |= (profits > CLEAR_PROFIT * np.abs(prices)).any(axis=1)
+    return pays
 
 
 def _profitable_push_back(scheme: Scheme) -> str | None:

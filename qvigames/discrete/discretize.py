@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, one_of, place, reals
+from ..inputs import Floats, ignoring_underflow, one_of, place, reals
 from ..limits import SLIGHT, VANISHING
 from ..model.cells import Partition, birth_death_rows, reversed_cells
 from ..model.diffusion import SECTIONS, Diffusion, End
@@ -22,10 +22,12 @@ from .tails import Tail, tails_for
 
 FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
 LARGE_GRID = 2500  # nodes; on fewer, strategies are certified even after the time limit
-OPEN = Options(impulses=None, boundary_slopes=None, differences="central", ends="open")
+DIFFERENCES = ("upwind", "central", "exact")
+OPEN = Options(impulses=None, boundary_slopes=None, differences="exact", ends="open")
 ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
 
 
+@ignoring_underflow
 def discretize(
     game: AnyGame,
     grid: Grid,
@@ -88,12 +90,12 @@ def scheme_on(
     """
     game = diffusion.game
     center = center_of(diffusion.game)
-    differences = one_of(options["differences"], "differences", ("upwind", "central", "exact"))
+    differences = one_of(options["differences"], "differences", DIFFERENCES)
     is_open = one_of(options["ends"], "ends", ("neumann", "open")) == "open"
     grid = as_grid(grid) if center is None else as_grid(grid).about(center)
-    grid = _in_state_space(game, grid, is_open)
+    grid = in_state_space(game, grid, is_open)
     if is_open and differences == "exact":
-        grid = _off_singular_ends(diffusion, grid)
+        grid = off_singular_ends(diffusion, grid)
     solved_for = game.solved_for
     impulses = _checked_impulses(game, options["impulses"], is_open)
 
@@ -126,7 +128,7 @@ def scheme_on(
             is_central = differences == "central"
             rows = finite_differences(x, drift, volatility, terms.f(x), own_slopes, is_central)
             if not rows[:2, core].max() < FASTEST * terms.rate:
-                raise ValueError(LOST_DISCOUNT)
+                raise ValueError(f"{LOST_DISCOUNT}, or a coarser grid")
             _put_real_ends(rows, diffusion, terms, x)
             for tail in tails:
                 _put_tail(rows, tail, i)
@@ -252,7 +254,7 @@ def _compulsory(impulses: Impulses, tails: Sequence[Tail]) -> list[int]:
     return rows
 
 
-def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
+def in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
     """Refuse a grid that contradicts a real end, and put its end node exactly there."""
     nodes = grid.nodes
     for (row, way), name in zip(ENDS, ("lower", "upper"), strict=True):
@@ -280,7 +282,7 @@ def _in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
     return grid if nodes is grid.nodes else Grid(nodes)
 
 
-def _off_singular_ends(diffusion: Diffusion, grid: Grid) -> Grid:
+def off_singular_ends(diffusion: Diffusion, grid: Grid) -> Grid:
     """The grid without a node on a singular end. A tail leads there, and has that node."""
     x = grid.nodes
     ends = [diffusion.end(x[row - way], way) for row, way in ENDS]

@@ -15,8 +15,8 @@ from .operators import Jumps, Operators
 MAX_BORDERS = 48  # with more, one sparse factorization is cheaper than a solve for each border
 ACCURACY = 256  # the error that may be left in a payoff, in roundings
 LOST_DISCOUNT = (
-    "the discount is lost to rounding beside volatility^2 / step^2 + |drift| / step; "
-    "use a coarser grid, a larger discount, or a smaller volatility and drift"
+    "the discount is lost to rounding beside the rate at which the state moves between nodes; "
+    "use a larger discount, or a smaller volatility and drift"
 )
 
 

@@ -161,11 +161,13 @@ class NodeImpulses(Impulses):
         return value, target
 
     def nearest(self, targets: Floats) -> Floats:
-        row = np.arange(self.x.size)
+        rows = np.flatnonzero(targets != self.x)
+        x, targets = self.x[rows], targets[rows]
         node = nearest_node(self.x, targets)
-        node = np.where(targets > self.x, np.maximum(node, row + 1), node)
-        node = np.where(targets < self.x, np.minimum(node, row - 1), node)
-        strategy = self.x[np.clip(node, self.lowest, self.highest)]
+        node = np.where(targets > x, np.maximum(node, rows + 1), node)
+        node = np.where(targets < x, np.minimum(node, rows - 1), node)
+        strategy = self.x.copy()
+        strategy[rows] = self.x[np.clip(node, self.lowest[rows], self.highest[rows])]
         if not self.terms.has_declared_costs:
             # Where a push is too long to have a cost, her opponent's gain may fail too.
             rows = np.flatnonzero(strategy != self.x)
@@ -194,7 +196,8 @@ class ListedImpulses(Impulses):
         # Nobody pushes past a real end, and a push of a rounding error is none.
         slack = VANISHING * np.gradient(x)[:, None]
         low, high = terms.state_space
-        allowed = np.isin(np.sign(moves), list(terms.costs)) & (np.abs(moves) > slack)
+        allowed = np.isin(np.sign(moves), list(terms.costs))
+        allowed &= (np.abs(moves) > slack) | terms.is_exit(targets)
         allowed &= may_act[:, None] & (low - slack <= targets) & (targets <= high + slack)
         self.targets = np.where(allowed, targets, x[:, None])
         self.moves = np.where(allowed, moves, 0.0)

@@ -24,6 +24,7 @@ class Status(StrEnum):
     DEGENERATE = "degenerate"
     UNBOUNDED = "unbounded"
     MAX_ITERATIONS = "max_iterations"
+    UNSETTLED = "unsettled"
 
     @property
     def is_success(self) -> bool:
@@ -96,6 +97,7 @@ class Outcome:
     """Where a method stopped: for each player a strategy, a payoff, a Nash gap and a best reply.
 
     The gaps hold for the starts in `valid`, and the payoffs have been checked on those in `known`.
+    If those are not all the states, `change` tells what a player would rather do beyond them.
     """
 
     scheme: Scheme
@@ -109,6 +111,7 @@ class Outcome:
     replies: Profile | None = None
     valid: Interval = EVERYWHERE
     known: Interval = EVERYWHERE
+    change: str | None = None
 
     @property
     def relative_gap(self) -> float:

@@ -62,6 +62,13 @@ class Scheme:
         )
 
     @property
+    def partition(self) -> Partition:
+        """The exact cells between the nodes, for ``differences="exact"``."""
+        if self._partition is None:
+            raise ValueError('only a scheme with differences="exact" has exact cells')
+        return self._partition
+
+    @property
     def symmetric(self) -> bool:
         """Whether the opponent is the player's mirror image."""
         return self.game.symmetric
@@ -139,8 +146,11 @@ class Scheme:
         """Every player's strategy: `profile`, and in a symmetric game its mirror image too."""
         if not self.symmetric:
             return tuple(profile)
+        x, image = self.x, self.x[::-1].copy()
+        acts = profile[0] != x
+        targets = profile[0][acts]
         # Interpolation maps a node to its mirror node exactly, whatever the center.
-        image = np.interp(profile[0], self.x, self.x[::-1]) - np.maximum(profile[0] - self.x[-1], 0)
+        image[acts] = np.interp(targets, x, image) - np.maximum(targets - x[-1], 0)
         return profile[0], image[::-1]
 
     def opponent(self, profile: Sequence[Floats], player: int) -> Jumps:

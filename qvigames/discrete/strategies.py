@@ -23,7 +23,7 @@ EVERYWHERE = (-np.inf, np.inf)
 
 def threshold_row(x: Floats, strategy: Floats, way: int) -> Ints:
     """The foremost node from which `strategy` pushes in this `way`; none, if there is none."""
-    return np.flatnonzero(way * (strategy - x) > 0)[::way][-1:]
+    return np.flatnonzero(strategy > x if way == UP else strategy < x)[::way][-1:]
 
 
 def threshold_rows(player: Operators, strategy: Floats) -> Ints:
@@ -113,15 +113,17 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
         if x[end] == scheme.x[end] and x[end] in scheme.game.exits:
             node[node == node[end]] = beside  # on a finer grid
             node[beside] = beside  # on a coarser one
-    steps = np.diff(x)
-    cell = x[1:-1].searchsorted(scheme.x)
     strategies = []
     for player, strategy in zip(scheme.players, profile, strict=False):
-        way = np.sign(strategy - x)
-        leeway = LEAP * (steps + steps_at(x, strategy[1:]))
-        glides = (way[1:] * way[:-1] > 0) & (np.abs(np.diff(strategy)) <= leeway)
-        targets = np.where(way[node], strategy[node], scheme.x)
-        targets = np.where(glides[cell], np.interp(scheme.x, x, strategy), targets)
+        rows = np.flatnonzero((strategy != x)[node])
+        states = scheme.x[rows]
+        cell = x[1:-1].searchsorted(states)
+        (left, right), (first, second) = x[[cell, cell + 1]], strategy[[cell, cell + 1]]
+        leeway = LEAP * (right - left + steps_at(x, second))
+        is_alike = np.sign(first - left) * np.sign(second - right) > 0
+        glides = is_alike & (np.abs(second - first) <= leeway)
+        targets = scheme.x.copy()
+        targets[rows] = np.where(glides, np.interp(states, x, strategy), strategy[node[rows]])
         if scheme.tails:  # rounding must not put a target on an end, which has rules of its own
             is_inner = (targets != scheme.x) & ~np.isin(targets, x[[0, -1]])
             targets[is_inner] = targets[is_inner].clip(scheme.x[1], scheme.x[-2])

@@ -125,7 +125,7 @@ class Tail:
         states = np.concatenate([states, self.diffusion.game.fixed_targets, self.diffusion.kinks])
         is_truncated = not self.is_closed or self.end.is_singular
         kept = self.inner[:-1] if is_truncated else self.nodes  # the last step is a far condition's
-        x = with_nodes(np.append(self.edge, kept)[::way], states)[::way]
+        x = with_nodes(np.append(self.edge, kept)[::way], states, self.diffusion.game.exits)[::way]
         nodes = np.append(x[1:], self.nodes[kept.size :])
         return self if np.array_equal(nodes, self.nodes) else replace(self, nodes=nodes)
 

@@ -8,6 +8,7 @@ from typing import TypedDict
 from anywidget import AnyWidget
 from traitlets import Int
 
+from ..continuous.refined import on_nodes
 from ..files.archive import load
 from ..search.solution import Solution
 
@@ -76,4 +77,4 @@ def _uploaded(name: str, buffers: list[bytes]) -> Solution:
         )
     file = io.BytesIO(buffers[0])
     file.name = name
-    return load(file)
+    return on_nodes(load(file))

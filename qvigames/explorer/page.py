@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from ..continuous.refined import Refined, on_nodes
 from ..files.archive import load, to_bytes
 from ..files.atomic import atomic
 from ..model.games import AnyGame
@@ -140,7 +141,7 @@ class Explorer(Live):
     def open_file(self, file: str | os.PathLike[str] | IO[bytes]) -> None:
         """Add a saved solution to the menu, and show it."""
         name = file if isinstance(file, str | os.PathLike) else getattr(file, "name", "A file")
-        solution = load(file)
+        solution = on_nodes(load(file))
         self._add_now(lambda: solution, Path(name).name)
 
     def update(self, source: str | None = None) -> None:
@@ -366,7 +367,7 @@ class Explorer(Live):
 
 
 def explore(
-    game: AnyGame | Solution | str | os.PathLike[str] | None = None,
+    game: AnyGame | Solution | Refined | str | os.PathLike[str] | None = None,
     grid: Grid | ArrayLike | None = None,
 ) -> Explorer:
     """Open the explorer on exactly the problem given, or raise the reason why it cannot be solved.
@@ -385,6 +386,8 @@ def explore(
         return Explorer(Sheet.example(game, fixed), game)
     if isinstance(game, str | os.PathLike):
         game = load(game)
+    if isinstance(game, Refined):
+        game = on_nodes(game)
     if not isinstance(game, Solution):
         answer = Problem(game, fixed).solve()
     elif fixed is None:

@@ -113,6 +113,12 @@ class Answer:
         scheme = solution.scheme(tails=True)
         player = solution.players[0].extended()
         residual = scheme.greedy(player.payoff)[1][scheme.core]
+        # Her own target may lie between the nodes, and then beats them all.
+        own = solution.players[0]
+        rows = np.flatnonzero(own.intervenes & own.knows(own.target))
+        cost = scheme.players[0].impulses.cost(own.x[rows], own.target[rows])
+        pushing = own.payoff_at(own.target[rows]) - cost - own.payoff[rows]
+        residual[rows] = np.maximum(residual[rows], pushing)
         residual[np.isin(solution.x, self.problem.game.state_space)] = np.nan  # an end has its rule
         for opponent in solution.players[1:]:
             residual[opponent.intervenes] = np.nan

@@ -7,6 +7,7 @@ import operator
 import os
 import zipfile
 from collections.abc import Container
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO, cast
@@ -14,8 +15,12 @@ from typing import IO, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..continuous.refined import Refined, on_nodes
 from ..discrete.run import Iteration, Status
+from ..inputs import ignoring_underflow
 from ..model.grids import MAX_NODES, as_grid
+from ..search.play import Play, SmoothEquilibrium
+from ..search.regions import Region
 from ..search.solution import PlayerSolution, Settings, Solution
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
@@ -34,15 +39,17 @@ class FileFormatError(ValueError):
     """The file is damaged, is not a saved solution, or is of a newer format."""
 
 
-def save(solution: Solution, path: AnyPath) -> None:
+def save(solution: Solution | Refined, path: AnyPath) -> None:
     """Write `solution` to exactly `path`, as an .npz archive with no pickle in it."""
     content = to_bytes(solution)
     with atomic(path) as file:
         file.write(content)
 
 
-def to_bytes(solution: Solution) -> bytes:
+def to_bytes(result: Solution | Refined) -> bytes:
     """The content of the file that `save` writes."""
+    solution = on_nodes(result)
+    smooth = solution.players[0]._smooth
     settings: Record = dict(solution.settings)
     initial = settings.pop("initial")
     game = solution.game
@@ -54,6 +61,8 @@ def to_bytes(solution: Solution) -> bytes:
         "warnings": solution.warnings,
         "settings": settings,
         "game": game and record_of(game),
+        "error": solution._error,
+        "smooth": smooth and _smooth_record(smooth),
     }
     arrays: Record = {
         name: np.array([getattr(player, name) for player in solution.players])
@@ -65,13 +74,21 @@ def to_bytes(solution: Solution) -> bytes:
     arrays["history"] = np.array(solution.history, dtype=float).reshape(-1, len(Iteration._fields))
     if initial is not None:
         arrays["initial"] = initial
+    if isinstance(result, Refined):
+        arrays["refined_from"] = result.grid.nodes
     buffer = io.BytesIO()
     np.savez_compressed(buffer, qvigames=json.dumps(header), x=solution.x, **arrays)
     return buffer.getvalue()
 
 
-def load(path: AnyPath | IO[bytes]) -> Solution:
-    """Read a solution written by `Solution.save`, from a path or a binary file.
+def _smooth_record(smooth: SmoothEquilibrium) -> Record:
+    plain = {name: getattr(smooth, name) for name in ("valid", "residual", "instants")}
+    return {"regions": smooth.play.regions, **plain}
+
+
+@ignoring_underflow
+def load(path: AnyPath | IO[bytes]) -> Solution | Refined:
+    """Read what `Solution.save` or `Refined.save` has written, from a path or a binary file.
 
     Nothing in the file is executed. Where a term or ``impulses`` was a Python function, the game
     was not saved: its results load, with ``game`` None.
@@ -89,7 +106,7 @@ def load(path: AnyPath | IO[bytes]) -> Solution:
     return _read(io.BytesIO(path.read()), getattr(path, "name", "the file"))
 
 
-def _read(file: IO[bytes], name: str) -> Solution:
+def _read(file: IO[bytes], name: str) -> Solution | Refined:
     if file.read(2) != b"PK":
         raise FileFormatError(f"{name} is not a qvigames file: it is no .npz archive")
     most_bytes = max(FREE_BYTES, MAX_RATIO * file.seek(0, os.SEEK_END))
@@ -103,7 +120,11 @@ def _read(file: IO[bytes], name: str) -> Solution:
                 f"{name} is of a newer format ({header['format']}) than this version "
                 f"reads ({FORMAT}); upgrade qvigames"
             )
-        return _solution(header, archive, most_bytes)
+        solution = _solution(header, archive, most_bytes)
+        if solution.game and "refined_from.npy" in archive.namelist():
+            nodes = _unpack(archive, "refined_from", range(MAX_NODES + 1))
+            return Refined.of(solution, as_grid(nodes))
+        return solution
     except (FileFormatError, MemoryError):  # a lack of memory is no fault of the file
         raise
     except Exception as error:  # zipfile, zlib, json and numpy each fail in their own way
@@ -142,18 +163,34 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
     history = numbers("history", any_length, [len(Iteration._fields)], most_bytes=most_bytes)
     # Without its function of impulses, the game would be solved again as another one.
     repeatable = header["game"] and settings["impulses"] is not None
+    saved = [PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)]
     solution = Solution(
         game=game_from(header["game"]) if repeatable else None,
         grid=grid,
-        players=tuple(PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)),
+        players=tuple(replace(own, _number=i) for i, own in enumerate(saved)),
         status=Status(header["status"]),
         history=tuple(Iteration._make([*row[:-1], int(row[-1])]) for row in history.tolist()),
         settings=cast(Settings, settings),
         warnings=tuple(header["warnings"]),
         valid=tuple(valid.tolist()),
+        _error=None if header.get("error") is None else float(header["error"]),
         **{name: header[name] for name in _PLAIN},
     )
+    if solution.game and header.get("smooth"):
+        return _with_smooth(solution, header["smooth"])
     return rechecked(solution) if header["format"] == 2 else solution
+
+
+def _with_smooth(solution: Solution, record: Record) -> Solution:
+    """The solution with its continuous equilibrium, whose cells are computed again."""
+    regions = [Region(int(i), int(way), *map(float, rest)) for i, way, *rest in record["regions"]]
+    partition = solution.scheme(tails=True).partition
+    play = Play(solution.known_game(), partition, regions, solution.grid.middle)
+    low, high = map(float, record["valid"])
+    instants = tuple(map(float, record["instants"]))
+    smooth = SmoothEquilibrium(play, (low, high), float(record["residual"]), instants)
+    players = (replace(own, _smooth=smooth) for own in solution.players)
+    return replace(solution, players=tuple(players), _tails=solution.tails)
 
 
 def _unpack(

@@ -28,7 +28,9 @@ from .panels import MILD, POINTS, STIFF, WEIGHTS
 RESOLVED = 1e-12  # the error that is allowed in a term, as a share of its size
 PARTS = 4  # into which a panel is divided; more, if that makes them mild
 MOST_ROUGH = 24  # panels of one cell that are divided at once; more of them are a wave
+CANCELLED = 0.25  # of the size of a wave: a smaller mean is an error of sampling
 MOST_DIVISIONS = 26  # after which a panel is as narrow as floats allow
+BATCH = 1024  # cells that are computed together, so that their arrays stay in the cache
 AT_ONCE = 1e120  # the rate of crossing a cell of no length
 NO_LENGTH = np.array([AT_ONCE, 0.0, 0.0])[:, None, None]
 
@@ -84,6 +86,9 @@ class Equation:
         Each is cut at the breaks into panels. Those are divided until polynomials resolve the
         terms and the solutions, and are then joined again.
         """
+        if low.size > BATCH:
+            halves = zip(np.array_split(low, 2), np.array_split(high, 2), strict=True)
+            return np.concatenate([self.cells(*half) for half in halves], axis=-1)
         first = np.searchsorted(self.breaks, low, side="right")
         owner, place = _enumerated(np.searchsorted(self.breaks, high) - first + 1)
         edges = np.append(self.breaks, np.inf)
@@ -124,7 +129,7 @@ class Equation:
         volatility, drift = terms[:2]
         speed = np.abs(drift).max(axis=-1, keepdims=True)
         floor = ROUNDING * (speed / np.abs(h) + ROUNDING * self.rates.min())
-        time = 1 / ((volatility / h) ** 2 / 2 + floor)
+        time = 1 / np.maximum((volatility / h) ** 2 / 2, floor)
         sources = np.array([np.broadcast_to(time, terms[2:].shape), time * terms[2:]])
         return drift / h * time, self.rates[..., None] * time, sources
 
@@ -154,10 +159,8 @@ class Equation:
             is_wave |= ~is_solved & (np.bincount(owner)[owner] > MOST_ROUGH * STIFF)
             is_narrow = (h <= PARTS**2 * spacing) | is_last
             if (rows := np.flatnonzero(~is_solved & (is_wave | is_narrow))).size:
-                # The few points of one panel could hit crest after crest, so a wave's are pooled.
-                pool = np.where(is_wave, owner, owner.max() + 1 + np.arange(h.size))[rows]
-                means = [np.bincount(pool, own)[pool] for own in terms[:, rows] @ WEIGHTS]
-                cells[..., rows] = self._frozen(means / np.bincount(pool)[pool], h[rows])
+                pool = np.where(is_wave, owner, owner.max() + 1 + np.arange(h.size))
+                cells[..., rows] = self._frozen(_pooled(terms[:, rows], pool[rows]), h[rows])
                 is_solved[rows] = True
             parts = np.where(is_smooth & (most < 2 * STIFF), np.ceil(most / MILD), PARTS)
             return cells / h, np.where(is_solved, 1, np.maximum(parts, 2)).astype(np.intp)
@@ -174,6 +177,15 @@ def _is_resolved(p: Floats, sources: Floats, share: Floats, rounding: Floats) ->
     size[0] = np.maximum(size[0], 1.0)  # p is an exponent, so a small one need not be exact
     allowed = RESOLVED * size / np.sqrt(share) + PARTS * rounding * (highest - lowest)
     return np.asarray((panels.roughness(table) <= allowed).all(axis=0))
+
+
+def _pooled(terms: Floats, pool: Ints) -> Floats:
+    """The terms' means over the panels of each `pool`. One panel of a wave could hit only crests."""
+    means, sizes = (
+        np.array([np.bincount(pool, row)[pool] for row in own @ WEIGHTS]) / np.bincount(pool)[pool]
+        for own in (terms, np.abs(terms))
+    )
+    return np.where(np.abs(means) > CANCELLED * sizes, means, 0.0)
 
 
 def _enumerated(counts: Ints) -> tuple[Ints, Ints]:

@@ -163,10 +163,11 @@ def as_grid(grid: object) -> Grid:
     return Grid(cast(Floats, grid))
 
 
-def with_nodes(x: Floats, states: Floats) -> Floats:
+def with_nodes(x: Floats, states: Floats, exits: Sequence[float] = ()) -> Floats:
     """The nodes x, with one on each of those `states` that lie between the first and the last.
 
-    A node gives way to a state that is near it. Of states that all but coincide, the first is kept.
+    A node gives way to a state that is near it. Of states that all but coincide, the first is kept;
+    but beside one of the `exits`, a short cell does no harm.
     """
     states = states[(x[0] < states) & (states < x[-1])]
     if not states.size:
@@ -174,7 +175,9 @@ def with_nodes(x: Floats, states: Floats) -> Floats:
     states = np.append(x[[0, -1]], states)
     steps = np.gradient(x)
     order = np.argsort(states, kind="stable")
-    least = COINCIDENT * np.interp(states[order], x, steps) + 4 * np.spacing(np.abs(states[order]))
+    is_exit = np.isin(states[order], exits)
+    least = COINCIDENT * np.interp(states[order], x, steps) * ~(is_exit | np.roll(is_exit, 1))
+    least += 4 * np.spacing(np.abs(states[order]))
     is_apart = np.diff(states[order], prepend=-np.inf) > least
     states = states[np.minimum.reduceat(order, np.flatnonzero(is_apart))]
     above = np.searchsorted(states, x).clip(1, states.size - 1)

@@ -11,6 +11,7 @@ STEPS = 64  # across a bracket; the next is six of them wide
 MOST_ZOOMS = 18  # after which a bracket is as narrow as floats allow
 LEAST_ZOOMS = 4  # that a kink survives
 SMOOTH_FALL = 50  # of the fourth differences in one zoom; at a kink they fall about tenfold
+BESIDE_ZERO = 1e-40  # stands for the float next to zero, whose square would underflow
 JUMP = 1e-9  # of its size: a function that changes more across the last bracket has jumped
 
 
@@ -50,6 +51,7 @@ def _place(function: Callable[[Floats], Floats], low: float, high: float) -> flo
     """The roundest number in a bracket; or at a jump, a state beside it if the value is less there."""
     rounded = (float(f"{(low + high) / 2:.{digits}e}") for digits in range(17))
     roundest = 0.0 if low <= 0 <= high else next(x for x in rounded if low <= x <= high)
-    x = np.array([roundest, *np.nextafter(roundest, [-np.inf, np.inf]), low, high])
+    beside = max(float(np.spacing(abs(roundest))), BESIDE_ZERO)
+    x = np.array([roundest, roundest - beside, roundest + beside, low, high])
     values = np.nan_to_num(function(x), nan=np.inf)
     return float(x[np.argmax(values <= values.min() + JUMP * (1 + abs(values.min())))])

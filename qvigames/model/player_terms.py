@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..inputs import Bools, Floats, sample, unchecked
+from ..limits import ROUNDING
 from .ends import Boundary
 from .terms import declared_form
 
 UP, DOWN = 1, -1
 STEPS = 512  # of a finite difference, in the length over which a function is smooth
+_SHORTENINGS = 8.0 ** -np.arange(5)  # of that step
 _FORWARD = np.array([-25, 48, -36, 16, -3]) / 12  # of fourth order
 
 # A term as it is given: a number, a formula, or a function (which Affine and Power are).
@@ -74,6 +76,34 @@ def marginal(
     return derivative(
         lambda t: values(term, name, x[..., None] + t * dx, size[..., None] + t * dsize), length
     )
+
+
+def precise_derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
+    """The `derivative` of a function that may be smooth only over a small share of each `length`.
+
+    It gets arguments with two more axes. Of the estimates with ever shorter steps, that is taken
+    which agrees best with the next, as in Ridders' method.
+    """
+    estimates = derivative(function, np.multiply.outer(length, _SHORTENINGS))
+    errors = np.abs(np.diff(estimates)) + ROUNDING * np.abs(estimates / _SHORTENINGS)[..., 1:]
+    best = np.nan_to_num(errors, nan=np.inf).argmin(axis=-1)
+    return np.take_along_axis(estimates, best[..., None], axis=-1)[..., 0]
+
+
+def precise_marginal(
+    cost: Term, x: Floats, size: Floats, dx: float, dsize: float, room: Floats
+) -> Floats:
+    """The `marginal` cost, by `precise_derivative`. It is NaN where the cost fails."""
+    if declared_form(cost):
+        return marginal(cost, "cost", x, size, dx, dsize)
+
+    def along(t: Floats) -> Floats:
+        return probe(cost, x[:, None, None] + t * dx, size[:, None, None] + t * dsize)
+
+    with np.errstate(all="ignore"):
+        return precise_derivative(
+            along, np.where(room > size / STEPS**2, np.minimum(size, room), size)
+        )
 
 
 @dataclass(frozen=True, eq=False)

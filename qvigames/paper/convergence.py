@@ -59,6 +59,7 @@ def follow(
 def follow_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) -> Outcome:
     """Follow a solver's iterates on a problem with no opponent, and check where they end."""
     v = np.zeros(len(scheme.grid))
+    profile = (scheme.x,)  # she waits, until there is a first iterate
     reason = "its stopping test"
     try:
         for new, strategy in iterates:

@@ -23,6 +23,7 @@ MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a n
 FORCING = "At times a player does best by a push that forces her opponent's hand."
 ONLY_ASYMMETRIC = "No symmetric equilibrium was found, but there are others."
 NO_PROOF = "That is no proof that there is none; qg.equilibria searches more widely."
+BEYOND_THE_GRID = "beyond the grid, where the nodes are far apart"
 FAMILY = (
     "It is one of a family of equilibria: shifting both players' thresholds and targets "
     "together gives another."
@@ -86,7 +87,8 @@ def notes(outcome: Outcome) -> list[str]:
         acts = strategy != scheme.x
         if outcome.status.is_success and acts[1:-1].any() and not acts[scheme.core].any():
             who = player.terms.name.capitalize()
-            found.append(f"{who} acts only beyond the grid, where the nodes are far apart.")
+            where = "far away" if scheme.differences == "exact" else BEYOND_THE_GRID
+            found.append(f"{who} acts only {where}.")
     return [note for note in found if note]
 
 
@@ -170,8 +172,11 @@ def _other_way(outcome: Outcome) -> str | None:
     except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
     target = policies_of(scheme, outcome.profile)[0, 1]
-    x = target if inside(target, nodes) else scheme.grid.middle
-    has, could = (np.interp(x, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
+    states = np.append(scheme.grid.middle, scheme.diffusion.features)
+    states = np.array([target]) if inside(target, nodes) else states[inside(states, nodes)]
+    before, after = (np.interp(states, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
+    row = np.argmax(after - before > MUCH * np.abs(before))
+    x, has, could = states[row], before[row], after[row]
     (pushes_back,) = guards(both.scheme, both.profile, way)
     if not pushes_back or could - has <= MUCH * abs(has):
         return None

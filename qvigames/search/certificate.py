@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..discrete.diagnosis import runaway_ways, short_pushes_pay
+from ..discrete.diagnosis import runaway_ways, short_push, short_pushes_pay
 from ..discrete.evaluation import EndlessImpulses, size
 from ..discrete.impulses import NEVER
 from ..discrete.operators import Jumps, Operators, noise
@@ -43,7 +43,7 @@ class Closeness(IntEnum):
 
     EXACT = 0
     CLOSE = 1
-    RUNAWAY = 2  # close, but only because the tails end: somebody pushes as far as she can
+    RUNAWAY = 2  # close, but only because of where the tails end, or of their long steps
     FAR = 3
 
 
@@ -94,12 +94,23 @@ class Candidate:
             return Closeness.FAR
         if any(runaway_ways(scheme, strategy) for strategy in self.profile):
             return Closeness.RUNAWAY
-        for i, player in enumerate(scheme.players if scheme.tails and scheme.has_opponent else ()):
-            if short_pushes_pay(scheme, self.profile, i, self.payoffs[i], player.terms.direction):
-                return Closeness.RUNAWAY
+        if scheme.tails and scheme.has_opponent and self._needs_short_pushes():
+            return Closeness.RUNAWAY
         shown = inside(scheme.x, self.valid) & inside(scheme.x, scheme.grid.nodes)
         differs = np.not_equal(self.profile, self.replies) & shown
         return Closeness.CLOSE if gap or differs.any() else Closeness.EXACT
+
+    def _needs_short_pushes(self) -> bool:
+        """Whether a player waits along a tail only because its steps are too long to push along."""
+        scheme, x = self.scheme, self.scheme.x
+        waits = np.equal(scheme.strategies(self.profile), x).all(axis=0)
+        waits &= inside(x, self.valid) & inside(x, [tail.trusted for tail in scheme.tails])
+        waits[scheme.core] = False
+        return any(
+            short_pushes_pay(scheme, self.profile, i, v, player.terms.direction)
+            or short_push(player, v, waits).any()
+            for i, (player, v) in enumerate(zip(scheme.players, self.payoffs, strict=True))
+        )
 
     @property
     def is_exact(self) -> bool:
@@ -145,8 +156,11 @@ class Certifier:
         The candidates so far, by a hash of their strategies.
     """
 
-    def __init__(self, scheme: Scheme, run: Run, half_lines: bool = False) -> None:
+    def __init__(
+        self, scheme: Scheme, run: Run, half_lines: bool = False, is_rough: bool = False
+    ) -> None:
         self.scheme, self.run, self.half_lines = scheme, run, half_lines
+        self.goal = Closeness.CLOSE if is_rough and scheme.has_opponent else Closeness.EXACT
         self.best: Candidate | None = None
         self.exploited: Candidate | None = None
         self.seen: dict[int, Candidate | None] = {}
@@ -155,8 +169,8 @@ class Certifier:
 
     @property
     def is_solved(self) -> bool:
-        """Whether it has met an exact solution, so that nothing better can come."""
-        return self.best is not None and self.best.is_exact
+        """Whether it has met an exact solution; or if it `is_rough`, a close one."""
+        return self.best is not None and self.best.closeness <= self.goal
 
     @property
     def is_done(self) -> bool:

@@ -13,19 +13,22 @@ Every candidate gets an exact best response from a `Certifier`, which keeps the 
 Nash gap. A single controller needs no search: her best response is the answer.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import rebuilt
 from ..discrete.evaluation import EndlessImpulses
+from ..discrete.operators import Operators
 from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import EVERYWHERE, carried, idle, inside, with_policies
+from ..discrete.strategies import EVERYWHERE, carried, idle, inside, runs, with_policies
 from ..inputs import Floats
+from ..model.player_terms import UP
 from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
@@ -53,10 +56,12 @@ def search(
     guess: Floats | None = None,
     initial: Profile | None = None,
     elsewhere: bool = True,
+    is_rough: bool = False,
 ) -> Outcome:
     """Look for an equilibrium, first from the policies `guess` or the strategies `initial`.
 
-    Unless `elsewhere`, no other start is tried.
+    Unless `elsewhere`, no other start is tried. If it `is_rough`, the first close candidate is
+    taken, since its thresholds are still to be pasted.
     """
     levels = [scheme] if initial else _coarse_to_fine(scheme)
     first = initial or (None if guess is None else with_policies(levels[0], guess))
@@ -65,8 +70,10 @@ def search(
     jacobian = None
     try:
         for level, finer in zip(levels, [*levels[1:], None], strict=True):
-            certifiers = [Certifier(level, run, mode) for mode in modes]
+            certifiers = [Certifier(level, run, mode, is_rough) for mode in modes]
             met += certifiers
+            if initial and scheme.has_opponent and scheme.tails and scheme.game.exits:
+                first = _answered(certifiers[0], initial)
             certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
             if finer:
                 first, jacobian = _carried(certifier, found, finer)
@@ -79,12 +86,14 @@ def search(
     return _outcome(found.candidate, run)
 
 
-def starts(certifier: Certifier) -> Iterator[Candidate | None]:
-    """Where an equilibrium may lie, the likeliest first."""
+def starts(
+    certifier: Certifier, roots: Callable[[int], list[Floats]]
+) -> Iterator[Candidate | None]:
+    """Where an equilibrium may lie, the likeliest first. `roots` is as `smooth_policies`."""
     scheme = certifier.scheme
     # Both players act, each with one threshold at which her payoff pastes smoothly.
     for count in PASTING_STARTS:
-        for policies in smooth_policies(scheme, count)[:MOST_ROOTS]:
+        for policies in roots(count)[:MOST_ROOTS]:
             smooth = certifier.certify(with_policies(scheme, policies))
             if smooth and smooth.is_near_its_replies:
                 yield smooth
@@ -100,10 +109,39 @@ def starts(certifier: Certifier) -> Iterator[Candidate | None]:
 
 def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
     """Each player alone, against an idle opponent."""
-    rest = idle(certifier.scheme)
+    scheme = certifier.scheme
+    rest = idle(scheme)
     if nobody := certifier.certify(rest):
-        for i in range(len(rest)):
-            yield certifier.certify((*rest[:i], nobody.replies[i], *rest[i + 1 :]))
+        for i, player in enumerate(scheme.players):
+            reply = nobody.replies[i]
+            if scheme.tails and (shortened := _without_last_region(player, reply)) is not None:
+                start = certifier.certify((*rest[:i], shortened, *rest[i + 1 :]))
+                yield start and best_responses(certifier, start)
+            yield certifier.certify((*rest[:i], reply, *rest[i + 1 :]))
+
+
+def _without_last_region(player: Operators, strategy: Floats) -> Floats | None:
+    """Without her second region, if that runs up to the exit ahead. Her opponent may act there."""
+    x, way = player.x, player.terms.direction
+    regions = runs(strategy != x)[::way]
+    beside, end = (-2, -1) if way == UP else (1, 0)
+    if len(regions) < 2 or strategy[beside] != x[end] or not player.terms.is_exit(x[end]):
+        return None
+    shortened, rows = strategy.copy(), slice(*regions[-1])
+    shortened[rows] = x[rows]
+    return shortened
+
+
+def _answered(certifier: Certifier, profile: Profile) -> Profile:
+    """`profile`, or close strategies to which it leads if the players answer each other in turn.
+
+    On other nodes, a player may gain a further region beside an exit. No threshold describes that.
+    """
+    start = certifier.certify(profile)
+    if start is None or start.is_near_its_replies:
+        return profile
+    answered = best_responses(certifier, start)
+    return answered.profile if answered.is_close else profile
 
 
 def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
@@ -156,7 +194,8 @@ def _search_grid(
             given.append(idle(scheme))
         trials += [(own, map(own.certify, given), jacobian) for own in certifiers]
     if scheme.has_opponent and elsewhere:
-        trials += [(own, starts(own), None) for own in certifiers]
+        roots = cache(partial(smooth_policies, scheme))
+        trials += [(own, starts(own, roots), None) for own in certifiers]
     for number, (certifier, candidates, known) in enumerate(trials):
         gets_second_try = first and number == 0 and len(certifiers) > 1
         for candidate in filter(None, candidates):

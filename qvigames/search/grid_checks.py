@@ -14,7 +14,7 @@ from ..limits import MANY_STEPS, SMALL, TOLERANCE
 from ..model.grids import Grid
 from ..model.player_terms import UP
 from .default_method import search
-from .grid_error import relative_difference
+from .validity import relative_difference
 
 QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
 

@@ -111,9 +111,12 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
 
 
 def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
-    """Play the replies, again and again."""
-    for _ in range(FEW_STEPS):
-        if certifier.is_done or (following := certifier.certify(now.replies)) is None:
+    """Let the players answer each other in turn, beginning with the last."""
+    for turn in range(FEW_STEPS):
+        profile = list(now.profile)
+        mover = (turn + 1) % len(profile)
+        profile[mover] = now.replies[mover]
+        if certifier.is_done or (following := certifier.certify(tuple(profile))) is None:
             break
         now = following
     return now

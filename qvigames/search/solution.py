@@ -35,12 +35,15 @@ from ..model.games import AnyGame
 from ..model.grids import Grid
 from ..model.player_terms import DOWN, UP
 from ..reports import Tabulated, gap_label, player_label
+from .play import Play, SmoothEquilibrium
+from .regions import Push, Region
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SHOWN_ERROR = 1e-8  # the least that a summary tells
+
 T = TypeVar("T")
-Push = tuple[float, float]  # a state, and where she sends it
 Guess = tuple[Push | None, ...]  # each player's threshold and target, or None
 
 
@@ -127,6 +130,48 @@ class Strategy(ABC):
         return behind[-1] if behind else push
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class PastedStrategy(Strategy):
+    """The regions of the player with this `number` in a continuous equilibrium."""
+
+    _smooth: SmoothEquilibrium
+    number: int
+    direction: int
+    exits: tuple[float, ...]
+
+    @property
+    def regions(self) -> list[Interval]:
+        """The intervals of states in which she acts."""
+        lowest, highest = self._play.game.state_space
+        return [
+            (float(max(own.low, lowest)), float(min(own.high, highest))) for own in self._regions
+        ]
+
+    @property
+    def borders(self) -> list[Push]:
+        """Each state at which a region of hers meets the continuation region, with its target."""
+        return [border for region in self._regions for border in region.borders]
+
+    @property
+    def _play(self) -> Play:
+        return self._smooth.play
+
+    @property
+    def _regions(self) -> list[Region]:
+        return [region for region in self._play.regions if region.mover == self.number]
+
+    def _foremost(self, way: int) -> Push | None:
+        for region in self._regions[::-way]:
+            if region.direction == way:
+                rear, front = region.pushes[::way]
+                if rear[0] in self._smooth.instants:
+                    return rear
+                end = self._play.game.state_space[way == UP]
+                # A region may run on to the end to which it pushes.
+                return front if np.isfinite(front[0]) else (end, end)
+        return None
+
+
 class OfPlayer1(Generic[T]):
     """An attribute of a result that is its first player's."""
 
@@ -184,6 +229,8 @@ class PlayerSolution(Strategy):
     tails: Floats = field(default_factory=lambda: np.empty((3, 0)), repr=False)
     known: Interval = field(default=EVERYWHERE, repr=False)
     exits: tuple[float, ...] = field(default=(), repr=False)
+    _smooth: SmoothEquilibrium | None = field(default=None, repr=False)
+    _number: int = field(default=0, repr=False)  # her index among the players of `_smooth`
 
     @property
     def intervenes(self) -> Bools:
@@ -197,11 +244,14 @@ class PlayerSolution(Strategy):
 
     @property
     def borders(self) -> list[Push]:
-        """Each node at which a region of hers meets the continuation region, with its target."""
+        """Each state at which a region of hers meets the continuation region, with its target."""
         whole = self.extended()
         rows = border_rows(whole.x, unbroken(whole.x, whole.target))
         rows = rows[self.knows(whole.x[rows]) | inside(whole.x[rows], self.x)]
-        return list(zip(whole.x[rows].tolist(), whole.target[rows].tolist(), strict=True))
+        if self._smooth:
+            rows = rows[~self._smooth.holds(whole.x[rows])]
+        on_nodes = zip(whole.x[rows].tolist(), whole.target[rows].tolist(), strict=True)
+        return sorted({*on_nodes, *(self._pasted.borders if self._pasted else ())})
 
     @property
     def regions(self) -> list[Interval]:
@@ -227,13 +277,19 @@ class PlayerSolution(Strategy):
         return inside(np.asarray(x), self.known)
 
     def payoff_at(self, x: ArrayLike) -> Floats:
-        """Her payoff, interpolated. It is NaN beyond the nodes, and where it is not `known`."""
+        """Her value function V. It is NaN beyond the nodes, and where it is not `known`.
+
+        Where the continuous equilibrium is known it is exact, and elsewhere it is interpolated.
+        """
         whole = self.extended()
         states = reals(x, "x")
-        return self._if_known(states, interpolated(states, whole.x, whole.payoff, self.x))
+        values = interpolated(states, whole.x, whole.payoff, self.x)
+        if self._smooth and (is_smooth := self._smooth.holds(states)).any():
+            values[is_smooth] = self._smooth.play.payoffs(states[is_smooth])[self._number]
+        return self._if_known(states, values)
 
     def slope_at(self, x: ArrayLike) -> Floats:
-        """Her marginal value V', by differences. It is NaN where `payoff_at` is."""
+        """Her marginal value V': exact where `payoff_at` is, or else by differences."""
         whole = self.extended()
         states = reals(x, "x")
         # The interpolation is smooth along the tails, so that a short difference is better there.
@@ -241,7 +297,10 @@ class PlayerSolution(Strategy):
         around = np.clip([states - step, states + step], whole.x[0], whole.x[-1])
         below, above = interpolated(around, whole.x, whole.payoff, self.x)
         width = np.where(inside(states, whole.x), around[1] - around[0], np.nan)
-        return self._if_known(states, (above - below) / width)
+        slopes = np.array((above - below) / width)
+        if self._smooth and (is_smooth := self._smooth.holds(states)).any():
+            slopes[is_smooth] = self._smooth.play.slope(self._number, states[is_smooth])
+        return self._if_known(states, slopes)
 
     def switches(self) -> Ints:
         """The pairs of neighbouring intervention nodes between which her target jumps.
@@ -257,12 +316,28 @@ class PlayerSolution(Strategy):
         sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
         return np.column_stack([rows[:-1], rows[1:]])[sudden]
 
+    @property
+    def _pasted(self) -> PastedStrategy | None:
+        """Her strategy in the continuous equilibrium, if that is known."""
+        if self._smooth is None:
+            return None
+        return PastedStrategy(self._smooth, self._number, self.direction, self.exits)
+
+    def _push(self, way: int) -> Push | tuple[None, None]:
+        return self._pasted._push(way) if self._pasted else super()._push(way)
+
     def _foremost(self, way: int) -> Push | None:
+        if self._pasted:
+            return self._pasted._foremost(way)
+        ahead = [(b, y) for b, y in self.borders[::way] if way * (y - b) > 0]
         for row in threshold_row(self.x, self.target, way):
-            return float(self.x[row]), float(self.target[row])
+            front = float(self.x[row]), float(self.target[row])
+            if front[0] != self.x[::way][-1]:
+                return front
+            # Her region goes on past the grid's edge, and may end along a tail.
+            return next((push for push in ahead if way * (push[0] - front[0]) >= 0), front)
         # A grid in ratios holds no end of the state space, though she may act there alone.
-        end = self.known[way == DOWN]
-        return next(((b, y) for b, y in self.borders if b == end and way * (y - b) > 0), None)
+        return next((push for push in ahead if push[0] == self.known[way == DOWN]), None)
 
     def _if_known(self, x: Floats, values: Floats) -> Floats:
         if (unknown := ~self.knows(x) & ~np.isnan(values)).any():
@@ -324,6 +399,7 @@ class Solution(Result):
     family: bool = False
     valid: Interval = EVERYWHERE
     _tails: Sequence[Tail] = ()  # as `solve` made them; a file has only their nodes
+    _error: float | None = None  # as `solve` measured it
 
     x = OfPlayer1[Floats]()
     payoff = OfPlayer1[Floats]()
@@ -352,6 +428,19 @@ class Solution(Result):
     def nash_gap(self) -> float:
         """The most that a player gains, from any `valid` start, by deviating alone."""
         return max(player.nash_gap for player in self.players)
+
+    @cached_property
+    def error(self) -> float:
+        """The estimated relative error of its thresholds, targets and payoffs; infinite on failure.
+
+        With no grid, it is the change that a second chain makes. On a given grid, it is the
+        distance from the continuous equilibrium, which is computed when this is first read.
+        """
+        from ..continuous.refinement import grid_error
+
+        if not self.success:
+            return math.inf
+        return grid_error(self) if self._error is None else self._error
 
     @property
     def has_open_ends(self) -> bool:
@@ -401,8 +490,11 @@ class Solution(Result):
         low, high = game.state_space
         lower = game.lower if self.x[0] == low else None
         game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
-        wholes = [player.extended() for player in self.players[: len(game.solved_for)]]
-        slopes = slopes_past(self.grid, wholes[0].x, [whole.payoff for whole in wholes])
+        players = self.players[: len(game.solved_for)]
+        slopes = slopes_past(self.grid, players)
+        if players[0]._smooth:  # exact cells need the slopes at the ends themselves
+            ends = self.x[[0, -1]]
+            slopes = tuple(tuple(replace(own, known=EVERYWHERE).slope_at(ends)) for own in players)
         settings: Settings = {**self.settings, "boundary_slopes": slopes, "ends": "neumann"}
         return scheme_on(Diffusion(game), self.grid, settings)
 
@@ -427,18 +519,26 @@ class Solution(Result):
         players = () if self.status is Status.UNBOUNDED else self.players
         for number, player in enumerate(players, start=1):
             label = player_label(number, len(players))
-            rows.append((label, describe(player, rough=self.has_open_ends)))
+            rows.append((label, self._describe(player)))
         # A grid cuts endless pushes short, so a gap of zero on it would certify nothing.
         if self.status is not Status.DEGENERATE:
             tempted = max(self.players, key=lambda player: player.nash_gap)
             gap = describe_gap(tempted.nash_gap, tempted.payoff)
             rows.append((gap_label(len(self.players)), gap))
-        ends = ", with open ends" if self.has_open_ends else ""
-        hint = "; qg.refine gives more digits" if self.success else ""
-        rows.append(("grid", f"{self.grid}{ends}{hint}"))
+        if self._error is not None and self.success:
+            rows.append(("error", describe_error(self._error)))
+        elif self.settings["differences"] != "exact" or self.success:
+            ends = ", with open ends" if self.has_open_ends else ""
+            hint = "; qg.refine gives more digits" if self.success else ""
+            rows.append(("grid", f"{self.grid}{ends}{hint}"))
         if self.game is None:
             rows.append(("note", "The game was made of Python functions: it cannot be re-solved."))
         return rows + [("warning", warning) for warning in self.warnings]
+
+    def _describe(self, player: PlayerSolution) -> str:
+        if self._error is None or not self.success:
+            return describe(player, rough=self.has_open_ends)
+        return describe(player, resolution=self._error * min(np.ptp(self.x), np.abs(self.x).max()))
 
     def plot(self) -> "Figure":
         """Draw the payoffs and the strategies, with a sample path or the convergence history."""
@@ -457,6 +557,36 @@ class Solution(Result):
         from ..files.tables import solution_table
 
         return solution_table(self).to_csv(path)
+
+
+def players_of(
+    outcome: Outcome, smooth: SmoothEquilibrium | None = None
+) -> tuple[PlayerSolution, ...]:
+    """Each player's part of an outcome, with the continuous equilibrium if that is known."""
+    scheme = outcome.scheme
+    players = []
+    payoffs, gaps = outcome.payoffs, outcome.gaps
+    if scheme.symmetric:  # player 2 is the mirror image
+        payoffs = [payoffs[0], payoffs[0][::-1]]
+        gaps = [gaps[0], gaps[0]]
+    strategies = scheme.strategies(outcome.profile)
+    for i, terms in enumerate(scheme.game.terms):
+        table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # so that no zero is negative
+        payoff, target = table[1:, scheme.core]
+        player = PlayerSolution(
+            x=scheme.grid.nodes,
+            payoff=payoff,
+            target=target,
+            direction=terms.direction,
+            nash_gap=gaps[i],
+            tails=np.delete(table, scheme.core, axis=1),
+            known=outcome.known,
+            exits=terms.exits,
+            _smooth=smooth,
+            _number=i,
+        )
+        players.append(player)
+    return tuple(players)
 
 
 def as_solution(solution: object) -> Solution:
@@ -480,13 +610,20 @@ def interpolated(x: Floats, nodes: Floats, values: Floats, grid: Floats) -> Floa
     return result
 
 
-def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
-    """A player's strategy in words; if `rough`, without the digits that her grid does not fix."""
+def describe(
+    player: Strategy, digits: int = 7, rough: bool = False, resolution: float = 0.0
+) -> str:
+    """A player's strategy in words, without the digits that are below the `resolution`.
+
+    If `rough`, that is two steps of her grid.
+    """
     whole = player.extended() if isinstance(player, PlayerSolution) else player
 
     def number(x: float) -> str:
-        if rough and isinstance(whole, PlayerSolution) and math.isfinite(x):
+        error = resolution
+        if rough and isinstance(whole, PlayerSolution):
             error = 2 * float(steps_at(whole.x, np.array(x)))
+        if error and math.isfinite(x):
             rounded = round(x, math.floor(-math.log10(error)))
             x = rounded if rounded or abs(x) <= error else float(f"{x:.1g}")
         return f"{x + 0.0:.{digits}g}"
@@ -497,7 +634,8 @@ def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
         (UP, DOWN), pushes, ("up", "down"), ("above", "below"), strict=True
     ):
         if b is not None and y is not None:
-            side = "from" if (b, y) == whole._foremost(way) else behind
+            is_rear = any(b == own[way == DOWN] != own[way == UP] for own in whole.regions)
+            side = behind if is_rear and (b, y) != whole._foremost(way) else "from"
             parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
     if set(player.borders) - set(pushes):
         spans = [f"[{number(low)}, {number(high)}]" for low, high in player.regions]
@@ -505,6 +643,12 @@ def describe(player: Strategy, digits: int = 7, rough: bool = False) -> str:
             spans[LEAP:] = ["more"]
         parts.append(f"she acts on {' and '.join(spans)}")
     return "; ".join(parts) or "never intervenes"
+
+
+def describe_error(error: float) -> str:
+    """A relative error. Its own digits are not shown where they depend on the processor."""
+    size = f"below {SHOWN_ERROR:.0e}" if error < SHOWN_ERROR else f"about {error:.0e}"
+    return f"{size}, relative, in the thresholds, the targets and the payoffs"
 
 
 def describe_gap(gap: float, payoff: Floats) -> str:
@@ -516,9 +660,13 @@ def describe_gap(gap: float, payoff: Floats) -> str:
     return f"{gap:.2g}" + (f" ({gap / largest:.1e} of the largest payoff)" if largest else "")
 
 
-def slopes_past(grid: Grid, x: Floats, payoffs: list[Floats]) -> Slopes:
-    """The slopes of `payoffs`, given on the nodes x, over one step past each end of `grid`."""
+def slopes_past(grid: Grid, players: Sequence[PlayerSolution]) -> Slopes:
+    """The slopes of their payoffs over one step past each end of `grid`; zero at a real end."""
     ends = grid.nodes[[0, -1]]
     beyond = 2 * ends - grid.nodes[[1, -2]]
-    slopes = [(np.interp(beyond, x, v) - np.interp(ends, x, v)) / (beyond - ends) for v in payoffs]
-    return tuple((float(left), float(right)) for left, right in slopes)
+    slopes = []
+    for player in players:
+        far, near = replace(player, known=EVERYWHERE).payoff_at([beyond, ends])
+        left, right = np.nan_to_num((far - near) / (beyond - ends)).tolist()
+        slopes.append((left, right))
+    return tuple(slopes)

@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
@@ -18,7 +18,7 @@ from ..discrete.impulses import Sizes
 from ..discrete.operators import Jumps
 from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
-from ..discrete.scheme import Scheme, Slopes
+from ..discrete.scheme import Profile, Scheme, Slopes
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
 from ..inputs import Floats, count, finite, ignoring_underflow, one_of, positive, reals, sample
@@ -33,10 +33,11 @@ from .advice import FAMILY, explanation, is_in_family, notes
 from .default_method import PASTING_STARTS, search, uncertified
 from .grid_checks import grid_warnings
 from .pasting import smooth_policies
-from .solution import GridWarning, Guess, PlayerSolution, Settings, Solution, slopes_past
+from .smooth import ExactOutcome
+from .solution import GridWarning, Guess, Settings, Solution, players_of, slopes_past
 from .unused import ignored_keywords, unreachable_targets
 from .validity import validated
-from .whole_line import solve_whole_line
+from .whole_line import Start, on_own_nodes, solve_whole_line
 from .window import WIDEST
 
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ if TYPE_CHECKING:
 
 METHODS = ("default", "paper", "relaxation")
 MAX_ITER, MAX_ITER_ALONE = 5000, 100_000  # the inner solvers take many short steps
-MOST_NEUMANN_CELLS = 2048  # the other methods move a threshold by one node at a time
+AUTOMATIC_CELLS = 1024  # of a grid for finite differences, or up to twice as many
 
 Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
 Initial = Payoff | Sequence[Payoff] | Solution
@@ -81,16 +82,16 @@ def solve(
     ----------
     game : SymmetricGame, Game or ControlProblem
     grid : Grid, optional
-        Without one, the default method solves the game on its whole state space, and chooses a
-        grid over where things happen.
+        Without one, the default method solves the continuous game on its whole state space. The
+        grid of the result then only shows the answer.
     method : {"default", "paper", "relaxation"}
         "paper" is Algorithm 1 for a symmetric game, and the `inner` solver by itself for a
         control problem. "relaxation" is the earlier scheme for general games.
     impulses, boundary_slopes : optional
         As in `discretize`.
     differences, ends : str, optional
-        As in `discretize`. They are "central" and "open" for the default method with no grid,
-        and otherwise the paper's "upwind" and "neumann".
+        As in `discretize`. They are "exact" and "open" for the default method with no grid,
+        and otherwise the paper's "upwind" and "neumann". Exact cells have open ends by default.
     initial : array_like, float, str, callable or Solution, optional
         A first payoff, which induces the first strategy; for a `Game`, one for each player.
         The default method needs none, and the others start from zero by default.
@@ -98,7 +99,7 @@ def solve(
         For each player, a threshold and its target (None if she never acts), which the default
         method tries first. It selects among several equilibria.
     max_iter : int, optional
-        The most iterations: by default 5,000, or 100,000 for a control problem.
+        The most iterations, on all the grids together: by default 5,000, or 100,000 for a control problem.
     time_limit : float, optional
         Seconds after which the best strategies so far are certified and returned.
     tol, scale : float
@@ -129,7 +130,11 @@ def solve(
         raise ValueError('method="paper" needs a SymmetricGame; use the default method')
     if method == "relaxation" and not game.has_opponent:
         raise ValueError('method="relaxation" needs two players; use the default method')
-    is_whole = grid is None and method == "default"
+    usual_differences, usual_ends = "upwind", "neumann"
+    if method == "default" and grid is None:
+        usual_differences, usual_ends = "central" if ends == "neumann" else "exact", "open"
+    if method == "default" and differences == "exact":
+        usual_ends = "open"
     if max_iter is None:
         max_iter = MAX_ITER if game.has_opponent else MAX_ITER_ALONE
     if not 0 < finite(slack_decay, "slack_decay") < 1:
@@ -138,8 +143,8 @@ def solve(
         method=method,
         impulses=impulses,
         boundary_slopes=cast(Slopes | None, boundary_slopes),  # `discretize` checks them
-        differences=("central" if is_whole else "upwind") if differences is None else differences,
-        ends=("open" if is_whole else "neumann") if ends is None else ends,
+        differences=usual_differences if differences is None else differences,
+        ends=usual_ends if ends is None else ends,
         initial=None,
         guess=_checked_guess(game, guess),
         max_iter=count(max_iter, "max_iter"),
@@ -159,7 +164,7 @@ def solve(
     ignored = ignored_keywords(settings, DEFAULTS)
     solution = replace(solution, warnings=(*ignored, *solution.warnings))
     for text in solution.warnings if warn else ():
-        warnings.warn(text, GridWarning, stacklevel=2)
+        warnings.warn(text, GridWarning, stacklevel=3)  # past `ignoring_underflow`
     return solution
 
 
@@ -176,22 +181,12 @@ def solve_with(
 ) -> Solution:
     """What `solve` does with checked `settings`. Unless `elsewhere`, only the guess is tried."""
     diffusion = Diffusion(game)
+    is_exact = settings["differences"] == "exact" and settings["ends"] == "open"
     if grid is None:
-        is_neumann = settings["ends"] == "neumann"
-        is_final = settings["method"] == "default" and not is_neumann and initial is None
-        options = settings.copy()
-        if not is_final:  # this search only chooses the grid
-            options.update({"differences": "central", "ends": "open"})
-        if game.symmetric and is_neumann and settings["impulses"] is None:
-            options["impulses"] = "short"
-        guess = _policies(game, settings["guess"])
-        found, own_run, guess = solve_whole_line(diffusion, options, run, guess, elsewhere)
-        if is_final:
-            return _solution(found, own_run, {**settings, "guess": as_guess(guess)}, elsewhere)
-        grid = _neumann_grid(found.scheme)
-        if is_neumann and settings["boundary_slopes"] is None and found.status.is_success:
-            slopes = slopes_past(grid, found.scheme.x, found.payoffs)
-            settings = {**settings, "boundary_slopes": slopes}
+        start = Start(_policies(game, settings["guess"]), elsewhere=elsewhere)
+        if is_exact and settings["method"] == "default":
+            return _on_whole_line(diffusion, settings, run, start, initial)
+        grid, settings = _automatic_grid(diffusion, settings, run.aside(MAX_ITER), start)
     scheme = scheme_on(diffusion, grid, settings, interrupt=run.check_time)
     if initial is not None:
         settings = {**settings, "initial": _initial_payoffs(scheme, initial)}
@@ -199,7 +194,46 @@ def solve_with(
         outcome = diagnosed(_run_method(scheme, settings, run, elsewhere))
     except OutOfBudget as limit:  # on a large grid, even before the first iterate
         outcome = uncertified(scheme, idle(scheme), limit)
-    return _solution(outcome, run, settings, elsewhere)
+    if scheme.tails and outcome.status.is_success:
+        outcome = on_own_nodes(outcome, run) if is_exact else validated(outcome, run)
+    warned = [] if outcome.status.is_infinite else grid_warnings(outcome)
+    return solution_of(outcome, run, settings, elsewhere, warned)
+
+
+def _on_whole_line(
+    diffusion: Diffusion, settings: Settings, run: Run, start: Start, initial: Initial | None
+) -> Solution:
+    """The continuous equilibrium. Its settings have its own policies as the guess."""
+    if initial is not None:  # an array of payoffs belongs to the nodes of the answer without it
+        scheme = solve_whole_line(diffusion, settings, run, start)[0].scheme
+        payoffs = _initial_payoffs(scheme, initial)
+        start = start._replace(earlier=(scheme.x, _induced(scheme, payoffs)))
+    found, _ = solve_whole_line(diffusion, settings, run, start)
+    if found.scheme.has_opponent and found.status.is_success:
+        settings = {**settings, "guess": as_guess(policies_of(found.scheme, found.profile))}
+    return solution_of(found, run, settings, start.elsewhere)
+
+
+def _automatic_grid(
+    diffusion: Diffusion, settings: Settings, run: Run, start: Start
+) -> tuple[Grid, Settings]:
+    """A grid for finite differences over where things happen, and the slopes at its ends."""
+    game = diffusion.game
+    is_neumann = settings["ends"] == "neumann"
+    options = settings.copy()
+    if game.symmetric and is_neumann and settings["impulses"] is None:
+        options["impulses"] = "short"
+    found, window = solve_whole_line(diffusion, options, run, start)
+    grid = window.grid(diffusion, AUTOMATIC_CELLS)
+    if not is_neumann:
+        return grid, settings
+    grid = _out_to_real_ends(grid, found.scheme)
+    if settings["boundary_slopes"] is None and found.status.is_success:
+        smooth = found.smooth if isinstance(found, ExactOutcome) else None
+        players = players_of(found, smooth)[: len(game.solved_for)]
+        slopes = slopes_past(grid, players)
+        settings = {**settings, "boundary_slopes": slopes}
+    return grid, settings
 
 
 def as_guess(policies: Floats | None) -> Guess | None:
@@ -225,14 +259,11 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
     start = [] if settings["initial"] is None else list(settings["initial"])
     tol, scale, scaling = settings["tol"], settings["scale"], settings["scaling"]
     if settings["method"] == "default":
-        # A payoff on the grid induces no strategy at its very ends, or along the tails.
-        x = scheme.grid.nodes
-        inner_nodes = np.arange(scheme.x.size)[scheme.core][1:-1]
-        induced = [scheme.greedy(np.interp(scheme.x, x, v), i)[0] for i, v in enumerate(start)]
-        if induced and scheme.tails:
-            induced = list(carried(x[1:-1], [own[inner_nodes] for own in induced], scheme))
         guess = _policies(scheme.game, settings["guess"])
-        return search(scheme, run, guess, tuple(induced) or None, elsewhere)
+        initial = _induced(scheme, start) if start else None
+        if scheme.differences == "exact" and guess is not None and not initial:
+            initial = with_policies(scheme, guess)  # a coarser copy would lose its chosen nodes
+        return search(scheme, run, guess, initial, elsewhere)
     check_supported(scheme, f'method="{settings["method"]}"')
     if settings["method"] == "relaxation":
         slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]
@@ -249,39 +280,52 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
     return follow(scheme, run, profiles, "Algorithm 1", tol, scale)
 
 
-def _solution(outcome: Outcome, run: Run, settings: Settings, explain: bool) -> Solution:
+def _induced(scheme: Scheme, payoffs: Iterable[Floats]) -> Profile:
+    """The strategies that payoffs on the grid induce. They tell nothing of its ends or its tails."""
+    x = scheme.grid.nodes
+    induced = [scheme.greedy(np.interp(scheme.x, x, v), i)[0] for i, v in enumerate(payoffs)]
+    if not scheme.tails:
+        return tuple(induced)
+    return carried(x[1:-1], [own[scheme.core][1:-1] for own in induced], scheme)
+
+
+def solution_of(
+    outcome: Outcome, run: Run, settings: Settings, explain: bool, warned: Sequence[str] = ()
+) -> Solution:
     """The solution, with all that there is to say of it.
 
     Only a search that has looked everywhere is asked to `explain` its failure.
     """
-    if outcome.scheme.tails and outcome.status.is_success:
-        outcome = validated(outcome, run)
     scheme, status, message = outcome.scheme, outcome.status, outcome.message
     if explain and status is Status.CYCLING and settings["method"] == "default":
         message = explanation(outcome, run)
     if not (scheme.tails and status.is_success):  # it is then a statement about the grid
         span = float(scheme.grid.nodes[0]), float(scheme.grid.nodes[-1])
         outcome = replace(_sensible(outcome) if scheme.tails else outcome, valid=span, known=span)
-    family = status.is_success and is_in_family(scheme, outcome.profile)
+    exact = outcome if isinstance(outcome, ExactOutcome) else None
+    family = exact.family if exact else status.is_success and is_in_family(scheme, outcome.profile)
+    if status.is_success and outcome.change:
+        low, high = outcome.valid
+        message += f" It holds for starts in [{low:.4g}, {high:.4g}]; beyond, {outcome.change}."
     if family:
         message += f" {FAMILY}"
-    doubts = [] if status.is_infinite else grid_warnings(outcome)
     return Solution(
         game=scheme.game,
         grid=scheme.grid,
-        players=_players(outcome),
+        players=players_of(outcome, exact.smooth if exact else None),
         status=status,
         message=" ".join([message, *notes(outcome)]),
         history=tuple(run.history),
         settings={**settings, **scheme.options},
         period=outcome.period,
         degeneracy=outcome.degeneracy,
-        warnings=(*unreachable_targets(scheme), *doubts),
+        warnings=(*unreachable_targets(scheme), *warned),
         name=scheme.game.name,
         version=_version.VERSION,
         family=family,
         valid=outcome.valid,
         _tails=scheme.tails,
+        _error=exact.error if exact else None,
     )
 
 
@@ -310,35 +354,8 @@ def _sensible(outcome: Outcome) -> Outcome:
     return replace(outcome, profile=profile, payoffs=payoffs, gaps=gaps)
 
 
-def _players(outcome: Outcome) -> tuple[PlayerSolution, ...]:
-    scheme = outcome.scheme
-    players = []
-    payoffs, gaps = outcome.payoffs, outcome.gaps
-    if scheme.symmetric:  # player 2 is the mirror image
-        payoffs = [payoffs[0], payoffs[0][::-1]]
-        gaps = [gaps[0], gaps[0]]
-    strategies = scheme.strategies(outcome.profile)
-    for i, terms in enumerate(scheme.game.terms):
-        table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # so that no zero is negative
-        payoff, target = table[1:, scheme.core]
-        player = PlayerSolution(
-            x=scheme.grid.nodes,
-            payoff=payoff,
-            target=target,
-            direction=terms.direction,
-            nash_gap=gaps[i],
-            tails=np.delete(table, scheme.core, axis=1),
-            known=outcome.known,
-            exits=terms.exits,
-        )
-        players.append(player)
-    return tuple(players)
-
-
-def _neumann_grid(scheme: Scheme) -> Grid:
-    """The automatic grid for the other methods: fewer nodes, and out to any real end."""
-    excess = max(1, (len(scheme.grid) - 1) / MOST_NEUMANN_CELLS)
-    grid = scheme.grid.coarsened(2 ** int(np.ceil(np.log2(excess))))
+def _out_to_real_ends(grid: Grid, scheme: Scheme) -> Grid:
+    """The grid, carried on to any real end. Where that is far, it takes the nodes of `scheme`."""
     real = np.array(scheme.game.state_space)
     ends = np.where(np.isfinite(real), real, grid.nodes[[0, -1]])
     if (ends == grid.nodes[[0, -1]]).all():

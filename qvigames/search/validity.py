@@ -17,15 +17,23 @@ from ..discrete.operators import Operators
 from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import Interval, carried, inside, interval_around, reached
+from ..discrete.strategies import (
+    Interval,
+    carried,
+    inside,
+    interval_around,
+    reached,
+    steps_at,
+    threshold_rows,
+)
 from ..discrete.tails import GROWTH, Tail
 from ..inputs import Bools, Floats
 from ..limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
 from .certificate import PATIENCE
 from .default_method import search
-from .grid_error import FINER
 from .solution import Solution, interpolated
 
+FINER = 4  # pieces, into which a cell of a tail is cut
 CELLS = 48  # of a tail, which are cut finer in each round
 CREST_SAMPLES = 16  # in a cell of a tail
 MARGIN = 10  # a residual this much under the tolerance builds up no error
@@ -84,10 +92,11 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
         scheme = outcome.scheme
         if (found.errors <= 1).all() or (found.error <= 1 and _is_dear(scheme, found)):
             break
-        own_run = run.aside(PATIENCE)
+        own_run = run.aside(min(PATIENCE, run.max_iter - len(run.history)))
         finer = rebuilt(scheme, tails=[_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
         again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
+        run.history[-1:-1] = own_run.history[:-1]  # it still ends with what is returned
         if not again.status.is_success:
             break
         last, better = found, check(again)
@@ -97,7 +106,7 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
             run.history[-1:] = own_run.history[-1:]
         if not better.improves_on(last):
             break
-    return _with_validity(outcome, found)
+    return with_validity(outcome, found)
 
 
 def rechecked(solution: Solution) -> Solution:
@@ -116,7 +125,7 @@ def rechecked(solution: Solution) -> Solution:
             warnings=(*solution.warnings, f"It could not be checked beyond its grid: {error}"),
         )
     # That version promised its payoffs to one per cent.
-    outcome = _with_validity(outcome, replace(found, errors=found.errors * TOLERANCE / 0.01))
+    outcome = with_validity(outcome, replace(found, errors=found.errors * TOLERANCE / 0.01))
     if not outcome.status.is_success:
         outcome = replace(outcome, valid=(np.nan, np.nan), known=(np.nan, np.nan))
         warning = "Its payoffs depend on where its tails were cut off; solve the game again."
@@ -128,11 +137,10 @@ def rechecked(solution: Solution) -> Solution:
 def check(outcome: Outcome) -> Check:
     """Compare the payoffs of `outcome` with those that its strategies get on other tails."""
     scheme, nodes = outcome.scheme, outcome.scheme.grid.nodes
-    shorter = [tail.shortened() for tail in scheme.tails]
-    other = rebuilt(scheme, tails=[tail.split(tail.nodes != tail.end.at, 2) for tail in shorter])
+    other = rebuilt(scheme, tails=other_tails(scheme))
     x = other.x
     profile = carried(scheme.x, outcome.profile, other)
-    low, high = np.clip(reached(scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
+    low, high = played_states(outcome)
     is_played = inside(x, (low, high))
     sizes = np.zeros((2, x.size))
     changes = {}
@@ -167,29 +175,87 @@ def check(outcome: Outcome) -> Check:
     return Check(x, sizes[0], sizes[1], (low, high), changes)
 
 
+def other_tails(scheme: Scheme) -> list[Tail]:
+    """Its tails, with half the steps and a nearer truncation point."""
+    shorter = [tail.shortened() for tail in scheme.tails]
+    return [tail.split(tail.nodes != tail.end.at, 2) for tail in shorter]
+
+
+def played_states(outcome: Outcome) -> Interval:
+    """The states on the grid that play reaches."""
+    nodes = outcome.scheme.grid.nodes
+    low, high = np.clip(reached(outcome.scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
+    return low, high
+
+
+def unseen_errors(outcome: Outcome) -> Floats:
+    """What may hide between the nodes of the tails, as a share of what is allowed."""
+    errors = np.zeros(outcome.scheme.x.size)
+    for player, v in zip(outcome.scheme.players, outcome.payoffs, strict=True):
+        errors = np.maximum(errors, _hidden(player) / (TOLERANCE * variation(player, v, VANISHING)))
+    return errors
+
+
+def relative_difference(v: Floats, other: Floats) -> Floats:
+    """|other - v| as a share of v; or where v is near zero, of its typical size."""
+    size = np.maximum(np.abs(v), np.abs(v).mean())
+    return np.abs(other - v) / np.where(size > 0, size, np.abs(other).max() or 1.0)
+
+
+def node_error(outcome: Outcome) -> float:
+    """The relative error that the nodes alone may cause: by a step in a mark, or between two."""
+    scheme, x = outcome.scheme, outcome.scheme.x
+    errors = [outcome.relative_gap]
+    is_played = inside(x, played_states(outcome))
+    for player, strategy, v in zip(scheme.players, outcome.profile, outcome.payoffs, strict=True):
+        for row in threshold_rows(player, strategy):
+            push = np.array([x[row], strategy[row]])[: 1 if player.terms.targets else 2]
+            errors.append(
+                steps_at(x, push).max()
+                / max(
+                    *np.abs(push),
+                    abs(strategy[row] - x[row]) * (not player.terms.targets),
+                    np.finfo(float).tiny,
+                )
+            )
+        rows = (
+            np.flatnonzero(
+                is_played[:-2]
+                & is_played[2:]
+                & ~player.terms.is_exit(x[:-2])
+                & ~player.terms.is_exit(x[2:])
+            )
+            + 1
+        )
+        share = (x[rows] - x[rows - 1]) / (x[rows + 1] - x[rows - 1])
+        chords = v[rows - 1] + share * (v[rows + 1] - v[rows - 1])
+        errors.append(np.abs(v[rows] - chords).max(initial=0) / (4 * size(player, v) or 1.0))
+    return float(max(errors))
+
+
 def _is_dear(scheme: Scheme, found: Check) -> bool:
     """Whether M has so many pairs of nodes to try that more starts are not worth the wait."""
     tries_all = any(p.impulses.are_free and not p.terms.has_declared_costs for p in scheme.players)
     return tries_all and found.x.size**2 > MAX_ENTRIES
 
 
-def _with_validity(outcome: Outcome, found: Check) -> Outcome:
+def with_validity(outcome: Outcome, found: Check) -> Outcome:
     """`outcome`, with what the check has found."""
     if not found.error <= 1:
-        return outcome.failed(Status.MAX_ITERATIONS, MOVES)
-    scheme, message = outcome.scheme, outcome.message
+        return outcome.failed(Status.UNSETTLED, MOVES)
+    scheme = outcome.scheme
     bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
     lowest, highest = map(_defined, scheme.tails)
     low, high = np.clip(found.known, *outcome.valid).clip(lowest, highest).tolist()
     played = np.array(reached(scheme, outcome.profile))
     played = np.where(played == scheme.x[[0, -1]], bounds, played)
     valid = min(low, float(played[0])), max(high, float(played[1]))
+    change = None
     if valid != bounds:
         beyond = {max(valid[0] - x, x - valid[1]): words for x, words in found.changes.items()}
         nearest = min(filter(lambda distance: distance > 0, beyond), default=0.0)
         change = beyond.get(nearest, "a player may do better by another strategy")
-        message += f" It holds for starts in [{valid[0]:.4g}, {valid[1]:.4g}]; beyond, {change}."
-    return replace(outcome, valid=valid, known=(low, high), message=message)
+    return replace(outcome, valid=valid, known=(low, high), change=change)
 
 
 def _defined(tail: Tail) -> float:

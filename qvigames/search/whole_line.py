@@ -1,248 +1,295 @@
-"""With no grid given: the game on its whole state space.
+"""With no grid given: the game on its whole state space, on exact chains.
 
-The ends are open, so that every grid gives an answer about the whole line, and shows where the
-players act even if that is far outside it. The grid then only has to be moved there, and made
-finer until the payoffs stop changing.
+A payoff is exact on any nodes, so a coarse chain already shows who acts where, even if that is far
+along its tails. Its borders and targets are then moved until they paste. Where they will not, the
+answer is the chain's own, on nodes that are crowded around them until it stops changing.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..discrete.diagnosis import LATER, diagnosed, guards
-from ..discrete.discretize import scheme_on
+from ..discrete.diagnosis import LATER, diagnosed
+from ..discrete.impulses import nearest_node
+from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, Run, Status
-from ..discrete.scheme import Options, Scheme
+from ..discrete.scheme import Options, Profile, Scheme
 from ..discrete.strategies import (
+    EVERYWHERE,
     border_rows,
+    carried,
     inside,
     policies_of,
-    runs,
+    steps_at,
+    threshold_rows,
 )
 from ..inputs import Floats
-from ..limits import FEW_STEPS, SAMPLES
 from ..model.diffusion import Diffusion
 from ..model.grids import Grid
-from ..model.player_terms import DOWN, UP
+from .advice import is_in_family
 from .default_method import search
-from .grid_error import FINER, disagreement, is_resolved, may_jump, own_disagreement, replayed
-from .window import (
-    WIDEST,
-    Window,
-    around,
-    first_windows,
-    towards_exit,
-    where_pushes_end,
-    window_over,
-)
+from .nodes import approach, chain_through, crowd, last_instants, regular_exits
+from .regions import RefinementError
+from .shapes import shape_of
+from .smooth import ExactOutcome, needed_nodes, smoothed, with_far_strategies
+from .solution import players_of
+from .validity import node_error, played_states, relative_difference, validated
+from .window import WIDEST, Window, first_windows, where_pushes_end, window_of
 
-MOST_CELLS = 9984  # within 20,001 nodes; a quarter of it if M has to try every pair
-BUDGET = 300  # candidates on all the grids together; an ordinary game needs a few dozen
-AGREEMENT = 4e-3  # of a payoff, between two grids; the finer one's error is less
-UNRESOLVED = 3e-2  # at this disagreement, the finest grid's error may be above one per cent
-FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
+CELLS = (256, 1024, 4096)  # across the window: of the first chain, and of those with crowded nodes
+MOST_CELLS_ANY_COST = 1024  # if M has to try every pair of nodes
+MOST_CROWDS = 24  # of a player's borders; with more, only her thresholds get crowded nodes
+MOST_MOVES = 8  # of the window
+BUDGET = 300  # candidates on all the chains together; an ordinary game needs a dozen
+SETTLED = 1e-4  # a relative change between two chains after which no finer one is tried
+UNSETTLED = 3e-2  # and one at which the finer chain's error may be above one per cent
+REPLAY_CHANGE = 1.5e-2  # of a payoff: the most that finer nodes may make of the same strategies
+BULK = 0.95  # the share of the states at which two chains must agree, if payoffs may jump
+LARGEST_GAP = 4e-3  # of a payoff, in a success
 
 DRIFTING = (
-    "No equilibrium was found: wherever the grid is put, the thresholds drift out of it, as when "
-    "each player wants to hold out farther than her opponent."
+    "No equilibrium was found: wherever the nodes are put, the thresholds drift away from them, as "
+    "when each player wants to hold out farther than her opponent."
 )
-UNSETTLED = (
-    "The payoffs had not settled on the finest automatic grid, as when a term has a very narrow "
-    "feature. Give a finer grid of your own, with open ends."
+OVER_AT_ONCE = "No equilibrium was found, except from starts at which the game is over at once."
+NOT_SETTLED = (
+    "The payoffs still changed by over 3% between the two finest chains, so they are not known. A "
+    "term may have a very narrow feature, or a push may be very short."
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """The next grid to try, and what has gone before: the moves, the work and the last outcome.
+class Start(NamedTuple):
+    """Where the search looks first: at the policies `guess`, or the strategies of `earlier`."""
 
-    The grid is even across the window, unless it `is_crowded` where the last payoffs bend.
-    If it fails, a finer one is worth trying only if its relative Nash gap is below `gap`.
-    """
+    guess: Floats | None = None
+    earlier: tuple[Floats, Profile] | None = None  # some nodes, and strategies on them
+    elsewhere: bool = True
 
-    window: Window
-    cells: int
-    guess: Floats | None
-    moves: int = 0
-    spent: int = 0
-    coarser: Outcome | None = None
-    is_crowded: bool = False
-    gap: float = 1.0
-
-    @property
-    def is_trial(self) -> bool:
-        """Whether the grid is of the coarsest kind, which only shows where things happen."""
-        return self.cells == SAMPLES
-
-    def grid(self, diffusion: Diffusion) -> Grid:
-        """Its nodes."""
-        if self.coarser and self.is_crowded:
-            return self.window.crowded(self.coarser, self.cells)
-        return self.window.grid(diffusion, self.cells)
+    def searched(self, scheme: Scheme, run: Run, is_rough: bool) -> Outcome:
+        """What the default method finds on `scheme`. `is_rough` is as in `search`."""
+        initial = carried(*self.earlier, scheme) if self.earlier else None
+        found = diagnosed(search(scheme, run, self.guess, initial, self.elsewhere, is_rough))
+        waits = np.equal(scheme.strategies(found.profile), scheme.x).all(axis=0)
+        goes_on = waits & ~scheme.game.is_exit(scheme.x) & inside(scheme.x, found.valid)
+        if found.valid != EVERYWHERE and self.guess is None and not goes_on.any():
+            return found.failed(Status.CYCLING, OVER_AT_ONCE)
+        return found
 
 
 def solve_whole_line(
-    diffusion: Diffusion,
-    options: Options,
-    run: Run,
-    guess: Floats | None = None,
-    elsewhere: bool = True,
-) -> tuple[Outcome, Run, Floats | None]:
-    """Choose a grid. Return the outcome on it, the history, and the guess that it began from.
-
-    `guess` and `elsewhere` are as in `search`.
-    """
-    first, at_rest = first_windows(diffusion)
-    searches: dict[Scheme, tuple[Run, Floats | None]] = {}
-
-    def settled(stage: Stage | Outcome) -> Outcome:
-        nearby = None
-        while isinstance(stage, Stage):
-            scheme = scheme_on(diffusion, stage.grid(diffusion), options)
-            own_run = run.aside(run.max_iter)
-            searches[scheme] = own_run, stage.guess
-            now = diagnosed(search(scheme, own_run, stage.guess, elsewhere=elsewhere))
-            if first.distance(scheme.grid.nodes).max() <= WIDEST:
-                nearby = now
-            stage = replace(stage, spent=stage.spent + len(own_run.history))
-            wanted = _wanted_window(now, first, at_rest) or at_rest
-            after = _after_success if now.status.is_success else _after_failure
-            stage = after(stage, now, wanted)
-        if nearby and not stage.status.is_success and stage.scheme is not nearby.scheme:
-            return nearby.failed(stage.status, stage.message)  # and not where it drifted to
-        return stage
-
-    found = settled(Stage(first, SAMPLES, guess))
+    diffusion: Diffusion, options: Options, run: Run, start: Start
+) -> tuple[Outcome, Window]:
+    """The answer, and the window of states in which things happen."""
+    home = first_windows(diffusion)
+    found, window = _from_window(diffusion, home[0], home, options, run, start)
     if found.status is Status.UNBOUNDED:
         # Her best target may exist after all, and lie past the tails.
-        wider = where_pushes_end(diffusion, first)
+        wider = where_pushes_end(diffusion, home[0])
         trusted = [tail.trusted for tail in found.scheme.tails]
         if not inside(np.array([wider.low, wider.high]), trusted).all():
             with suppress(ValueError):  # a term may fail so far out
-                again = settled(Stage(wider, SAMPLES, guess, moves=1))
-                found = again if again.status.is_success else found
-    return found, *searches[found.scheme]
+                again = _from_window(diffusion, wider, home, options, run, start)
+                return again if again[0].status.is_success else (found, window)
+    return found, window
 
 
-def _after_failure(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
-    """A failure gets one more trial, on a better window, and then one finer grid.
-
-    It gets still finer ones for as long as each halves the Nash gap.
-    """
-    is_cycling = now.status is Status.CYCLING
-    if is_cycling and stage.coarser and _bears_out(now, stage.coarser):
-        return stage.coarser
-    # After two moves the window has been chasing the thresholds, and the step is not to blame.
-    is_spent = stage.spent > BUDGET or stage.moves > 1
-    if is_spent or now.status in (Status.MAX_ITERATIONS, Status.UNBOUNDED):
-        return now
-    scheme = now.scheme
-    suits = stage.window.suits(wanted)
-    finer = replace(stage, cells=_finer(stage, scheme), coarser=None, gap=now.relative_gap / 2)
-    if not stage.is_trial:
-        is_narrow = is_cycling and suits and now.relative_gap < stage.gap
-        if is_narrow and finer.cells > stage.cells:
-            return replace(finer, guess=policies_of(scheme, now.profile))
-        return now
-    return finer if stage.moves or suits else replace(stage, window=wanted, moves=1)
+def on_own_nodes(found: Outcome, run: Run) -> Outcome:
+    """A success on a user's exact chain. It is the continuous answer if its marks are nodes."""
+    with suppress(RefinementError):
+        return _pasted(found, None, run)
+    return validated(found, run)
 
 
-def _bears_out(finer: Outcome, coarser: Outcome) -> bool:
-    """Whether a grid with no equilibrium so exact has nearly the `coarser` one, and its payoffs."""
+def _from_window(
+    diffusion: Diffusion,
+    window: Window,
+    home: tuple[Window, Window],
+    options: Options,
+    run: Run,
+    given: Start,
+) -> tuple[Outcome, Window]:
+    """Search on ever better nodes: first around the marks that were found, and then closer."""
+    first, at_rest = home
+    level = moves = 0
+    last = nearby = None
+    last_gap = np.inf
+    start = given
+    is_rough = True  # until pasting has failed
+    while True:
+        if last and last.status.is_success:  # finer nodes are to bear out that equilibrium
+            start = start._replace(elsewhere=False)
+        now = start.searched(_chain(diffusion, window, level, options, last), run, is_rough)
+        is_near_miss = now.status is Status.CYCLING and now.relative_gap <= LARGEST_GAP
+        if is_near_miss and given.elsewhere and not start.elsewhere:
+            now = given.searched(now.scheme, run, False)  # the coarser answer may have misled
+        if now.status is Status.MAX_ITERATIONS:
+            return (last or now).failed(now.status, now.message), window
+        wanted = window_of(now, first, at_rest)
+        if first.distance(now.scheme.grid.nodes).max() <= WIDEST:
+            nearby = now
+        start = given
+        if is_success := now.status.is_success:
+            try:
+                return _pasted(now, wanted, run), wanted
+            except RefinementError as error:
+                reason = str(error)
+            if now.scheme.has_opponent:
+                start = Start(None, (now.scheme.x, now.profile), given.elsewhere)
+        if now.status is Status.UNBOUNDED:
+            break
+        was_rough, is_rough = is_rough, False
+        if was_rough and now.status is Status.APPROXIMATE and window.suits(wanted):
+            continue
+        is_spent = len(run.history) > BUDGET
+        may_move = moves < (MOST_MOVES if is_success else 1) and not is_spent
+        if may_move and not window.suits(wanted):
+            window = window.joined(diffusion, wanted) if moves >= MOST_MOVES // 2 else wanted
+            moves += 1
+            continue
+        if is_success and not window.suits(wanted):
+            now = _drifting(now)
+            break
+        is_finest = level == len(CELLS) - 1 or (is_spent and level > 0)
+        if is_success and last and (is_finest or _change(last, now) <= SETTLED):
+            return _unpasted(last, now, reason, run), window
+        if not is_success and last and (replayed := _replayed(last, now.scheme)):
+            gaps = np.maximum(last.gaps, replayed.gaps).tolist()
+            kept = replace(last, gaps=gaps, status=Status.APPROXIMATE)
+            return _unpasted(replayed, kept, reason, run), window
+        # A failure gets finer chains for as long as each halves the Nash gap.
+        is_narrowing = now.status is Status.CYCLING and now.relative_gap < last_gap / 2
+        has_stalled = level > 0 and not is_narrowing
+        if not is_success and (is_finest or is_spent or moves > 1 or has_stalled):
+            break
+        if is_success and not level:
+            window = wanted
+        last, last_gap = now, now.relative_gap
+        level = min(level + 1, len(CELLS) - 1)
+    # A failure is shown where things happen, and not where it has drifted to.
+    return (now if nearby in (None, now) else nearby.failed(now.status, now.message)), window
 
-    def agrees(own: Outcome) -> bool:
-        return own.relative_gap <= AGREEMENT and disagreement(coarser, own) <= AGREEMENT
 
-    return agrees(finer) or agrees(replayed(coarser, finer.scheme))
-
-
-def _after_success(stage: Stage, now: Outcome, wanted: Window) -> Stage | Outcome:
-    """Move the grid until it holds the thresholds; then refine it until the payoffs settle."""
-    scheme = now.scheme
-    is_spent = stage.spent > BUDGET
-    if scheme.has_opponent:
-        stage = replace(stage, guess=policies_of(scheme, now.profile))
-    if stage.moves >= FEW_STEPS // 2:  # from now on it only grows, or it might go back and forth
-        ends = [end for own in (stage.window, wanted) for end in (own.low, own.high)]
-        wanted = replace(window_over(scheme.diffusion, np.array(ends)), needed=wanted.needed)
-    if not stage.window.suits(wanted):
-        if stage.moves < FEW_STEPS and not is_spent:
-            cells = min(stage.cells, FINER * SAMPLES)
-            return Stage(wanted, cells, stage.guess, stage.moves + 1, stage.spent)
-        if scheme.has_opponent:
-            return now.failed(Status.CYCLING, DRIFTING)
-        return now.failed(Status.UNBOUNDED, f"The controller {LATER}")
-    # In places a crowded grid may be no finer than the last.
-    own_change = own_disagreement(now, stage.cells // FINER) if stage.is_crowded else 0.0
-    change = max(disagreement(stage.coarser, now), own_change)
-    if max(change, now.relative_gap) <= AGREEMENT and is_resolved(now):
-        return now
-    if stage.cells == _finer(stage, scheme) or (stage.coarser and is_spent):
-        if now.relative_gap > AGREEMENT:
-            return now.failed(Status.CYCLING, "The Nash gap did not shrink with the grid's step.")
-        if stage.coarser and change > UNRESOLVED:
-            # If she is all but indifferent, her threshold moves. The same strategies must agree.
-            cells = len(stage.coarser.scheme.grid) - 1
-            change = own_change if stage.is_crowded else own_disagreement(now, cells)
-        return now if change <= UNRESOLVED else now.failed(Status.MAX_ITERATIONS, UNSETTLED)
-    if stage.is_trial:
-        stage = replace(stage, window=wanted)
-    elif not (stage.is_crowded or may_jump(now)):
-        is_rough = own_disagreement(now, stage.cells // FINER, between=True) > AGREEMENT
-        stage = replace(stage, is_crowded=is_rough or not is_resolved(now))
-    return replace(stage, cells=_finer(stage, scheme), coarser=now)
-
-
-def _finer(stage: Stage, scheme: Scheme) -> int:
-    is_fast = all(player.terms.has_declared_costs for player in scheme.players)
-    return min(FINER * stage.cells, MOST_CELLS if is_fast else MOST_CELLS // FINER)
-
-
-def _wanted_window(outcome: Outcome, first: Window, at_rest: Window) -> Window | None:
-    """The window around the players' thresholds and targets; None if nobody acts."""
-    scheme = outcome.scheme
-    states = []
-    for strategy in scheme.strategies(outcome.profile):
-        for row in _main_borders(scheme, strategy, first):
-            push = np.array([scheme.x[row], strategy[row]])
-            if push[1] in scheme.game.exits:
-                if any(tail.is_all_but_ended(push[0]) for tail in scheme.tails):
-                    continue  # a grid that went there would only find it nearer to the end
-                push[1] = towards_exit(scheme.diffusion, *push)
-            for tail in scheme.tails:  # the tail has that end; the grid need only come near
-                if (is_pinned := tail.is_pinned(push)).any():
-                    other = np.nan if is_pinned.all() else push[~is_pinned]
-                    push[is_pinned] = tail.end.at + (other - tail.end.at) / WIDEST
-            # A lone threshold that is many widths away is left in a tail.
-            distances = np.minimum(first.distance(push), at_rest.distance(push))
-            threshold_is_far, target_is_far = distances > WIDEST
-            has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
-            matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
-            if matters and not has_run_away:
-                states += push.tolist()
-    if not states:
+def _replayed(coarser: Outcome, finer: Scheme) -> Outcome | None:
+    """A `coarser` success on `finer` nodes, if its Nash gap and its payoffs hold there."""
+    if not coarser.status.is_success:
         return None
-    below, above = (any(guards(scheme, outcome.profile, way)) for way in (DOWN, UP))
-    return around(scheme.diffusion, np.array(states), (below, above))
+    if is_in_family(coarser.scheme, coarser.profile):
+        return (
+            None  # the replies are a little farther on wherever it is, so that it drifts for ever
+        )
+    profile = carried(coarser.scheme.x, coarser.profile, finer)
+    if np.isinf(gaps := nash_gaps(finer, profile)).any():
+        return None
+    payoffs = payoffs_of(finer, profile)
+    replayed = replace(coarser, scheme=finer, profile=profile, payoffs=payoffs, gaps=gaps)
+    holds = replayed.relative_gap <= LARGEST_GAP and _change(coarser, replayed) <= REPLAY_CHANGE
+    return replayed if holds else None
 
 
-def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[int]:
-    """Her threshold in each direction; but if she has many regions, the nearest one's.
+def _chain(
+    diffusion: Diffusion, window: Window, level: int, options: Options, last: Outcome | None
+) -> Scheme:
+    """The chain of this `level` across the `window`, crowded around the marks of the `last` one."""
+    grid = _grid(diffusion, window, level)
+    states = np.empty(0)
+    if level:
+        states = approach(grid.nodes, np.intersect1d(regular_exits(diffusion), grid.nodes))
+        states = np.append(states, last_instants(diffusion, grid))
+    if level and last and last.status.is_success:
+        states = np.append(states, crowd(grid.nodes, _marks(last), level))
+    return chain_through(diffusion, grid, options, states, last.scheme.tails if last else ())
 
-    A controller's few regions all count, since no opponent keeps the state from the others. The
-    borders from which she exits count too, since she may wait behind such a region.
+
+def _grid(diffusion: Diffusion, window: Window, level: int) -> Grid:
+    is_fast = all(terms.has_declared_costs or terms.targets for terms in diffusion.game.terms)
+    return window.grid(
+        diffusion, CELLS[level] if is_fast else min(CELLS[level], MOST_CELLS_ANY_COST)
+    )
+
+
+def _marks(outcome: Outcome) -> Floats:
+    """The borders on the grid, and those of their targets that a player is free to choose."""
+    scheme = outcome.scheme
+    marks = []
+    for player, strategy in zip(scheme.players, outcome.profile, strict=True):
+        rows = border_rows(scheme.x, strategy)
+        rows = rows[inside(scheme.x[rows], scheme.grid.nodes)]
+        if rows.size > MOST_CROWDS:
+            rows = threshold_rows(player, strategy)
+        marks += [*scheme.x[rows], *strategy[rows if player.impulses.are_free else []]]
+    return np.unique(marks)
+
+
+def _pasted(found: Outcome, window: Window | None, run: Run) -> ExactOutcome:
+    """The continuous equilibrium near `found`, shown across the `window` or else on its own grid."""
+    scheme = found.scheme
+    shape = shape_of(players_of(found), scheme, found.valid)
+    grid = _grid(scheme.diffusion, window, 0) if window else None
+    exact = smoothed(found, shape, scheme, grid)
+    assert exact.smooth
+    ends = np.array(scheme.diffusion.bounds)
+    is_cut = (np.array(exact.smooth.valid) != ends) & np.isfinite(ends)
+    shortfalls = np.abs(np.array(exact.smooth.valid)[is_cut] - ends[is_cut])
+    is_coarse = window is not None and len(scheme.grid) < CELLS[1]
+    if is_coarse and (shortfalls < 2 * steps_at(scheme.x, ends[is_cut])).any():
+        raise RefinementError("a player waits in a layer beside an end, which is under a step wide")
+    if found.valid == EVERYWHERE and exact.smooth.ends_in_a_region:
+        shown = exact.scheme
+        if window:  # her far pushes land on nodes, so that those had better be close
+            marks = needed_nodes(exact.smooth.play.regions, scheme)
+            finer = _grid(scheme.diffusion, window, 1)
+            shown = chain_through(scheme.diffusion, finer, scheme.options, marks)
+        exact = with_far_strategies(exact, found, shown, run)
+    if len(run.history) < run.max_iter:  # the history ends with what is returned
+        run.record(exact.scheme, exact.profile[0], _change(found, exact), 0.0, max(exact.gaps))
+    return exact
+
+
+def _change(coarser: Outcome, finer: Outcome) -> float:
+    """How far their payoffs differ, as a share of their size, at the coarser nodes of play.
+
+    Where her opponent's target jumps, so does her payoff, and no two chains agree on the place.
+    A given size may likewise pay from one state alone. The largest differences are then left out.
     """
-    x = scheme.x
-    borders = border_rows(scheme.x, strategy)
-    is_exit = scheme.game.is_exit(strategy)
-    for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
-        rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
-        distances = first.distance(x[rows])
-        if rows.size <= FEW_REGIONS and not scheme.has_opponent:
-            yield from rows
-        elif rows.size:
-            is_near = (distances < distances[-1]).sum() < FEW_REGIONS
-            yield rows[-1] if is_near else rows[np.argmin(distances)]
-    yield from borders[is_exit[borders]]
+    x = coarser.scheme.x
+    rows = inside(x, played_states(finer)) & inside(x, played_states(coarser))
+    if not rows.any():
+        return np.inf
+    changes = np.max(
+        [
+            relative_difference(np.interp(x[rows], finer.scheme.x, v), rough[rows])
+            for v, rough in zip(finer.payoffs, coarser.payoffs, strict=True)
+        ],
+        axis=0,
+    )
+    if not finer.scheme.has_opponent and isinstance(finer.scheme.impulses, str):
+        return float(changes.max())
+    evenly = np.linspace(x[rows][0], x[rows][-1], CELLS[0])
+    return float(np.quantile(changes[nearest_node(x[rows], evenly)], BULK))
+
+
+def _drifting(outcome: Outcome) -> Outcome:
+    if outcome.scheme.has_opponent:
+        return outcome.failed(Status.CYCLING, DRIFTING)
+    return outcome.failed(Status.UNBOUNDED, f"The controller {LATER}")
+
+
+def _unpasted(other: Outcome, found: Outcome, reason: str, run: Run) -> Outcome:
+    """The chain's own answer `found`. Its error is its distance from that on an `other` chain."""
+    if found.relative_gap > LARGEST_GAP:
+        return found.failed(Status.CYCLING, "The Nash gap did not shrink as nodes were added.")
+    if (change := _change(other, found)) > UNSETTLED:
+        return found.failed(Status.UNSETTLED, NOT_SETTLED)
+    message = (
+        f"The strategies are those of a fine chain, since they do not paste smoothly: {reason}."
+    )
+    checked = validated(found, run)
+    if not checked.status.is_success:
+        return checked
+    policies = [policies_of(own.scheme, own.profile) for own in (other, checked)]
+    sizes = np.abs(policies[1]).max(axis=1, keepdims=True).clip(min=np.finfo(float).tiny)
+    shift = np.nan_to_num(np.abs(policies[0] - policies[1]) / sizes).max()
+    error = max(change, float(shift), node_error(checked))
+    return ExactOutcome(**vars(replace(checked, message=message)), error=error)

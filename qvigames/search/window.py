@@ -1,13 +1,16 @@
 """Where things happen: the interval of states that an automatic grid should cover."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit
 
+from ..discrete.diagnosis import guards
 from ..discrete.run import Outcome
-from ..discrete.strategies import steps_at, threshold_rows
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import border_rows, inside, runs
 from ..inputs import Bools, Floats
 from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..model.diffusion import Diffusion, End, distances_from
@@ -20,6 +23,7 @@ from .default_method import REFINEMENT
 NEARBY = 3  # in spans of what must be shown: a feature or a real end this near is shown too
 WIDEST = 12  # the same where nobody acts, and the most room that is left there
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a window is widened towards a pole
+FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
 NO_POLES = (-math.inf, math.inf)
 
 
@@ -86,31 +90,10 @@ class Window:
         nodes = self.state(np.linspace(self.chart(self.low), self.chart(self.high), cells + 1))
         return Grid(nodes.clip(*diffusion.bounds))
 
-    def crowded(self, outcome: Outcome, cells: int) -> Grid:
-        """A grid of so many `cells`, which crowd where the payoffs of `outcome` bend.
-
-        Upwind differences have their least error if the density is the root of |V''|. That of |f'|
-        is added, since the last grid may have missed a narrow feature of f; and so are steps that
-        grow with the distance from a threshold, since it may not have told that from its target.
-        """
-        scheme = outcome.scheme
-        nodes = scheme.grid.nodes
-        x = np.union1d(nodes, scheme.diffusion.features.clip(nodes[0], nodes[-1]))
-        shares = np.diff(self.chart(x)) / self.width
-        for player, v in zip(scheme.players, outcome.payoffs, strict=True):
-            slope = np.interp(x, scheme.x, np.gradient(v, scheme.x))
-            for curve in (slope, player.terms.f(x)):
-                roots = np.sqrt(np.abs(np.diff(curve)) * np.diff(x))
-                shares += roots / (roots.sum() or 1.0)
-        for b in scheme.x[threshold_rows(scheme.players[0], outcome.profile[0])]:
-            stretched = np.arcsinh((x - b) / steps_at(nodes, b))
-            shares += np.diff(stretched) / np.ptp(stretched)
-        counted = np.cumsum(np.append(0, shares))
-        center = center_of(scheme.game)
-        if center is not None:  # her opponent's payoff bends at the mirror images
-            counted -= np.interp(2 * center - x, x, counted)
-        nodes = np.interp(np.linspace(counted[0], counted[-1], cells + 1), counted, x)
-        return Grid(nodes if center is None else center + (nodes - nodes[::-1]) / 2)
+    def joined(self, diffusion: Diffusion, other: "Window") -> "Window":
+        """The least window that holds both. A window that only grows cannot go back and forth."""
+        ends = np.array([self.low, self.high, other.low, other.high])
+        return replace(window_over(diffusion, ends), needed=other.needed)
 
 
 def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
@@ -134,6 +117,54 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
 
     # A patient player acts long before she is discounted.
     return window(min(reach, WIDEST * paying or reach) + 2 * paying), window(reach)
+
+
+def window_of(outcome: Outcome, first: Window, at_rest: Window) -> Window:
+    """The window around the players' thresholds and targets; `at_rest` if nobody acts."""
+    scheme = outcome.scheme
+    states = []
+    for strategy in scheme.strategies(outcome.profile):
+        for row in _main_borders(scheme, strategy, first):
+            push = np.array([scheme.x[row], strategy[row]])
+            if push[1] in scheme.game.exits:
+                if any(tail.is_all_but_ended(push[0]) for tail in scheme.tails):
+                    continue  # a grid that went there would only find it nearer to the end
+                push[1] = towards_exit(scheme.diffusion, *push)
+            for tail in scheme.tails:  # the tail has that end; the grid need only come near
+                if (is_pinned := tail.is_pinned(push)).any():
+                    other = np.nan if is_pinned.all() else push[~is_pinned]
+                    push[is_pinned] = tail.end.at + (other - tail.end.at) / WIDEST
+            # A lone threshold that is many widths away is left in a tail.
+            distances = np.minimum(first.distance(push), at_rest.distance(push))
+            threshold_is_far, target_is_far = distances > WIDEST
+            has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
+            matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
+            if matters and not has_run_away:
+                states += push.tolist()
+    if not states:
+        return at_rest
+    below, above = (any(guards(scheme, outcome.profile, way)) for way in (DOWN, UP))
+    return around(scheme.diffusion, np.array(states), (below, above))
+
+
+def _main_borders(scheme: Scheme, strategy: Floats, first: Window) -> Iterator[int]:
+    """Her threshold in each direction; but if she has many regions, the nearest one's.
+
+    A controller's few regions all count, since no opponent keeps the state from the others. The
+    borders from which she exits count too, since she may wait behind such a region.
+    """
+    x = scheme.x
+    borders = border_rows(scheme.x, strategy)
+    is_exit = scheme.game.is_exit(strategy)
+    for rows in (runs(strategy > x)[:, 1] - 1, runs(strategy < x)[::-1, 0]):
+        rows = rows[np.isin(rows, borders) | ~is_exit[rows]]  # a region may run up to its exit
+        distances = first.distance(x[rows])
+        if rows.size <= FEW_REGIONS and not scheme.has_opponent:
+            yield from rows
+        elif rows.size:
+            is_near = (distances < distances[-1]).sum() < FEW_REGIONS
+            yield rows[-1] if is_near else rows[np.argmin(distances)]
+    yield from borders[is_exit[borders]]
 
 
 def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> Window:

@@ -21,16 +21,17 @@ from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import with_policies
 from ..files.tables import Table
-from ..inputs import Floats, positive
+from ..inputs import Floats, ignoring_underflow, positive
 from ..limits import SAMPLES, SLIGHT
+from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..model.grids import Grid
-from ..search.advice import is_in_family
 from ..search.certificate import Candidate, Certifier
 from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
 from ..search.newton import Estimate
+from ..search.nodes import chain_through
 from ..search.pasting import smooth_policies
-from ..search.shapes import RefinementError
+from ..search.regions import RefinementError
 from ..search.solution import Settings, Solution, Strategy
 from ..search.solve import as_guess, solve, solve_with
 from ..search.window import first_windows, window_over
@@ -117,6 +118,7 @@ class Equilibria(Sequence[Solution]):
         return "symmetric" if solution.known_game().symmetric else "not symmetric"
 
 
+@ignoring_underflow
 def equilibria(
     game: AnyGame, grid: Grid | None = None, *, time_limit: float | None = None
 ) -> Equilibria:
@@ -137,8 +139,10 @@ def equilibria(
     found = _Found()
     ending = ""
     found.add(first)
-    if game.symmetric and first.success and _lies_in_family(first):
-        found.add(_solved_near(without_symmetry(game), first.policies, first, clock))
+    if game.symmetric and first.success:
+        member = _solved_near(without_symmetry(game), first.policies, first, clock)
+        if member.family:
+            found.add(member)
     try:
         for policies in _proposals(game, first, found, clock):
             clock.check_time()
@@ -174,7 +178,7 @@ class _Found:
         for solution, best in known:
             own = best.policies
             if solution.family:
-                own = _shifted(own, policies, solution.grid.is_geometric)
+                own = _shifted(own, policies, _is_scaled(solution))
             tolerance = (SLIGHT if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
             if np.allclose(policies, own, rtol=0, atol=tolerance, equal_nan=True):
                 return True
@@ -247,7 +251,8 @@ def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
     window, _ = first_windows(diffusion)
     if first.success:
         window = window_over(diffusion, np.append(first.x, [window.low, window.high]))
-    return discretize(general, window.grid(diffusion, COARSE_CELLS * 6 // 5), **OPEN)
+    grid = window.grid(diffusion, COARSE_CELLS * 6 // 5)
+    return chain_through(Diffusion(general), grid, OPEN, np.empty(0))
 
 
 def _game_for(game: AnyGame, policies: Floats, first: Solution) -> AnyGame:
@@ -257,14 +262,6 @@ def _game_for(game: AnyGame, policies: Floats, first: Solution) -> AnyGame:
     tolerance = SAME_ON_GRID / 4 * np.ptp(first.x)
     mirrored = np.allclose(policies[0], 2 * center - policies[1], 0, tolerance, equal_nan=True)
     return game if mirrored else without_symmetry(game)
-
-
-def _lies_in_family(symmetric: Solution) -> bool:
-    general = without_symmetry(symmetric.known_game())
-    scheme = coarsened(
-        discretize(general, symmetric.grid, ends=symmetric.settings["ends"]), COARSE_CELLS
-    )
-    return is_in_family(scheme, symmetric.profile_on(scheme))
 
 
 def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -> Solution:
@@ -277,6 +274,13 @@ def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -
     }
     grid = None if first.has_open_ends else first.grid
     return solve_with(game, grid, settings, clock.aside(settings["max_iter"]), elsewhere=False)
+
+
+def _is_scaled(solution: Solution) -> bool:
+    """Whether the members of its family are multiples of one another, and not shifts."""
+    if solution.has_open_ends:
+        return solution.diffusion.ends[0].is_singular
+    return solution.grid.is_geometric
 
 
 def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:

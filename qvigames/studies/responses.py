@@ -16,7 +16,7 @@ from ..discrete.evaluation import EndlessImpulses
 from ..discrete.response import best_response, evaluated
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
-from ..inputs import Floats, count
+from ..inputs import Floats, count, ignoring_underflow
 from ..limits import FEW_STEPS, SAMPLES
 from ..model.games import AnyGame, check_game
 from ..model.grids import MAX_NODES, Grid
@@ -52,6 +52,7 @@ class ResponseMap:
         return response_figure(self)
 
 
+@ignoring_underflow
 def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> ResponseMap:
     """Compute the best-response map, in which equilibria are crossings, and a failure is a jump.
 

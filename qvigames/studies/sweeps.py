@@ -12,6 +12,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..discrete.discretize import DIFFERENCES
 from ..files.atomic import AnyPath
 from ..formulas.parameters import spelled_as_in
 from ..inputs import count, finite, one_of, positive
@@ -35,7 +36,7 @@ _DEATH: Row = {
 _CHOICES = {
     "method": METHODS,
     "inner": SOLVERS,
-    "differences": ("upwind", "central"),
+    "differences": DIFFERENCES,
     "ends": ("neumann", "open"),
     "impulses": ("short", "unrestricted"),
 }
@@ -157,7 +158,7 @@ class _Job:
             return middle
         if (center := center_of(game)) is not None:
             return center
-        is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.grid.is_geometric
+        is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.diffusion.ends[0].is_singular
         is_known = solution.players[0].knows(0.0) and not np.isnan(solution.payoff_at(0.0))
         # At an exit the payoff is the same whatever the parameters are.
         if is_near and is_known and 0 not in game.exits:

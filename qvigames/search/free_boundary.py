@@ -1,0 +1,291 @@
+r"""The conditions that fix the borders and the targets, and Newton's method on them.
+
+At a border b of a region, with the target y, they are smooth pasting,
+:math:`V'(b) = -\partial_b\, c(b, |y - b|)`, and the target's first-order condition,
+:math:`V'(y) = \partial_y\, c(b, |y - b|)`. Either state may instead rest on a *wall*: an end of the
+state space, or a kink or jump of the cost. It then stays there, as a fixed target does. If the wall
+is in the push's size, the two move together, and the sum of their conditions holds.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import inside, steps_at
+from ..inputs import Bools, Floats
+from ..limits import ROUNDING
+from ..model.cells import Partition
+from ..model.features import costs_to
+from ..model.games import center_of
+from ..model.kinks import kinks_near
+from ..model.player_terms import DOWN, UP, Term, precise_marginal, probe
+from ..model.terms import declared_form
+from .nodes import last_instants, regular_exits
+from .regions import Borders, RefinementError, Region
+from .resolvent import WaitingPayoffs
+
+NEWTON_STEPS, HALVINGS = 24, 6
+# These are in units of an unknown's own length, which is as a rule the size of its push.
+NUDGE = 1e-5  # of a central difference
+LONGEST_STEP = 0.5
+LAST_STEP = 1e-8  # after which the error is far smaller still
+ACCEPTED = 1e-6  # a residual that rounding may leave
+ALONG_FAMILY = 1e-2  # a shift that tests for a family
+SINGULAR = 1e-7  # of the Jacobian's largest singular value: a smaller one is a family's direction
+NEAR_WALL = 1.5  # in steps of the chain
+SIZE_MARGIN = 1e-13  # of the states: how far a size keeps from a jump, so that rounding is harmless
+NO_SOLUTION = (
+    "the pasting conditions have no solution near these thresholds and targets, so the game may "
+    "have no smooth threshold equilibrium"
+)
+
+
+class Linearization(NamedTuple):
+    """The conditions and their Jacobian, in the unknowns' `units`. Each row is over its `norm`."""
+
+    errors: Floats
+    jacobian: Floats
+    norms: Floats
+    units: Floats
+
+    @property
+    def step(self) -> Floats:
+        """Newton's step in those units. It is of least squares, so that a family does no harm."""
+        return np.asarray(np.linalg.lstsq(self.jacobian, -self.errors, rcond=SINGULAR)[0])
+
+
+@dataclass(frozen=True, eq=False)
+class FreeBoundary:
+    """The pasting conditions of the `borders` of those who are solved for, on an exact `scheme`.
+
+    Attributes
+    ----------
+    marks : ndarray
+        The borders, followed by their targets.
+    moves : ndarray
+        For each unknown, a row that has 1 for the marks which move with it.
+    """
+
+    scheme: Scheme
+    borders: Borders
+    marks: Floats
+    moves: Floats
+
+    @property
+    def held(self) -> Floats:
+        """The marks that rest on a wall."""
+        return self.marks[~self.moves.any(axis=0)]
+
+    @property
+    def instants(self) -> Floats:
+        """The borders at which a player acts an instant before the game would stop."""
+        at = self.whole(self.marks[None]).at[0]
+        distances = np.abs(at[:, None] - last_instants(self.scheme.diffusion, self.scheme.grid))
+        return at[(distances <= ROUNDING * np.abs(at).max(initial=0)).any(axis=1)]
+
+    def whole(self, marks: Floats) -> Borders:
+        """Both players' borders, for each row of `marks`."""
+        at, target = np.hsplit(marks, 2)
+        own = self.borders._replace(at=at, target=target)
+        center = center_of(self.scheme.game)
+        return (
+            own if center is None else own.with_mirror_images(center, self.scheme.diffusion.bounds)
+        )
+
+    def conditions(self, marks: Floats, partition: Partition) -> Floats:
+        """For each row of `marks`, a positive multiple of what raising each unknown gains her."""
+        scheme, (_, _, mover, direction, _) = self.scheme, self.borders
+        at, target = np.hsplit(marks, 2)
+        sizes = direction * (target - at)
+        if not (sizes > 0).all():
+            raise RefinementError("a push has shrunk to nothing")
+        if not inside(marks, partition.x).all():
+            raise RefinementError("a border has left the state space")
+        payoffs = WaitingPayoffs(scheme.game, partition, self.whole(marks), scheme.grid.middle)
+        own = mover, slice(None), np.arange(mover.size)
+        slope, leaving = (each[own].T for each in payoffs.at_borders())
+        pasting, first_order = -slope, payoffs.at_targets[1][own].T
+        for k, (player, way) in enumerate(zip(mover, direction, strict=True)):
+            cost = scheme.game.terms[player].costs[way]
+            behind, ahead = partition.x[[0, -1]][::way]
+            b, size = at[:, k], sizes[:, k]
+            if self._is_tied[k]:  # the cost changes only with the state
+                pasting[:, k] -= way * precise_marginal(cost, b, size, way, 0, np.abs(b - behind))
+                continue
+            if self._is_free[k]:
+                pasting[:, k] -= way * precise_marginal(cost, b, size, way, -1, np.abs(b - behind))
+            if self._is_free[mover.size + k]:
+                room = np.abs(ahead - target[:, k])
+                first_order[:, k] += way * precise_marginal(cost, b, size, 0, -1, room)
+        # With little noise the slope at a border may be huge, and is better read as a payoff.
+        pasting /= np.where(self._is_tied, 1.0, leaving)
+        return np.hstack([pasting, first_order])[:, self._is_free] @ self.moves[:, self._is_free].T
+
+    def linearized(self, marks: Floats, partition: Partition) -> Linearization:
+        """At one row of `marks`, by central differences."""
+        units = self._units(marks)
+        nudges = NUDGE * units[:, None] * self.moves
+        values = self.conditions(np.vstack([marks, marks + nudges, marks - nudges]), partition)
+        up, down = np.vsplit(values[1:], 2)
+        jacobian = (up - down).T / (2 * NUDGE)
+        norms = np.linalg.norm(jacobian, axis=1) + np.finfo(float).tiny
+        if not np.isfinite(norms).all():
+            raise RefinementError(NO_SOLUTION)
+        return Linearization(values[0] / norms, jacobian / norms[:, None], norms, units)
+
+    def solved(self) -> "FreeBoundary":
+        """The same with its marks at a root, by damped Newton steps."""
+        if not self.moves.size:
+            return self
+        partition, marks = self.scheme.partition, self.marks
+        now = self.linearized(marks, partition)
+        for _ in range(NEWTON_STEPS):
+            length = np.abs(step := now.step).max()
+            shift = (step * now.units) @ self.moves
+            if length < LAST_STEP:
+                marks = marks + shift
+                break
+            is_noise = np.abs(now.errors).max() < LAST_STEP
+            for share in min(1, LONGEST_STEP / length) / 2 ** np.arange(
+                1 if is_noise else HALVINGS
+            ):
+                # It may leave the waiting region, or a term's domain.
+                with suppress(ValueError), np.errstate(over="ignore"):
+                    trial = self.linearized(marks + share * shift, partition)
+                    scaled = trial.errors * trial.norms / now.norms
+                    if np.linalg.norm(scaled) < (1 - share / 4) * np.linalg.norm(now.errors):
+                        marks, now = marks + share * shift, trial
+                        break
+            else:
+                break
+        if not np.abs(now.errors).max() <= ACCEPTED:
+            raise RefinementError(NO_SOLUTION)
+        return FreeBoundary(self.scheme, self.borders, marks, self.moves)
+
+    def errors_on(self, partition: Partition) -> tuple[float, float]:
+        """On other cells: the residual, and how far the marks would move, beside their sizes."""
+        if not self.moves.size:
+            return 0.0, 0.0
+        now = self.linearized(self.marks, partition)
+        sizes = np.maximum(np.abs(self.marks * self.moves).max(axis=1), now.units)
+        return float(np.abs(now.errors).max()), float(np.abs(now.step * now.units / sizes).max())
+
+    def is_in_family(self) -> bool:
+        """Whether the conditions still hold when all the marks are shifted, or scaled from an end."""
+        if np.unique(self.borders.mover).size < 2 or self.held.size:
+            return False
+        now = self.linearized(self.marks, self.scheme.partition)
+        poles = [end.at for end in self.scheme.diffusion.ends if end.is_singular]
+        for shift in [now.units.min(), *(self.marks - pole for pole in poles)]:
+            with suppress(ValueError):
+                moved = self.marks + ALONG_FAMILY * shift
+                errors = self.conditions(moved[None], self.scheme.partition) / now.norms
+                if np.abs(errors).max() < LAST_STEP:
+                    return True
+        return False
+
+    @cached_property
+    def _is_free(self) -> Bools:
+        return np.asarray(self.moves.any(axis=0))
+
+    @cached_property
+    def _is_tied(self) -> Bools:
+        """For each border, whether its target moves with it."""
+        at, target = np.hsplit(self.moves, 2)
+        return np.asarray((at * target).any(axis=0))
+
+    def _units(self, marks: Floats) -> Floats:
+        """The length over which each unknown's condition is nearly linear."""
+        at, target = np.hsplit(marks, 2)
+        sizes = np.minimum(
+            np.tile(np.abs(target - at), 2),
+            np.abs(marks - self.scheme.grid.middle) + 2 * self.scheme.grid.extent,
+        )
+        limits = np.append(self.whole(marks[None]).at, self.scheme.partition.x[[0, -1]])
+        distances = np.abs(marks[:, None] - limits)
+        room = np.where(distances > 0, distances, np.inf).min(axis=1)
+        return np.where(self.moves, np.minimum(sizes, 8 * room), np.inf).min(axis=1)
+
+
+def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
+    """Solve the pasting conditions. If that fails, try with the marks on any walls near them."""
+    borders = Borders.of([own for own in regions if own.mover < len(scheme.players)])
+    marks = np.append(borders.at, borders.target)
+    walls = _walls(borders, scheme)
+    distances = np.nan_to_num(np.abs(walls - marks) / steps_at(scheme.x, marks), nan=np.inf)
+    is_on, is_near = distances < ACCEPTED, distances < NEAR_WALL
+    try:
+        return _problem(scheme, borders, np.where(is_on, walls, marks), is_on).solved()
+    except RefinementError:
+        if (is_on == is_near).all():
+            raise
+    return _problem(scheme, borders, np.where(is_near, walls, marks), is_near).solved()
+
+
+def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) -> FreeBoundary:
+    """The free-boundary problem in which the marks that are not held move, each alone or tied."""
+    count = borders.mover.size
+    moves = np.eye(2 * count)
+    is_held = is_held.copy()
+    for k in range(count):
+        terms, way = scheme.game.terms[borders.mover[k]], borders.direction[k]
+        b, size = borders.at[0, k], abs(marks[count + k] - borders.at[0, k])
+        is_walled = is_held[k] and is_held[count + k] and not terms.targets
+        if is_walled and _has_kink_in_size(terms.costs[way], b, size):  # both have met that one
+            margin = SIZE_MARGIN * (abs(b) + size) * np.array([-1, 1])
+            size += margin[np.argmin(terms.c(b, size + margin, way))]
+            marks[[k, count + k]] = b, b + way * size
+            moves[k, count + k] = 1
+            is_held[k] = False
+        is_held[count + k] |= marks[count + k] in terms.exits
+    for tail in scheme.tails:  # next to a singular end, a slope is lost to rounding
+        is_held |= np.array([tail.is_all_but_ended(x) for x in marks], dtype=bool)
+    # A region of a single node is opened, so that its two borders differ.
+    for first in np.flatnonzero(np.diff(marks[:count]) == 0):
+        rows = np.array([first, first + 1])
+        marks[rows] += ~is_held[rows] * np.array([DOWN, UP]) * steps_at(scheme.x, marks[rows]) / 3
+    return FreeBoundary(scheme, borders, marks, moves[~is_held])
+
+
+def _has_kink_in_size(cost: Term, x: float, size: float) -> bool:
+    if declared_form(cost):
+        return False
+    found = kinks_near(partial(probe, cost, x), np.array([size]), np.array([size / 64]))
+    return bool(np.isclose(found, size, rtol=ACCEPTED, atol=0)[0])
+
+
+def _walls(borders: Borders, scheme: Scheme) -> Floats:
+    """The nearest wall to each border, and then to each target; NaN if there is none."""
+    diffusion, game = scheme.diffusion, scheme.game
+    marks = np.append(borders.at, borders.target)
+    # With no noise, a kink of any term is one of the payoff too.
+    kinks = diffusion.kinks[game.sigma(diffusion.kinks) == 0]
+    ends = scheme.x[[0, -1]][np.isin(scheme.x[[0, -1]], diffusion.bounds)]
+    # Nobody acts at an exit itself, so a border can only come very near to one.
+    inner_ends = np.append(
+        np.setdiff1d(ends, regular_exits(diffusion)), last_instants(diffusion, scheme.grid)
+    )
+    radii = 2 * NEAR_WALL * steps_at(scheme.x, marks)
+    walls = []
+    for row, mark in enumerate(marks):
+        k = row % borders.mover.size
+        terms, way = game.terms[borders.mover[k]], borders.direction[k]
+        cost = terms.costs[way]
+        if row > k and terms.targets:
+            walls.append(mark)
+            continue
+        own = np.concatenate([kinks, inner_ends if row == k else ends, [np.nan]])
+        if not declared_form(cost):
+            b, y = borders.at[0, k], borders.target[0, k]
+            along = partial(costs_to, cost, way, y) if row == k else partial(_costs_from, cost, b)
+            own[-1] = kinks_near(along, marks[[row]], radii[[row]])[0]
+        walls.append(own[np.argmin(np.nan_to_num(np.abs(own - mark), nan=np.inf))])
+    return np.array(walls)
+
+
+def _costs_from(cost: Term, x: float, targets: Floats) -> Floats:
+    return probe(cost, x, np.abs(targets - x))
