@@ -141,3 +141,13 @@ def test_a_file_with_open_ends_that_passed_verify_still_does():
     solution = qg.load(DATA / "format_2_verified.npz")
     assert solution.version == "0.2.0" and qg.verify(solution).passed
     assert solution.payoff_at(1) == approx(qg.solve(solution.game).payoff_at(1), rel=1e-3)
+
+
+def test_files_of_format_4_keep_their_continuous_equilibrium():
+    solution, refined = (qg.load(DATA / f"format_4{kind}.npz") for kind in ("", "_refined"))
+    x = np.linspace(0.1, 3, 7)
+    assert isinstance(refined, qg.Refined) and max(solution.error, refined.error) < 1e-8
+    for loaded in (solution, refined):
+        again = qg.solve(loaded.game)
+        assert loaded.policies == approx(again.policies, rel=1e-8)
+        assert loaded.payoff_at(x) == approx(again.payoff_at(x), rel=1e-8)
