@@ -9,7 +9,7 @@ PORT ?= 8866
 export JUPYTER_PREFER_ENV_PATH := 1
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: figures notebooks test test-oldest lint lab app html dist bench bank
+.PHONY: figures notebooks quick test test-oldest lint lab app html dist bench bank
 
 figures: $(READY)  ## execute the notebooks; write every figure and table to figures/
 	$(BIN)/python scripts/run_notebooks.py
@@ -19,6 +19,10 @@ notebooks: $(READY)  ## carry an edit of a .py or .ipynb to its twin, and store 
 
 test: lint  ## linters, unit tests, nbval, and browser tests if there is a Chromium
 	$(BIN)/python -m pytest --nbval --nbval-current-env -n auto --maxprocesses 4 --dist loadfile
+
+QUICK := cells discretization certificate paper pasting exact_answers ends exits models long_run files
+quick: $(READY)  ## the solver's main tests
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 $(QUICK:%=tests/test_%.py)
 
 test-oldest: $(OLDEST)/ready  ## the package's own tests, with the oldest libraries allowed
 	$(OLDEST)/bin/python -m pytest tests -n auto --maxprocesses 4 --dist loadfile \
