@@ -102,9 +102,12 @@ for name in ("hard_ou", "hard_quartic"):
 # %% [markdown]
 # ## Off the grid
 #
-# `refine` starts from a grid's answer and solves the continuous problem: the ODE between the
-# thresholds, value matching at both, smooth pasting, and the target's first-order condition. It then
-# checks the inequalities, and refuses with a reason if they fail.
+# `refine` starts from a grid's answer and solves the continuous problem. A diffusion that is watched
+# only at some nodes is *exactly* a birth-death chain, whose rates come from the solutions of
+# $\frac12\sigma^2 V'' + \mu V' - \rho V + f = 0$ between neighbouring nodes. On this *exact chain* a
+# payoff has no discretization error. Newton's method moves the nodes at the thresholds and targets
+# until the payoff pastes smoothly. A second chain then checks the inequalities, and `refine` refuses
+# with a reason if they fail.
 
 # %%
 refined = qg.refine(default)
@@ -166,22 +169,21 @@ narrow
 
 # %% [markdown]
 # The Nash gap is zero, but the last row warns that the answer is wrong: it solves only the grid's
-# game. With no grid, `solve` carries the state space on past both ends, by *tails* of ever longer
-# steps. Along them the state moves by the diffusion's own fundamental solutions, the increasing and
-# the decreasing solution of
-# $\frac12\sigma^2 u'' + \mu u' = \rho u$. A success is checked afterwards on other tails.
+# game. With no grid, `solve` works on the exact chain from the start, and returns the continuous
+# equilibrium. Long steps cost that chain no accuracy, so *tails* of ever longer steps carry it across
+# the whole state space. `error` says how far a second chain, with other nodes and other tails, moves
+# the answer. With `ends="open"`, a grid of your own gets the same tails.
 
 # %%
 whole = qg.solve(idle)
-for name, s in (("Neumann ends", narrow), ("no grid", whole)):
-    second = s.players[1]
-    print(f"{name}: threshold {second.threshold:.2f}, payoff {second.payoff_at(0):.1f} at 0")
+whole
 
 # %% publish="5_whole_line"
-truth, x = qg.refine(whole).players[1], np.linspace(-6, 4, 201)
+opened = qg.solve(idle, narrow.grid, ends="open")
+x = np.linspace(-6, 4, 201)
 
 figure, (ax,) = plots.panels(width=7)
-ax.plot(x, truth.payoff(x), color=plots.SKY, linewidth=5, label="refined")
+ax.plot(x, opened.players[1].payoff_at(x), color=plots.SKY, linewidth=5, label="open ends at ±4")
 ax.plot(x, whole.players[1].payoff_at(x), color=plots.BLUE, label="no grid")
 ax.plot(narrow.x, narrow.players[1].payoff, "--", color=plots.RED, label="Neumann ends at ±4")
 ax.set(xlabel="state $x$", ylabel="player 2's payoff")

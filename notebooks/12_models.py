@@ -13,7 +13,7 @@
 # do not: ends to the state space, pushes both ways, pushes that pay, fixed targets, and exits. **The
 # models are classic, and are named after authors who studied them; the parameters are ours.**
 #
-# Each is solved with no grid, refined off it, and checked by simulation.
+# Each is solved with no grid, and checked by simulation.
 
 # %%
 import qvigames as qg
@@ -22,7 +22,7 @@ from qvigames import plots
 
 def solve_and_simulate(game, start):
     solution = qg.solve(game)
-    exact = qg.refine(solution)
+    exact = qg.refine(solution)  # the same equilibrium, as functions of the state
     run = qg.simulate(exact, start, paths=1000, seed=1, keep=5)
     for player, mean, error in zip(exact.players, run.means, run.stderrs, strict=True):
         print(f"{player}\npayoff {player.payoff(start):.6f}, simulated {mean:.3f} ± {error:.3f}")
@@ -199,8 +199,8 @@ seller = qg.Player(band.discount, running="-(x - 1.4)^2 / 2", cost=band.cost[1])
 one = qg.solve(band)
 two = qg.solve(qg.Game(band.drift, band.volatility, (buyer, seller)))
 
-alone = qg.refine(one).payoff(1.4)
-together = sum(player.payoff(1.4) for player in qg.refine(two).players)
+alone = one.payoff_at(1.4)
+together = sum(player.payoff_at(1.4) for player in two.players)
 print(f"one bank {alone:.3f}, two banks {together:.3f}: a loss {together / alone - 1:.0%} larger")
 
 # %% publish="12_second_player"

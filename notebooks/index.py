@@ -64,7 +64,7 @@ solution.plot()
 # ## Solve your own game
 #
 # **Start with [7. The explorer](07_explorer.ipynb),** where you type a game and move its sliders. Or
-# change the first cell above: with no grid, `qg.solve(game)` chooses one.
+# change the first cell above: with no grid, `qg.solve(game)` solves the continuous game.
 #
 # | Chapter | Question |
 # |---|---|
