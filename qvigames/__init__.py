@@ -15,7 +15,9 @@ from .continuous.refined import Refined
 from .continuous.refinement import refine
 from .continuous.simulation import Simulation, simulate
 from .continuous.verification import verify
-from .costs import Affine, Power
+from .core.algorithms import algorithm_1
+from .core.costs import Affine, Power
+from .core.grids import Grid
 from .discrete.discretize import discretize
 from .discrete.run import Status
 from .discrete.scheme import Scheme
@@ -26,9 +28,7 @@ from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms
 from .model.ends import Absorbing, Compulsory, Reflecting
 from .model.games import ControlProblem, Game, Player, SymmetricGame
-from .model.grids import Grid
 from .paper import theory
-from .paper.algorithms import algorithm_1
 from .reports import Verification
 from .search.regions import RefinementError
 from .search.solution import Band, GridWarning, PlayerSolution, Solution

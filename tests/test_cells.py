@@ -6,7 +6,7 @@ from pytest import approx
 
 import qvigames as qg
 from qvigames import ControlProblem as C
-from qvigames.model.diffusion import Diffusion
+from qvigames.diffusion.diffusion import Diffusion
 
 RATIOS = 1.2 ** np.arange(-100, 100)
 LINE = np.r_[-(1.2 ** np.arange(110, 8, -1)), np.linspace(-4, 4, 40), 1.2 ** np.arange(9, 110)]

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import qvigames as qg
-from qvigames.discrete import maximize
-from qvigames.discrete.evaluation import EndlessImpulses, evaluate, policy_matrix
-from qvigames.discrete.operators import Jumps, noise
+from qvigames.core import maximize
+from qvigames.core.evaluation import EndlessImpulses, evaluate, policy_matrix
+from qvigames.core.operators import Jumps, noise
 
 GRID = qg.Grid.uniform(4, 1 / 16)
 

@@ -15,8 +15,8 @@ from pytest import approx
 import qvigames as qg
 from qvigames import Compulsory, SymmetricGame, catalogue
 from qvigames import ControlProblem as C
+from qvigames.diffusion.diffusion import Diffusion
 from qvigames.files.archive import to_bytes
-from qvigames.model.diffusion import Diffusion
 from qvigames.search.resolvent import WaitingPayoffs
 
 SATURATING = SymmetricGame(0, 0.5, 0.1, "2 tanh(x - 0.5)", "2 + 0.3d")

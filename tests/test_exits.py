@@ -13,8 +13,8 @@ from pytest import approx
 import qvigames as qg
 from qvigames import Absorbing, Game, Player, catalogue
 from qvigames import ControlProblem as C
-from qvigames.discrete.operators import Jumps
-from qvigames.discrete.response import evaluated, howard
+from qvigames.core.operators import Jumps
+from qvigames.core.response import evaluated, howard
 from qvigames.files.archive import to_bytes
 
 PLANT = {"lower": Absorbing(0.1, payoff=10), "upper": 1}

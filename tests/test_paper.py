@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import qvigames as qg
-from qvigames.discrete.operators import Jumps
-from qvigames.paper.algorithms import algorithm_2
+from qvigames.core.algorithms import algorithm_2
+from qvigames.core.operators import Jumps
 from qvigames.paper.control_solvers import SOLVERS
 
 

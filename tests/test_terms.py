@@ -14,7 +14,7 @@ from pytest import approx
 from scipy import interpolate, special, stats
 
 import qvigames as qg
-from qvigames.inputs import count, reals, sample
+from qvigames.core.inputs import count, reals, sample
 
 GRID = qg.Grid.uniform(4, 1 / 8)
 KNOTS = np.arange(9.0)

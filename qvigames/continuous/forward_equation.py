@@ -15,11 +15,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import brentq
 
-from ..inputs import Bools, Floats, Ints
-from ..limits import EXACT, LARGEST, TINY
-from ..model.cells import Equation
-from ..model.diffusion import Diffusion, End
-from ..model.player_terms import DOWN, UP
+from ..core.inputs import Bools, Floats, Ints
+from ..core.limits import EXACT, LARGEST, TINY
+from ..core.player_terms import DOWN, UP
+from ..diffusion.cells import Equation
+from ..diffusion.diffusion import Diffusion, End
 from .process import Process
 
 NEAREST = 1 / 32  # of the grid's width: the distance from its middle to the next node

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, ignoring_underflow, place, reals
-from ..limits import EXACT
-from ..model.player_terms import DOWN, UP, PlayerTerms
+from ..core.inputs import Floats, ignoring_underflow, place, reals
+from ..core.limits import EXACT
+from ..core.player_terms import DOWN, UP, PlayerTerms
 from ..reports import Tabulated
 from ..search.solution import Solution
 from .forward_equation import INSTANT, LATE, Chain, Density, Moves, chain_on

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats, Ints
-from ..limits import SLIGHT, TINY
+from ..core.inputs import Floats, Ints
+from ..core.limits import SLIGHT, TINY
 from ..model.terms import varies
 from .steps import Local, Stepper, Wall, gamma_step, platen_step
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..discrete.impulses import nearest_node
+from ..core.impulses import nearest_node
+from ..core.inputs import Bools, Floats, Ints, finite
 from ..discrete.strategies import inside
-from ..inputs import Bools, Floats, Ints, finite
 from ..search.shapes import NOBODY, merged
 from ..search.solution import Solution
 from .refined import Refined, as_result

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.grids import Grid
+from ..core.inputs import Bools, Floats, place, reals
+from ..diffusion.diffusion import Diffusion
 from ..discrete.strategies import Interval, inside
-from ..inputs import Bools, Floats, place, reals
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.grids import Grid
 from ..search.regions import RefinementError
 from ..search.solution import OfPlayer1, PastedStrategy, Result, Solution, describe
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from ..core.grids import Grid
+from ..core.inputs import ignoring_underflow
 from ..discrete.discretize import OPEN
 from ..discrete.run import Run
 from ..discrete.strategies import inside, policies_of
-from ..inputs import ignoring_underflow
-from ..model.grids import Grid
 from ..search.nodes import chain_through
 from ..search.regions import RefinementError, Region
 from ..search.shapes import Shape, shape_of

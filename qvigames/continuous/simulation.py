@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..inputs import Floats, count, ignoring_underflow, positive
-from ..limits import MAX_ENTRIES, SAMPLES, TINY
+from ..core.inputs import Floats, count, ignoring_underflow, positive
+from ..core.limits import MAX_ENTRIES, SAMPLES, TINY
 from ..reports import Tabulated
 from ..search.solution import Band, Solution, Strategy
 from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path

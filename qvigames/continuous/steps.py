@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats
-from ..limits import SLIGHT, TINY
-from ..model.diffusion import End
+from ..core.inputs import Floats
+from ..core.limits import SLIGHT, TINY
+from ..diffusion.diffusion import End
 from ..model.terms import varies
 from ..search.solution import Solution
 from .process import Process

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from ..core.evaluation import EndlessImpulses, relative_payoff, size
+from ..core.inputs import Bools, Floats, Ints, ignoring_underflow, place
+from ..core.limits import TOLERANCE, VANISHING
+from ..core.operators import Jumps, Operators, noise
+from ..core.player_terms import DOWN, UP
+from ..core.response import gains, responses
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import EndlessImpulses, relative_payoff, size
-from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.response import gains, responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options
 from ..discrete.strategies import LEAP, carried, inside, runs, threshold_row
-from ..inputs import Bools, Floats, Ints, ignoring_underflow, place
-from ..limits import TOLERANCE, VANISHING
-from ..model.player_terms import DOWN, UP
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..inputs import Bools, Floats, place
-from ..limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
-from ..model.far_field import rough_log_chances
-from ..model.player_terms import DOWN, UP, probe
+from ..core.evaluation import EndlessImpulses, evaluate, size
+from ..core.impulses import nearest_node
+from ..core.inputs import Bools, Floats, place
+from ..core.limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
+from ..core.operators import Jumps, Operators
+from ..core.player_terms import DOWN, UP, probe
+from ..core.response import payoffs_of
+from ..diffusion.far_field import rough_log_chances
 from ..model.terms import declared_form
-from .evaluation import EndlessImpulses, evaluate, size
-from .impulses import nearest_node
-from .operators import Jumps, Operators
-from .response import payoffs_of
 from .run import Outcome, Status
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows

@@ -6,17 +6,17 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Floats, ignoring_underflow, one_of, place, reals
-from ..limits import SLIGHT, VANISHING
-from ..model.cells import Partition, birth_death_rows, reversed_cells
-from ..model.diffusion import SECTIONS, Diffusion, End
+from ..core.evaluation import LOST_DISCOUNT
+from ..core.grids import Grid, as_grid
+from ..core.impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
+from ..core.inputs import Floats, ignoring_underflow, one_of, place, reals
+from ..core.limits import SLIGHT, VANISHING
+from ..core.maximize import Interrupt, never
+from ..core.operators import Operators, finite_differences
+from ..core.player_terms import DOWN, UP, PlayerTerms, marginal
+from ..diffusion.cells import Partition, birth_death_rows, reversed_cells
+from ..diffusion.diffusion import SECTIONS, Diffusion, End
 from ..model.games import AnyGame, center_of, check_game
-from ..model.grids import Grid, as_grid
-from ..model.player_terms import DOWN, UP, PlayerTerms, marginal
-from .evaluation import LOST_DISCOUNT
-from .impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
-from .maximize import Interrupt, never
-from .operators import Operators, finite_differences
 from .scheme import Options, Scheme, Slopes
 from .tails import Tail, tails_for
 

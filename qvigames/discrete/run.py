@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..inputs import Floats
+from ..core.inputs import Floats
 from .scheme import Profile, Scheme
 from .strategies import EVERYWHERE, Interval, policies_of
 

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..inputs import Floats, Ints, reals
-from ..model.cells import Partition
-from ..model.diffusion import Diffusion
+from ..core.grids import Grid
+from ..core.impulses import Sizes, locate
+from ..core.inputs import Floats, Ints, reals
+from ..core.maximize import Interrupt, never
+from ..core.operators import Jumps, Operators
+from ..diffusion.cells import Partition
+from ..diffusion.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.grids import Grid
-from .impulses import Sizes, locate
-from .maximize import Interrupt, never
-from .operators import Jumps, Operators
 from .tails import Tail
 
 Profile = tuple[Floats, ...]  # a strategy for each player who is solved for

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..inputs import Bools, Floats, Ints
-from ..model.player_terms import DOWN, UP
-from .impulses import nearest_node
-from .operators import Operators
+from ..core.impulses import nearest_node
+from ..core.inputs import Bools, Floats, Ints
+from ..core.operators import Operators
+from ..core.player_terms import DOWN, UP
 from .scheme import Profile, Scheme
 
 LEAP = 8  # steps: a target that moves more from one node to the next has jumped

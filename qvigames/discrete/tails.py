@@ -12,14 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..inputs import Bools, Floats, place
-from ..limits import LARGEST, ROUNDING, VANISHING
-from ..model.cells import end_cell, reversed_cells
-from ..model.diffusion import Diffusion, End
-from ..model.far_field import FarCondition
+from ..core.grids import with_nodes
+from ..core.inputs import Bools, Floats, place
+from ..core.limits import LARGEST, ROUNDING, VANISHING
+from ..core.player_terms import DOWN, UP, probe
+from ..diffusion.cells import end_cell, reversed_cells
+from ..diffusion.diffusion import Diffusion, End
+from ..diffusion.far_field import FarCondition
 from ..model.games import center_of
-from ..model.grids import with_nodes
-from ..model.player_terms import DOWN, UP, probe
 
 LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a ratio
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end

@@ -7,14 +7,14 @@ from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import NamedTuple, cast
 
-from ..costs import Affine, Power, number_text
-from ..discrete.impulses import MAX_NODES_ANY_COST
+from ..core.costs import Affine, Power, number_text
+from ..core.grids import Grid
+from ..core.impulses import MAX_NODES_ANY_COST
+from ..core.inputs import finite
 from ..formulas.formula import Formula
 from ..formulas.vocabulary import sound
-from ..inputs import finite
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame
-from ..model.grids import Grid
 from .problems import Problem
 
 SYMMETRIC, GENERAL, CONTROL = "symmetric game", "general game", "one controller"

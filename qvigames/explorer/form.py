@@ -10,10 +10,10 @@ from typing import cast
 
 import ipywidgets as widgets
 
-from ..costs import number_text
+from ..core.costs import number_text
+from ..core.grids import Grid
 from ..formulas.vocabulary import FUNCTIONS
 from ..model.catalogue import EXAMPLES
-from ..model.grids import Grid
 from .fields import (
     CHOSEN_GRIDS,
     FIELDS,

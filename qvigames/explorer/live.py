@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..inputs import count
+from ..core.inputs import count
 from ..plots.style import styled
 
 NEEDS_KERNEL = "An interactive figure: run the notebook to use it."

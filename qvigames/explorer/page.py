@@ -16,10 +16,10 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..continuous.refined import Refined, on_nodes
+from ..core.grids import Grid, as_grid
 from ..files.archive import load, to_bytes
 from ..files.atomic import atomic
 from ..model.games import AnyGame
-from ..model.grids import Grid, as_grid
 from ..plots.style import TRUE_TYPE, caption
 from ..search.solution import Solution
 from ..studies.equilibria import equilibria

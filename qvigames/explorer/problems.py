@@ -9,12 +9,12 @@ from typing import Self
 
 import numpy as np
 
-from ..discrete.impulses import MAX_NODES_ANY_COST
-from ..inputs import Floats, Ints
-from ..limits import SAMPLES, VANISHING
+from ..core.algorithms import algorithm_1
+from ..core.grids import Grid
+from ..core.impulses import MAX_NODES_ANY_COST
+from ..core.inputs import Floats, Ints
+from ..core.limits import SAMPLES, VANISHING
 from ..model.games import AnyGame, Game
-from ..model.grids import Grid
-from ..paper.algorithms import algorithm_1
 from ..paper.control_solvers import policy_iteration
 from ..search.solution import Solution, Status
 from ..search.solve import solve

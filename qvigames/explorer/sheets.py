@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Self
 from uuid import uuid4
 
+from ..core.grids import Grid
 from ..model import catalogue
 from ..model.games import SymmetricGame
-from ..model.grids import Grid
 from .browser import TypedGame
 from .fields import FIELDS, Draft, draft_of, read
 from .form import TITLES

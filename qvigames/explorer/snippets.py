@@ -5,10 +5,10 @@ from dataclasses import fields, is_dataclass
 
 import numpy as np
 
-from ..costs import Power
+from ..core.costs import Power
+from ..core.grids import Grid
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, Player
-from ..model.grids import Grid
 from ..search.solution import Status
 from .problems import Answer
 

@@ -13,8 +13,8 @@ from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..continuous.simulation import sample_path
+from ..core.inputs import Floats
 from ..discrete.strategies import Interval, inside
-from ..inputs import Floats
 from ..plots.solutions import PATH_STEPS
 from ..reports import player_label
 from ..search.solution import Solution

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..continuous.refined import Refined, on_nodes
+from ..core.grids import MAX_NODES, as_grid
+from ..core.inputs import ignoring_underflow
 from ..discrete.run import Iteration, Status
-from ..inputs import ignoring_underflow
-from ..model.grids import MAX_NODES, as_grid
 from ..search.play import Play, SmoothEquilibrium
 from ..search.regions import Region
 from ..search.solution import PlayerSolution, Settings, Solution

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from ..costs import Affine, Power
+from ..core.costs import Affine, Power
 from ..formulas.formula import Formula
 from ..model.ends import Absorbing, Compulsory, Reflecting
 from ..model.games import AnyGame, ControlProblem, Game, Player, SymmetricGame

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..costs import Affine, Power
-from ..inputs import Floats, unchecked
+from ..core.costs import Affine, Power
+from ..core.inputs import Floats, unchecked
 from .parameters import checked_parameters
 from .parser import parse
 from .tokens import FormulaError

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NoReturn
 
-from ..inputs import finite
+from ..core.inputs import finite
 from .tokens import NAME
 from .vocabulary import RESERVED, plain_name, sound
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..inputs import Floats
+from ..core.inputs import Floats
 from .vocabulary import COMPARISONS, FUNCTIONS, Operation
 
 OPERATIONS: dict[str, Operation] = FUNCTIONS | {

@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import erf
 
-from ..inputs import Floats
+from ..core.inputs import Floats
 
 Operation = Callable[..., Floats]
 

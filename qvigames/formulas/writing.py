@@ -6,7 +6,7 @@ from enum import IntEnum
 from itertools import chain, repeat
 from typing import NamedTuple
 
-from ..costs import number_text
+from ..core.costs import number_text
 from .trees import Leaf, Node, Tree, substituted
 from .vocabulary import FUNCTIONS
 

@@ -6,10 +6,10 @@ are this project's own choices, also where the model is one from the literature.
 
 from dataclasses import dataclass
 
-from ..inputs import one_of
+from ..core.grids import Grid
+from ..core.inputs import one_of
 from .ends import Absorbing, Compulsory, Reflecting
 from .games import AnyGame, ControlProblem, Game, Player, SymmetricGame
-from .grids import Grid
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from ..inputs import Floats, finite, positive
+from ..core.inputs import Floats, finite, positive
 
 Values = Floats | float
 

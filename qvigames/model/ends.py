@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from ..core.inputs import finite
 from ..formulas.formula import Formula
 from ..formulas.parser import FormulaError
-from ..inputs import finite
 
 Number = float | str
 Amount = Number | tuple[Number, Number]  # in a Game, one for each player

@@ -18,13 +18,13 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..costs import Power
+from ..core.costs import Power
+from ..core.inputs import Bools, Floats, finite, one_of, reals
+from ..core.player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from ..formulas.formula import Formula
 from ..formulas.parameters import checked_parameters, spelled_as_in
 from ..formulas.parser import FormulaError
-from ..inputs import Bools, Floats, finite, one_of, reals
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
-from .player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from .terms import PLAYER_TERMS, declared_form, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ..costs import Affine, Power
+from ..core.costs import Affine, Power
+from ..core.inputs import Function, finite, positive
 from ..formulas.formula import Formula
 from ..formulas.parameters import spelled_as_in
 from ..formulas.tokens import FormulaError
-from ..inputs import Function, finite, positive
 
 STATE, IMPULSE = ("x",), ("x", "d")
 VARIABLES: dict[str, tuple[str, ...]] = {

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ..discrete.evaluation import evaluate
-from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.response import evaluated, howard, iteration_limit
+from ..core.algorithms import ControlSolver, Iterates, algorithm_2, has_stopped, steps
+from ..core.evaluation import evaluate
+from ..core.inputs import Floats
+from ..core.operators import Jumps, Operators, noise
+from ..core.response import evaluated, howard, iteration_limit
 from ..discrete.run import OutOfBudget
-from ..inputs import Floats
-from .algorithms import ControlSolver, Iterates, algorithm_2, has_stopped, steps
 
 PENALTY = 1e4  # in discount rates
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..discrete.operators import noise
-from ..discrete.response import nash_gaps, payoffs_of
+from ..core.algorithms import Iterates
+from ..core.inputs import Floats
+from ..core.limits import EXACT, SMALL
+from ..core.operators import noise
+from ..core.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status, relative_change
 from ..discrete.scheme import Profile, Scheme
-from ..inputs import Floats
-from ..limits import EXACT, SMALL
-from .algorithms import Iterates
 
 
 def follow(

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..discrete.operators import Jumps
+from ..core.algorithms import algorithm_2
+from ..core.inputs import Floats
+from ..core.operators import Jumps
 from ..discrete.scheme import Profile, Scheme
-from ..inputs import Floats
-from .algorithms import algorithm_2
 
 
 def relaxation(

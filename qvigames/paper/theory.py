@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..discrete.evaluation import policy_matrix, steps_to
-from ..discrete.operators import Jumps
+from ..core.evaluation import policy_matrix, steps_to
+from ..core.inputs import Bools, Floats, Ints
+from ..core.limits import NOISE
+from ..core.operators import Jumps
 from ..discrete.scheme import Scheme
-from ..inputs import Bools, Floats, Ints
-from ..limits import NOISE
 from ..reports import Condition, Verification
 
 __all__ = [

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.inputs import Floats
 from ..discrete.strategies import runs
-from ..inputs import Floats
 from ..reports import player_label
 from ..search.solution import PlayerSolution, Solution
 from .style import (

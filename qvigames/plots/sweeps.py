@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from ..inputs import Bools, Floats, one_of, place
+from ..core.inputs import Bools, Floats, one_of, place
 from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, panels
 
 if TYPE_CHECKING:

@@ -7,11 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.evaluation import EndlessImpulses, size
+from ..core.impulses import NEVER
+from ..core.inputs import Floats
+from ..core.limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
+from ..core.operators import Jumps, Operators, noise
+from ..core.player_terms import UP
+from ..core.response import Evaluation, best_response, evaluated, gains
 from ..discrete.diagnosis import runaway_ways, short_push, short_pushes_pay
-from ..discrete.evaluation import EndlessImpulses, size
-from ..discrete.impulses import NEVER
-from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.response import Evaluation, best_response, evaluated, gains
 from ..discrete.run import Iteration, Run, relative_change
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import (
@@ -29,9 +32,6 @@ from ..discrete.strategies import (
     threshold_rows,
     with_policies,
 )
-from ..inputs import Floats
-from ..limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
-from ..model.player_terms import UP
 
 GAP_FACTOR, MOST_GAP = 100, 1e-2  # see `allowed_gaps`
 PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up

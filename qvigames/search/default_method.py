@@ -19,17 +19,17 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..core.algorithms import outer_iterates
+from ..core.evaluation import EndlessImpulses
+from ..core.inputs import Floats
+from ..core.operators import Operators
+from ..core.player_terms import UP
+from ..core.response import nash_gaps, payoffs_of
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import rebuilt
-from ..discrete.evaluation import EndlessImpulses
-from ..discrete.operators import Operators
-from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import EVERYWHERE, carried, idle, inside, runs, with_policies
-from ..inputs import Floats
-from ..model.player_terms import UP
-from ..paper.algorithms import outer_iterates
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
 from .certificate import PATIENCE, Candidate, Certifier, Closeness

@@ -14,15 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.inputs import Bools, Floats
+from ..core.limits import ROUNDING
+from ..core.player_terms import DOWN, UP, Term, precise_marginal, probe
+from ..diffusion.cells import Partition
+from ..diffusion.features import costs_to
+from ..diffusion.kinks import kinks_near
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import inside, steps_at
-from ..inputs import Bools, Floats
-from ..limits import ROUNDING
-from ..model.cells import Partition
-from ..model.features import costs_to
 from ..model.games import center_of
-from ..model.kinks import kinks_near
-from ..model.player_terms import DOWN, UP, Term, precise_marginal, probe
 from ..model.terms import declared_form
 from .nodes import last_instants, regular_exits
 from .regions import Borders, RefinementError, Region

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from ..core.evaluation import EndlessImpulses
+from ..core.grids import Grid
+from ..core.inputs import Floats, place
+from ..core.limits import MANY_STEPS, SMALL, TOLERANCE
+from ..core.player_terms import UP
+from ..core.response import responses
 from ..discrete.diagnosis import check_defined, unboundedness
 from ..discrete.discretize import rebuilt, scheme_on
-from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import carried, threshold_row
-from ..inputs import Floats, place
-from ..limits import MANY_STEPS, SMALL, TOLERANCE
-from ..model.grids import Grid
-from ..model.player_terms import UP
 from .default_method import search
 from .validity import relative_difference
 

@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.evaluation import is_patient, scale, size, variation
+from ..core.impulses import NEVER, NodeImpulses, nearest_node
+from ..core.inputs import Bools, Floats, place
+from ..core.limits import EXACT, SLIGHT, TOLERANCE
+from ..core.operators import Operators, noise
+from ..core.response import gains, responses
 from ..discrete.diagnosis import short_push, unboundedness
-from ..discrete.evaluation import is_patient, scale, size, variation
-from ..discrete.impulses import NEVER, NodeImpulses, nearest_node
-from ..discrete.operators import Operators, noise
-from ..discrete.response import gains, responses
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import Interval, admissible, inside, interval_around
-from ..inputs import Bools, Floats, place
-from ..limits import EXACT, SLIGHT, TOLERANCE
 from .play import Play
 from .regions import RefinementError
 from .shapes import Shape

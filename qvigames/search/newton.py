@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
+from ..core.inputs import Floats
+from ..core.limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL
 from ..discrete.scheme import Profile
 from ..discrete.strategies import with_policies
-from ..inputs import Floats
-from ..limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL
 from .certificate import Candidate, Certifier
 
 AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours

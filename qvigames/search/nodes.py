@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.grids import Grid, with_nodes
+from ..core.inputs import Floats
+from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import in_state_space, off_singular_ends, scheme_on
 from ..discrete.scheme import Options, Scheme
 from ..discrete.strategies import steps_at
 from ..discrete.tails import Tail, tails_for
-from ..inputs import Floats
-from ..model.diffusion import Diffusion
 from ..model.games import center_of
-from ..model.grids import Grid, with_nodes
 
 CROWDING = 8  # each level of a crowd has steps so many times shorter than the last
 CROWD_REACH = 2  # in steps of the last level, on each side

@@ -12,14 +12,14 @@ Each column of an array of policies is one start: player 1's threshold and targe
 
 import numpy as np
 
-from ..discrete.evaluation import evaluate
-from ..discrete.operators import Jumps, Operators
+from ..core.evaluation import evaluate
+from ..core.inputs import Bools, Floats
+from ..core.limits import MANY_STEPS, SLIGHT
+from ..core.operators import Jumps, Operators
+from ..core.player_terms import marginal
+from ..diffusion.far_field import log_chances
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import LEAP, inside
-from ..inputs import Bools, Floats
-from ..limits import MANY_STEPS, SLIGHT
-from ..model.far_field import log_chances
-from ..model.player_terms import marginal
 
 LONGEST_STEP = 0.25  # of the distance between the thresholds
 SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root

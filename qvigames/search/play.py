@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..discrete.maximize import BLOCK
+from ..core.inputs import Bools, Floats, Ints, ignoring_underflow
+from ..core.maximize import BLOCK
+from ..core.player_terms import UP, PlayerTerms, precise_derivative, precise_marginal, probe
+from ..diffusion.cells import Partition
 from ..discrete.strategies import Interval, inside
-from ..inputs import Bools, Floats, Ints, ignoring_underflow
-from ..model.cells import Partition
 from ..model.games import AnyGame
-from ..model.player_terms import UP, PlayerTerms, precise_derivative, precise_marginal, probe
 from ..model.terms import declared_form
 from .regions import Borders, Region
 from .resolvent import WaitingPayoffs

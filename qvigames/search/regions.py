@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.inputs import Bools, Floats, Ints
+from ..core.player_terms import DOWN, UP
 from ..discrete.strategies import Interval
-from ..inputs import Bools, Floats, Ints
-from ..model.player_terms import DOWN, UP
 
 Push = tuple[float, float]  # a state, and where she sends it
 

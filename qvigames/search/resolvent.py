@@ -19,10 +19,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..inputs import Floats, Ints
-from ..model.cells import Partition
+from ..core.inputs import Floats, Ints
+from ..core.player_terms import UP
+from ..diffusion.cells import Partition
 from ..model.games import AnyGame
-from ..model.player_terms import UP
 from .regions import Borders, RefinementError
 
 

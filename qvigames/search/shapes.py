@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..discrete.impulses import nearest_node
+from ..core.impulses import nearest_node
+from ..core.inputs import Floats, Ints, place
+from ..core.player_terms import DOWN, UP
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs, unbroken
-from ..inputs import Floats, Ints, place
 from ..model.games import AnyGame
-from ..model.player_terms import DOWN, UP
 from .regions import RefinementError, Region
 from .solution import PlayerSolution
 

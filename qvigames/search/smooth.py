@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.evaluation import scale, size
+from ..core.grids import COINCIDENT, Grid
+from ..core.impulses import nearest_node
+from ..core.inputs import Floats
+from ..core.limits import EXACT, TOLERANCE
 from ..discrete.diagnosis import check_defined, diagnosed
-from ..discrete.evaluation import scale, size
-from ..discrete.impulses import nearest_node
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import Interval, carried, inside, steps_at
-from ..inputs import Floats
-from ..limits import EXACT, TOLERANCE
-from ..model.grids import COINCIDENT, Grid
 from .default_method import search
 from .free_boundary import FreeBoundary, paste
 from .inequalities import Certificate, certify

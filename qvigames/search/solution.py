@@ -12,6 +12,11 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.grids import Grid
+from ..core.inputs import Bools, Floats, Ints, place, reals
+from ..core.limits import NOISE
+from ..core.player_terms import DOWN, UP
+from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import scheme_on
 from ..discrete.run import Iteration, Outcome, Status
 from ..discrete.scheme import Options, Profile, Scheme, Slopes
@@ -28,12 +33,7 @@ from ..discrete.strategies import (
     unbroken,
 )
 from ..discrete.tails import Tail, tails_for
-from ..inputs import Bools, Floats, Ints, place, reals
-from ..limits import NOISE
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame
-from ..model.grids import Grid
-from ..model.player_terms import DOWN, UP
 from ..reports import Tabulated, gap_label, player_label
 from .play import Play, SmoothEquilibrium
 from .regions import Push, Region

@@ -11,21 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _version
+from ..core.algorithms import check_supported, outer_iterates
+from ..core.evaluation import EndlessImpulses
+from ..core.grids import Grid
+from ..core.impulses import Sizes
+from ..core.inputs import Floats, count, finite, ignoring_underflow, one_of, positive, reals, sample
+from ..core.operators import Jumps
+from ..core.response import nash_gaps, payoffs_of
+from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import diagnosed, runaway_ways
 from ..discrete.discretize import scheme_on
-from ..discrete.evaluation import EndlessImpulses
-from ..discrete.impulses import Sizes
-from ..discrete.operators import Jumps
-from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, OutOfBudget, Run, Status
 from ..discrete.scheme import Profile, Scheme, Slopes
 from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
 from ..formulas.formula import Formula
-from ..inputs import Floats, count, finite, ignoring_underflow, one_of, positive, reals, sample
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, check_game
-from ..model.grids import Grid
-from ..paper.algorithms import check_supported, outer_iterates
 from ..paper.control_solvers import SOLVERS
 from ..paper.convergence import follow, follow_control
 from ..paper.relaxation import relaxation, relaxed_iterations

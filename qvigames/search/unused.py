@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..core.player_terms import UP
 from ..discrete.scheme import Scheme
-from ..model.player_terms import UP
 from .solution import Settings
 
 # The keywords of `solve` that only some methods read.

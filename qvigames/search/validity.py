@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.evaluation import EndlessImpulses, is_patient, size, variation
+from ..core.impulses import nearest_node
+from ..core.inputs import Bools, Floats
+from ..core.limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
+from ..core.operators import Operators
+from ..core.response import responses
 from ..discrete.diagnosis import diagnosed
 from ..discrete.discretize import rebuilt
-from ..discrete.evaluation import EndlessImpulses, is_patient, size, variation
-from ..discrete.impulses import nearest_node
-from ..discrete.operators import Operators
-from ..discrete.response import responses
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import (
@@ -27,8 +29,6 @@ from ..discrete.strategies import (
     threshold_rows,
 )
 from ..discrete.tails import GROWTH, Tail
-from ..inputs import Bools, Floats
-from ..limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
 from .certificate import PATIENCE
 from .default_method import search
 from .solution import Solution, interpolated

@@ -11,9 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.grids import Grid
+from ..core.impulses import nearest_node
+from ..core.inputs import Floats
+from ..core.response import nash_gaps, payoffs_of
+from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import LATER, diagnosed
-from ..discrete.impulses import nearest_node
-from ..discrete.response import nash_gaps, payoffs_of
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Options, Profile, Scheme
 from ..discrete.strategies import (
@@ -25,9 +28,6 @@ from ..discrete.strategies import (
     steps_at,
     threshold_rows,
 )
-from ..inputs import Floats
-from ..model.diffusion import Diffusion
-from ..model.grids import Grid
 from .advice import is_in_family
 from .default_method import search
 from .nodes import approach, chain_through, crowd, last_instants, regular_exits

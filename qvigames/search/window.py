@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
+from ..core.grids import Grid
+from ..core.inputs import Bools, Floats
+from ..core.limits import LARGEST, SAMPLES, SMALL, VANISHING
+from ..core.player_terms import DOWN, UP, probe
+from ..diffusion.diffusion import Diffusion, End, distances_from
+from ..diffusion.far_field import lengths
 from ..discrete.diagnosis import guards
 from ..discrete.run import Outcome
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import border_rows, inside, runs
-from ..inputs import Bools, Floats
-from ..limits import LARGEST, SAMPLES, SMALL, VANISHING
-from ..model.diffusion import Diffusion, End, distances_from
-from ..model.far_field import lengths
 from ..model.games import center_of
-from ..model.grids import Grid
-from ..model.player_terms import DOWN, UP, probe
 from .default_method import REFINEMENT
 
 NEARBY = 3  # in spans of what must be shown: a feature or a real end this near is shown too

@@ -18,14 +18,14 @@ from typing import Any
 import numpy as np
 from scipy.constants import golden
 
-from ..costs import Power
+from ..core.costs import Power
+from ..core.inputs import Floats, Function, reals, sample
+from ..core.limits import NOISE
 from ..discrete.run import Status
 from ..files.archive import FileFormatError
 from ..files.atomic import AnyPath, atomic, file_path, writable
 from ..files.records import Record
 from ..formulas.formula import Formula
-from ..inputs import Floats, Function, reals, sample
-from ..limits import NOISE
 from ..model.games import AnyGame
 from ..model.terms import IMPULSE, VARIABLES
 from ..search.solution import Solution

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..continuous.refined import Refined
+from ..core.grids import Grid
+from ..core.inputs import positive
 from ..files.tables import Table
-from ..inputs import positive
 from ..model.closed_forms import ClosedForm
 from ..model.games import AnyGame
-from ..model.grids import Grid
 from ..search.solve import solve
 
 

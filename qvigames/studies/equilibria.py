@@ -16,16 +16,16 @@ import numpy as np
 
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
+from ..core.grids import Grid
+from ..core.inputs import Floats, ignoring_underflow, positive
+from ..core.limits import SAMPLES, SLIGHT
+from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import OutOfBudget, Run
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import with_policies
 from ..files.tables import Table
-from ..inputs import Floats, ignoring_underflow, positive
-from ..limits import SAMPLES, SLIGHT
-from ..model.diffusion import Diffusion
 from ..model.games import AnyGame, center_of, without_symmetry
-from ..model.grids import Grid
 from ..search.certificate import Candidate, Certifier
 from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
 from ..search.newton import Estimate

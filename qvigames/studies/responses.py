@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..core.evaluation import EndlessImpulses
+from ..core.grids import MAX_NODES, Grid
+from ..core.inputs import Floats, count, ignoring_underflow
+from ..core.limits import FEW_STEPS, SAMPLES
+from ..core.response import best_response, evaluated
 from ..discrete.discretize import OPEN, coarsened, discretize, scheme_on
-from ..discrete.evaluation import EndlessImpulses
-from ..discrete.response import best_response, evaluated
 from ..discrete.scheme import Profile, Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
-from ..inputs import Floats, count, ignoring_underflow
-from ..limits import FEW_STEPS, SAMPLES
 from ..model.games import AnyGame, check_game
-from ..model.grids import MAX_NODES, Grid
 from ..search.certificate import interpolated_policy
 from ..search.default_method import COARSE_CELLS
 from ..search.solve import solve

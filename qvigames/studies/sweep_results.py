@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
+from ..core.inputs import Bools, Floats
 from ..files.tables import OptionalPath, Table
-from ..inputs import Bools, Floats
 from ..search.solution import Solution, Strategy
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.grids import Grid, as_grid
+from ..core.inputs import count, finite, one_of, positive
 from ..discrete.discretize import DIFFERENCES
 from ..files.atomic import AnyPath
 from ..formulas.parameters import spelled_as_in
-from ..inputs import count, finite, one_of, positive
 from ..model.games import AnyGame, center_of
-from ..model.grids import Grid, as_grid
 from ..paper.control_solvers import SOLVERS
 from ..search.solution import Solution
 from ..search.solve import METHODS, progress_bar, solve

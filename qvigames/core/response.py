@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..inputs import Bools, Floats
-from ..limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
+from ..discrete.run import OutOfBudget
+from ..discrete.scheme import Profile, Scheme
+from ..discrete.strategies import EVERYWHERE, Interval, inside, runs
 from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
 from .impulses import nearest_node
+from .inputs import Bools, Floats
+from .limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
 from .operators import Jumps, Operators, noise
-from .run import OutOfBudget
-from .scheme import Profile, Scheme
-from .strategies import EVERYWHERE, Interval, inside, runs
 
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from ..inputs import Floats, Ints
-from ..limits import NOISE, SMALL
-from .games import AnyGame
+from ..core.inputs import Floats, Ints
+from ..core.limits import NOISE, SMALL
+from ..core.player_terms import PlayerTerms, Term, probe
+from ..model.games import AnyGame
+from ..model.terms import declared_form, varies
 from .kinks import kinks_near
-from .player_terms import PlayerTerms, Term, probe
-from .terms import declared_form, varies
 
 NEAREST = 1e-32  # to an origin, of the states that are scanned
 # Distances from an origin, one per cent apart over every scale that a state's unit may have. The

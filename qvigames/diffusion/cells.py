@@ -20,8 +20,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..inputs import Bools, Floats, Ints
-from ..limits import ROUNDING
+from ..core.inputs import Bools, Floats, Ints
+from ..core.limits import ROUNDING
 from . import panels
 from .panels import MILD, POINTS, STIFF, WEIGHTS
 

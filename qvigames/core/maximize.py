@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..costs import Power
-from ..inputs import Floats, Ints
+from .costs import Power
+from .inputs import Floats, Ints
 
 BLOCK = 2**18  # entries of the cost table that are handled at once
 CACHE = 2**25  # entries kept between calls: 256 MB for each player

@@ -16,7 +16,7 @@ array whose axes are (the lower or the upper end, the number A, T or F of `cells
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..inputs import Bools, Floats
+from ..core.inputs import Bools, Floats
 
 DEGREE = 16
 MILD = 4.0  # polynomials of that degree follow an exponential of so many e-folds

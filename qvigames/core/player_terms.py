@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs import Bools, Floats, sample, unchecked
-from ..limits import ROUNDING
-from .ends import Boundary
-from .terms import declared_form
+from ..model.ends import Boundary
+from ..model.terms import declared_form
+from .inputs import Bools, Floats, sample, unchecked
+from .limits import ROUNDING
 
 UP, DOWN = 1, -1
 STEPS = 512  # of a finite difference, in the length over which a function is smooth

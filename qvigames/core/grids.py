@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from ..inputs import Floats, count, finite, positive, reals
+from .inputs import Floats, count, finite, positive, reals
 
 MAX_NODES = 2**22 + 1
 COINCIDENT = 1e-6  # of a step: a shorter cell would cost a chain its digits

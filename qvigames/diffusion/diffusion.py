@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..inputs import Bools, Floats
-from ..limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from ..core.inputs import Bools, Floats
+from ..core.limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from ..core.player_terms import DOWN, UP, PlayerTerms, probe
+from ..model.games import AnyGame, center_of
 from .cells import Equation, end_cell
 from .far_field import FarCondition, far_condition, rough_log_chances
 from .features import MOST_TURNS, NEAREST, features, kinks, scan
-from .games import AnyGame, center_of
-from .player_terms import DOWN, UP, PlayerTerms, probe
 
 FOREVER = 1e90  # stands for the infinite time that the state spends at an absorbing end
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails

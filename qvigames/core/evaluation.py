@@ -8,8 +8,8 @@ from scipy.linalg.lapack import dgttrf, dgttrs
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
-from ..inputs import Bools, Floats, Ints
-from ..limits import FEW_STEPS, ROUNDING, SMALL
+from .inputs import Bools, Floats, Ints
+from .limits import FEW_STEPS, ROUNDING, SMALL
 from .operators import Jumps, Operators
 
 MAX_BORDERS = 48  # with more, one sparse factorization is cheaper than a solve for each border

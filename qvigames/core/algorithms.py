@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..discrete.evaluation import evaluate
-from ..discrete.operators import Jumps, Operators, noise
-from ..discrete.response import iteration_limit
 from ..discrete.run import OutOfBudget
 from ..discrete.scheme import Scheme
-from ..inputs import Floats, Ints
+from .evaluation import evaluate
+from .inputs import Floats, Ints
+from .operators import Jumps, Operators, noise
+from .response import iteration_limit
 
 Iterates = Iterator[tuple[Floats, Floats]]  # of a payoff and a strategy
 ControlSolver = Callable[[Operators, Jumps, Floats | None, float], Iterates]

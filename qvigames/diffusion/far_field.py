@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import exprel, roots_sh_legendre
 
-from ..inputs import Floats
-from ..limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, TINY, VANISHING
+from ..core.inputs import Floats
+from ..core.limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, TINY, VANISHING
+from ..core.player_terms import PlayerTerms, probe
+from ..model.games import AnyGame
 from .cells import Equation
-from .games import AnyGame
-from .player_terms import PlayerTerms, probe
 
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
 _gauss_legendre = cache(roots_sh_legendre)  # points and weights on [0, 1]

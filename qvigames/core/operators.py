@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..inputs import Bools, Floats, Ints
-from ..limits import ROUNDING
-from ..model.player_terms import PlayerTerms
 from .impulses import Impulses, interpolate, locate
+from .inputs import Bools, Floats, Ints
+from .limits import ROUNDING
+from .player_terms import PlayerTerms
 
 
 def noise(v: Floats) -> float:

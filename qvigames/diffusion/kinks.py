@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..inputs import Floats
-from ..limits import ROUNDING
+from ..core.inputs import Floats
+from ..core.limits import ROUNDING
 
 STEPS = 64  # across a bracket; the next is six of them wide
 MOST_ZOOMS = 18  # after which a bracket is as narrow as floats allow
