@@ -2,7 +2,7 @@
 
 The subpackages are layers, and each imports only from those before it::
 
-    limits -> inputs -> costs -> reports -> formulas -> model -> discrete -> paper -> search
+    core -> reports -> formulas -> model -> diffusion -> discrete -> paper -> search
     -> continuous -> files -> studies -> plots -> explorer
 """
 

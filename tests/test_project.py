@@ -20,12 +20,11 @@ import qvigames as qg
 
 SOURCES = project_notebooks()
 LAYERS = [
-    "limits",
-    "inputs",
-    "costs",
+    "core",
     "reports",
     "formulas",
     "model",
+    "diffusion",
     "discrete",
     "paper",
     "search",

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.impulses import nearest_node
 from ..core.inputs import Bools, Floats, Ints, finite
-from ..discrete.strategies import inside
+from ..core.intervals import inside
 from ..search.shapes import NOBODY, merged
 from ..search.solution import Solution
 from .refined import Refined, as_result

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ..core.grids import Grid
 from ..core.inputs import Bools, Floats, place, reals
+from ..core.intervals import Interval, inside
 from ..diffusion.diffusion import Diffusion
-from ..discrete.strategies import Interval, inside
 from ..model.games import AnyGame
 from ..search.regions import RefinementError
 from ..search.solution import OfPlayer1, PastedStrategy, Result, Solution, describe

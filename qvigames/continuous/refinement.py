@@ -7,9 +7,10 @@ import numpy as np
 
 from ..core.grids import Grid
 from ..core.inputs import ignoring_underflow
+from ..core.intervals import inside
 from ..discrete.discretize import OPEN
 from ..discrete.run import Run
-from ..discrete.strategies import inside, policies_of
+from ..discrete.strategies import policies_of
 from ..search.nodes import chain_through
 from ..search.regions import RefinementError, Region
 from ..search.shapes import Shape, shape_of

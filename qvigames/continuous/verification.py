@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.evaluation import EndlessImpulses, relative_payoff, size
 from ..core.inputs import Bools, Floats, Ints, ignoring_underflow, place
+from ..core.intervals import inside, runs
 from ..core.limits import TOLERANCE, VANISHING
 from ..core.operators import Jumps, Operators, noise
 from ..core.player_terms import DOWN, UP
@@ -12,7 +13,7 @@ from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import scheme_on
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options
-from ..discrete.strategies import LEAP, carried, inside, runs, threshold_row
+from ..discrete.strategies import LEAP, carried, threshold_row
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends

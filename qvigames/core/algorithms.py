@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..discrete.run import OutOfBudget
-from ..discrete.scheme import Scheme
+from .budget import Interrupt, OutOfBudget, never
 from .evaluation import evaluate
 from .inputs import Floats, Ints
 from .operators import Jumps, Operators, noise
 from .response import iteration_limit
+from .system import System
 
 Iterates = Iterator[tuple[Floats, Floats]]  # of a payoff and a strategy
 ControlSolver = Callable[[Operators, Jumps, Floats | None, float], Iterates]
@@ -44,12 +44,12 @@ def algorithm_2(
 
 
 def algorithm_1(
-    scheme: Scheme,
+    scheme: System,
     initial: Floats | None = None,
     inner: ControlSolver = algorithm_2,
     warm_start: bool = True,
     scaling: float = 1.0,
-    interrupt: Callable[[], None] = lambda: None,
+    interrupt: Interrupt = never,
 ) -> Iterator[tuple[Floats, Ints]]:
     """Yield the iterates (payoff, strategy) of Algorithm 1, for k = 0, 1, 2, ...
 
@@ -62,19 +62,19 @@ def algorithm_1(
 
 
 def outer_iterates(
-    scheme: Scheme,
+    scheme: System,
     initial: Floats | None,
     inner: ControlSolver,
     warm_start: bool,
     scaling: float,
-    interrupt: Callable[[], None],
+    interrupt: Interrupt,
 ) -> Iterates:
     """Algorithm 1 itself. The opponent mirrors the last strategy; in her region the payoff is
     frozen at Hv; and on the other nodes the player solves her control problem.
     """
     if not scheme.symmetric:
         raise ValueError("Algorithm 1 needs a SymmetricGame; use the default method")
-    check_supported(scheme, "Algorithm 1")
+    scheme.check_supported("Algorithm 1")
     v = np.zeros(len(scheme.grid)) if initial is None else scheme.vector(initial, "initial")
     strategy, _ = scheme.greedy(v)
     while True:
@@ -96,11 +96,3 @@ def steps(player: Operators) -> Iterator[int]:
     """Count the steps of a loop, and raise `OutOfBudget` in place of running for ever."""
     yield from range(most := 100 * iteration_limit(player))
     raise OutOfBudget(f"the inner limit of {most} steps (Howard's iteration needs far fewer)")
-
-
-def check_supported(scheme: Scheme, method: str) -> None:
-    """Refuse what only the default method can solve."""
-    if scheme.tails:
-        raise ValueError(f'{method} keeps Neumann ends; ends="open" needs the default method')
-    if any(player.compulsory for player in scheme.players):
-        raise ValueError(f"{method} cannot take a Compulsory end; use the default method")

@@ -58,6 +58,15 @@ class Affine(Power):
         return f"Affine({self.fixed!r}, {self.slope!r})"
 
 
+def declared_form(term: object) -> Power | None:
+    """The `Power` or `Affine` that a cost or gain is known to equal, if there is one.
+
+    Any other callable may name its own, in an attribute ``declared_form``.
+    """
+    form = getattr(term, "declared_form", term)
+    return form if isinstance(form, Power) else None
+
+
 def number_text(value: float) -> str:
     """The shortest text that reads back as `value`."""
     return repr(float(value)).removesuffix(".0")

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.terms import declared_form
+from .budget import Interrupt, never
+from .costs import declared_form
 from .inputs import Bools, Floats, Ints, place, reals
 from .limits import LARGEST, MAX_ENTRIES, VANISHING
-from .maximize import BlockSearch, Interrupt, MonotoneSearch, never, running_maximum
+from .maximize import BlockSearch, MonotoneSearch, running_maximum
 from .player_terms import UP, PlayerTerms, probe
 
 MAX_NODES_ANY_COST = 20_001

@@ -9,17 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .budget import Interrupt, never
 from .costs import Power
 from .inputs import Floats, Ints
 
 BLOCK = 2**18  # entries of the cost table that are handled at once
 CACHE = 2**25  # entries kept between calls: 256 MB for each player
-
-Interrupt = Callable[[], None]  # called during long work, which it may stop by raising
-
-
-def never() -> None:
-    """The `Interrupt` that lets the work go on."""
 
 
 def running_maximum(

@@ -4,23 +4,27 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.ends import Boundary
-from ..model.terms import declared_form
+from .costs import declared_form
 from .inputs import Bools, Floats, sample, unchecked
-from .limits import ROUNDING
 
 UP, DOWN = 1, -1
-STEPS = 512  # of a finite difference, in the length over which a function is smooth
-_SHORTENINGS = 8.0 ** -np.arange(5)  # of that step
-_FORWARD = np.array([-25, 48, -36, 16, -3]) / 12  # of fourth order
 
 # A term as it is given: a number, a formula, or a function (which Affine and Power are).
 Term = float | str | Callable[..., ArrayLike]
 Costs = Mapping[int, Term]  # for each direction
+
+
+class Boundary(NamedTuple):
+    """An end as one player meets it. `amount` is her payoff there, or the price that she pays."""
+
+    kind: Literal["plain", "absorbing", "reflecting", "compulsory"]
+    at: float
+    amount: float = 0.0
 
 
 def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
@@ -43,67 +47,6 @@ def probe(term: Term, *arguments: ArrayLike) -> Floats:
                 value = np.asarray(term(*map(float, point)))  # type: ignore[operator]
                 result.flat[i] = value.astype(float, casting="same_kind")
     return result
-
-
-def derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
-    """The derivative at zero, from the right, of a function that is smooth over each `length`.
-
-    It gets arguments with one more axis, and the result is good to about 1e-11.
-    """
-    step = length / STEPS
-    nearby = function(np.multiply.outer(step, np.arange(_FORWARD.size)))
-    return (nearby - nearby[..., :1]) @ _FORWARD / step
-
-
-def marginal(
-    term: Term,
-    name: str,
-    x: ArrayLike,
-    size: ArrayLike,
-    dx: float,
-    dsize: float,
-    room: Floats | float = np.inf,
-) -> Floats:
-    """The derivative of ``term(x + t dx, size + t dsize)`` in t, exact for a declared form.
-
-    Only small positive t are used, so that with ``dsize = -1`` every push is part of the given one.
-    They are small beside the `room` that is left to an end, where the term may be singular.
-    """
-    x, size = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(size, dtype=float))
-    if form := declared_form(term):
-        return dsize * form.scale * form.exponent * size ** (form.exponent - 1)
-    length = np.where(room > size / STEPS**2, np.minimum(size, room), size)
-    return derivative(
-        lambda t: values(term, name, x[..., None] + t * dx, size[..., None] + t * dsize), length
-    )
-
-
-def precise_derivative(function: Callable[[Floats], Floats], length: Floats) -> Floats:
-    """The `derivative` of a function that may be smooth only over a small share of each `length`.
-
-    It gets arguments with two more axes. Of the estimates with ever shorter steps, that is taken
-    which agrees best with the next, as in Ridders' method.
-    """
-    estimates = derivative(function, np.multiply.outer(length, _SHORTENINGS))
-    errors = np.abs(np.diff(estimates)) + ROUNDING * np.abs(estimates / _SHORTENINGS)[..., 1:]
-    best = np.nan_to_num(errors, nan=np.inf).argmin(axis=-1)
-    return np.take_along_axis(estimates, best[..., None], axis=-1)[..., 0]
-
-
-def precise_marginal(
-    cost: Term, x: Floats, size: Floats, dx: float, dsize: float, room: Floats
-) -> Floats:
-    """The `marginal` cost, by `precise_derivative`. It is NaN where the cost fails."""
-    if declared_form(cost):
-        return marginal(cost, "cost", x, size, dx, dsize)
-
-    def along(t: Floats) -> Floats:
-        return probe(cost, x[:, None, None] + t * dx, size[:, None, None] + t * dsize)
-
-    with np.errstate(all="ignore"):
-        return precise_derivative(
-            along, np.where(room > size / STEPS**2, np.minimum(size, room), size)
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,9 +74,9 @@ class PlayerTerms:
     running: Term
     costs: Costs
     gain: Term
-    targets: Sequence[float] | None
-    lower: Boundary | None
-    upper: Boundary | None
+    targets: Sequence[float] | None = None
+    lower: Boundary | None = None
+    upper: Boundary | None = None
 
     @cached_property
     def direction(self) -> int:

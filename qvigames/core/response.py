@@ -7,14 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..discrete.run import OutOfBudget
-from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import EVERYWHERE, Interval, inside, runs
+from .budget import OutOfBudget
 from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
 from .impulses import nearest_node
 from .inputs import Bools, Floats
+from .intervals import EVERYWHERE, Interval, inside, runs
 from .limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
 from .operators import Jumps, Operators, noise
+from .system import Profile, System
 
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
@@ -145,7 +145,7 @@ def gains(player: Operators, new: Floats, v: Floats) -> Floats:
     return (new - v) * ((size(player, v) or 1.0) / scale(player, v))
 
 
-def payoffs_of(scheme: Scheme, profile: Profile) -> list[Floats]:
+def payoffs_of(scheme: System, profile: Profile) -> list[Floats]:
     """Each player's exact payoff under `profile`."""
     return [
         evaluate(player, player.jumps(profile[i], scheme.opponent(profile, i)))
@@ -153,7 +153,7 @@ def payoffs_of(scheme: Scheme, profile: Profile) -> list[Floats]:
     ]
 
 
-def responses(scheme: Scheme, profile: Profile) -> list[tuple[Evaluation, Evaluation, float]]:
+def responses(scheme: System, profile: Profile) -> list[tuple[Evaluation, Evaluation, float]]:
     """For each player: her strategy's evaluation, her best response's, and what that gains."""
     found = []
     for i, player in enumerate(scheme.players):
@@ -162,7 +162,7 @@ def responses(scheme: Scheme, profile: Profile) -> list[tuple[Evaluation, Evalua
     return found
 
 
-def nash_gaps(scheme: Scheme, profile: Profile) -> list[float]:
+def nash_gaps(scheme: System, profile: Profile) -> list[float]:
     """For each player, the most that she gains at any node by changing her strategy alone.
 
     It is infinite if the strategies have no payoff, or if the time runs out.

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from ..core.costs import declared_form
 from ..core.inputs import Floats, Ints
 from ..core.limits import NOISE, SMALL
 from ..core.player_terms import PlayerTerms, Term, probe
 from ..model.games import AnyGame
-from ..model.terms import declared_form, varies
+from ..model.terms import varies
 from .kinks import kinks_near
 
 NEAREST = 1e-32  # to an origin, of the states that are scanned

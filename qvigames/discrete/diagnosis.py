@@ -8,18 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.costs import declared_form
 from ..core.evaluation import EndlessImpulses, evaluate, size
 from ..core.impulses import nearest_node
 from ..core.inputs import Bools, Floats, place
+from ..core.intervals import EVERYWHERE, Interval, inside
 from ..core.limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
 from ..core.operators import Jumps, Operators
 from ..core.player_terms import DOWN, UP, probe
 from ..core.response import payoffs_of
+from ..core.system import Profile
 from ..diffusion.far_field import rough_log_chances
-from ..model.terms import declared_form
 from .run import Outcome, Status
-from .scheme import Profile, Scheme
-from .strategies import EVERYWHERE, Interval, border_rows, inside, threshold_rows
+from .scheme import Scheme
+from .strategies import border_rows, threshold_rows
 
 WAYS = {UP: "up", DOWN: "down"}
 SHORT_PUSHES = np.geomspace(1e-9, 1, 46)  # the shares of a step that are tried

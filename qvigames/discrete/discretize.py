@@ -6,16 +6,17 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.budget import Interrupt, never
 from ..core.evaluation import LOST_DISCOUNT
 from ..core.grids import Grid, as_grid
 from ..core.impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
 from ..core.inputs import Floats, ignoring_underflow, one_of, place, reals
 from ..core.limits import SLIGHT, VANISHING
-from ..core.maximize import Interrupt, never
 from ..core.operators import Operators, finite_differences
-from ..core.player_terms import DOWN, UP, PlayerTerms, marginal
+from ..core.player_terms import DOWN, UP, PlayerTerms
 from ..diffusion.cells import Partition, birth_death_rows, reversed_cells
 from ..diffusion.diffusion import SECTIONS, Diffusion, End
+from ..model.derivatives import marginal
 from ..model.games import AnyGame, center_of, check_game
 from .scheme import Options, Scheme, Slopes
 from .tails import Tail, tails_for
@@ -143,9 +144,10 @@ def scheme_on(
             Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
         )
     return Scheme(
-        game,
         grid,
         tuple(players),
+        game.symmetric,
+        game,
         impulses,
         slopes,
         differences,

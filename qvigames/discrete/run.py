@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..core.budget import OutOfBudget
 from ..core.inputs import Floats
-from .scheme import Profile, Scheme
-from .strategies import EVERYWHERE, Interval, policies_of
+from ..core.intervals import EVERYWHERE, Interval
+from ..core.system import Profile
+from .scheme import Scheme
+from .strategies import policies_of
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -49,10 +52,6 @@ class Iteration(NamedTuple):
     threshold: float
     target: float
     nodes: int
-
-
-class OutOfBudget(Exception):
-    """A limit on iterations or time was reached; the text says which."""
 
 
 @dataclass

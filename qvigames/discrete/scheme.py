@@ -1,24 +1,16 @@
-"""A game on a grid: its players' operators, and the gain operator H that couples them."""
+"""A game on a grid: the discrete system, with the options and the tails from which it was made."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypedDict
 
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
-
-from ..core.grids import Grid
-from ..core.impulses import Sizes, locate
-from ..core.inputs import Floats, Ints, reals
-from ..core.maximize import Interrupt, never
-from ..core.operators import Jumps, Operators
+from ..core.budget import Interrupt, never
+from ..core.impulses import Sizes
+from ..core.system import System
 from ..diffusion.cells import Partition
 from ..diffusion.diffusion import Diffusion
 from ..model.games import AnyGame
 from .tails import Tail
 
-Profile = tuple[Floats, ...]  # a strategy for each player who is solved for
 Slopes = tuple[tuple[float, float], ...]  # at the left and right ends, for each of them
 
 
@@ -32,7 +24,7 @@ class Options(TypedDict):
 
 
 @dataclass(frozen=True, eq=False)
-class Scheme:
+class Scheme(System):
     """The discrete system of quasi-variational inequalities. Made by `discretize`.
 
     ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper, and all
@@ -41,8 +33,6 @@ class Scheme:
     """
 
     game: AnyGame
-    grid: Grid
-    players: tuple[Operators, ...] = field(repr=False)
     impulses: str | Sizes
     boundary_slopes: Slopes | None
     differences: str
@@ -68,111 +58,8 @@ class Scheme:
             raise ValueError('only a scheme with differences="exact" has exact cells')
         return self._partition
 
-    @property
-    def symmetric(self) -> bool:
-        """Whether the opponent is the player's mirror image."""
-        return self.game.symmetric
-
-    @property
-    def has_opponent(self) -> bool:
-        """Whether there are two players."""
-        return self.game.has_opponent
-
-    @property
-    def x(self) -> Floats:
-        """The nodes."""
-        return self.players[0].x
-
-    @property
-    def core(self) -> slice:
-        """Where the grid's nodes are in ``x``."""
-        return self.players[0].core
-
-    @property
-    def L(self) -> sparse.csr_array:
-        """The discretized generator less the discount."""
-        return self.players[0].L
-
-    @property
-    def f(self) -> Floats:
-        """The running payoff, with the Neumann slopes folded into its ends."""
-        return self.players[0].f
-
-    def M(self, v: ArrayLike) -> Floats:
-        """The loss operator, max of v(x + d) - c(x, d) over d > 0; -inf where there is no d."""
-        return self.players[0].M(self.vector(v))[0]
-
-    def H(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
-        """The gain operator v(x - d) + g(x, d), for the opponent's best d; v if she has none.
-
-        `opponent` is player 2's payoff over ``x``. A symmetric game does not need it.
-        """
-        payoffs = self._payoffs(v, opponent)
-        profile = [player.M(own)[1] for player, own in zip(self.players, payoffs, strict=True)]
-        return self.opponent(profile, 0)(payoffs[0])
-
-    def induced(self, v: ArrayLike, player: int = 0) -> Ints:
-        """The strategy induced by v: the largest best impulse, where Lv + f <= Mv - v.
-
-        It is 0 where she waits, and k where she takes her k-th smallest impulse.
-        """
-        return self.players[player].impulses.numbers(self.greedy(self.vector(v), player)[0])
-
-    def residual(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
-        """The pointwise residual: Hv - v in the opponent's region, else max(Lv + f, Mv - v).
-
-        Its largest absolute value is the paper's maxResQVIs. `opponent` is as in `H`.
-        """
-        payoffs = self._payoffs(v, opponent)
-        greedy = [self.greedy(own, i) for i, own in enumerate(payoffs)]
-        profile, residuals = zip(*greedy, strict=True)
-        jumps = self.opponent(profile, 0)
-        return np.where(jumps.active, jumps(payoffs[0]) - payoffs[0], residuals[0])
-
-    def greedy(self, v: Floats, player: int = 0) -> tuple[Floats, Floats]:
-        """The targets of the strategy induced by v, and max(Lv + f, Mv - v).
-
-        In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
-        the two are compared in the same units.
-        """
-        own = self.players[player]
-        value, target = own.M(v)
-        waiting = own.gain_from_waiting(v)
-        acting = value - v
-        units = own.rate if len(self.players) == 2 else 1.0
-        return np.where(waiting / units <= acting, target, self.x), np.maximum(waiting, acting)
-
-    def strategies(self, profile: Sequence[Floats]) -> Profile:
-        """Every player's strategy: `profile`, and in a symmetric game its mirror image too."""
-        if not self.symmetric:
-            return tuple(profile)
-        x, image = self.x, self.x[::-1].copy()
-        acts = profile[0] != x
-        targets = profile[0][acts]
-        # Interpolation maps a node to its mirror node exactly, whatever the center.
-        image[acts] = np.interp(targets, x, image) - np.maximum(targets - x[-1], 0)
-        return profile[0], image[::-1]
-
-    def opponent(self, profile: Sequence[Floats], player: int) -> Jumps:
-        """The jumps of her opponent's strategy, with the gains that they bring her."""
-        x = self.x
-        nobody = Jumps.none(self.x.size)
-        if not self.has_opponent:
-            return nobody
-        strategy = self.strategies(profile)[1 - player]
-        rows = np.flatnonzero(strategy != x)
-        gain = self.players[player].terms.g(x[rows], np.abs(strategy[rows] - x[rows]))
-        return nobody.updated(rows, *locate(x, strategy[rows]), gain)
-
-    def vector(self, v: ArrayLike, name: str = "v") -> Floats:
-        """Check that `v` holds one finite value for each node."""
-        if (values := reals(v, name)).shape != self.x.shape:
-            raise ValueError(f"{name} has shape {values.shape}, but the grid's is {self.x.shape}")
-        return values
-
-    def _payoffs(self, v: ArrayLike, opponent: ArrayLike | None) -> list[Floats]:
-        if len(self.players) == 1:
-            return [self.vector(v)]
-        if opponent is None:
-            raise ValueError("a game that is not symmetric needs opponent, player 2's payoff")
-        return [self.vector(v), self.vector(opponent, "opponent")]
+    def check_supported(self, method: str) -> None:
+        """Refuse a scheme that the paper's methods cannot solve."""
+        if self.tails:
+            raise ValueError(f'{method} keeps Neumann ends; ends="open" needs the default method')
+        super().check_supported(method)

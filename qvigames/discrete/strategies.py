@@ -10,15 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.impulses import nearest_node
-from ..core.inputs import Bools, Floats, Ints
+from ..core.inputs import Floats, Ints
+from ..core.intervals import Interval, runs
 from ..core.operators import Operators
 from ..core.player_terms import DOWN, UP
-from .scheme import Profile, Scheme
+from ..core.system import Profile
+from .scheme import Scheme
 
 LEAP = 8  # steps: a target that moves more from one node to the next has jumped
-
-Interval = tuple[float, float]
-EVERYWHERE = (-np.inf, np.inf)
 
 
 def threshold_row(x: Floats, strategy: Floats, way: int) -> Ints:
@@ -146,7 +145,9 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
         if not way * threshold >= way * edge:  # it is behind every node, or NaN
             strategies.append(x)
             continue
-        if any(target == own.end.at and own.is_all_but_ended(threshold) for own in scheme.tails):
+        if any(
+            target == own.end.at and own.is_near_singular_end(threshold) for own in scheme.tails
+        ):
             threshold = target  # her region runs up to that end, wherever the last node is
         is_behind = way * x <= way * x[nearest_node(x, threshold)]
         strategy = np.where(is_behind, shape[i], x) if shape else x
@@ -178,23 +179,3 @@ def reached(scheme: Scheme, profile: Profile) -> Interval:
         if (lowest, highest) == (first, last):
             return float(x[first]), float(x[last])
         first, last = lowest, highest
-
-
-def inside(x: Floats, interval: Sequence[float] | Floats) -> Bools:
-    """Whether each state is in the closed `interval`."""
-    return np.logical_and(interval[0] <= x, x <= interval[-1])
-
-
-def interval_around(x: Floats, holds: Bools, inner: Interval) -> Interval:
-    """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
-    below = np.flatnonzero(~holds & (x < inner[0]))
-    above = np.flatnonzero(~holds & (x > inner[1]))
-    low = float(x[below[-1] + 1]) if below.size else -np.inf
-    high = float(x[above[0] - 1]) if above.size else np.inf
-    return low, high
-
-
-def runs(where: Bools) -> Ints:
-    """The (start, stop) of each run of true entries."""
-    padded = np.concatenate([[False], where, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)

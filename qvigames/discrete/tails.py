@@ -141,7 +141,7 @@ class Tail:
         last = np.append(self.edge, self.inner)[-1]
         return (np.abs(x - own.at) <= abs(last - own.at)) & ~self.diffusion.game.is_exit(x)
 
-    def is_all_but_ended(self, x: float) -> bool:
+    def is_near_singular_end(self, x: float) -> bool:
         """Whether x is past the `trusted` nodes, on the way to a singular end."""
         return self.end.is_singular and self.end.direction * (x - self.trusted) > 0
 

@@ -14,7 +14,7 @@ from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..continuous.simulation import sample_path
 from ..core.inputs import Floats
-from ..discrete.strategies import Interval, inside
+from ..core.intervals import Interval, inside
 from ..plots.solutions import PATH_STEPS
 from ..reports import player_label
 from ..search.solution import Solution

@@ -61,6 +61,11 @@ class Formula:
     def __call__(self, *arguments: ArrayLike) -> Floats:
         return unchecked(self, "a formula", *arguments) + 0.0  # a number for numbers, and never -0
 
+    @property
+    def declared_form(self) -> Power | None:
+        """The `Power` that it equals as a cost or gain, if there is one."""
+        return self.power
+
     def elementwise(self, *arrays: Floats) -> Floats:
         """Its value on arrays of floats. That of a constant is one number."""
         return evaluate(self._tree, self._values(*arrays))

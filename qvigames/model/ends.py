@@ -6,9 +6,9 @@ to which a player may push. Each number here may also be a formula in the game's
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 from ..core.inputs import finite
+from ..core.player_terms import Boundary
 from ..formulas.formula import Formula
 from ..formulas.parser import FormulaError
 
@@ -51,14 +51,6 @@ class Compulsory:
 
 
 End = Number | Absorbing | Reflecting | Compulsory | None
-
-
-class Boundary(NamedTuple):
-    """An end as one player meets it. `amount` is her payoff there, or the price that she pays."""
-
-    kind: Literal["plain", "absorbing", "reflecting", "compulsory"]
-    at: float
-    amount: float = 0.0
 
 
 def checked_end(end: End, name: str) -> End:

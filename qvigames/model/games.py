@@ -18,14 +18,14 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.costs import Power
+from ..core.costs import Power, declared_form
 from ..core.inputs import Bools, Floats, finite, one_of, reals
 from ..core.player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from ..formulas.formula import Formula
 from ..formulas.parameters import checked_parameters, spelled_as_in
 from ..formulas.parser import FormulaError
 from .ends import Absorbing, End, Reflecting, boundaries, checked_end
-from .terms import PLAYER_TERMS, declared_form, read_term
+from .terms import PLAYER_TERMS, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
 

@@ -71,11 +71,6 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
     return term
 
 
-def declared_form(term: object) -> Power | None:
-    """The `Power` or `Affine` that a cost or gain is known to equal, if any."""
-    return term if isinstance(term, Power) else term.power if isinstance(term, Formula) else None
-
-
 def varies(term: object) -> bool:
     """Whether a function of the state may depend on it."""
     return "x" in term.names if isinstance(term, Formula) else callable(term)

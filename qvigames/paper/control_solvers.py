@@ -5,11 +5,11 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ..core.algorithms import ControlSolver, Iterates, algorithm_2, has_stopped, steps
+from ..core.budget import OutOfBudget
 from ..core.evaluation import evaluate
 from ..core.inputs import Floats
 from ..core.operators import Jumps, Operators, noise
 from ..core.response import evaluated, howard, iteration_limit
-from ..discrete.run import OutOfBudget
 
 PENALTY = 1e4  # in discount rates
 

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..core.algorithms import Iterates
+from ..core.budget import OutOfBudget
 from ..core.inputs import Floats
 from ..core.limits import EXACT, SMALL
 from ..core.operators import noise
 from ..core.response import nash_gaps, payoffs_of
-from ..discrete.run import Outcome, OutOfBudget, Run, Status, relative_change
-from ..discrete.scheme import Profile, Scheme
+from ..core.system import Profile
+from ..discrete.run import Outcome, Run, Status, relative_change
+from ..discrete.scheme import Scheme
 
 
 def follow(

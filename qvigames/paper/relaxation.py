@@ -12,7 +12,8 @@ import numpy as np
 from ..core.algorithms import algorithm_2
 from ..core.inputs import Floats
 from ..core.operators import Jumps
-from ..discrete.scheme import Profile, Scheme
+from ..core.system import Profile
+from ..discrete.scheme import Scheme
 
 
 def relaxation(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.inputs import Floats
-from ..discrete.strategies import runs
+from ..core.intervals import runs
 from ..reports import player_label
 from ..search.solution import PlayerSolution, Solution
 from .style import (

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer, as_result
 from ..core.limits import VANISHING
-from ..core.player_terms import DOWN, UP, marginal
+from ..core.player_terms import DOWN, UP
+from ..model.derivatives import marginal
 from ..search.solution import Solution
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from ..continuous.simulation import Simulation, sample_path
 from ..core.inputs import Floats, Ints, count
-from ..discrete.strategies import Interval, inside, runs
+from ..core.intervals import Interval, inside, runs
 from ..reports import gap_label
 from ..search.solution import PlayerSolution, Solution
 from .style import BLUE, GREEN, GREY, PLAYER_COLORS, RED, arrow, caption, ink, legend, panels

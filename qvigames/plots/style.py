@@ -16,12 +16,11 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from ..core.costs import number_text
+from ..core.costs import declared_form, number_text
 from ..core.player_terms import DOWN, UP, Term
 from ..files.tables import Table, as_shown
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, ControlProblem, Game, SymmetricGame
-from ..model.terms import declared_form
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (

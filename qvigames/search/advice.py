@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.budget import OutOfBudget
 from ..core.impulses import nearest_node
 from ..core.inputs import Floats, place
+from ..core.intervals import inside
 from ..core.limits import MANY_STEPS, SLIGHT
+from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import WAYS, diagnosed, guards, unboundedness
 from ..discrete.discretize import coarsened, discretize, scheme_on
-from ..discrete.run import Outcome, OutOfBudget, Run
-from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import LEAP, carried, inside, policies_of
+from ..discrete.run import Outcome, Run
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import LEAP, carried, policies_of
 from ..model.games import ControlProblem, without_symmetry
 from .certificate import PATIENCE, Candidate, Certifier
 from .default_method import COARSE_CELLS, THOROUGH, search

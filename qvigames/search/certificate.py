@@ -10,23 +10,20 @@ import numpy as np
 from ..core.evaluation import EndlessImpulses, size
 from ..core.impulses import NEVER
 from ..core.inputs import Floats
+from ..core.intervals import EVERYWHERE, Interval, inside, interval_around, runs
 from ..core.limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
 from ..core.operators import Jumps, Operators, noise
 from ..core.player_terms import UP
 from ..core.response import Evaluation, best_response, evaluated, gains
+from ..core.system import Profile
 from ..discrete.diagnosis import runaway_ways, short_push, short_pushes_pay
 from ..discrete.run import Iteration, Run, relative_change
-from ..discrete.scheme import Profile, Scheme
+from ..discrete.scheme import Scheme
 from ..discrete.strategies import (
-    EVERYWHERE,
     LEAP,
-    Interval,
     admissible,
-    inside,
-    interval_around,
     policies_of,
     reached,
-    runs,
     steps_at,
     threshold_row,
     threshold_rows,

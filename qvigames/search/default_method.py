@@ -20,16 +20,19 @@ from functools import cache, partial
 import numpy as np
 
 from ..core.algorithms import outer_iterates
+from ..core.budget import OutOfBudget
 from ..core.evaluation import EndlessImpulses
 from ..core.inputs import Floats
+from ..core.intervals import EVERYWHERE, inside, runs
 from ..core.operators import Operators
 from ..core.player_terms import UP
 from ..core.response import nash_gaps, payoffs_of
+from ..core.system import Profile
 from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import rebuilt
-from ..discrete.run import Outcome, OutOfBudget, Run, Status
-from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import EVERYWHERE, carried, idle, inside, runs, with_policies
+from ..discrete.run import Outcome, Run, Status
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import carried, idle, with_policies
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
 from .certificate import PATIENCE, Candidate, Certifier, Closeness

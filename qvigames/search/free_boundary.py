@@ -14,16 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.costs import declared_form
 from ..core.inputs import Bools, Floats
+from ..core.intervals import inside
 from ..core.limits import ROUNDING
-from ..core.player_terms import DOWN, UP, Term, precise_marginal, probe
+from ..core.player_terms import DOWN, UP, Term, probe
 from ..diffusion.cells import Partition
 from ..diffusion.features import costs_to
 from ..diffusion.kinks import kinks_near
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import inside, steps_at
+from ..discrete.strategies import steps_at
+from ..model.derivatives import precise_marginal
 from ..model.games import center_of
-from ..model.terms import declared_form
 from .nodes import last_instants, regular_exits
 from .regions import Borders, RefinementError, Region
 from .resolvent import WaitingPayoffs
@@ -243,7 +245,7 @@ def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) ->
             is_held[k] = False
         is_held[count + k] |= marks[count + k] in terms.exits
     for tail in scheme.tails:  # next to a singular end, a slope is lost to rounding
-        is_held |= np.array([tail.is_all_but_ended(x) for x in marks], dtype=bool)
+        is_held |= np.array([tail.is_near_singular_end(x) for x in marks], dtype=bool)
     # A region of a single node is opened, so that its two borders differ.
     for first in np.flatnonzero(np.diff(marks[:count]) == 0):
         rows = np.array([first, first + 1])

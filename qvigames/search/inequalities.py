@@ -12,13 +12,15 @@ import numpy as np
 from ..core.evaluation import is_patient, scale, size, variation
 from ..core.impulses import NEVER, NodeImpulses, nearest_node
 from ..core.inputs import Bools, Floats, place
+from ..core.intervals import Interval, inside, interval_around
 from ..core.limits import EXACT, SLIGHT, TOLERANCE
 from ..core.operators import Operators, noise
 from ..core.response import gains, responses
+from ..core.system import Profile
 from ..discrete.diagnosis import short_push, unboundedness
 from ..discrete.run import Outcome, Status
-from ..discrete.scheme import Profile, Scheme
-from ..discrete.strategies import Interval, admissible, inside, interval_around
+from ..discrete.scheme import Scheme
+from ..discrete.strategies import admissible
 from .play import Play
 from .regions import RefinementError
 from .shapes import Shape

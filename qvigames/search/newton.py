@@ -13,7 +13,7 @@ from numpy.linalg import norm
 
 from ..core.inputs import Floats
 from ..core.limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL
-from ..discrete.scheme import Profile
+from ..core.system import Profile
 from ..discrete.strategies import with_policies
 from .certificate import Candidate, Certifier
 

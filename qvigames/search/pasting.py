@@ -14,12 +14,13 @@ import numpy as np
 
 from ..core.evaluation import evaluate
 from ..core.inputs import Bools, Floats
+from ..core.intervals import inside
 from ..core.limits import MANY_STEPS, SLIGHT
 from ..core.operators import Jumps, Operators
-from ..core.player_terms import marginal
 from ..diffusion.far_field import log_chances
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import LEAP, inside
+from ..discrete.strategies import LEAP
+from ..model.derivatives import marginal
 
 LONGEST_STEP = 0.25  # of the distance between the thresholds
 SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.costs import declared_form
 from ..core.inputs import Bools, Floats, Ints, ignoring_underflow
+from ..core.intervals import Interval, inside
 from ..core.maximize import BLOCK
-from ..core.player_terms import UP, PlayerTerms, precise_derivative, precise_marginal, probe
+from ..core.player_terms import UP, PlayerTerms, probe
 from ..diffusion.cells import Partition
-from ..discrete.strategies import Interval, inside
+from ..model.derivatives import precise_derivative, precise_marginal
 from ..model.games import AnyGame
-from ..model.terms import declared_form
 from .regions import Borders, Region
 from .resolvent import WaitingPayoffs
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.inputs import Bools, Floats, Ints
+from ..core.intervals import Interval
 from ..core.player_terms import DOWN, UP
-from ..discrete.strategies import Interval
 
 Push = tuple[float, float]  # a state, and where she sends it
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..core.impulses import nearest_node
 from ..core.inputs import Floats, Ints, place
+from ..core.intervals import EVERYWHERE, Interval, inside, interval_around, runs
 from ..core.player_terms import DOWN, UP
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import EVERYWHERE, Interval, inside, interval_around, runs, unbroken
+from ..discrete.strategies import unbroken
 from ..model.games import AnyGame
 from .regions import RefinementError, Region
 from .solution import PlayerSolution

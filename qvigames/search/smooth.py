@@ -12,11 +12,12 @@ from ..core.evaluation import scale, size
 from ..core.grids import COINCIDENT, Grid
 from ..core.impulses import nearest_node
 from ..core.inputs import Floats
+from ..core.intervals import Interval, inside
 from ..core.limits import EXACT, TOLERANCE
 from ..discrete.diagnosis import check_defined, diagnosed
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import Interval, carried, inside, steps_at
+from ..discrete.strategies import carried, steps_at
 from .default_method import search
 from .free_boundary import FreeBoundary, paste
 from .inequalities import Certificate, certify

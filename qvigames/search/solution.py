@@ -14,24 +14,15 @@ from numpy.typing import ArrayLike
 
 from ..core.grids import Grid
 from ..core.inputs import Bools, Floats, Ints, place, reals
+from ..core.intervals import EVERYWHERE, Interval, inside, runs
 from ..core.limits import NOISE
 from ..core.player_terms import DOWN, UP
+from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import scheme_on
 from ..discrete.run import Iteration, Outcome, Status
-from ..discrete.scheme import Options, Profile, Scheme, Slopes
-from ..discrete.strategies import (
-    EVERYWHERE,
-    LEAP,
-    Interval,
-    border_rows,
-    carried,
-    inside,
-    runs,
-    steps_at,
-    threshold_row,
-    unbroken,
-)
+from ..discrete.scheme import Options, Scheme, Slopes
+from ..discrete.strategies import LEAP, border_rows, carried, steps_at, threshold_row, unbroken
 from ..discrete.tails import Tail, tails_for
 from ..model.games import AnyGame
 from ..reports import Tabulated, gap_label, player_label

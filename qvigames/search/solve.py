@@ -11,19 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _version
-from ..core.algorithms import check_supported, outer_iterates
+from ..core.algorithms import outer_iterates
+from ..core.budget import OutOfBudget
 from ..core.evaluation import EndlessImpulses
 from ..core.grids import Grid
 from ..core.impulses import Sizes
 from ..core.inputs import Floats, count, finite, ignoring_underflow, one_of, positive, reals, sample
+from ..core.intervals import inside
 from ..core.operators import Jumps
 from ..core.response import nash_gaps, payoffs_of
+from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import diagnosed, runaway_ways
 from ..discrete.discretize import scheme_on
-from ..discrete.run import Outcome, OutOfBudget, Run, Status
-from ..discrete.scheme import Profile, Scheme, Slopes
-from ..discrete.strategies import carried, idle, inside, policies_of, with_policies
+from ..discrete.run import Outcome, Run, Status
+from ..discrete.scheme import Scheme, Slopes
+from ..discrete.strategies import carried, idle, policies_of, with_policies
 from ..formulas.formula import Formula
 from ..model.games import AnyGame, check_game
 from ..paper.control_solvers import SOLVERS
@@ -264,7 +267,7 @@ def _run_method(scheme: Scheme, settings: Settings, run: Run, elsewhere: bool) -
         if scheme.differences == "exact" and guess is not None and not initial:
             initial = with_policies(scheme, guess)  # a coarser copy would lose its chosen nodes
         return search(scheme, run, guess, initial, elsewhere)
-    check_supported(scheme, f'method="{settings["method"]}"')
+    scheme.check_supported(f'method="{settings["method"]}"')
     if settings["method"] == "relaxation":
         slacks = settings["slack"], settings["slack_decay"], settings["least_slack"]
         relaxed = relaxation(scheme, start, *slacks, run.check_time)

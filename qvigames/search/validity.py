@@ -12,6 +12,7 @@ import numpy as np
 from ..core.evaluation import EndlessImpulses, is_patient, size, variation
 from ..core.impulses import nearest_node
 from ..core.inputs import Bools, Floats
+from ..core.intervals import Interval, inside, interval_around
 from ..core.limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
 from ..core.operators import Operators
 from ..core.response import responses
@@ -19,15 +20,7 @@ from ..discrete.diagnosis import diagnosed
 from ..discrete.discretize import rebuilt
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import (
-    Interval,
-    carried,
-    inside,
-    interval_around,
-    reached,
-    steps_at,
-    threshold_rows,
-)
+from ..discrete.strategies import carried, reached, steps_at, threshold_rows
 from ..discrete.tails import GROWTH, Tail
 from .certificate import PATIENCE
 from .default_method import search

@@ -14,20 +14,14 @@ import numpy as np
 from ..core.grids import Grid
 from ..core.impulses import nearest_node
 from ..core.inputs import Floats
+from ..core.intervals import EVERYWHERE, inside
 from ..core.response import nash_gaps, payoffs_of
+from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import LATER, diagnosed
 from ..discrete.run import Outcome, Run, Status
-from ..discrete.scheme import Options, Profile, Scheme
-from ..discrete.strategies import (
-    EVERYWHERE,
-    border_rows,
-    carried,
-    inside,
-    policies_of,
-    steps_at,
-    threshold_rows,
-)
+from ..discrete.scheme import Options, Scheme
+from ..discrete.strategies import border_rows, carried, policies_of, steps_at, threshold_rows
 from .advice import is_in_family
 from .default_method import search
 from .nodes import approach, chain_through, crowd, last_instants, regular_exits

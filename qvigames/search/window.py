@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from ..core.grids import Grid
 from ..core.inputs import Bools, Floats
+from ..core.intervals import inside, runs
 from ..core.limits import LARGEST, SAMPLES, SMALL, VANISHING
 from ..core.player_terms import DOWN, UP, probe
 from ..diffusion.diffusion import Diffusion, End, distances_from
@@ -16,7 +17,7 @@ from ..diffusion.far_field import lengths
 from ..discrete.diagnosis import guards
 from ..discrete.run import Outcome
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import border_rows, inside, runs
+from ..discrete.strategies import border_rows
 from ..model.games import center_of
 from .default_method import REFINEMENT
 
@@ -127,7 +128,7 @@ def window_of(outcome: Outcome, first: Window, at_rest: Window) -> Window:
         for row in _main_borders(scheme, strategy, first):
             push = np.array([scheme.x[row], strategy[row]])
             if push[1] in scheme.game.exits:
-                if any(tail.is_all_but_ended(push[0]) for tail in scheme.tails):
+                if any(tail.is_near_singular_end(push[0]) for tail in scheme.tails):
                     continue  # a grid that went there would only find it nearer to the end
                 push[1] = towards_exit(scheme.diffusion, *push)
             for tail in scheme.tails:  # the tail has that end; the grid need only come near

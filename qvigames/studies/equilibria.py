@@ -16,12 +16,13 @@ import numpy as np
 
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
+from ..core.budget import OutOfBudget
 from ..core.grids import Grid
 from ..core.inputs import Floats, ignoring_underflow, positive
 from ..core.limits import SAMPLES, SLIGHT
 from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import OPEN, coarsened, discretize
-from ..discrete.run import OutOfBudget, Run
+from ..discrete.run import Run
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import with_policies
 from ..files.tables import Table

@@ -16,8 +16,9 @@ from ..core.grids import MAX_NODES, Grid
 from ..core.inputs import Floats, count, ignoring_underflow
 from ..core.limits import FEW_STEPS, SAMPLES
 from ..core.response import best_response, evaluated
+from ..core.system import Profile
 from ..discrete.discretize import OPEN, coarsened, discretize, scheme_on
-from ..discrete.scheme import Profile, Scheme
+from ..discrete.scheme import Scheme
 from ..discrete.strategies import admissible, idle, steps_at, with_policies
 from ..model.games import AnyGame, check_game
 from ..search.certificate import interpolated_policy
