@@ -12,7 +12,7 @@ from ..core.limits import EXACT
 from ..core.player_terms import DOWN, UP, PlayerTerms
 from ..reports import Tabulated
 from ..search.solution import Solution
-from .forward_equation import INSTANT, LATE, Chain, Density, Moves, chain_on
+from .forward_equation import LATE, Chain, Density, Moves, chain_on
 from .process import Process
 from .refined import Refined
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PUSHES = 1024  # that are followed from the borders and the start
+NEGLIGIBLE_SURVIVAL = 1e-50  # below this probability of survival, the mean lifetime is finite
 
 
 class RecurringPush(NamedTuple):
@@ -168,7 +169,7 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
     total = chain.density(settled).integral()
     goes_on = ~process.game.is_exit(nodes)
     survival = law @ goes_on
-    lifetime = LATE * chain.density(law).integral() if survival < INSTANT else math.inf
+    lifetime = LATE * chain.density(law).integral() if survival < NEGLIGIBLE_SURVIVAL else math.inf
 
     # Far behind her region a player may wait only because a Neumann end reflects, or because her
     # given sizes are shorter than the steps there. Such a state does not count as a start.

@@ -21,13 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.inputs import Floats, Ints
-from ..core.limits import SLIGHT, TINY
+from ..core.limits import TINY
 from ..model.terms import varies
 from .steps import Local, Stepper, Wall, gamma_step, platen_step
 
 DISCOUNTED = 3.0  # discount * time after which paths are stopped at random
 MAX_STEPS = 200_000  # in that time
 MAX_WORK = 2e9  # paths times steps
+MAX_SUBSTEPS = 1e6  # the most steps into which the time to the next tick is divided
 LONGEST_CHAIN = 10_000  # of pushes at one instant
 NEAR = 3.0  # standard deviations from an end, within which a normal step will not do
 
@@ -138,7 +139,7 @@ class Ensemble:
                 changing[wall.direction * (self.x - process.middle) > 0] = 0.0
         steps = np.ceil(dt * np.maximum(crossing, changing) / self.coarseness)
         # Near an absorbing end where the noise dies, no step is short enough.
-        return dt / np.minimum(np.maximum(steps, 1), 1 / SLIGHT)
+        return dt / np.minimum(np.maximum(steps, 1), MAX_SUBSTEPS)
 
     def step(self, local: Local, dt: Floats) -> Floats:
         """Move on by `dt`, or to the first threshold met; return the time taken."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..core.inputs import Floats, count, ignoring_underflow, positive
-from ..core.limits import MAX_ENTRIES, SAMPLES, TINY
+from ..core.limits import TINY
 from ..reports import Tabulated
 from ..search.solution import Band, Solution, Strategy
 from .paths import DISCOUNTED, MAX_STEPS, MAX_WORK, Ensemble, Path
@@ -17,6 +17,9 @@ from .steps import CHANGE, Stepper
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MIN_PATHS = 256  # the bias is measured on at least this many paths
+MAX_PATHS = 10_000_000  # limits the memory that the running paths take
+MAX_KEPT_POINTS = 10_000_000  # limits the memory that the stored sample paths take
 COARSER = 8  # how much longer the steps are in the run that measures the bias
 PRECISION = 1e-5  # a relative bias that passes even if the paths hardly differ
 ADVICE = (
@@ -126,8 +129,8 @@ def simulate(
     process = Stepper(solution, start)
     rng = np.random.default_rng(seed)
     paths, keep = count(paths, "paths"), min(count(keep, "keep", 0), paths)
-    if paths > MAX_ENTRIES:
-        raise ValueError(f"paths is limited to {MAX_ENTRIES:,}, but is {paths:,}")
+    if paths > MAX_PATHS:
+        raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
     if dt is None:
         ensemble = _checked_ensemble(process, paths, keep, rng)
     else:
@@ -155,7 +158,7 @@ def _checked_ensemble(
     """An ensemble in which each player's bias is below half the standard error of `paths`."""
     dt = min(process.time_step(), CHANGE / process.rates.max())
     coarseness = 2.0  # so that most states need only one step to a tick
-    tried = max(paths, SAMPLES)
+    tried = max(paths, MIN_PATHS)
     while True:
         _check_work(process, paths, keep, dt, ADVICE)
         ensemble = Ensemble(process, tried, keep, rng, dt, coarseness).run()
@@ -179,8 +182,10 @@ def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str)
             f"{paths:,} paths of {steps:.3g} steps of {dt:.2g} are too many (the limits are "
             f"{MAX_STEPS:,} steps, and {MAX_WORK:.0e} in all); {advice}"
         )
-    if keep * max(steps, 1) > MAX_ENTRIES:
-        raise ValueError(f"keep times the steps is limited to {MAX_ENTRIES:.0e}; keep fewer paths")
+    if keep * max(steps, 1) > MAX_KEPT_POINTS:
+        raise ValueError(
+            f"keep times the steps is limited to {MAX_KEPT_POINTS:.0e}; keep fewer paths"
+        )
 
 
 def _simulation(ensemble: Ensemble, paths: int) -> Simulation:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.inputs import Floats
-from ..core.limits import SLIGHT, TINY
+from ..core.limits import TINY
 from ..diffusion.diffusion import End
 from ..model.terms import varies
 from ..search.solution import Solution
@@ -15,6 +15,8 @@ from .refined import Refined
 # The share by which one step may change anything, at the first try: the state's place in its
 # interval, the drift, the variance, or the discount factor.
 CHANGE = 0.02
+# Feller's test of an end starts at this fraction of the way from the end to the grid's middle.
+FELLER_TEST_OFFSET = 1e-6
 
 
 class Wall(NamedTuple):
@@ -67,7 +69,9 @@ class Stepper(Process):
         """Whether the `end` alone is a stop, and only a push can get there. No step may, then."""
         if not (end.is_noiseless and self.is_stop(end.at)) or self.is_stop(beside):
             return False
-        return not self.diffusion.is_attainable(end, end.at + SLIGHT * (self.middle - end.at))
+        return not self.diffusion.is_attainable(
+            end, end.at + FELLER_TEST_OFFSET * (self.middle - end.at)
+        )
 
     def thresholds(self, states: Floats) -> Floats:
         """The nearest stops below and above the states; infinite where a wall comes first."""

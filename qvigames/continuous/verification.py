@@ -5,7 +5,7 @@ import numpy as np
 from ..core.evaluation import EndlessImpulses, relative_payoff, size
 from ..core.inputs import Bools, Floats, Ints, ignoring_underflow, place
 from ..core.intervals import inside, runs
-from ..core.limits import TOLERANCE, VANISHING
+from ..core.limits import TOLERANCE
 from ..core.operators import Jumps, Operators, noise
 from ..core.player_terms import DOWN, UP
 from ..core.response import gains, responses
@@ -13,12 +13,15 @@ from ..discrete.diagnosis import degeneracy
 from ..discrete.discretize import scheme_on
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Options
-from ..discrete.strategies import LEAP, carried, threshold_row
+from ..discrete.strategies import carried, threshold_row
 from ..reports import Condition, Verification
 from ..search.certificate import allowed_gaps
 from ..search.grid_checks import effect_of_ends
 from ..search.solution import Solution, as_solution
 from ..search.validity import relative_difference
+
+ZERO_RESIDUAL = 1e-9  # a residual below this fraction of the payoff is reported as zero
+KINK_RATIO = 8  # V' changes this many times more at a kinked threshold than at the next nodes
 
 
 @ignoring_underflow
@@ -67,7 +70,7 @@ def verify(solution: Solution) -> Verification:
         # Its tails had finite differences, so its payoffs are held to what the ends may move.
         allowed = max(allowed, TOLERANCE * size(scheme.players[0], outcome.payoffs[0]))
     worst = max(residual, *outcome.gaps)
-    is_tiny = worst <= VANISHING * size(scheme.players[0], outcome.payoffs[0])
+    is_tiny = worst <= ZERO_RESIDUAL * size(scheme.players[0], outcome.payoffs[0])
     words = "0, to rounding" if is_tiny else f"at most {worst:.2g}; the step explains {allowed:.2g}"
     words += "" if solution.success else f"; but the solve ended as {solution.status}"
     endless = degeneracy(scheme, profile, [worst])
@@ -182,7 +185,7 @@ def _kinks(
             if (
                 beyond.size
                 and strategy[row] != waiting_state
-                and turn[row] > LEAP * beyond.max() + least
+                and turn[row] > KINK_RATIO * beyond.max() + least
             ):
                 found.append(row)
     return found

@@ -19,7 +19,6 @@ from ..continuous.refinement import refine
 from ..core.budget import OutOfBudget
 from ..core.grids import Grid
 from ..core.inputs import Floats, ignoring_underflow, positive
-from ..core.limits import SAMPLES, SLIGHT
 from ..diffusion.diffusion import Diffusion
 from ..discrete.discretize import OPEN, coarsened, discretize
 from ..discrete.run import Run
@@ -28,7 +27,7 @@ from ..discrete.strategies import with_policies
 from ..files.tables import Table
 from ..model.games import AnyGame, center_of, without_symmetry
 from ..search.certificate import Candidate, Certifier
-from ..search.default_method import COARSE_CELLS, MOST_ROOTS, lone_starts, settle
+from ..search.default_method import COARSE_CELLS, lone_starts, settle
 from ..search.newton import Estimate
 from ..search.nodes import chain_through
 from ..search.pasting import smooth_policies
@@ -43,6 +42,9 @@ if TYPE_CHECKING:
 STARTS = 2048  # of Newton's method on the pasting conditions
 ITERATIONS = 1000  # of certifying and settling them
 SAME_ON_GRID = 0.02  # of the grid's span: policies on a grid that are this close are one
+SAME_WHEN_REFINED = 1e-6  # the corresponding fraction for two refined equilibria
+MAX_CERTIFIED_ROOTS = 256  # only a continuum of equilibria gives more roots than this
+MAX_RESTARTS = 6  # the number of rejected roots from which best responses are iterated
 NO_PROOF = "A search is not a proof: there may be others."
 
 Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact form of it
@@ -180,7 +182,7 @@ class _Found:
             own = best.policies
             if solution.family:
                 own = _shifted(own, policies, _is_scaled(solution))
-            tolerance = (SLIGHT if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
+            tolerance = (SAME_WHEN_REFINED if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
             if np.allclose(policies, own, rtol=0, atol=tolerance, equal_nan=True):
                 return True
         return False
@@ -228,7 +230,9 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
         return
     certifier = Certifier(_scouting_scheme(game, first), clock)
     far: list[Candidate] = []
-    for root in smooth_policies(certifier.scheme, STARTS)[:SAMPLES]:  # only a family has more
+    for root in smooth_policies(certifier.scheme, STARTS)[
+        :MAX_CERTIFIED_ROOTS
+    ]:  # only a family has more
         if found.has(root):
             continue
         if candidate := certifier.certify(with_policies(certifier.scheme, root)):
@@ -237,7 +241,7 @@ def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Ite
             else:
                 far.append(candidate)
     far.sort(key=lambda candidate: max(candidate.gaps))
-    for start in filter(None, [*far[:MOST_ROOTS], *lone_starts(certifier)]):
+    for start in filter(None, [*far[:MAX_RESTARTS], *lone_starts(certifier)]):
         rest = settle(Certifier(certifier.scheme, clock), Estimate(start), is_final=False)
         if rest and rest.candidate.is_close:
             yield rest.candidate.policies

@@ -14,7 +14,6 @@ import numpy as np
 from ..core.evaluation import EndlessImpulses
 from ..core.grids import MAX_NODES, Grid
 from ..core.inputs import Floats, count, ignoring_underflow
-from ..core.limits import FEW_STEPS, SAMPLES
 from ..core.response import best_response, evaluated
 from ..core.system import Profile
 from ..discrete.discretize import OPEN, coarsened, discretize, scheme_on
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
 THRESHOLD, TARGET = 0, 1
 STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
 DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
+MAX_SECANT_STEPS = 8  # each step computes a best response for every player
+DEFAULT_CELLS = 256  # the size of the grid that is used when none is given
 FEWEST_NODES = 5  # the swept states keep two nodes from each end
 
 
@@ -77,7 +78,7 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
         solution = solve(game, warn=False)
         diffusion = solution.diffusion
         window = window_over(diffusion, solution.x)
-        scheme = scheme_on(diffusion, window.grid(diffusion, SAMPLES), OPEN)
+        scheme = scheme_on(diffusion, window.grid(diffusion, DEFAULT_CELLS), OPEN)
     else:
         scheme = coarsened(discretize(game, grid), COARSE_CELLS)
     if len(scheme.grid) < FEWEST_NODES:
@@ -110,7 +111,7 @@ def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
     policy = policy.copy()
     profile = idle(scheme)
     last: tuple[float, float] | None = None
-    for _ in range(FEW_STEPS):
+    for _ in range(MAX_SECANT_STEPS):
         if not policy[THRESHOLD] < policy[TARGET]:
             break
         reply, profile = _reply(scheme, policy, profile)
