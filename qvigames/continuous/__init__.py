@@ -1,1 +1,1 @@
-"""Off the grid: refine, verify and simulate."""
+"""The continuous game: refinement, verification, simulation and long-run averages."""

@@ -1,4 +1,4 @@
-"""The long run of the controlled state: its density, the pushes, and the average payoffs."""
+"""The long-run behaviour of the controlled state: its density, pushes and average payoffs."""
 
 import math
 from dataclasses import dataclass
@@ -12,19 +12,22 @@ from ..core.limits import EXACT
 from ..core.player_terms import DOWN, UP, PlayerTerms
 from ..reports import Tabulated
 from ..search.solution import Solution
-from .forward_equation import LATE, Chain, Density, Moves, chain_on
+from .forward_equation import HORIZON, Chain, Density, Moves, chain_on
 from .process import Process
 from .refined import Refined
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MOST_PUSHES = 1024  # that are followed from the borders and the start
+MOST_PUSHES = 1024  # the most pushes that are followed from the borders and the start
 NEGLIGIBLE_SURVIVAL = 1e-50  # below this probability of survival, the mean lifetime is finite
 
 
 class RecurringPush(NamedTuple):
-    """A push that recurs, so many times for each unit of time. `player` indexes ``players``."""
+    """A push from `state` to `target` that occurs `frequency` times per unit of time.
+
+    `player` is the index in ``players`` of the player who makes it.
+    """
 
     player: int
     state: float
@@ -33,7 +36,7 @@ class RecurringPush(NamedTuple):
 
 
 class Pushes(NamedTuple):
-    """How many pushes there are for each unit of time, and their mean size (NaN if none)."""
+    """The number of pushes per unit of time, and their mean size (NaN if there are none)."""
 
     frequency: float = math.nan
     mean_size: float = math.nan
@@ -41,14 +44,15 @@ class Pushes(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlayerLongRun:
-    """What one player does and earns, for each unit of time.
+    """One player's long-run averages, per unit of time.
 
     Attributes
     ----------
     frequency, mean_size : float
-        Of all her pushes. Each push of a chain counts, and so does one that she is forced to make.
+        The number of her pushes per unit of time, and their mean size. Each push of a chain
+        counts, and so does a push that she is forced to make.
     up, down : Pushes
-        The same for each direction.
+        The frequency and the mean size of her pushes in each direction.
     running, costs, gains : float
         Her running payoff; what she pays for her pushes and at reflecting ends; and what she
         receives for her opponent's pushes.
@@ -70,7 +74,7 @@ class PlayerLongRun:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LongRun(Tabulated, PlayerLongRun):
-    """What `long_run` returns. It also has all the attributes of ``players[0]``.
+    """The result of `long_run`. It also has all the attributes of ``players[0]``.
 
     Attributes
     ----------
@@ -83,8 +87,10 @@ class LongRun(Tabulated, PlayerLongRun):
         Why there is no stationary density. The averages are then NaN, unless a state with no noise
         comes to rest.
     mean, std : float
-        Of the state. A heavy tail can make them infinite.
+        The stationary mean and standard deviation of the state. A heavy tail can make them
+        infinite.
     pushes : tuple of RecurringPush
+        Every push that has a positive frequency in the long run.
     """
 
     solution: Solution | Refined
@@ -99,7 +105,7 @@ class LongRun(Tabulated, PlayerLongRun):
 
     @ignoring_underflow
     def density(self, x: ArrayLike) -> Floats:
-        """The stationary density of the state, or a ValueError that says why there is none."""
+        """Evaluate the stationary density at x. If there is none, a ValueError says why."""
         if self.reason or not self._density:
             raise ValueError(f"there is no stationary density: {self.reason}")
         return self._density(reals(x, "x"))
@@ -133,21 +139,43 @@ class LongRun(Tabulated, PlayerLongRun):
 
 @ignoring_underflow
 def long_run(solution: Solution | Refined, start: float | None = None) -> LongRun:
-    """Where the state spends its time, how often each player pushes, and what she earns on average.
+    """Compute the stationary law of the state, and the players' long-run averages.
+
+    The stationary density p solves the Kolmogorov forward equation (D p)'' - (mu p)' = 0 in the
+    continuation region, where D = sigma^2 / 2. The probability flux into each border is the
+    frequency of the push from there, and re-enters at the target of that push. Nothing is
+    simulated.
 
     The strategies are played on the game's own state space: a grid's ends do not reflect the state.
 
     Parameters
     ----------
     solution : Solution or Refined
+        The strategies to play, from `solve` or `refine`.
     start : float, optional
-        The first state. Without one, the long run must be the same from every valid start, and the
-        lifetime is that from the grid's middle node.
+        The initial state. If it is omitted, the long run must be the same from every valid start,
+        and the lifetime is measured from the grid's middle node.
+
+    Returns
+    -------
+    LongRun
+        The state's ``density(x)``, ``mean`` and ``std``; each player's ``frequency``, ``mean_size``
+        and average ``payoff``; and the game's expected ``lifetime``. If there is no stationary
+        density, ``reason`` says why.
 
     Raises
     ------
     ValueError
         If the solution is degenerate or unbounded, or `start` is outside ``solution.valid``.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> averages = qg.long_run(qg.solve(qg.catalogue.game("linear")))
+    >>> print(f"{averages.std:.3f}")
+    1.310
+    >>> print(f"pushes of {averages.mean_size:.2f} at the rate {averages.frequency:.4f}")
+    pushes of 4.35 at the rate 0.0020
     """
     process = Process(solution, start)
     if isinstance(solution, Solution) and solution.status.is_infinite:
@@ -157,60 +185,66 @@ def long_run(solution: Solution | Refined, start: float | None = None) -> LongRu
         )
     first = process.start
     diffusion = process.diffusion
-    moves = _moves(process)
-    stations = np.union1d([first, *diffusion.bounds, *moves], [y for _, y in moves.values()])
-    chain = chain_on(process, stations, moves)
+    moves = _reachable_pushes(process)
+    targets = [target for _, target in moves.values()]
+    required_nodes = np.union1d([first, *diffusion.bounds, *moves], targets)
+    chain = chain_on(process, required_nodes, moves)
     nodes = chain.nodes
     law = chain.laws[np.searchsorted(nodes, first)]
     likeliest = nodes[law.argmax()]
     if likeliest in moves:
         raise ValueError(f"the pushes from {place(likeliest)} go round for ever, and take no time")
-    settled = chain.laws[law.argmax()]  # from within its class, so nothing transient is left in it
-    total = chain.density(settled).integral()
-    goes_on = ~process.game.is_exit(nodes)
-    survival = law @ goes_on
-    lifetime = LATE * chain.density(law).integral() if survival < NEGLIGIBLE_SURVIVAL else math.inf
+    # The likeliest node is recurrent, so the law from there has no mass on transient nodes.
+    recurrent_law = chain.laws[law.argmax()]
+    total = chain.density(recurrent_law).integral()
+    is_alive = ~process.game.is_exit(nodes)
+    survival = law @ is_alive
+    lifetime = (
+        HORIZON * chain.density(law).integral() if survival < NEGLIGIBLE_SURVIVAL else math.inf
+    )
 
-    # Far behind her region a player may wait only because a Neumann end reflects, or because her
-    # given sizes are shorter than the steps there. Such a state does not count as a start.
-    is_whole = isinstance(solution, Refined) or solution.has_open_ends
-    is_whole &= not solution.has_given_sizes
+    # Far beyond her threshold, a player may wait only because a Neumann end reflects the state, or
+    # because her given impulse sizes are shorter than the steps. Such states are not starts.
+    counts_all_nodes = isinstance(solution, Refined) or solution.has_open_ends
+    counts_all_nodes &= not solution.has_given_sizes
     low, high = np.clip(solution.valid, *diffusion.bounds)
-    is_start = (low < nodes) & (nodes < high) & (is_whole | np.isin(nodes, stations))
-    if start is None and (np.abs(chain.laws[is_start] - law) @ goes_on > EXACT).any():
+    is_start = (low < nodes) & (nodes < high) & (counts_all_nodes | np.isin(nodes, required_nodes))
+    if start is None and (np.abs(chain.laws[is_start] - law) @ is_alive > EXACT).any():
         reason = "the long run depends on the start; choose one with start="
     elif survival < EXACT:
         reason = "the game ends"
-    elif np.abs(law - settled).sum() > EXACT:
+    elif np.abs(law - recurrent_law).sum() > EXACT:
         reason = f"the long run from {place(first)} depends on chance"
         if 1 - survival > EXACT:
             reason += f": the game ends with probability {1 - survival:.7g}"
     elif total == math.inf:
         reason = "the state drifts away for ever, on ever longer excursions"
-    elif not total:  # it is at an end, or at the last node before one that it never reaches
+    elif not total:  # all the mass is at an end, or at the last node before an unattainable one
         end = diffusion.bounds[int(likeliest > process.middle)]
         fate = "comes to rest at" if likeliest == end else "drifts away for ever, towards"
         reason = f"the state {fate} {place(end)}"
     else:
-        return _stationary(process, chain, settled / total, moves)
+        return _stationary_result(process, chain, recurrent_law / total, moves)
     return LongRun(solution, first, lifetime, (PlayerLongRun(),) * len(solution.players), reason)
 
 
-def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> LongRun:
-    """The averages under a stationary `law` of the chain."""
+def _stationary_result(process: Process, chain: Chain, law: Floats, moves: Moves) -> LongRun:
+    """Compute the moments of the state and the players' averages under a stationary `law`."""
     solution, game, start = process.solution, process.game, process.start
     density = chain.density(law)
     mean = start + density.integral(lambda x: x - start)
     std = math.inf
     if math.isfinite(mean):
         std = math.sqrt(max(density.integral(lambda x: (x - mean) ** 2), 0.0))
-    if abs(mean) < EXACT * std < math.inf:  # rounding noise
+    if abs(mean) < EXACT * std < math.inf:  # the mean is zero up to rounding
         mean = 0.0
     levels = dict(zip(chain.nodes, (law / chain.times).tolist(), strict=True))
-    # A pushed state leaves the levels, so that a reflecting end at which she acts charges nothing.
+    # Remove the pushed states from `levels`: a reflecting end at which a player acts costs nothing.
     every = [RecurringPush(i, x, y, levels.pop(x)) for x, (i, y) in sorted(moves.items())]
     pushes = tuple(push for push in every if push.frequency)
-    players = tuple(_averages(game.terms, terms, density, pushes, levels) for terms in game.terms)
+    players = tuple(
+        _player_averages(game.terms, terms, density, pushes, levels) for terms in game.terms
+    )
     reason = None
     if not pushes and std < math.inf and not game.sigma(mean):
         reason = "the state comes to rest"
@@ -219,22 +253,26 @@ def _stationary(process: Process, chain: Chain, law: Floats, moves: Moves) -> Lo
     return LongRun(solution, start, math.inf, players, reason, mean, std, pushes, density, **first)
 
 
-def _averages(
+def _player_averages(
     all_terms: tuple[PlayerTerms, ...],
     terms: PlayerTerms,
     density: Density,
     pushes: tuple[RecurringPush, ...],
     levels: dict[float, float],
 ) -> PlayerLongRun:
-    """Her pushes and her payoff. A reflecting end moves the state by D p for each unit of time."""
+    """Compute the long-run averages of the player who has these `terms`.
+
+    A reflecting end displaces the state by D p per unit of time, which is the level at that end.
+    She pays the end's price for each unit of that displacement.
+    """
     walls = [end for end in (terms.lower, terms.upper) if end and end.kind == "reflecting"]
     costs = math.fsum(end.amount * levels.get(end.at, 0) for end in walls)
     gains = 0.0
-    sums = np.zeros((3, 2))  # the count and the distance: of all her pushes, those up, those down
+    # Rows: all her pushes, upward ones, downward ones. Columns: number and distance per unit time.
+    sums = np.zeros((3, 2))
     for mover, x, target, frequency in pushes:
-        reward = (
-            frequency * terms.reward(np.array([x]), np.array([target]), all_terms[mover]).item()
-        )
+        per_push = terms.reward(np.array([x]), np.array([target]), all_terms[mover]).item()
+        reward = frequency * per_push
         if all_terms[mover] is terms:
             costs -= reward
             sums[[0, UP if target > x else DOWN]] += frequency, frequency * abs(target - x)
@@ -247,11 +285,11 @@ def _averages(
     )
 
 
-def _moves(process: Process) -> Moves:
-    """Each push that follows from a border, or from the start."""
+def _reachable_pushes(process: Process) -> Moves:
+    """Return the pushes from the borders and from the start, and every push chained to them."""
     states = [process.start, *process.borders]
     moves: Moves = {}
-    for state in states:  # which grow by each target, since a push may land in a region
+    for state in states:  # each target is appended, since it may lie in an intervention region
         if len(moves) > MOST_PUSHES:
             raise ValueError(f"the pushes through {place(state)} are too many to follow")
         if process.is_stop(state) and state not in (*moves, *process.game.exits):

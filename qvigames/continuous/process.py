@@ -1,4 +1,4 @@
-"""The controlled process, for `simulate` and `long_run`: who pushes which states, and where to."""
+"""The controlled process that `simulate` and `long_run` study."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Process:
     middle : float
         The grid's middle node, which is the default start if it is a valid one.
     floors, ceilings : ndarray
-        The ends of each interval on which both wait and the game goes on.
+        The lower and upper ends of the intervals that make up the continuation region.
     """
 
     def __init__(self, solution: Solution | Refined, start: float | None) -> None:
@@ -51,28 +51,38 @@ class Process:
             players = [player.extended() for player in solution.players]
             x = players[0].x
             targets = [player.target for player in players]
-            if (smooth := players[0]._smooth) and smooth.holds(first := np.array([self.start])):
+            smooth = players[0]._smooth
+            first = np.array([self.start])
+            if smooth and smooth.holds(first):  # add the start as a node, with its exact targets
                 x, rows = np.unique(np.append(first, x), return_index=True)
                 targets = list(np.hstack([smooth.play.targets(first), targets])[:, rows])
         target, mover = merged(x, targets)
-        if solution.has_given_sizes:  # along a tail, one long step stands for many pushes
+        if solution.has_given_sizes:
+            # Beyond the grid, a push of at least one step represents a chain of shorter pushes.
             least = np.gradient(x) * ~inside(x, grid)
             target = x + np.sign(target - x) * np.maximum(np.abs(target - x), least)
         acts = mover != NOBODY
         self._x, self._target, self._mover = x[acts], target[acts], mover[acts]
 
     def interval(self, states: Floats | float) -> tuple[Floats, Floats]:
-        """The `floors` and `ceilings` of the intervals that hold the states, or lie below them."""
+        """Return the ends of the continuation interval that contains each state.
+
+        For a state outside the continuation region, return the nearest interval below it.
+        """
         k = np.searchsorted(self.floors[1:], states)
         return self.floors[k], self.ceilings[k]
 
     def is_stop(self, states: Floats | float) -> Bools:
-        """Whether somebody acts at each state, or the game ends."""
+        """Return whether each state is in an intervention region, or ends the game."""
         _, ceiling = self.interval(states)
         return (ceiling <= states) & (ceiling < np.inf)
 
     def push(self, states: Floats) -> tuple[Ints, Floats]:
-        """Who pushes each of these states, and where to. The nearest node that is pushed tells."""
+        """Return the index of the player who pushes each state, and the target of her push.
+
+        Both are read at the nearest node where a player intervenes. If the impulse sizes are given,
+        the push keeps the size that it has at that node; otherwise it keeps the target.
+        """
         node = nearest_node(self._x, states)
         shift = (states - self._x[node]) * self.solution.has_given_sizes
         return self._mover[node], self._target[node] + shift

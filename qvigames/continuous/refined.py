@@ -1,4 +1,4 @@
-"""What `refine` returns."""
+"""The result of `refine`: strategies and payoffs as functions of the state."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RefinedPlayer(PastedStrategy):
-    """One player's continuous strategy and payoff. The functions take numbers or arrays.
+    """One player's continuous strategy and value function. The methods take numbers or arrays.
 
-    `valid` holds the starts for which they hold: all, unless far away she would do something else.
+    `valid` is the interval of initial states for which they are an equilibrium. It is the whole
+    state space, unless a player would prefer another strategy far from the thresholds.
     """
 
     valid: Interval
@@ -35,16 +36,19 @@ class RefinedPlayer(PastedStrategy):
         return self.target(x) != x
 
     def target(self, x: ArrayLike) -> Floats:
-        """The state that she moves to; x itself where she waits."""
+        """The state to which she pushes x, or x itself where she waits."""
         return self._play.targets(self._states(x))[self.number].reshape(np.shape(x))[()]
 
     def payoff(self, x: ArrayLike) -> Floats:
-        """Her equilibrium payoff."""
+        """Her value function V at x."""
         payoffs = self._play.payoffs(self._states(x, self._known))
         return payoffs[self.number].reshape(np.shape(x))[()]
 
     def slope(self, x: ArrayLike) -> Floats:
-        """Her marginal value V'. At her opponent's threshold, it is that on her opponent's side."""
+        """Her marginal value V' at x.
+
+        At her opponent's threshold, this is the one-sided derivative from within his region.
+        """
         return self._play.slope(self.number, self._states(x, self._known)).reshape(np.shape(x))[()]
 
     payoff_at, slope_at = payoff, slope  # as a `Solution` calls them
@@ -53,12 +57,15 @@ class RefinedPlayer(PastedStrategy):
         return describe(self)
 
     def _states(self, x: ArrayLike, known: Interval = (-np.inf, np.inf)) -> Floats:
+        """Return x as a flat array, or raise a RefinementError if it leaves `valid` or `known`."""
         states = reals(x, "x").ravel()
         nodes = self._play.partition.x
-        for (low, high), reason in (
+        checked = np.clip(known, nodes[0], nodes[-1])
+        limits = (
             (self.valid, "the strategies change shape, or the state space ends"),
-            (np.clip(known, nodes[0], nodes[-1]), "the payoffs have not been checked"),
-        ):
+            (checked, "the payoffs have not been checked"),
+        )
+        for (low, high), reason in limits:
             for state in states[~inside(states, (low, high))]:
                 raise RefinementError(
                     f"{place(state)} is outside [{low:g}, {high:g}], beyond which {reason}"
@@ -76,7 +83,7 @@ class Refined(Result):
     Attributes
     ----------
     grid : Grid
-        That of the solution that was refined.
+        The grid of the solution that was refined.
     residual : float
         The largest relative error left in the pasting conditions.
     error : float
@@ -101,7 +108,7 @@ class Refined(Result):
 
     @classmethod
     def of(cls, solution: Solution, grid: Grid) -> "Refined":
-        """The continuous equilibrium that a `solution` holds."""
+        """Wrap a `solution` that satisfies smooth pasting, and was refined from `grid`."""
         smooth = solution.players[0]._smooth
         assert smooth
         players = tuple(
@@ -141,7 +148,7 @@ class Refined(Result):
 
 
 def as_result(solution: object) -> Solution | Refined:
-    """Refuse anything that is not a `Solution` or a `Refined`."""
+    """Return `solution`, or raise a TypeError if it is neither a `Solution` nor a `Refined`."""
     if not isinstance(solution, Solution | Refined):
         kind = type(solution).__name__
         raise TypeError(f"solution must be the result of solve or refine, not {kind}")
@@ -149,5 +156,5 @@ def as_result(solution: object) -> Solution | Refined:
 
 
 def on_nodes(result: Solution | Refined) -> Solution:
-    """The `Solution` that a result is, or that holds a refined one on the nodes of a chain."""
+    """Return a `Solution` unchanged, or the `Solution` that underlies a `Refined`."""
     return result._solution if isinstance(result, Refined) else result

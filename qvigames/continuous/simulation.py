@@ -21,7 +21,7 @@ MIN_PATHS = 256  # the bias is measured on at least this many paths
 MAX_PATHS = 10_000_000  # limits the memory that the running paths take
 MAX_KEPT_POINTS = 10_000_000  # limits the memory that the stored sample paths take
 COARSER = 8  # how much longer the steps are in the run that measures the bias
-PRECISION = 1e-5  # a relative bias that passes even if the paths hardly differ
+NEGLIGIBLE_BIAS = 1e-5  # this relative bias is accepted even if the standard error is smaller
 ADVICE = (
     "longer steps may bias the mean, and a small discount needs many of them. Use fewer paths or "
     "a larger discount, check the solution with qg.verify, or give a dt, which is not checked"
@@ -39,7 +39,9 @@ class Simulation(Tabulated):
     paths : tuple of Path
         The first few paths, up to the time at which the discount factor is exp(-3).
     thresholds : tuple of float or None
+        Each player's threshold.
     start, dt : float
+        The initial state, and the time between two samples of the running payoff.
     band : Band or None
         Both thresholds of a controller who pushes both ways.
     borders : tuple of list of float
@@ -73,7 +75,7 @@ class Simulation(Tabulated):
 
     @property
     def stderr(self) -> float:
-        """Its standard error."""
+        """The standard error of player 1's mean payoff."""
         return float(self.stderrs[0])
 
     def summary(self) -> list[tuple[str, str]]:
@@ -100,31 +102,56 @@ def simulate(
     dt: float | None = None,
     keep: int = 3,
 ) -> Simulation:
-    """Simulate the players' strategies, with any chains and real ends, and estimate the payoffs.
+    """Estimate the players' payoffs by Monte Carlo simulation of their strategies.
+
+    The continuous process is simulated on the game's own state space, with any chains of impulses
+    and any absorbing or reflecting ends. The estimate is independent of the solver's
+    discretization, so it is a check on ``solution.payoff_at(start)``.
 
     Parameters
     ----------
     solution : Solution or Refined
+        The strategies to play, from `solve` or `refine`.
     start : float, optional
-        The first state; by default the grid's middle node. It is one of the `valid` starts.
-    paths : int
-    seed : int or None
+        The initial state, which must lie in ``solution.valid``. The default is the grid's middle
+        node.
+    paths : int, default 10,000
+        The number of paths.
+    seed : int or None, default 0
         The same seed gives the same result. None draws a fresh one.
     dt : float, optional
         The time step, which is then used unchecked. By default the steps are shortened until
         their measured bias is below half the standard error.
-    keep : int
-        How many sample paths to keep.
+    keep : int, default 3
+        The number of sample paths to keep for plotting.
+
+    Returns
+    -------
+    Simulation
+        Player 1's ``mean`` payoff and its ``stderr``, both players' ``means`` and ``stderrs``, the
+        ``payoffs`` on every path, and the sample ``paths``.
 
     Raises
     ------
     ValueError
-        If steps that are short enough would be too many, as with a very small discount.
+        If an accurate simulation would need too many steps, as with a very small discount.
 
     Notes
     -----
-    The bias is measured by a second run with steps 8 times as long. If it is of first order or
-    higher in the step, it is at most a seventh of the difference between the two means.
+    The state takes the explicit weak order-two steps of Kloeden and Platen, and the crossings of
+    thresholds within a step are sampled from the Brownian bridge. The bias is measured by a second
+    run with steps 8 times as long. If it is of first order or higher in the step, it is at most a
+    seventh of the difference between the two means.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> solution = qg.solve(qg.catalogue.game("linear"))
+    >>> result = qg.simulate(solution, start=0, paths=500)
+    >>> result.payoffs.shape
+    (2, 500)
+    >>> print(abs(result.mean - solution.payoff_at(0)) < 4 * result.stderr)
+    True
     """
     process = Stepper(solution, start)
     rng = np.random.default_rng(seed)
@@ -132,50 +159,56 @@ def simulate(
     if paths > MAX_PATHS:
         raise ValueError(f"paths is limited to {MAX_PATHS:,}, but is {paths:,}")
     if dt is None:
-        ensemble = _checked_ensemble(process, paths, keep, rng)
+        ensemble = _run_with_bias_control(process, paths, keep, rng)
     else:
         dt = positive(dt, "dt")
         _check_work(process, paths, keep, dt, "use fewer paths or a larger dt")
         ensemble = Ensemble(process, paths, keep, rng, dt).run()
-    return _simulation(ensemble, paths)
+    return _as_simulation(ensemble, paths)
 
 
 def sample_path(solution: Solution, steps: int = 600, seed: int | None = 0) -> Simulation:
-    """One path of a given number of steps, to be looked at. Its payoffs are cut short.
+    """Simulate one path for a given number of steps, for plotting. Its payoffs are truncated.
 
-    It starts amid the nodes where nobody acts, since a start in an exit's region has no path.
+    The path starts at the median node of the continuation region, since a start in a region from
+    which a player exits would end the game at once.
     """
     acts = np.any([player.intervenes for player in solution.players], axis=0)
     waiting = solution.x[~acts & solution.players[0].knows(solution.x)]
     process = Stepper(solution, waiting[waiting.size // 2] if waiting.size else None)
     ensemble = Ensemble(process, 1, 1, np.random.default_rng(seed), process.time_step())
-    return _simulation(ensemble.run(steps), 1)
+    return _as_simulation(ensemble.run(steps), 1)
 
 
-def _checked_ensemble(
+def _run_with_bias_control(
     process: Stepper, paths: int, keep: int, rng: np.random.Generator
 ) -> Ensemble:
-    """An ensemble in which each player's bias is below half the standard error of `paths`."""
+    """Simulate with ever shorter steps, until each player's bias is below half the standard error.
+
+    The bias is estimated by Richardson extrapolation from a second run, whose steps are COARSER
+    times as long, on the assumption that it is of first order.
+    """
     dt = min(process.time_step(), CHANGE / process.rates.max())
-    coarseness = 2.0  # so that most states need only one step to a tick
-    tried = max(paths, MIN_PATHS)
+    coarseness = 2.0  # most states then need only one step per tick
+    simulated = max(paths, MIN_PATHS)
     while True:
         _check_work(process, paths, keep, dt, ADVICE)
-        ensemble = Ensemble(process, tried, keep, rng, dt, coarseness).run()
-        coarse = Ensemble(process, tried, 0, rng, COARSER * dt, COARSER * coarseness).run()
+        ensemble = Ensemble(process, simulated, keep, rng, dt, coarseness).run()
+        coarse = Ensemble(process, simulated, 0, rng, COARSER * dt, COARSER * coarseness).run()
         mean = ensemble.payoffs.mean(axis=1)
         error = ensemble.payoffs.std(axis=1) / np.sqrt(paths)
         bias = np.abs(coarse.payoffs.mean(axis=1) - mean) / (COARSER - 1)
-        excess = np.max(bias / (error / 2 + PRECISION * np.abs(mean) + TINY))
+        excess = np.max(bias / (error / 2 + NEGLIGIBLE_BIAS * np.abs(mean) + TINY))
         if excess <= 1:
             return ensemble
-        # At best the bias is of second order, so a milder cut would not do.
+        # The bias is at best of second order, so dt must shrink by at least sqrt(excess).
         shorter = np.clip(np.sqrt(excess), 2, COARSER)
         dt = float(dt / shorter)
         coarseness = coarseness / shorter
 
 
 def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str) -> None:
+    """Raise a ValueError if the simulation would exceed the limits on time or memory."""
     steps = DISCOUNTED / process.rates.min() / dt
     if steps > MAX_STEPS or steps * paths > MAX_WORK:
         raise ValueError(
@@ -188,7 +221,7 @@ def _check_work(process: Stepper, paths: int, keep: int, dt: float, advice: str)
         )
 
 
-def _simulation(ensemble: Ensemble, paths: int) -> Simulation:
+def _as_simulation(ensemble: Ensemble, paths: int) -> Simulation:
     solution = ensemble.process.solution
     players: Sequence[Strategy] = solution.players
     low, high = solution.grid.nodes[[0, -1]]

@@ -1,4 +1,4 @@
-"""The controlled process in steps of time: how long they may be, and where one leads."""
+"""Time stepping for the controlled process: the choice of the step, and the schemes."""
 
 from typing import NamedTuple
 
@@ -12,20 +12,23 @@ from ..search.solution import Solution
 from .process import Process
 from .refined import Refined
 
-# The share by which one step may change anything, at the first try: the state's place in its
-# interval, the drift, the variance, or the discount factor.
+# The largest relative change that one step should make, on the first attempt, in the state's
+# position within its interval, the drift, the variance or the discount factor.
 CHANGE = 0.02
 # Feller's test of an end starts at this fraction of the way from the end to the grid's middle.
 FELLER_TEST_OFFSET = 1e-6
 
 
 class Wall(NamedTuple):
-    """An end at which no step stops, with each player's price for a push back from it."""
+    """An end of the state space that reflects the paths, or that they never reach.
+
+    `prices` holds what each player pays per unit of reflection.
+    """
 
     direction: int
     at: float
     prices: Floats
-    volatility: float  # zero if the noise dies there
+    volatility: float  # zero if sigma vanishes at the end
 
 
 class Local(NamedTuple):
@@ -37,7 +40,7 @@ class Local(NamedTuple):
 
 
 class Stepper(Process):
-    """A `Process` that can be simulated.
+    """A `Process` with the coefficients and the step sizes that a simulation needs.
 
     Attributes
     ----------
@@ -58,37 +61,44 @@ class Stepper(Process):
             if np.isinf(end.at):
                 continue
             self.domain[row] -= end.direction * max(np.spacing(abs(end.at)), TINY)
-            if self._is_out_of_reach(end, self.domain[row]):
+            if self._is_unattainable_stop(end, self.domain[row]):
                 self.walls.append(Wall(end.direction, end.at, np.zeros(self.rates.size), 0.0))
             elif not self.is_stop(end.at):
                 prices = np.array([terms.amount(end.direction) for terms in self.game.terms])
                 volatility = abs(self.game.sigma(self.domain[row]).item()) * (not end.is_noiseless)
                 self.walls.append(Wall(end.direction, end.at, prices, volatility))
 
-    def _is_out_of_reach(self, end: End, beside: float) -> bool:
-        """Whether the `end` alone is a stop, and only a push can get there. No step may, then."""
+    def _is_unattainable_stop(self, end: End, beside: float) -> bool:
+        """Return whether `end` is an isolated stopping state that the diffusion cannot reach.
+
+        Only a push can take the state to such an end, so it is made a wall for the time steps. This
+        never applies where sigma is positive at the end, or where the state `beside` it is also a
+        stopping state.
+        """
         if not (end.is_noiseless and self.is_stop(end.at)) or self.is_stop(beside):
             return False
-        return not self.diffusion.is_attainable(
-            end, end.at + FELLER_TEST_OFFSET * (self.middle - end.at)
-        )
+        nearby = end.at + FELLER_TEST_OFFSET * (self.middle - end.at)
+        return not self.diffusion.is_attainable(end, nearby)
 
     def thresholds(self, states: Floats) -> Floats:
-        """The nearest stops below and above the states; infinite where a wall comes first."""
+        """Return the ends of each state's continuation interval, with infinity for a wall."""
         stops = np.array(self.interval(states))
         is_wall = np.isin(stops, [wall.at for wall in self.walls])
         return np.where(is_wall, np.c_[[-np.inf, np.inf]], stops)
 
     def inside(self, states: Floats) -> Floats:
-        """The nearest states in the domain. A trial step may overshoot a threshold or an end."""
+        """Project the states onto the domain, which a trial step may have left."""
         return np.minimum(np.maximum(states, self.domain[0]), self.domain[1])
 
     def mu(self, states: Floats) -> Floats:
-        """The drift."""
+        """Return the drift at the nearest states in the domain."""
         return self.game.mu(self.inside(states))
 
     def sigma(self, states: Floats) -> Floats:
-        """The volatility, continued beyond the domain without a kink, which would bias a step."""
+        """Return the volatility, extended beyond the domain by odd reflection about its end.
+
+        A constant extension would have a kink, which would bias the step.
+        """
         inside = self.inside(states)
         volatility = self.game.sigma(inside)
         if (out := inside != states).any():
@@ -97,12 +107,12 @@ class Stepper(Process):
         return volatility
 
     def local(self, states: Floats) -> Local:
-        """The dynamics at the states."""
+        """Project the states onto the domain, and evaluate the drift and the volatility there."""
         x = self.inside(states)
         return Local(x, self.game.mu(x), self.game.sigma(x))
 
-    def paces(self, local: Local, width: Floats | float, dt: float) -> tuple[Floats, Floats]:
-        r"""The steps in a unit of time that the states need, for two reasons.
+    def step_rates(self, local: Local, width: Floats | float, dt: float) -> tuple[Floats, Floats]:
+        r"""Return the number of steps per unit of time that each state needs, by two criteria.
 
         Returns
         -------
@@ -127,7 +137,11 @@ class Stepper(Process):
         return 2 * (volatility / width) ** 2 / CHANGE, changing / CHANGE
 
     def time_step(self) -> float:
-        """A step that suits the calmer states of the widest waiting interval."""
+        """Choose an initial time step from the widest continuation interval.
+
+        The step is short enough for the quarter of that interval where the dynamics are slowest,
+        and is never longer than 1 / rho for the smallest discount rate rho.
+        """
         span = self.solution.grid.nodes[[0, -1]]
         low, high = np.clip([self.floors, self.ceilings], *span)
         widest = np.argmax(high - low)
@@ -135,12 +149,16 @@ class Stepper(Process):
         local = self.local(np.linspace(low[widest], high[widest], 33)[1:-1])
         drifting = np.abs(local.drift) / width / CHANGE
         longest = CHANGE / self.rates.min()
-        paces = np.max([drifting, *self.paces(local, width, longest)], axis=0)
-        return float(1 / max(np.quantile(paces, 0.25), self.rates.min()))
+        needed = np.max([drifting, *self.step_rates(local, width, longest)], axis=0)
+        return float(1 / max(np.quantile(needed, 0.25), self.rates.min()))
 
 
 def platen_step(process: Stepper, local: Local, dt: Floats, normal: Floats) -> Floats:
-    """The explicit weak order-two scheme of Kloeden and Platen."""
+    """Take one step of the explicit weak order-two scheme of Kloeden and Platen.
+
+    `normal` holds a standard normal variable for each path. With constant coefficients, this is the
+    Euler step x + mu dt + sigma sqrt(dt) `normal`, which is then exact.
+    """
     x, drift, volatility = local
     root = np.sqrt(dt)
     mean = x + drift * dt
@@ -148,7 +166,9 @@ def platen_step(process: Stepper, local: Local, dt: Floats, normal: Floats) -> F
     end = euler = mean + spread * normal
     if varies(process.game.drift):
         # The drift may have a pole at an end, as 1 / x has, so the trial point stops short of it.
-        trial = x + np.clip(euler - x, 0.9 * (process.domain[0] - x), 0.9 * (process.domain[1] - x))
+        lowest = 0.9 * (process.domain[0] - x)
+        highest = 0.9 * (process.domain[1] - x)
+        trial = x + np.clip(euler - x, lowest, highest)
         end = end + (process.mu(trial) - drift) * dt / 2
     if varies(process.game.volatility):
         up, down = process.sigma(np.array([mean + spread, mean - spread]))
@@ -160,16 +180,17 @@ def platen_step(process: Stepper, local: Local, dt: Floats, normal: Floats) -> F
 def gamma_step(
     process: Stepper, wall: Wall, x: Floats, drift: Floats, dt: Floats, rng: np.random.Generator
 ) -> Floats:
-    """A step beside a wall where the noise dies.
+    """Take one step near a wall at which sigma vanishes.
 
-    The distance from the wall is drawn from the gamma law with the step's mean and variance. It
-    is never negative, so no overshoot is cut off, which would act as a drift. It is also the law
-    of a square-root diffusion that starts at the wall.
+    The distance from the wall is drawn from the gamma law that has the step's mean and variance.
+    This is the exact form of the law for a square-root diffusion that starts at the wall. A normal
+    step could cross the wall, and cutting off its overshoot would add a spurious drift.
     """
     direction, at = wall.direction, wall.at
     halfway = process.local(x + drift * dt / 2)
-    # To second order the variance is E[sigma^2] dt halfway, times exp(mu' dt). For that mean, let
-    # the state halfway be at the wall or at `far`, with the right mean and variance.
+    # To second order, the variance is E[sigma^2] dt exp(mu' dt), with the expectation taken at half
+    # the step. It is computed under the two-point law, on the wall and on `far`, that matches the
+    # mean and the variance of the state at that time.
     middle = direction * (at - halfway.x)
     beyond = halfway.volatility**2 * dt / 2 / middle
     far = process.local(halfway.x - direction * beyond)

@@ -1,4 +1,4 @@
-"""The Verification Theorem's conditions (paper, section 1.2), as far as a grid shows them."""
+"""A check on the grid of the Verification Theorem's conditions (paper, section 1.2)."""
 
 import numpy as np
 
@@ -28,17 +28,39 @@ KINK_RATIO = 8  # V' changes this many times more at a kinked threshold than at 
 def verify(solution: Solution) -> Verification:
     """Check the Verification Theorem's conditions on a solution, for every player.
 
-    * *residual*: the system's residual, in units of payoff, and the Nash gap are no larger than
-      the grid's step explains.
-    * *unique impulses*: nowhere in her region do two distant targets tie.
-    * *smoothness*: her payoff has no kink outside her opponent's region, where there is noise.
-    * *continuity*: her payoff has no jump.
+    * *residual*: the residual of the quasi-variational inequalities, in units of payoff, and the
+      Nash gap are no larger than the grid's step explains.
+    * *unique impulses*: nowhere in her intervention region are two distant targets both optimal.
+    * *smoothness*: her value function has no kink outside her opponent's region, except where the
+      volatility is zero.
+    * *continuity*: her value function has no jump.
     * *admissibility*: impulses do not follow each other without end.
     * *whole line*: no payoff is infinite, and neither the grid's ends nor the limit
       ``impulses="short"`` moves one by more than 0.1%. Given sizes count as rules of the game.
 
-    The first five are statements about one grid. A feature a few steps wide counts as a kink or
-    a jump. A solve that failed does not pass, and neither does a check that could not be made.
+    The first five are statements about one grid, on which a feature a few steps wide counts as a
+    kink or a jump. A solve that failed does not pass, and neither does a check that could not be
+    made. The conditions are sufficient for an equilibrium, but not necessary.
+
+    Parameters
+    ----------
+    solution : Solution
+        A result of `solve`.
+
+    Returns
+    -------
+    Verification
+        ``passed`` says whether every condition holds, and ``failed`` names those that do not.
+        Indexing by a condition's name gives its ``holds``, ``detail`` and ``where``.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> report = qg.verify(qg.solve(qg.catalogue.game("linear")))
+    >>> print(report.passed)
+    True
+    >>> print(report["continuity"].detail)
+    no payoff jumps
     """
     outcome = as_solution(solution).outcome()
     scheme = outcome.scheme
@@ -60,14 +82,15 @@ def verify(solution: Solution) -> Verification:
         if smooth := solution.players[i]._smooth:  # the chain has rounded her opponent's targets
             errors[opponent.active & smooth.holds(scheme.x)] = 0.0
         residual = max(residual, errors[is_judged].max())
-        ties += [*x[switches[:, 0]], *_ties(player, strategy, differences)]
-        kinks += x[_kinks(x, v[core], strategy[core], opponent.active[core], switches)].tolist()
+        ties += [*x[switches[:, 0]], *_tied_states(player, strategy, differences)]
+        kink_nodes = _kink_nodes(x, v[core], strategy[core], opponent.active[core], switches)
+        kinks += x[kink_nodes].tolist()
         if scheme.has_opponent:
-            jumps += x[_jumps(v[core], solution.players[1 - i].switches())].tolist()
-    kinks = [state for state in kinks if scheme.game.sigma(state)]  # with no noise, one is harmless
+            jumps += x[_jump_nodes(v[core], solution.players[1 - i].switches())].tolist()
+    kinks = [state for state in kinks if scheme.game.sigma(state)]  # harmless where sigma = 0
     allowed = max(allowed_gaps(scheme, profile, outcome.payoffs))
     if solution.has_open_ends and solution.version in ("0.1.0", "0.2.0"):
-        # Its tails had finite differences, so its payoffs are held to what the ends may move.
+        # These versions used finite differences in the tails, so allow the tolerance of the ends.
         allowed = max(allowed, TOLERANCE * size(scheme.players[0], outcome.payoffs[0]))
     worst = max(residual, *outcome.gaps)
     is_tiny = worst <= ZERO_RESIDUAL * size(scheme.players[0], outcome.payoffs[0])
@@ -89,7 +112,7 @@ def verify(solution: Solution) -> Verification:
 
 
 def _whole_line_fault(solution: Solution, outcome: Outcome) -> str | None:
-    """Why the solution says nothing of the game on its whole state space; None if it does."""
+    """Return the reason why the solution does not extend to the whole state space, or None."""
     if solution.status is Status.UNBOUNDED or (solution.has_open_ends and not solution.success):
         return solution.message
     if np.isnan(solution.valid[0]):
@@ -100,10 +123,12 @@ def _whole_line_fault(solution: Solution, outcome: Outcome) -> str | None:
 
 
 def _effect_of_limit(outcome: Outcome) -> str | None:
-    """What a player would gain if her impulses need not stop short of the mirror node, in words.
+    """Describe what a player would gain if her impulses could go past the mirror node.
 
-    The limit can matter where no impulse touches it: a profitable push may be far longer than the
-    grid. So her best responses with and without the limit are compared, both with open ends.
+    The limit ``impulses="short"`` can matter even where no impulse attains it, because a profitable
+    push may be far longer than the grid. Her best responses with and without the limit are
+    therefore compared, both with open ends. The result is None if the limit is not in force, or if
+    the relative gain is at most TOLERANCE.
     """
     scheme = outcome.scheme
     if scheme.impulses != "short":
@@ -130,69 +155,87 @@ def _effect_of_limit(outcome: Outcome) -> str | None:
 def _residual(
     player: Operators, strategy: Floats, opponent: Jumps, v: Floats
 ) -> tuple[Floats, Floats]:
-    """The residual in units of payoff, or else the distance from the strategies' exact payoff.
+    """Return the error of the payoff v at each node, and the exact payoff of the strategies.
 
-    Also that exact payoff, on which ties are judged: an iterate's last digits could hide them. A
-    patient player's comes without its level, beside which every target would tie.
+    The residual is max(LV + f, MV - V) where the opponent waits, with LV + f divided by the node's
+    rate to give units of payoff, and HV - V where he acts. The error is the larger of its absolute
+    value and the distance from v to the exact payoff.
+
+    Ties between targets are judged on the exact payoff, since the last digits of an iterate could
+    hide them. If the discount is very small, it is returned without its large constant part, beside
+    which all targets would seem to tie.
     """
     try:
         level, relative = relative_payoff(player, player.jumps(strategy, opponent), v)
     except EndlessImpulses:
         return np.full(v.size, np.inf), v
-    own = np.maximum(player.gain_from_waiting(v) / player.rate, player.M(v)[0] - v)
-    residual = np.maximum(
-        np.abs(np.where(opponent.active, opponent(v) - v, own)), np.abs(level + relative - v)
-    )
+    qvi_residual = np.maximum(player.gain_from_waiting(v) / player.rate, player.M(v)[0] - v)
+    system_residual = np.where(opponent.active, opponent(v) - v, qvi_residual)
+    payoff_error = level + relative - v
+    residual = np.maximum(np.abs(system_residual), np.abs(payoff_error))
     return gains(player, v + residual, v), relative
 
 
 def _condition(name: str, states: list[float], failure: str, success: str) -> Condition:
+    """Make a condition that holds if `states`, the places where it fails, is empty."""
     where = tuple(sorted(set(map(float, states))))
     listed = ", ".join(place(x) for x in where[:4]) + (", ..." if len(where) > 4 else "")
     return Condition(name, not where, f"{failure} near {listed}" if where else success, where)
 
 
-def _ties(player: Operators, strategy: Floats, v: Floats) -> list[float]:
-    """The ends and middles of her region from which a distant impulse is as good as the best."""
+def _tied_states(player: Operators, strategy: Floats, v: Floats) -> list[float]:
+    """Return states of her intervention region from which two distant targets are both optimal.
+
+    Only the ends and the middle of each interval are examined. Targets within about three nodes of
+    each other never count as a tie, unless they are fixed targets.
+    """
     found = []
     for start, stop in runs((strategy != player.x)[player.core]) + player.core.start:
         for row in {start, (start + stop) // 2, stop - 1}:
             worth = player.impulses.worth(v, row, player.impulses.options(row))
             best = np.flatnonzero(worth >= worth.max() - 16 * noise(v[player.core]))
-            if np.ptp(best) > (0 if player.terms.targets else 3 + 1e-4 * worth.size):
+            allowed_spread = 0 if player.terms.targets else 3 + 1e-4 * worth.size
+            if np.ptp(best) > allowed_spread:
                 found.append(player.x[row])
     return found
 
 
-def _kinks(
+def _kink_nodes(
     x: Floats, v: Floats, strategy: Floats, opponent_acts: Bools, switches: Ints
 ) -> list[int]:
-    """The nodes where a target's jump, or a border that does not paste, makes a kink."""
+    """Return the nodes at which the payoff v has a kink.
+
+    Only two kinds of node are examined. Where her target jumps (the `switches`), there is a kink if
+    V' changes over three times as much as on either side. At her threshold, smooth pasting fails if
+    V' changes over KINK_RATIO times as much as at the next three nodes where both players wait.
+    """
     slope = np.diff(v) / np.diff(x)
-    turn = np.pad(np.abs(np.diff(slope)), 1)
-    least = 1e-6 * np.abs(slope).max()
+    slope_change = np.pad(np.abs(np.diff(slope)), 1)
+    min_change = 1e-6 * np.abs(slope).max()
     found = []
     for a, b in switches:
         outer = np.clip([a - 2, a - 1, b, b + 1], 0, slope.size - 1)
         before, across, after = np.abs(np.diff(slope[outer]))
-        if across > 3 * max(before, after) + least:
+        if across > 3 * max(before, after) + min_change:
             found.append(a)
     for way in (UP, DOWN):
         for row in threshold_row(x, strategy, way):
             waiting = np.clip(row + way * np.arange(1, 4), 0, x.size - 1)
-            waiting_state = x[waiting[0]]  # a push to the very next node is an exit, or unresolved
-            beyond = turn[waiting][~opponent_acts[waiting]]
-            if (
-                beyond.size
-                and strategy[row] != waiting_state
-                and turn[row] > KINK_RATIO * beyond.max() + least
-            ):
+            beyond = slope_change[waiting][~opponent_acts[waiting]]
+            # A push to the very next node is an exit, or is too short for the grid to resolve.
+            if not beyond.size or strategy[row] == x[waiting[0]]:
+                continue
+            if slope_change[row] > KINK_RATIO * beyond.max() + min_change:
                 found.append(row)
     return found
 
 
-def _jumps(v: Floats, opponent_switches: Ints) -> list[int]:
-    """The nodes where the payoff jumps, which it can only where the opponent's target does."""
+def _jump_nodes(v: Floats, opponent_switches: Ints) -> list[int]:
+    """Return the nodes at which the payoff v jumps.
+
+    It can jump only where the opponent's target does. A change there counts as a jump if it is over
+    three times what the median change between the neighbouring nodes would give.
+    """
     found = []
     rise = np.abs(np.diff(v))
     for a, b in opponent_switches:

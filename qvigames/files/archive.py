@@ -29,10 +29,10 @@ from .records import Record, game_from, record_of
 
 FORMAT = 4
 # A small file must not unpack into a huge one. Where the grid does not bound an array, it may take
-# FREE_BYTES, or MAX_RATIO times the size of the whole file; real results pack far less well.
+# FREE_BYTES, or MAX_RATIO times the size of the whole file. Real results compress far less.
 FREE_BYTES = 2**23
 MAX_RATIO = 50
-_PLAIN = ("message", "period", "degeneracy", "name", "version", "family")
+_PLAIN = ("message", "period", "degeneracy", "name", "version", "family")  # saved as they are
 
 
 class FileFormatError(ValueError):
@@ -82,21 +82,41 @@ def to_bytes(result: Solution | Refined) -> bytes:
 
 
 def _smooth_record(smooth: SmoothEquilibrium) -> Record:
+    """Return the JSON record of a continuous equilibrium. Its payoffs are not stored."""
     plain = {name: getattr(smooth, name) for name in ("valid", "residual", "instants")}
     return {"regions": smooth.play.regions, **plain}
 
 
 @ignoring_underflow
 def load(path: AnyPath | IO[bytes]) -> Solution | Refined:
-    """Read what `Solution.save` or `Refined.save` has written, from a path or a binary file.
+    """Read a file that `Solution.save` or `Refined.save` has written.
 
-    Nothing in the file is executed. Where a term or ``impulses`` was a Python function, the game
-    was not saved: its results load, with ``game`` None.
+    Nothing in the file is executed, and the formats of earlier versions are still read. If a term
+    or ``impulses`` was a Python function, the game was not saved: the results then load with
+    ``game`` set to None.
+
+    Parameters
+    ----------
+    path : str, path or binary file
+        The .npz file to read, or a file object that was opened with "rb".
+
+    Returns
+    -------
+    Solution or Refined
+        The result that was saved.
 
     Raises
     ------
     FileFormatError
-        If the file is truncated, foreign, or of a newer format.
+        If the file is damaged, was not written by qvigames, or is of a newer format.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> qg.solve(qg.catalogue.game("linear")).save("linear.npz")
+    >>> solution = qg.load("linear.npz")
+    >>> print(f"{solution.threshold:.4f}")
+    -2.8238
     """
     if isinstance(path, str | os.PathLike):
         with open(Path(path).expanduser(), "rb") as file:
@@ -107,6 +127,7 @@ def load(path: AnyPath | IO[bytes]) -> Solution | Refined:
 
 
 def _read(file: IO[bytes], name: str) -> Solution | Refined:
+    """Read an open archive, and report any damage as a FileFormatError that gives its `name`."""
     if file.read(2) != b"PK":
         raise FileFormatError(f"{name} is not a qvigames file: it is no .npz archive")
     most_bytes = max(FREE_BYTES, MAX_RATIO * file.seek(0, os.SEEK_END))
@@ -132,6 +153,7 @@ def _read(file: IO[bytes], name: str) -> Solution | Refined:
 
 
 def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solution:
+    """Rebuild a `Solution` from the header and the arrays of an archive of any format."""
     numbers = partial(_unpack, archive)
     grid = as_grid(numbers("x", range(MAX_NODES + 1)))
     nodes = [len(grid)]
@@ -161,7 +183,7 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
     has_initial = "initial.npy" in archive.namelist()
     settings["initial"] = numbers("initial", (1, 2), nodes) if has_initial else None
     history = numbers("history", any_length, [len(Iteration._fields)], most_bytes=most_bytes)
-    # Without its function of impulses, the game would be solved again as another one.
+    # If `impulses` was a Python function, it was not saved, and the game alone is another problem.
     repeatable = header["game"] and settings["impulses"] is not None
     saved = [PlayerSolution(grid.nodes, *row) for row in zip(*columns, strict=True)]
     solution = Solution(
@@ -177,12 +199,12 @@ def _solution(header: Record, archive: zipfile.ZipFile, most_bytes: int) -> Solu
         **{name: header[name] for name in _PLAIN},
     )
     if solution.game and header.get("smooth"):
-        return _with_smooth(solution, header["smooth"])
+        return _with_smooth_equilibrium(solution, header["smooth"])
     return rechecked(solution) if header["format"] == 2 else solution
 
 
-def _with_smooth(solution: Solution, record: Record) -> Solution:
-    """The solution with its continuous equilibrium, whose cells are computed again."""
+def _with_smooth_equilibrium(solution: Solution, record: Record) -> Solution:
+    """Attach the saved continuous equilibrium to `solution`, recomputing it from its regions."""
     regions = [Region(int(i), int(way), *map(float, rest)) for i, way, *rest in record["regions"]]
     partition = solution.scheme(tails=True).partition
     play = Play(solution.known_game(), partition, regions, solution.grid.middle)
@@ -200,7 +222,11 @@ def _unpack(
     most_bytes: float = math.inf,
     kinds: str = "fiu",
 ) -> NDArray[np.float64]:
-    """An array, with any numbers as floats. Its shape is checked against `lengths` beforehand."""
+    """Read the array `name` from the archive, converting numbers to floats.
+
+    Before any data is read, each axis must have a length that the corresponding entry of `lengths`
+    allows, the size must be at most `most_bytes`, and the dtype must be of one of the `kinds`.
+    """
     entry = archive.getinfo(f"{name}.npy")
     # zipfile unpacks the other kinds of compression all at once, whatever is asked for.
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -220,5 +246,5 @@ def _unpack(
 
 
 def _with_tuples(value: object) -> object:
-    """JSON has lists only, and settings have tuples."""
+    """Convert the nested lists of JSON back to the tuples that the settings hold."""
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

@@ -1,4 +1,4 @@
-"""Writing a file so that a failure costs nothing."""
+"""Atomic writing of files, so that a failed write leaves the old file intact."""
 
 import errno
 import os
@@ -36,14 +36,17 @@ def atomic(path: AnyPath) -> Iterator[IO[bytes]]:
 
 
 def file_path(path: AnyPath) -> Path:
-    """The path of a file to write. `Path` alone would take "results/" for the file "results"."""
+    """Return the path of a file to write, refusing one that names a folder.
+
+    `Path` alone would drop the slash of "results/", and take it for the file "results".
+    """
     if os.path.basename(path) in ("", os.curdir, os.pardir):
         raise IsADirectoryError(f"cannot write {path}: it is a folder; add the name of a file")
     return Path(path).expanduser()
 
 
 def writable(path: Path) -> os.stat_result | None:
-    """The status of the file at `path`, if there is one. Refuses what may not be written."""
+    """Return the status of the file at `path`, or None if it is new. Raise if it is unwritable."""
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -62,6 +65,7 @@ def writable(path: Path) -> os.stat_result | None:
 
 @contextmanager
 def _replacing(path: Path, old: os.stat_result | None) -> Iterator[IO[bytes]]:
+    """Open a temporary file beside `path`, and rename it to `path` once it has been written."""
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     mode = _NEW_FILE if old is None else _PRIVATE  # until it gets the old file's permissions
     try:

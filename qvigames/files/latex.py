@@ -1,4 +1,4 @@
-"""Any text as LaTeX that compiles with no package, and shows that text."""
+"""Conversion of arbitrary text to LaTeX that compiles without any package."""
 
 import re
 import unicodedata
@@ -37,7 +37,7 @@ _ACCENTS = dict(
 
 
 def typeset(text: str) -> str:
-    """A number as mathematics, and other text as itself.
+    """Return the LaTeX for `text`: a number in math mode, and any other text escaped.
 
     A character that LaTeX's own fonts lack appears as its code point, such as [U+4E2D].
     """
@@ -50,6 +50,7 @@ def typeset(text: str) -> str:
 
 
 def _character(character: str) -> str:
+    """Return the LaTeX for one character, using its Unicode decomposition if it has no command."""
     if character in _TEXT or " " <= character <= "~":
         return _TEXT.get(character, character)
     tag, *_ = unicodedata.decomposition(character).split() or [""]

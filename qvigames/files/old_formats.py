@@ -1,10 +1,12 @@
-"""The files of earlier formats, put into today's form and notation.
+"""Conversion of files of earlier formats to the current format and formula grammar.
 
-Format 1 took ``e^-k x`` for a product, ``x^--2`` for a square, and ``sqrt[3]{x}`` for x times
-a root. With every product written out, and ``**`` for each power, format 3 reads a text alike.
+Format 1 read ``e^-k x`` as a product, ``x^--2`` as a square, and ``sqrt[3]{x}`` as x times a root.
+Once every product is written out, and every power is written with ``**``, such a formula has the
+same meaning in format 3.
 
-Formats 2 and 3 took ``k(x)`` for a product, and ``rho`` and ``ρ`` for two parameters. Their texts
-are read by the lenient grammar, and written out again where today's grammar differs.
+Formats 2 and 3 read ``k(x)`` as a product, and ``rho`` and ``ρ`` as two different parameters. Their
+formulas are parsed with the lenient grammar, and are rewritten if the current grammar would read
+them differently.
 """
 
 import re
@@ -19,7 +21,7 @@ from ..model.terms import VARIABLES
 from .records import Record
 
 # What follows describes files that exist, so it must not change with the grammar.
-_UNRECORDED_SETTINGS = {  # its ends were all Neumann ones, and it had no relaxation scheme
+_UNRECORDED_SETTINGS = {  # format 1 had only Neumann ends, and no relaxation scheme
     "ends": "neumann", "guess": None, "slack": 1.0, "slack_decay": 0.8, "least_slack": 1e-8,
 }  # fmt: skip
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
@@ -65,8 +67,8 @@ def _upgrade_game(game: Record) -> None:
     """Rewrite the formulas and the parameters' names of a game of format 3."""
     formulas = list(_formulas(game))
     parameters = game.get("parameters", {})
-    brought = [key for _, term in formulas for key in term["parameters"]]
-    names = _distinct_names([*parameters, *brought])
+    formula_parameters = [key for _, term in formulas for key in term["parameters"]]
+    names = _distinct_names([*parameters, *formula_parameters])
 
     def upgraded_end(end: object) -> object:
         match end:
@@ -88,7 +90,7 @@ def _upgrade_game(game: Record) -> None:
 
 
 def _distinct_names(old_names: Collection[str]) -> dict[str, str]:
-    """Today's name for each old one. A second spelling of a name gets a trailing underscore."""
+    """Map each old parameter name to a current one, appending "_" to a second spelling."""
     old_sounds = set(map(sound, old_names))
     names: dict[str, str] = {}
     for old in dict.fromkeys(old_names):
@@ -101,37 +103,38 @@ def _distinct_names(old_names: Collection[str]) -> dict[str, str]:
 
 
 def _from_format_3(text: str, variables: Collection[str], names: Mapping[str, str]) -> str:
-    """Text that means today, with the new `names`, what `text` meant with the old ones."""
+    """Translate a formula of format 3 to the current grammar and the new parameter `names`."""
     tree = substituted(
         parse(text, variables, names, lenient=True),
         lambda leaf: names.get(leaf, leaf) if isinstance(leaf, str) else leaf,
     )
-    return text if _reading(text, variables, names.values()) == tree else plain_text(tree)
+    return text if _tree_or_none(text, variables, names.values()) == tree else plain_text(tree)
 
 
 def _from_format_1(text: str, variables: Collection[str], parameters: Collection[str]) -> str:
-    """Text that means in format 3 what `text` meant in format 1; `text` itself, if that will do."""
-    explicit = _written_out(text, parameters)
-    meant = _reading(explicit, variables, parameters, lenient=True)
-    as_it_stands = _reading(text, variables, parameters, lenient=True)
+    """Translate a formula of format 1 to format 3. It is unchanged if both read it alike."""
+    explicit = _with_explicit_products(text, parameters)
+    meant = _tree_or_none(explicit, variables, parameters, lenient=True)
+    as_it_stands = _tree_or_none(text, variables, parameters, lenient=True)
     return text if meant in (None, as_it_stands) else explicit
 
 
-def _reading(
+def _tree_or_none(
     text: str, variables: Collection[str], parameters: Collection[str], lenient: bool = False
 ) -> Tree | None:
+    """Parse a formula, and return None if it is not valid."""
     try:
         return parse(text, variables, parameters, lenient)
     except FormulaError:
         return None
 
 
-def _written_out(text: str, parameters: Collection[str]) -> str:
-    """The same symbols, with no product by juxtaposition, and no bar that could be misread."""
+def _with_explicit_products(text: str, parameters: Collection[str]) -> str:
+    """Rewrite a formula of format 1 with explicit products, and with abs() for ambiguous bars."""
     pieces: list[str] = []
-    brackets: list[tuple[str, str]] = []  # each open one as it was typed, and how to close it
+    brackets: list[tuple[str, str]] = []  # each open bracket as typed, with its closing symbol
     last = "operator"
-    # Any form of a letter was that letter, even a raised one.
+    # Format 1 read every Unicode variant of a letter, even a superscript, as the plain letter.
     for match in _TOKEN.finditer(plain_characters(text, kept=_RAISED)):
         kind = str(match.lastgroup)
         typed = word = match[kind]

@@ -84,27 +84,29 @@ class Table:
 
     def to_csv(self, path: OptionalPath = None) -> str:
         """CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        return _written("".join(map(_csv_line, self._rows())), path)
+        return _write_if_asked("".join(map(_csv_line, self._rows())), path)
 
     def to_markdown(self, path: OptionalPath = None) -> str:
         """A Markdown table."""
         rows = [[re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", c) for c in row] for row in self._texts()]
         rows.insert(1, ["---:"] * len(self.columns))
-        return _written("".join(f"| {' | '.join(row)} |\n" for row in rows), path)
+        return _write_if_asked("".join(f"| {' | '.join(row)} |\n" for row in rows), path)
 
     def to_latex(self, path: OptionalPath = None) -> str:
         """A LaTeX tabular that needs no package."""
         rows = ([typeset(text.strip()) for text in row] for row in self._texts())
         head, *body = (" & ".join(row) + r" \\" for row in rows)
         lines = [rf"\begin{{tabular}}{{{'r' * len(self.columns)}}}", head, r"\hline", *body]
-        return _written("\n".join([*lines, r"\end{tabular}", ""]), path)
+        return _write_if_asked("\n".join([*lines, r"\end{tabular}", ""]), path)
 
     def _rows(self) -> Iterable[Sequence[object]]:
+        """Yield the header and then each row, with None in place of NaN."""
         yield list(self.columns)
         for row in zip(*self.columns.values(), strict=True):
             yield [None if isinstance(c, float | np.floating) and np.isnan(c) else c for c in row]
 
     def _texts(self) -> list[list[str]]:
+        """Return the header and the rows as formatted text."""
         formats = [self.formats.get(name) for name in self.columns]
         head, *body = self._rows()
         return [list(map(_text, head)), *(list(map(_text, row, formats)) for row in body)]
@@ -133,7 +135,7 @@ def as_shown(table: Table) -> Table:
 
 
 def _text(cell: object, specification: str | None = None) -> str:
-    """A cell on one line. Whole numbers keep every digit unless their column has a format."""
+    """Format a cell on one line. Integers keep every digit unless their column has a format."""
     if isinstance(cell, float | np.floating):
         return _number(float(cell), DEFAULT_FORMAT if specification is None else specification)
     if specification and _is_fraction(cell):
@@ -155,8 +157,8 @@ def _number(value: float, specification: str) -> str:
     return format(value, _BEFORE_Z.sub(r"\1z", specification))  # z shows -0.00 as 0.00
 
 
-def _would_run(cell: object) -> bool:
-    """Whether a spreadsheet would take it for a formula. A signed number is none."""
+def _is_spreadsheet_formula(cell: object) -> bool:
+    """Return whether a spreadsheet would run the cell as a formula. A signed number is safe."""
     return (
         isinstance(cell, str) and bool(re.match(r"\s*[-=+@]", cell)) and not NUMBER.fullmatch(cell)
     )
@@ -165,14 +167,15 @@ def _would_run(cell: object) -> bool:
 def _csv_line(row: Sequence[object]) -> str:
     # A spreadsheet would take the fraction 1/8 for a date, and pandas would take it for text.
     decimals = [float(cell) if _is_fraction(cell) else cell for cell in row]
-    cells = [f"'{cell}" if _would_run(cell) else cell for cell in decimals]
+    cells = [f"'{cell}" if _is_spreadsheet_formula(cell) else cell for cell in decimals]
     buffer = io.StringIO()
     # The writer quotes a cell only for the line breaks that are in its own terminator.
     csv.writer(buffer, lineterminator="\r\n").writerow(cells)
     return buffer.getvalue().removesuffix("\r\n") + "\n"
 
 
-def _written(text: str, path: OptionalPath) -> str:
+def _write_if_asked(text: str, path: OptionalPath) -> str:
+    """Return `text`, after writing it to `path` if that is given."""
     if path is not None:
         with atomic(path) as file:
             file.write(text.encode())

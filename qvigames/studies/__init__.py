@@ -1,1 +1,1 @@
-"""Many solves: sweeps, refinement tables, and all the equilibria of a game."""
+"""Studies that solve many problems: sweeps, refinement tables and searches for equilibria."""

@@ -1,7 +1,8 @@
-"""A file to which a sweep adds each point as it finishes. docs/files.md describes the format.
+"""Checkpoint files, to which a sweep appends each finished point. See docs/files.md for the format.
 
-Only the same sweep may resume from it. Numbers and text are compared by a digest. A Python function
-may read any global or closure, so it is compared by its values where the game was solved.
+Only the same sweep may resume from a checkpoint. Numbers and text are compared by a hash. A Python
+function may depend on any global or closure, so it is compared by its values on the range of states
+where the game was solved.
 """
 
 import dataclasses
@@ -32,22 +33,22 @@ from ..search.solution import Solution
 from .sweep_results import TEXTS, Row
 
 FORMAT = 1
-KNOTS = 64  # functions are compared at this many states between each two of this many nodes
+KNOTS = 64  # a row stores this many states, and functions are compared at KNOTS**2 between them
 _KIND = "qvigames sweep"
-_REQUIRED = ("at", "game", *TEXTS)  # in every row
+_REQUIRED = ("at", "game", *TEXTS)  # the entries that every row must have
 
 Functions = list[tuple[str, Function]]  # each with the name of its term or argument
 
 
 class Checkpoint:
-    """The file at `path`, which is made if it is missing or empty.
+    """The checkpoint file at `path`, which is created if it is missing or empty.
 
     Parameters
     ----------
     path : str or path
     arguments : mapping of str to object
-        All that bears on the results but the games. A file with others is refused and left as it
-        is, unless it holds no point.
+        Everything that affects the results, apart from the games. A file that was written with
+        other arguments is refused and left unchanged, unless it holds no point.
     """
 
     def __init__(self, path: AnyPath, arguments: Mapping[str, object]) -> None:
@@ -57,20 +58,20 @@ class Checkpoint:
         self.identity = {name: text for name, (text, functions) in digests.items() if not functions}
         status = writable(self.path)
         if status is None or not status.st_size:
-            self._start()
+            self._write_header()
 
     def add(self, point: int, row: Row) -> None:
-        """Write a row through to the file."""
+        """Append the results of one point to the file."""
         with open(self.path, "ab") as file:
-            # The break comes first, so that a line cut short does not spoil this one.
+            # Write the newline first, so that a truncated earlier line cannot corrupt this one.
             file.write(b"\n" + json.dumps({"point": point, **row}).encode())
 
     def rows(
         self, game_at: Callable[[int], AnyGame], options: Mapping[str, object]
     ) -> dict[int, Row]:
-        """The rows so far, by the number of their point, whose game must still be the same.
+        """Return the saved rows by the number of their point, checking that each game is the same.
 
-        A row that holds too little to show this is left out, so that its point is solved again.
+        A row that holds too little for this check is left out, so that its point is solved again.
         """
         rows = {}
         for number, row in self._read().items():
@@ -81,35 +82,35 @@ class Checkpoint:
                 raise FileFormatError(f"{reason} {error!r}") from error
             if functions and "functions" not in row:  # version 0.2.0 wrote it
                 continue
-            if row.get("game") != digest or (functions and not _agree(functions, row)):
-                raise self._foreign("games")
+            if row.get("game") != digest or (functions and not _functions_agree(functions, row)):
+                raise self._mismatch_error("games")
             rows[number] = row
         return rows
 
-    def _start(self) -> None:
+    def _write_header(self) -> None:
         header = {"kind": _KIND, "format": FORMAT, "identity": self.identity}
         with atomic(self.path) as file:
             file.write(json.dumps(header).encode())
 
     def _read(self) -> dict[int, Row]:
         with open(self.path, "rb") as file:
-            header = _parsed(file.readline(io.DEFAULT_BUFFER_SIZE))
+            header = _parse_line(file.readline(io.DEFAULT_BUFFER_SIZE))
             if header.get("kind") != _KIND:
                 raise FileFormatError(f"{self.path} is not a sweep's checkpoint; give a new file")
             if header.get("format") != FORMAT:
                 raise FileFormatError(f"{self.path} is of a newer format; upgrade qvigames")
-            lines = list(map(_parsed, file))
+            lines = list(map(_parse_line, file))
         saved = header["identity"] if isinstance(header.get("identity"), dict) else {}
         if others := [name for name, text in self.identity.items() if saved.get(name) != text]:
             if lines:
-                raise self._foreign(" and ".join(others))
-            self._start()  # every point of the other sweep failed, so nothing is lost
+                raise self._mismatch_error(" and ".join(others))
+            self._write_header()  # every point of the other sweep failed, so nothing is lost
         rows = {}
         for number, row in enumerate(lines, start=2):
             if "point" not in row:
                 continue
             for name in dict.fromkeys([*_REQUIRED, *row]):
-                if not _is_sound(name, row.get(name)):
+                if not _is_valid_entry(name, row.get(name)):
                     raise FileFormatError(
                         f"{self.path} is damaged: in line {number}, {name} is {row.get(name)!r}; "
                         "delete that line, and its point will be solved again"
@@ -117,7 +118,7 @@ class Checkpoint:
             rows[row.pop("point")] = row
         return rows
 
-    def _foreign(self, what: str) -> FileFormatError:
+    def _mismatch_error(self, what: str) -> FileFormatError:
         return FileFormatError(
             f"{self.path} is the checkpoint of another sweep, which differs in its {what}; "
             "give another file, or delete this one to start again"
@@ -125,7 +126,7 @@ class Checkpoint:
 
 
 def signature(game: AnyGame, options: Mapping[str, object], solution: Solution) -> Row:
-    """The entries of a row that tell its game from others."""
+    """Return the entries of a row that identify its game: a hash, and its functions' checksums."""
     digest, functions = _fingerprint(game, options)
     if not functions:
         return {"game": digest, "functions": None}
@@ -134,14 +135,14 @@ def signature(game: AnyGame, options: Mapping[str, object], solution: Solution) 
     return {"game": digest, "functions": json.dumps([knots, *_checksums(functions, knots)])}
 
 
-def _parsed(line: bytes) -> Record:
-    """The line's entries; none if it is foreign, or was cut short by a crash."""
+def _parse_line(line: bytes) -> Record:
+    """Parse one line of the file. A line that is truncated or is no JSON object gives {}."""
     with suppress(ValueError, TypeError):
         return {**json.loads(line)}
     return {}
 
 
-def _is_sound(name: str, value: Any) -> bool:
+def _is_valid_entry(name: str, value: Any) -> bool:
     """Whether a sweep may have written `value` as the entry `name` of a row."""
     with suppress(TypeError, ValueError, OverflowError):
         match name:
@@ -161,12 +162,16 @@ def _is_sound(name: str, value: Any) -> bool:
 
 
 def _fingerprint(game: AnyGame, options: Mapping[str, object]) -> tuple[str, Functions]:
-    """The digest and the Python functions of a game; and of the options, if they hold any."""
-    return _digest([game, options] if _digest(options)[1] else game)
+    """Return the `_digest` of a game, together with the options if these hold Python functions."""
+    _, option_functions = _digest(options)
+    return _digest([game, options] if option_functions else game)
 
 
 def _digest(value: object) -> tuple[str, Functions]:
-    """Text that is the same for equal values in any process; and the functions that it ignores."""
+    """Return a hash of `value` that is the same in every process, and the functions within it.
+
+    The hash ignores the Python functions, which `_checksums` compares instead.
+    """
     functions: Functions = []
 
     def plain(value: object, name: str = "") -> object:
@@ -194,8 +199,8 @@ def _digest(value: object) -> tuple[str, Functions]:
     return hashlib.sha256(repr(plain(value)).encode()).hexdigest()[:16], functions
 
 
-def _agree(functions: Functions, row: Row) -> bool:
-    """Whether the functions' values differ from those in a row's `signature` by rounding alone."""
+def _functions_agree(functions: Functions, row: Row) -> bool:
+    """Return whether the functions' checksums equal those saved in `row`, up to rounding."""
     knots, *saved = json.loads(str(row["functions"]))
     if len(saved) != len(functions):
         return False
@@ -204,24 +209,32 @@ def _agree(functions: Functions, row: Row) -> bool:
 
 
 def _checksums(functions: Functions, knots: Sequence[float]) -> Iterator[tuple[float, float]]:
-    """A weighted sum of each function's values among the `knots`, and the size of its terms."""
+    """Yield a weighted sum of each function's values, and the sum of its terms' absolute values.
+
+    The functions are sampled between the `knots`. The second sum is the scale of the rounding error
+    in the first.
+    """
     x = np.quantile(knots, np.linspace(0, 1, KNOTS**2))
-    shares = np.arange(x.size) * golden % 1  # they spread evenly, with no period
-    sizes = np.abs(np.quantile(knots, shares) - x)
+    fractions = np.arange(x.size) * golden % 1  # an equidistributed, aperiodic sequence
+    sizes = np.abs(np.quantile(knots, fractions) - x)
     for name, function in functions:
-        values = _values(function, *([x, sizes] if VARIABLES.get(name) == IMPULSE else [x]))
-        # Compressed, so that huge values do not hide a change in the others.
-        terms = (1 + shares) * np.arcsinh(np.nan_to_num(values, nan=golden))
+        arguments = [x, sizes] if VARIABLES.get(name) == IMPULSE else [x]
+        values = _values(function, *arguments)
+        # arcsinh compresses huge values, which would otherwise hide a change in the others.
+        terms = (1 + fractions) * np.arcsinh(np.nan_to_num(values, nan=golden))
         yield terms.sum(), np.abs(terms).sum()
 
 
 def _values(function: Function, *columns: Floats) -> Floats:
-    """The function at each point, or NaN. A list of impulses' sizes counts as its sum."""
+    """Evaluate `function` at each point, with NaN where it fails.
+
+    A function that returns a list of impulse sizes is represented by their sum.
+    """
     with suppress(TypeError, ValueError):
         return sample(function, "a function", *columns)
     values = np.full(columns[0].size, np.nan)
     with np.errstate(all="ignore"):
         for i, point in enumerate(zip(*columns, strict=True)):
-            with suppress(Exception):  # to fail there is part of what the function is
+            with suppress(Exception):  # a point at which the function raises stays NaN
                 values[i] = np.sum(np.asarray(function(*point), dtype=float))
     return values

@@ -1,4 +1,4 @@
-"""One game on finer and finer grids."""
+"""Convergence studies: one game solved on a sequence of grids."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -21,18 +21,37 @@ def refinement_table(
     exact: Refined | ClosedForm | None = None,
     **options: Any,
 ) -> Table:
-    """Solve a game on finer and finer grids.
+    """Solve a game on a sequence of uniform grids, and tabulate the results.
 
     Parameters
     ----------
     game : SymmetricGame, Game or ControlProblem
+        The game to solve.
     extent : float
-        The grids reach this far on each side, or to a real end of the state space.
+        The grids reach this far on each side, or to a finite end of the state space.
     steps : iterable of float
+        The step of each grid.
     exact : Refined or ClosedForm, optional
-        With it, a column gives the error max|v - V| / max|V| of player 1's payoff.
+        A reference solution V. If it is given, a column holds the error max|v - V| / max|V| of
+        player 1's payoff v over the nodes.
     **options
         Passed to `solve`.
+
+    Returns
+    -------
+    Table
+        One row for each step, with the columns "step", "status", "threshold", "target" and
+        "Nash gap". A band adds "upper target" and "upper threshold", and `exact` adds "error".
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> game, exact = qg.catalogue.game("linear"), qg.closed_forms.linear_game()
+    >>> table = qg.refinement_table(game, 4, [1 / 16, 1 / 64], exact)
+    >>> for step, error in zip(table["step"], table["error"]):
+    ...     print(f"{step:.4f} {error:.3f}")
+    0.0625 0.006
+    0.0156 0.003
     """
     rows = []
     for step in steps:
@@ -56,6 +75,7 @@ def refinement_table(
 
 
 def _grid(game: AnyGame, extent: float, step: float) -> Grid:
+    """Return a uniform grid that stops at a finite end of the state space, or at `extent`."""
     low, high = game.state_space
     if np.isinf(low) and np.isinf(high):
         return Grid.uniform(extent, step)

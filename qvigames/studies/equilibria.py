@@ -1,9 +1,9 @@
-"""All the equilibria of a game that a wide search can find.
+"""A multistart search for all the equilibria of a game.
 
-The pasting conditions are solved from thousands of starting points, without any symmetry. Each
-root that its best responses do not reject is solved for by the default method, from there and
-from nowhere else, and is then refined. Newton's method does not mind whether an equilibrium
-attracts best responses or repels them.
+The smooth-pasting conditions are solved by Newton's method from thousands of starting points,
+without imposing any symmetry. Each root that is close to the best responses to it becomes the only
+start of the default method, and the result is refined. Unlike an iteration of best responses,
+Newton's method also converges to the equilibria that repel best responses.
 """
 
 import html
@@ -39,9 +39,9 @@ from ..search.window import first_windows, window_over
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STARTS = 2048  # of Newton's method on the pasting conditions
-ITERATIONS = 1000  # of certifying and settling them
-SAME_ON_GRID = 0.02  # of the grid's span: policies on a grid that are this close are one
+STARTS = 2048  # the number of starts of Newton's method on the smooth-pasting conditions
+ITERATIONS = 1000  # the budget of best-response iterations for examining the roots
+SAME_ON_GRID = 0.02  # policies within this fraction of the grid's span count as the same
 SAME_WHEN_REFINED = 1e-6  # the corresponding fraction for two refined equilibria
 MAX_CERTIFIED_ROOTS = 256  # only a continuum of equilibria gives more roots than this
 MAX_RESTARTS = 6  # the number of rejected roots from which best responses are iterated
@@ -52,12 +52,12 @@ Pair = tuple[Solution, Solution | Refined]  # an equilibrium, and the most exact
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibria(Sequence[Solution]):
-    """A sequence of certified solutions, which `refine` takes. A family appears once.
+    """A sequence of certified solutions that `refine` accepts. A family appears only once.
 
     Attributes
     ----------
     refined : tuple of Refined
-        Each of them off the grid.
+        The continuous equilibrium that corresponds to each solution.
     others : tuple of Solution
         Solutions that are certified on their grids, but that `refine` does not take: as a rule,
         a player forces her opponent's hand in them.
@@ -90,11 +90,11 @@ class Equilibria(Sequence[Solution]):
 
     @property
     def _footer(self) -> str:
-        """The note, and where a program finds the equilibria that have no number."""
+        """The note, with a pointer to `others` if there are unrefined solutions."""
         return self.note + (" The unrefined ones are in .others." if self.others else "")
 
     def table(self) -> Table:
-        """A row for each: its kind, and each threshold and target, refined if possible."""
+        """Tabulate each equilibrium's kind, thresholds and targets, refined where possible."""
         rows = []
         pairs: list[Pair] = [*zip(self, self.refined, strict=True), *((s, s) for s in self.others)]
         for number, (solution, best) in enumerate(pairs):
@@ -125,32 +125,55 @@ class Equilibria(Sequence[Solution]):
 def equilibria(
     game: AnyGame, grid: Grid | None = None, *, time_limit: float | None = None
 ) -> Equilibria:
-    """Search widely for the equilibria of a game, and return each once.
+    """Search for all the equilibria of a game, and return each one once.
+
+    The smooth-pasting conditions are solved by Newton's method from 2,048 starts, without imposing
+    any symmetry. Each promising root is then solved for, certified and refined. A continuum of
+    equilibria that are shifts or multiples of one another is reported once, as a *family*. The
+    search does not prove that there are no other equilibria.
 
     Parameters
     ----------
     game : SymmetricGame, Game or ControlProblem
-        An equilibrium of a symmetric game that is not itself symmetric has, as its ``game``,
-        ``game.without_symmetry()``.
+        The game to search. An asymmetric equilibrium of a symmetric game has
+        ``game.without_symmetry()`` as its ``game``.
     grid : Grid, optional
-        By default each equilibrium is solved on the whole state space.
+        The grid on which to solve. By default each equilibrium is solved on the whole state space.
     time_limit : float, optional
-        Seconds after which those found so far are returned.
+        The number of seconds after which the equilibria found so far are returned.
+
+    Returns
+    -------
+    Equilibria
+        A sequence of `Solution` objects, with their ``refined`` forms, the ``others`` that could
+        not be refined, a ``note`` on what was found, ``table()`` and ``plot()``.
+
+    Examples
+    --------
+    Every shift of an equilibrium of the linear game is another equilibrium.
+
+    >>> import qvigames as qg
+    >>> found = qg.equilibria(qg.catalogue.game("linear"))
+    >>> print(len(found), found[0].family)
+    1 True
+    >>> print(f"{found[0].threshold_target - found[0].threshold:.3f}")
+    4.348
     """
-    clock = Run(ITERATIONS, None if time_limit is None else positive(time_limit, "time_limit"))
+    budget = Run(ITERATIONS, None if time_limit is None else positive(time_limit, "time_limit"))
     first = solve(game, grid, time_limit=time_limit, warn=False)
-    found = _Found()
+    found = _DistinctEquilibria()
     ending = ""
     found.add(first)
     if game.symmetric and first.success:
-        member = _solved_near(without_symmetry(game), first.policies, first, clock)
+        member = _solved_near(without_symmetry(game), first.policies, first, budget)
         if member.family:
             found.add(member)
     try:
-        for policies in _proposals(game, first, found, clock):
-            clock.check_time()
+        for policies in _candidate_policies(game, first, found, budget):
+            budget.check_time()
             if not found.has(policies):
-                found.add(_solved_near(_game_for(game, policies, first), policies, first, clock))
+                variant = _game_for(game, policies, first)
+                found.add(_solved_near(variant, policies, first, budget))
     except OutOfBudget as limit:
         ending = f" The search was stopped by {limit}."
     pairs = sorted(
@@ -166,22 +189,25 @@ def equilibria(
 
 
 @dataclass
-class _Found:
-    """The distinct equilibria so far."""
+class _DistinctEquilibria:
+    """The distinct equilibria found so far: `smooth` ones with their refinements, and `others`."""
 
     smooth: list[tuple[Solution, Refined]] = field(default_factory=list)
     others: list[Solution] = field(default_factory=list)
 
     def has(self, policies: Floats, refined: bool = False) -> bool:
-        """Whether these policies are those of one of them, or of another member of its family."""
-        known: list[Pair] = [
-            *self.smooth,
-            *([] if refined else [(other, other) for other in self.others]),
-        ]
+        """Return whether `policies` match a known equilibrium, or a member of a known family.
+
+        If the policies are `refined`, they are compared only with refined equilibria, and to a much
+        tighter tolerance.
+        """
+        known: list[Pair] = list(self.smooth)
+        if not refined:
+            known += [(other, other) for other in self.others]
         for solution, best in known:
             own = best.policies
             if solution.family:
-                own = _shifted(own, policies, _is_scaled(solution))
+                own = _nearest_member(own, policies, _is_scaling_family(solution))
             tolerance = (SAME_WHEN_REFINED if refined else SAME_ON_GRID / 4) * np.ptp(solution.x)
             if np.allclose(policies, own, rtol=0, atol=tolerance, equal_nan=True):
                 return True
@@ -195,7 +221,7 @@ class _Found:
         span = np.ptp(solution.x)
         with suppress(RefinementError):
             refined = refine(solution)
-            # On a grid that shapes the answer, refining leads somewhere else.
+            # If the grid's ends affect the solution, refinement may lead to another equilibrium.
             if solution.family or _has_borders(refined, policies, 4 * SAME_ON_GRID * span):
                 self._keep(solution, refined)
                 return
@@ -206,17 +232,20 @@ class _Found:
             self.others.append(solution)
 
     def _keep(self, solution: Solution, refined: Refined) -> None:
-        if solution.family:  # it stands for any member that was found as a symmetric one
-            alone = _Found([(solution, refined)])
+        """Add a refined equilibrium, unless it is already known."""
+        if solution.family:  # the family replaces any of its members that was listed as isolated
+            family = _DistinctEquilibria([(solution, refined)])
             self.smooth = [
-                p for p in self.smooth if p[0].family or not alone.has(p[1].policies, True)
+                (other, exact)
+                for other, exact in self.smooth
+                if other.family or not family.has(exact.policies, refined=True)
             ]
         if not self.has(refined.policies, refined=True):
             self.smooth.append((solution, refined))
 
 
 def _has_borders(refined: Refined, policies: Floats, tolerance: float) -> bool:
-    """Whether each threshold policy is near her refined one, or near another of her borders."""
+    """Return whether each player's (threshold, target) is near one of her refined borders."""
     for player, own, policy in zip(refined.players, refined.policies, policies, strict=True):
         is_near = np.isclose([own, *player.borders], policy, 0, tolerance, equal_nan=True)
         if not is_near.all(axis=1).any():
@@ -224,31 +253,40 @@ def _has_borders(refined: Refined, policies: Floats, tolerance: float) -> bool:
     return True
 
 
-def _proposals(game: AnyGame, first: Solution, found: _Found, clock: Run) -> Iterator[Floats]:
-    """The threshold policies of strategies that are close to an equilibrium on a coarse grid."""
+def _candidate_policies(
+    game: AnyGame, first: Solution, found: _DistinctEquilibria, budget: Run
+) -> Iterator[Floats]:
+    """Yield thresholds and targets that are close to an equilibrium on a coarse grid.
+
+    First come the roots of the smooth-pasting conditions that are near their own best responses.
+    The default method's iteration is then run from the rejected roots with the smallest Nash gaps,
+    and from each player's best response to an idle opponent. Nothing is yielded for a single
+    controller, whose solution needs no search.
+    """
     if not game.has_opponent:
         return
-    certifier = Certifier(_scouting_scheme(game, first), clock)
-    far: list[Candidate] = []
-    for root in smooth_policies(certifier.scheme, STARTS)[
-        :MAX_CERTIFIED_ROOTS
-    ]:  # only a family has more
+    certifier = Certifier(_coarse_scheme(game, first), budget)
+    rejected: list[Candidate] = []
+    for root in smooth_policies(certifier.scheme, STARTS)[:MAX_CERTIFIED_ROOTS]:
         if found.has(root):
             continue
         if candidate := certifier.certify(with_policies(certifier.scheme, root)):
             if candidate.is_near_its_replies or candidate.is_close:
                 yield root
             else:
-                far.append(candidate)
-    far.sort(key=lambda candidate: max(candidate.gaps))
-    for start in filter(None, [*far[:MAX_RESTARTS], *lone_starts(certifier)]):
-        rest = settle(Certifier(certifier.scheme, clock), Estimate(start), is_final=False)
-        if rest and rest.candidate.is_close:
-            yield rest.candidate.policies
+                rejected.append(candidate)
+    rejected.sort(key=lambda candidate: max(candidate.gaps))
+    for start in filter(None, [*rejected[:MAX_RESTARTS], *lone_starts(certifier)]):
+        settled = settle(Certifier(certifier.scheme, budget), Estimate(start), is_final=False)
+        if settled and settled.candidate.is_close:
+            yield settled.candidate.policies
 
 
-def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
-    """The game without its symmetry, on the user's grid or over all its features."""
+def _coarse_scheme(game: AnyGame, first: Solution) -> Scheme:
+    """Discretize the game coarsely and without its symmetry, for the search.
+
+    The scheme covers the user's grid if there is one, and otherwise all the features of the game.
+    """
     general = without_symmetry(game)
     if not first.has_open_ends:
         return coarsened(discretize(general, first.grid), COARSE_CELLS)
@@ -261,7 +299,7 @@ def _scouting_scheme(game: AnyGame, first: Solution) -> Scheme:
 
 
 def _game_for(game: AnyGame, policies: Floats, first: Solution) -> AnyGame:
-    """The game itself, unless it is symmetric and `policies` are not."""
+    """Return `game`, without its symmetry if the two `policies` are not mirror images."""
     if (center := center_of(game)) is None:
         return game
     tolerance = SAME_ON_GRID / 4 * np.ptp(first.x)
@@ -269,8 +307,8 @@ def _game_for(game: AnyGame, policies: Floats, first: Solution) -> AnyGame:
     return game if mirrored else without_symmetry(game)
 
 
-def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -> Solution:
-    """Solve from `policies` and from nowhere else, in the way that `first` was solved."""
+def _solved_near(game: AnyGame, policies: Floats, first: Solution, budget: Run) -> Solution:
+    """Solve the game with the settings of `first`, using `policies` as the only start."""
     settings: Settings = {
         **first.settings,
         "impulses": None,
@@ -278,22 +316,23 @@ def _solved_near(game: AnyGame, policies: Floats, first: Solution, clock: Run) -
         "guess": as_guess(policies),
     }
     grid = None if first.has_open_ends else first.grid
-    return solve_with(game, grid, settings, clock.aside(settings["max_iter"]), elsewhere=False)
+    return solve_with(game, grid, settings, budget.aside(settings["max_iter"]), elsewhere=False)
 
 
-def _is_scaled(solution: Solution) -> bool:
-    """Whether the members of its family are multiples of one another, and not shifts."""
+def _is_scaling_family(solution: Solution) -> bool:
+    """Return whether the members of the solution's family are multiples, rather than shifts."""
     if solution.has_open_ends:
         return solution.diffusion.ends[0].is_singular
     return solution.grid.is_geometric
 
 
-def _shifted(own: Floats, policies: Floats, geometric: bool) -> Floats:
-    """The member of the family of `own` that is nearest to `policies`."""
+def _nearest_member(own: Floats, policies: Floats, geometric: bool) -> Floats:
+    """Shift the policies `own`, or scale them if `geometric`, to match `policies` on average."""
     return own * np.mean(policies / own) if geometric else own + np.mean(policies - own)
 
 
-def _note(found: _Found, first: Solution) -> str:
+def _note(found: _DistinctEquilibria, first: Solution) -> str:
+    """Describe in words what the search has found."""
     families = sum(solution.family for solution, _ in found.smooth)
     isolated = len(found.smooth) - families + len(found.others)
     counts = []

@@ -1,9 +1,9 @@
-"""The best-response map of a game, as two curves that can be drawn.
+"""The best-response map of a game, reduced to two curves that can be drawn.
 
-The map takes player 1's threshold and target to those of her best response: to her own mirror
-image in a symmetric game, and otherwise to her opponent's best response. For a curve, one of the
-two is swept while the other is moved until the map keeps it. An equilibrium is then a crossing of
-the diagonal in both curves.
+The map takes player 1's threshold and target to the threshold and target of her best response. In a
+symmetric game she responds to her own mirror image, and otherwise to her opponent's best response
+to her. To obtain a curve, one coordinate is swept over the grid, while the other is held at a fixed
+point of the map. At an equilibrium, both curves cross the diagonal.
 """
 
 from dataclasses import dataclass
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 THRESHOLD, TARGET = 0, 1
-STARTS = (0.25, 0.75)  # for the other number, as shares of the room that it has; there may be two
-DAMPING, LONGEST = 0.6, 4  # as shares of the miss: the first step, and the longest
+# The free coordinate starts at these fractions of its range, since it may have two fixed points.
+STARTS = (0.25, 0.75)
+DAMPING = 0.6  # the first step of the secant method, as a multiple of the residual
+MAX_STEP_FACTOR = 4  # its longest step, as a multiple of the residual
 MAX_SECANT_STEPS = 8  # each step computes a best response for every player
 DEFAULT_CELLS = 256  # the size of the grid that is used when none is given
 FEWEST_NODES = 5  # the swept states keep two nodes from each end
@@ -38,9 +40,18 @@ FEWEST_NODES = 5  # the swept states keep two nodes from each end
 
 @dataclass(frozen=True, eq=False)
 class ResponseMap:
-    """Rows (a threshold of player 1, that of her best response), and the same for her target.
+    """The result of `response_map`.
 
-    A state at which the other number does not settle, or she replies by never acting, has no row.
+    A swept state has no row if no fixed point of the other coordinate was found there, or if player
+    1's best response is never to intervene.
+
+    Attributes
+    ----------
+    game : SymmetricGame or Game
+    thresholds : ndarray of shape (n, 2)
+        Each row holds a threshold of player 1 and the threshold of her best response.
+    targets : ndarray of shape (m, 2)
+        Each row holds a target of player 1 and the target of her best response.
     """
 
     game: AnyGame
@@ -56,7 +67,11 @@ class ResponseMap:
 
 @ignoring_underflow
 def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> ResponseMap:
-    """Compute the best-response map, in which equilibria are crossings, and a failure is a jump.
+    """Compute player 1's best-response map, as one curve for thresholds and one for targets.
+
+    Each curve sweeps one of the two coordinates, and holds the other at a fixed point of the map.
+    An equilibrium appears as a crossing of the diagonal. A jump across the diagonal shows why a
+    solve may cycle.
 
     Parameters
     ----------
@@ -64,9 +79,28 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
         The crossings of a symmetric game's map are its symmetric equilibria. For the others, give
         ``game.without_symmetry()``.
     grid : Grid, optional
-        The states to sweep, with Neumann ends. By default, where things happen, with open ends.
-    points : int
-        How many states are swept. They are nodes, and none is swept twice.
+        The states to sweep, with Neumann ends. By default they cover the game's solution, with
+        open ends.
+    points : int, default 40
+        The number of states to sweep. They are distinct nodes, so a small grid gives fewer.
+
+    Returns
+    -------
+    ResponseMap
+        The arrays ``thresholds`` and ``targets``, whose rows are (given, best response), and
+        ``plot()``.
+
+    Examples
+    --------
+    The equilibrium threshold of the linear game is -2.82, so the curve crosses the diagonal there.
+
+    >>> import qvigames as qg
+    >>> curves = qg.response_map(qg.catalogue.game("linear"), points=5)
+    >>> given, response = curves.thresholds.T
+    >>> print(all(response[given < -3] > given[given < -3]))
+    True
+    >>> print(all(response[given > -2] < given[given > -2]))
+    True
     """
     check_game(game)
     if not game.has_opponent:
@@ -91,22 +125,30 @@ def response_map(game: AnyGame, grid: Grid | None = None, points: int = 40) -> R
 
 
 def _curve(scheme: Scheme, swept: int, points: int) -> Floats:
+    """Return the rows (given, best response) for the coordinate `swept`, THRESHOLD or TARGET."""
     x = scheme.grid.nodes
-    highest = x.size // 2 if scheme.symmetric else x.size - 1  # of her threshold
+    highest = x.size // 2 if scheme.symmetric else x.size - 1  # the last node for her threshold
     last = max(0, (highest if swept == THRESHOLD else x.size) - 3)
     rows = []
     for node in np.unique(np.linspace(2, last, points).astype(int)):
-        room = (node + 1, x.size - 1) if swept == THRESHOLD else (0, min(node, highest) - 1)
+        if swept == THRESHOLD:  # the target lies above the threshold
+            low, high = node + 1, x.size - 1
+        else:
+            low, high = 0, min(node, highest) - 1
         for share in STARTS:
             policy = np.full(2, x[node])
-            policy[1 - swept] = x[round(room[0] + share * (room[1] - room[0]))]
-            if (reply := _settled_reply(scheme, policy, swept)) is not None:
+            policy[1 - swept] = x[round(low + share * (high - low))]
+            if (reply := _reply_on_curve(scheme, policy, swept)) is not None:
                 rows.append((x[node], reply))
     return np.array(rows).reshape(-1, 2)
 
 
-def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
-    """The reply's number `swept`, once its other is that of `policy`, by the secant method."""
+def _reply_on_curve(scheme: Scheme, policy: Floats, swept: int) -> float | None:
+    """Return the coordinate `swept` of the best response, at a fixed point of the other one.
+
+    The other coordinate of `policy` is moved by the secant method, until the best response
+    reproduces it to within one grid step. The result is None if that does not happen.
+    """
     other = 1 - swept
     policy = policy.copy()
     profile = idle(scheme)
@@ -115,18 +157,26 @@ def _settled_reply(scheme: Scheme, policy: Floats, swept: int) -> float | None:
         if not policy[THRESHOLD] < policy[TARGET]:
             break
         reply, profile = _reply(scheme, policy, profile)
-        here = policy[other]
-        miss = reply[other] - policy[other]
-        if abs(miss) <= steps_at(scheme.x, policy)[other]:
+        current = policy[other]
+        residual = reply[other] - policy[other]
+        if abs(residual) <= steps_at(scheme.x, policy)[other]:
             return float(reply[swept])
-        share = DAMPING if last is None or last[1] == miss else (last[0] - here) / (miss - last[1])
-        policy[other] += np.clip(share, -LONGEST, LONGEST) * miss
-        last = here, miss
+        if last is None or last[1] == residual:
+            share = DAMPING
+        else:
+            previous, previous_residual = last
+            share = (previous - current) / (residual - previous_residual)
+        policy[other] += np.clip(share, -MAX_STEP_FACTOR, MAX_STEP_FACTOR) * residual
+        last = current, residual
     return None
 
 
 def _reply(scheme: Scheme, policy: Floats, start: Profile) -> tuple[Floats, Profile]:
-    """The policy of player 1's best response (NaN if she never acts), and the strategies met."""
+    """Return the threshold and target of player 1's best response, and the players' responses.
+
+    The threshold and target are NaN if she never acts, or if a response gains without bound. Policy
+    iteration begins from `start`, which holds the responses of the previous call.
+    """
     given = np.full((len(scheme.players), 2), np.nan)
     given[0] = policy
     profile = list(admissible(scheme, [with_policies(scheme, given)[0], *start[1:]]))

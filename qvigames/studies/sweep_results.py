@@ -1,4 +1,4 @@
-"""What `sweep` returns: a row of results for each point, and the arrays made of them."""
+"""The result of `sweep`: a row of results for each point, and the arrays made from the rows."""
 
 import itertools
 import math
@@ -25,10 +25,10 @@ Row = dict[str, float | str | None]
 # The columns that every sweep has, at the start and the end of its table.
 NUMBERS = ("threshold", "target", "payoff", "nash_gap")
 TEXTS = ("status", "message")
-# Those that ``long_run=True`` adds for every game, and for a controller who pushes both ways.
+# The columns that ``long_run=True`` adds: LONG_RUN for every game, and BOTH_WAYS for a band.
 LONG_RUN = ("frequency", "mean_size", "average_payoff", "state_mean", "state_std", "lifetime")
 BOTH_WAYS = ("frequency_up", "mean_size_up", "frequency_down", "mean_size_down")
-_SUFFIXES = ("", "_2")  # of each player's results
+_SUFFIXES = ("", "_2")  # appended to the names of player 1's and player 2's columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,8 +97,8 @@ class Sweep:
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self.results:
-            mend = " Sweep with long_run=True." if name.startswith(LONG_RUN) else ""
-            raise KeyError(f"The results are {', '.join(self.results)}, not {name}.{mend}")
+            hint = " Sweep with long_run=True." if name.startswith(LONG_RUN) else ""
+            raise KeyError(f"The results are {', '.join(self.results)}, not {name}.{hint}")
         return self.results[name]
 
     def __len__(self) -> int:
@@ -122,7 +122,7 @@ class Sweep:
         return self.table().to_frame()
 
     def to_csv(self, path: OptionalPath = None) -> str:
-        """The same as CSV, written to `path` if given."""
+        """The table as CSV text, which is also written to `path` if that is given."""
         return self.table().to_csv(path)
 
     def plot(self, quantities: Iterable[str] | None = None) -> "Figure":
@@ -139,6 +139,7 @@ class Sweep:
         return sweep_figure(self, [quantities] if isinstance(quantities, str) else [*quantities])
 
     def _default_quantities(self) -> list[str]:
+        """Choose the three results that `plot` shows by default."""
         finite = [name for name in LONG_RUN if np.isfinite(self.results.get(name, np.nan)).any()]
         if "frequency" in finite:
             return ["frequency", "mean_size", "average_payoff"]
@@ -147,7 +148,7 @@ class Sweep:
 
 
 def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: bool) -> Row:
-    """One point's results, with its payoffs at the state `at`."""
+    """Return the results of one point, with the payoffs evaluated at the state `at`."""
     row: Row = {"at": at, "nash_gap": solution.nash_gap, "status": solution.status.value}
     notes = [solution.message, *solution.warnings]
     result: Solution | Refined = solution
@@ -164,7 +165,7 @@ def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: b
         except ValueError as error:
             notes.append(f"The values are the grid's: {error}")
     for suffix, player, payoff in zip(_SUFFIXES, result.players, payoffs, strict=False):
-        columns = _thresholds(player) | {"payoff": float(payoff)}
+        columns = _border_columns(player) | {"payoff": float(payoff)}
         row |= {name + suffix: value for name, value in columns.items()}
     if math.isnan(payoffs[-1]):
         notes.append(
@@ -183,6 +184,7 @@ def row_of(solution: Solution, at: float, wants_refined: bool, wants_long_run: b
 
 
 def _long_run_row(averages: LongRun) -> Row:
+    """Return the columns that ``long_run=True`` adds to a row."""
     row: Row = {}
     for suffix, player in zip(_SUFFIXES, averages.players, strict=False):
         row[f"frequency{suffix}"] = player.frequency
@@ -194,8 +196,8 @@ def _long_run_row(averages: LongRun) -> Row:
     return {**row, **state, "lifetime": averages.lifetime}
 
 
-def _thresholds(player: Strategy) -> Row:
-    """Her threshold and its target, or a band's lower and upper ones; then her other borders."""
+def _border_columns(player: Strategy) -> Row:
+    """Return a player's threshold and target (both pairs for a band), and her other borders."""
     row: Row = {"threshold": player.threshold, "target": player.threshold_target}
     if band := player.band:
         lower = {"threshold": band.lower, "target": band.lower_target}
@@ -208,7 +210,11 @@ def _thresholds(player: Strategy) -> Row:
 
 
 def arrays(rows: list[Row], shape: list[int], asked: dict[str, type]) -> dict[str, np.ndarray]:
-    """The rows of all the points as arrays. The `asked` columns are made in any case."""
+    """Convert the rows of all the points to one array of the given `shape` for each column.
+
+    `asked` maps the names of further columns to their types. These are made even if no row has
+    them.
+    """
     names = [*NUMBERS, *(name for row in rows for name in row)]
     others = ("at", "game", "functions", "refined", *TEXTS)
     kinds = {name: float for name in names if name not in others} | dict.fromkeys(TEXTS, str)

@@ -26,9 +26,9 @@ from .sweep_results import BOTH_WAYS, LONG_RUN, NUMBERS, TEXTS, Row, Sweep, arra
 from .workers import outcomes
 
 MAX_POINTS = 1_000_000
-NEAR = 2  # in widths of the grid: zero is the state of choice if it is this near its middle
+ZERO_RANGE = 2  # payoffs are read at zero if it is within this many grid widths of the middle
 _PENDING: Row = {"status": "pending", "message": "The sweep stopped before this point."}
-_DEATH: Row = {
+_WORKER_DIED: Row = {
     "status": "failed",
     "message": "The worker died while it solved this point; it may have run out of memory.",
 }
@@ -66,10 +66,12 @@ def sweep(
     Parameters
     ----------
     make_game : callable, or a game with named parameters
-        Called with the parameters as keywords.
+        A function that takes the parameters as keywords and returns a game. If a game is given,
+        its ``with_parameters`` method is used.
     parameters : mapping of str to sequence
+        The values of each parameter. The results have one axis for each, in this order.
     grid : Grid, optional
-        By default each point chooses its own.
+        The grid for every point. By default each game is solved on its whole state space.
     at : float, optional
         The state at which the payoff is reported; by default the middle of the grid. With no
         grid, the first point that is solved sets it for all: the game's center, or else zero if
@@ -89,9 +91,26 @@ def sweep(
         Whether to show a progress bar.
     **options
         Passed to `solve`.
+
+    Returns
+    -------
+    Sweep
+        The arrays ``threshold``, ``target``, ``payoff``, ``nash_gap``, ``status``, ``message`` and
+        ``success``, with ``plot()``, ``table()``, ``to_frame()`` and ``to_csv()``.
+
+    Examples
+    --------
+    A higher fixed cost makes player 1 wait longer before she intervenes.
+
+    >>> import qvigames as qg
+    >>> result = qg.sweep(qg.catalogue.game("linear"), {"c0": [50, 100]}, progress=False)
+    >>> print(result.success.all())
+    True
+    >>> print(f"{result.threshold[0]:.2f} {result.threshold[1]:.2f}")
+    -1.92 -2.82
     """
     axes = _axes(parameters, refine, long_run)
-    make_game, keywords = _maker(make_game, list(axes))
+    make_game, keywords = _game_factory(make_game, list(axes))
     _check_options(options)
     grid = None if grid is None else as_grid(grid)
     at = None if at is None else finite(at, "at")
@@ -102,7 +121,7 @@ def sweep(
     rows = {}
     if checkpoint is not None:
         arguments = {"parameters": [*axes.items()], "grid": grid, "at": at, "refine": job.refine}
-        # Among the options, and only if set, so that files from before it existed resume.
+        # Record long_run only if it is set, so that checkpoints older than that option resume.
         more = {"long_run": True} if long_run else {}
         file = Checkpoint(checkpoint, arguments | {"options": options | more})
         rows = file.rows(lambda number: make_game(**points[number]), options)
@@ -110,9 +129,9 @@ def sweep(
         with progress_bar(progress, "sweeping", len(points)) as bar:
             if bar is not None:
                 bar.update(len(rows))
-            for number, row in _solve_the_rest(job, points, rows, n_jobs):
+            for number, row in _solve_remaining(job, points, rows, n_jobs):
                 rows[number] = row
-                if file and row["status"] != "failed":  # a failure is worth another try
+                if file and row["status"] != "failed":  # a failed point is retried on resuming
                     file.add(number, row)
                 if bar is not None:
                     bar.update()
@@ -121,44 +140,54 @@ def sweep(
             raise
         done = f"{len(rows)} of {len(points)} points are kept, and the rest are pending"
         warnings.warn(f"the sweep was stopped by {error!r}: {done}", stacklevel=2)
-    return _gathered(axes, [rows.get(number, _PENDING) for number in range(len(points))], job)
+    return _as_sweep(axes, [rows.get(number, _PENDING) for number in range(len(points))], job)
 
 
 @dataclass(frozen=True)
 class _Job:
-    """What `sweep` does at each point. It is sent to the workers."""
+    """The computation that `sweep` performs at each point. It is sent to the workers."""
 
     make_game: Callable[..., AnyGame]
     grid: Grid | None
     at: float | None
     refine: bool
     long_run: bool
-    sign: bool  # whether the row must tell its game from others
+    adds_signature: bool  # whether the row must identify its game, for a checkpoint
     options: Mapping[str, Any]
 
     @property
     def chooses_state(self) -> bool:
-        """Whether nothing in the call says where the payoffs are read."""
+        """Whether the sweep must choose the state `at`, since it was given no state and no grid."""
         return self.grid is None and self.at is None
 
     def __call__(self, point: Point) -> Row:
         try:
             game = self.make_game(**point)
             solution = solve(game, self.grid, warn=False, **self.options)
-            at = self._state(game, solution) if self.at is None else self.at
+            at = self._reporting_state(game, solution) if self.at is None else self.at
             row = row_of(solution, at, self.refine, self.long_run)
-            return row | signature(game, self.options, solution) if self.sign else row
-        except (Exception, SystemExit) as error:  # one point must not cost the others
+            if self.adds_signature:
+                row |= signature(game, self.options, solution)
+            return row
+        except (Exception, SystemExit) as error:  # one failure must not stop the sweep
             return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
 
-    def _state(self, game: AnyGame, solution: Solution) -> float:
+    def _reporting_state(self, game: AnyGame, solution: Solution) -> float:
+        """Choose the state at which the payoffs are reported. It is never used if `at` is given.
+
+        On a given grid this is the middle node. Otherwise it is the center of a symmetric game; or
+        zero, if that is near the solution's nodes and has an informative payoff; or else a round
+        number near the middle node.
+        """
         x = solution.x
         middle = solution.grid.middle
         if self.grid is not None:
             return middle
         if (center := center_of(game)) is not None:
             return center
-        is_near = abs(middle) <= NEAR * np.ptp(x) and not solution.diffusion.ends[0].is_singular
+        is_near = (
+            abs(middle) <= ZERO_RANGE * np.ptp(x) and not solution.diffusion.ends[0].is_singular
+        )
         is_known = solution.players[0].knows(0.0) and not np.isnan(solution.payoff_at(0.0))
         # At an exit the payoff is the same whatever the parameters are.
         if is_near and is_known and 0 not in game.exits:
@@ -170,6 +199,7 @@ class _Job:
 def _axes(
     parameters: Mapping[str, Iterable[Any]], refine: bool, long_run: bool
 ) -> dict[str, list[Any]]:
+    """Validate the parameters, and return the list of values of each."""
     if not hasattr(parameters, "items") or not list(parameters.items()):
         raise ValueError("parameters must map one or more names to values, as in {'c0': [1, 2]}")
     if hasattr(parameters, "columns") and min(np.shape(cast(ArrayLike, parameters))) > 1:
@@ -195,7 +225,11 @@ def _axes(
 
 
 def _values(name: str, values: Iterable[Any]) -> list[Any]:
-    """One parameter's values. To iterate over a table or a mapping would give its labels."""
+    """Return one parameter's values as a list.
+
+    A table of several columns or a mapping of numbers is refused, since iterating over it would
+    give its labels instead of its values.
+    """
     if hasattr(values, "columns"):
         table = np.asarray(values)
         if table.shape[1:] != (1,):
@@ -212,10 +246,10 @@ def _values(name: str, values: Iterable[Any]) -> list[Any]:
     return list(itertools.islice(values, MAX_POINTS + 1))
 
 
-def _maker(
+def _game_factory(
     make_game: Callable[..., AnyGame] | AnyGame, names: list[str]
 ) -> tuple[Callable[..., AnyGame], list[str]]:
-    """The function that makes each game, and the keywords that it has for `names`."""
+    """Return the function that makes each game, and its keywords for the parameters `names`."""
     if isinstance(make_game, AnyGame):
         keywords = _keywords(names, make_game.parameters)
         make_game.with_parameters(**{k: make_game.parameters.get(k, 0) for k in keywords})
@@ -228,7 +262,7 @@ def _maker(
 
 
 def _keywords(names: list[str], known: Collection[str]) -> list[str]:
-    """The `names`, spelled as those that are `known`. Two spellings of one name are refused."""
+    """Return the `names` as they are spelled in `known`. Two spellings of one name are refused."""
     keywords: list[str] = []
     for name in names:
         keyword = spelled_as_in(known, name)
@@ -251,35 +285,37 @@ def _check_options(options: Mapping[str, object]) -> None:
 
 
 def _check_keywords(function: Callable[..., object], name: str, keywords: Iterable[str]) -> None:
+    """Raise a TypeError if `function` does not accept all the `keywords`."""
     try:
         inspect.signature(function).bind_partial(**dict.fromkeys(keywords))
     except TypeError as error:
         raise TypeError(f"{name} {error}") from None
 
 
-def _solve_the_rest(
+def _solve_remaining(
     job: _Job, points: Sequence[Point], done: dict[int, Row], n_jobs: int | None
 ) -> Iterator[tuple[int, Row]]:
-    """Yield the number and the row of each point that is not among those `done`."""
+    """Solve the points that are not in `done`, and yield the number and the row of each."""
     left = {number: point for number, point in enumerate(points) if number not in done}
     if job.chooses_state:
-        # Each point has its own grid, so they go one at a time until one has chosen the state.
+        # Each point has its own grid. Solve them one at a time, until one fixes the state `at`.
         state = next((row["at"] for row in done.values()), None)
         while left and state is None:
             number = next(iter(left))
-            ((_, row),) = outcomes(job, {number: left.pop(number)}, n_jobs, _DEATH)
+            ((_, row),) = outcomes(job, {number: left.pop(number)}, n_jobs, _WORKER_DIED)
             state = row.get("at")
             yield number, row
         job = replace(job, at=cast(float, state))
-    yield from outcomes(job, left, n_jobs, _DEATH)
+    yield from outcomes(job, left, n_jobs, _WORKER_DIED)
 
 
-def _gathered(axes: dict[str, list[Any]], rows: list[Row], job: _Job) -> Sweep:
+def _as_sweep(axes: dict[str, list[Any]], rows: list[Row], job: _Job) -> Sweep:
+    """Assemble the rows of all the points into a `Sweep`."""
     states = {cast(float, row["at"]) for row in rows if "at" in row}
     asked: dict[str, type] = dict.fromkeys(LONG_RUN if job.long_run else (), float)
     if job.refine:
         asked["refined"] = bool
-    # The table shows the state where the call does not.
+    # Add a column for the state `at`, unless the call itself determines a single one.
     if (len(states) > 1 or job.chooses_state) and "at" not in axes:
         asked["at"] = float
     results = arrays(rows, [*map(len, axes.values())], asked)

@@ -1,4 +1,4 @@
-"""Runs tasks on joblib's workers, and carries on when one of them dies."""
+"""Parallel execution on joblib's workers, with recovery from the crash of a worker."""
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,7 +9,7 @@ from typing import TypeVar
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
 
-_ROUND = 4  # tasks for each worker at a time, on a backend that returns results only all together
+_BATCH_SIZE = 4  # tasks per worker in a batch, on a backend that cannot stream its results
 _CANNOT_LOAD = (
     "the workers cannot load make_game or its arguments ({}); "
     "define it in a module that they can import, or sweep in one process"
@@ -20,9 +20,13 @@ def outcomes(
     function: Callable[[Argument], Result],
     tasks: Mapping[int, Argument],
     n_jobs: int | None,
-    death: Result,
+    crash_result: Result,
 ) -> Iterator[tuple[int, Result]]:
-    """Yield each task's number and result as it finishes; `death` if the task kills its worker."""
+    """Apply `function` to each task, and yield the task's number and result as it finishes.
+
+    If a worker dies, each task that was under way is run again alone. A task that then kills its
+    worker gets `crash_result` as its result.
+    """
     left = dict(tasks)
     under_way: set[int] = set()
 
@@ -43,9 +47,9 @@ def outcomes(
                 suspects = [number for number in left if number in under_way]
                 if not suspects:
                     raise
-            elif error.__cause__ is None:  # the dead leave no traceback
+            elif error.__cause__ is None:  # a worker that was killed leaves no traceback
                 del left[numbers[0]]
-                yield numbers[0], death
+                yield numbers[0], crash_result
             else:
                 cause = str(error.__cause__).strip('"\n').splitlines()[-1]
                 raise RuntimeError(_CANNOT_LOAD.format(cause)) from error
@@ -56,6 +60,7 @@ def _run(
     tasks: Iterable[tuple[int, Argument]],
     n_jobs: int | None,
 ) -> Iterator[tuple[int, Result]]:
+    """Run the tasks on joblib's active backend, and yield the numbered results in any order."""
     import joblib
 
     backend, _ = joblib.parallel.get_active_backend()
@@ -71,12 +76,12 @@ def _run(
         yield from joblib.Parallel(n_jobs, return_as="generator_unordered")(calls)
     else:
         with joblib.Parallel(n_jobs) as parallel:
-            while some := list(islice(calls, _ROUND * joblib.effective_n_jobs(n_jobs))):
+            while some := list(islice(calls, _BATCH_SIZE * joblib.effective_n_jobs(n_jobs))):
                 yield from parallel(some)
 
 
 def _pickled(call: object) -> bytes:
-    """A call as bytes. joblib waits for ever on one that Dask itself fails to pickle or load."""
+    """Pickle a call in advance, since joblib hangs on one that Dask fails to pickle or load."""
     import cloudpickle  # Dask requires it
 
     try:
@@ -86,7 +91,10 @@ def _pickled(call: object) -> bytes:
 
 
 def _loader() -> Callable[[bytes], object]:
-    """A function that runs a `_pickled` call. Being local, it reaches a worker with no import."""
+    """Return a function that runs a `_pickled` call.
+
+    It is a local function, so it is pickled by value and a worker needs no import to load it.
+    """
 
     def load_and_call(pickled: bytes) -> object:
         try:
