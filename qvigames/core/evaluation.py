@@ -9,11 +9,13 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import splu
 
 from .inputs import Bools, Floats, Ints
-from .limits import FEW_STEPS, ROUNDING, SMALL
+from .limits import ROUNDING
 from .operators import Jumps, Operators
 
 MAX_BORDERS = 48  # with more, one sparse factorization is cheaper than a solve for each border
 ACCURACY = 256  # the error that may be left in a payoff, in roundings
+MAX_REFINEMENTS = 8  # steps of iterative refinement, each of which gains several digits
+SMALL_DISCOUNT = 1e-3  # bound on the discount rate times the time to cross the grid
 LOST_DISCOUNT = (
     "the discount is lost to rounding beside the rate at which the state moves between nodes; "
     "use a larger discount, or a smaller volatility and drift"
@@ -55,7 +57,7 @@ def relative_payoff(
     if is_patient(player) and jumps.node.max() < v.size:
         return _with_level(player, correct, v)
     condition = min(player.rate.max() / player.terms.rate, float(v.size) ** 3)
-    for _ in range(FEW_STEPS):
+    for _ in range(MAX_REFINEMENTS):
         v, rows, change = correct(v, 0.0)
         sizes = np.broadcast_to(scale(player, v), v.shape)
         if (change * (condition / ACCURACY) <= sizes[rows]).all():
@@ -86,7 +88,7 @@ def variation(player: Operators, v: Floats, least: float) -> Floats:
 def is_patient(player: Operators) -> bool:
     """Whether so little is discounted while the state crosses the grid that her payoff is level."""
     rates = player.rate[player.core]
-    return bool(player.terms.rate * rates.size**2 < SMALL * rates[rates.size // 2])
+    return bool(player.terms.rate * rates.size**2 < SMALL_DISCOUNT * rates[rates.size // 2])
 
 
 def policy_matrix(player: Operators, jumps: Jumps) -> sparse.csr_array:
@@ -131,7 +133,7 @@ def _with_level(player: Operators, correct: Corrector, guess: Floats) -> tuple[f
     first = correct(v, level)[0]
     trial = abs(level) + size(player, first) or 1.0
     response = (first - correct(v, level + trial)[0]) / trial
-    for _ in range(FEW_STEPS):
+    for _ in range(MAX_REFINEMENTS):
         last = v
         v = correct(v, level)[0]
         rise = v[middle] / response[middle]

@@ -13,13 +13,17 @@ from numpy.typing import ArrayLike
 from .budget import Interrupt, never
 from .costs import declared_form
 from .inputs import Bools, Floats, Ints, place, reals
-from .limits import LARGEST, MAX_ENTRIES, VANISHING
+from .limits import LARGEST
 from .maximize import BlockSearch, MonotoneSearch, running_maximum
 from .player_terms import UP, PlayerTerms, probe
 
 MAX_NODES_ANY_COST = 20_001
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
 NEVER = LARGEST**1.5  # the cost of a push that is not made; no payoff is so large
+MAX_LISTED_IMPULSES = 10_000_000  # entries in the table of a `ListedImpulses`
+VANISHING_PUSH = 1e-9  # the fraction of a push at which the cost stands for its limit c(x, 0+)
+NODE_TOLERANCE = 1e-9  # a target within this fraction of a step from a node is on that node
+END_TOLERANCE = 1e-9  # a push touches an end if it comes within this fraction of its size
 
 Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
 
@@ -70,7 +74,7 @@ class Impulses(ABC):
             low, high = self.x[self.core][[0, -1]]
             least, most = np.minimum(x, target), np.maximum(x, target)
             is_far = (least < low) | (most > high)
-            is_at_end = np.minimum(least - self.x[0], self.x[-1] - most) <= VANISHING * size
+            is_at_end = np.minimum(least - self.x[0], self.x[-1] - most) <= END_TOLERANCE * size
             if not (np.isfinite(cost) | is_far & ((cost > 0) | is_at_end)).all():
                 raise
             return np.where(np.isfinite(cost), cost, NEVER)
@@ -87,10 +91,10 @@ class Impulses(ABC):
         if cost.max(initial=0) > NEVER:
             raise ValueError(f"{prefix}cost is too large to compute with; rescale the payoffs")
         pays = (cost < 0) & can_vanish
-        start = (target + VANISHING * (x - target) if self.terms.targets else x)[pays]
+        start = (target + VANISHING_PUSH * (x - target) if self.terms.targets else x)[pays]
         for way in self.terms.costs:
             own = way * (target - x)[pays] > 0
-            least = self.terms.c(start[own], VANISHING * np.abs(x - target)[pays][own], way)
+            least = self.terms.c(start[own], VANISHING_PUSH * np.abs(x - target)[pays][own], way)
             if least.min(initial=0) < 0:
                 raise ValueError(
                     f"{prefix}cost must not be negative, but is {least.min():.6g} at "
@@ -195,7 +199,7 @@ class ListedImpulses(Impulses):
         super().__init__(terms, x, core, may_act)
         moves = targets - x[:, None]
         # Nobody pushes past a real end, and a push of a rounding error is none.
-        slack = VANISHING * np.gradient(x)[:, None]
+        slack = NODE_TOLERANCE * np.gradient(x)[:, None]
         low, high = terms.state_space
         allowed = np.isin(np.sign(moves), list(terms.costs))
         allowed &= (np.abs(moves) > slack) | terms.is_exit(targets)
@@ -206,7 +210,7 @@ class ListedImpulses(Impulses):
         self.costs[allowed] = self.cost(x[np.nonzero(allowed)[0]], targets[allowed])
         self.landings = locate(x, self.targets)
         # A push can vanish only next to a fixed target, and one that ends the game is the last.
-        rows, columns = np.nonzero(allowed & (np.abs(moves) <= 2 * slack / VANISHING))
+        rows, columns = np.nonzero(allowed & (np.abs(moves) <= 2 * slack / NODE_TOLERANCE))
         ends = targets[rows, columns]
         self.check_smallest(x[rows], ends, bool(terms.targets) & ~terms.is_exit(ends))
 
@@ -265,7 +269,7 @@ def locate(x: Floats, targets: Floats) -> tuple[Ints, Floats | None]:
     """The node at or below each target, and the next node's weight; None if all are on nodes."""
     position = np.interp(targets, x, np.arange(x.size, dtype=float))
     node = np.rint(position)
-    if (on_node := np.abs(position - node) < VANISHING).all():
+    if (on_node := np.abs(position - node) < NODE_TOLERANCE).all():
         return node.astype(np.intp), None
     position = np.where(on_node, node, position)
     below = np.minimum(position.astype(np.intp), x.size - 2)
@@ -285,5 +289,5 @@ def nearest_node(x: Floats, states: Floats | float) -> Ints:
 
 
 def _check_table(entries: int, what: str) -> None:
-    if entries > MAX_ENTRIES:
-        raise ValueError(f"{what} is limited to {MAX_ENTRIES:,}; use fewer")
+    if entries > MAX_LISTED_IMPULSES:
+        raise ValueError(f"{what} is limited to {MAX_LISTED_IMPULSES:,}; use fewer")

@@ -12,12 +12,14 @@ from .evaluation import EndlessImpulses, evaluate, relative_payoff, scale, size
 from .impulses import nearest_node
 from .inputs import Bools, Floats
 from .intervals import EVERYWHERE, Interval, inside, runs
-from .limits import MANY_STEPS, MAX_ENTRIES, ROUNDING, TINY
+from .limits import ROUNDING, TINY
 from .operators import Jumps, Operators, noise
 from .system import Profile, System
 
 SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
 MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
+BASE_HOWARD_STEPS = 24  # steps that a best response may take on any grid, however fine
+HOWARD_WORK = 10_000_000  # bound on its further steps times the number of nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def best_response(
     so on fine grids the work is capped, and past the cap the only bound given is infinity.
     """
     now = start
-    most_steps = MANY_STEPS + MAX_ENTRIES // player.x.size
+    most_steps = BASE_HOWARD_STEPS + HOWARD_WORK // player.x.size
     with suppress(EndlessImpulses):  # the last iterate can then still be improved
         for better in islice(howard(player, opponent, start), most_steps):
             now = better

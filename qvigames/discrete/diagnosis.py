@@ -13,7 +13,7 @@ from ..core.evaluation import EndlessImpulses, evaluate, size
 from ..core.impulses import nearest_node
 from ..core.inputs import Bools, Floats, place
 from ..core.intervals import EVERYWHERE, Interval, inside
-from ..core.limits import MANY_STEPS, SLIGHT, SMALL, TOLERANCE, VANISHING
+from ..core.limits import TOLERANCE
 from ..core.operators import Jumps, Operators
 from ..core.player_terms import DOWN, UP, probe
 from ..core.response import payoffs_of
@@ -26,6 +26,11 @@ from .strategies import border_rows, threshold_rows
 WAYS = {UP: "up", DOWN: "down"}
 SHORT_PUSHES = np.geomspace(1e-9, 1, 46)  # the shares of a step that are tried
 CLEAR_PROFIT = 0.1  # of its cost
+BREAK_EVEN = 1e-9  # gains and costs that agree to this relative error count as equal
+SPLIT_FRACTION = 1e-6  # the size of the pieces into which a push is split, relative to the whole
+NEGLIGIBLE_CHANCE = 1e-9  # a state that is reached with a smaller discounted chance is ignored
+FAR_TARGET_OFFSET = 24  # nodes between the first and the last target of the long trial pushes
+LEAST_DECAY = 1e-3  # a profit levels off if its increments shrink by at least this fraction
 NO_REMEDY = " No equilibrium was found in which her opponent stops that."
 LATER = (
     "has no best threshold: pushing later is always better, since what a push pays grows as fast "
@@ -72,7 +77,7 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         rows = np.flatnonzero(can_undo[scheme.core])
         rows += scheme.core.start
         back = cost(np.clip(strategies[i - 1][rows], x[0], x[-1]), x[rows])
-        rows = rows[opponent.reward[rows] >= back - VANISHING * np.abs(back)]
+        rows = rows[opponent.reward[rows] >= back - BREAK_EVEN * np.abs(back)]
         for row in rows[:: player.terms.direction or UP]:
             return "alternating", (
                 f"Infinite alternating interventions: sending the state back to {place(x[row])} "
@@ -84,9 +89,9 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         rows = threshold_rows(player, profile[i])
         rows = rows[~player.terms.is_exit(profile[i][rows])]
         for row, move in zip(rows, (profile[i] - x)[rows], strict=True):
-            sizes = abs(move) * np.array([1, SLIGHT])
+            sizes = abs(move) * np.array([1, SPLIT_FRACTION])
             whole, piece = player.terms.c(x[row], sizes, int(np.sign(move)))
-            if piece / SLIGHT <= whole + 10 * SLIGHT * abs(whole):
+            if piece / SPLIT_FRACTION <= whole + 10 * SPLIT_FRACTION * abs(whole):
                 return "one-sided", (
                     f"Infinite one-sided interventions: with no fixed cost, the push from "
                     f"{place(x[row])} can be split without end, and shrinks to a single step. "
@@ -140,7 +145,9 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
     for tail in scheme.tails:
         if tail.failure is None:
             continue
-        if rough_log_chances(scheme.game, np.append(tail.edge, tail.inner))[-1] < np.log(VANISHING):
+        if rough_log_chances(scheme.game, np.append(tail.edge, tail.inner))[-1] < np.log(
+            NEGLIGIBLE_CHANCE
+        ):
             continue
         x, way = scheme.x, tail.end.direction
         # She has to act at the last node, so it is the nodes short of it that tell.
@@ -219,12 +226,14 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
     """Whether the profit of one push in this `way` does not level off as the push gets longer."""
     x, start = scheme.x, scheme.grid.middle
     last = nearest_node(x, scheme.tails[way == UP].limit)
-    far = np.clip(last - way * np.array([MANY_STEPS, MANY_STEPS // 2, 0]), 0, x.size - 1)
+    far = np.clip(
+        last - way * np.array([FAR_TARGET_OFFSET, FAR_TARGET_OFFSET // 2, 0]), 0, x.size - 1
+    )
     profit = evaluate(player, player.jumps(x, opponent))[far]
     if player.impulses.are_free:
         profit -= player.impulses.cost(np.full(far.size, start), x[far])
     earlier, later = np.diff(profit)
-    return bool(later > max(earlier * (1 - SMALL), VANISHING * np.abs(profit).max()))
+    return bool(later > max(earlier * (1 - LEAST_DECAY), BREAK_EVEN * np.abs(profit).max()))
 
 
 def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: int) -> bool:
@@ -288,7 +297,7 @@ def _profitable_push_back(scheme: Scheme) -> str | None:
         gain = probe(terms.gain, middle + way * sizes, sizes)
         cost = probe(terms.costs[way], middle, sizes)
         earns, costs = np.diff([gain, cost])[:, 0] / sizes[0]
-        if earns > max(costs, 0) * (1 + VANISHING) and gain[1] > cost[1]:
+        if earns > max(costs, 0) * (1 + BREAK_EVEN) and gain[1] > cost[1]:
             return (
                 f"A push back by her opponent earns {terms.name} more for each unit than it costs "
                 f"her to force one ({earns:.4g} against {costs:.4g}). So pushing ever farther "

@@ -11,11 +11,10 @@ from ..core.evaluation import LOST_DISCOUNT
 from ..core.grids import Grid, as_grid
 from ..core.impulses import NEVER, Impulses, ListedImpulses, NodeImpulses, Sizes
 from ..core.inputs import Floats, ignoring_underflow, one_of, place, reals
-from ..core.limits import SLIGHT, VANISHING
 from ..core.operators import Operators, finite_differences
 from ..core.player_terms import DOWN, UP, PlayerTerms
 from ..diffusion.cells import Partition, birth_death_rows, reversed_cells
-from ..diffusion.diffusion import SECTIONS, Diffusion, End
+from ..diffusion.diffusion import Diffusion, End
 from ..model.derivatives import marginal
 from ..model.games import AnyGame, center_of, check_game
 from .scheme import Options, Scheme, Slopes
@@ -23,6 +22,9 @@ from .tails import Tail, tails_for
 
 FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
 LARGE_GRID = 2500  # nodes; on fewer, strategies are certified even after the time limit
+END_NODE_TOLERANCE = 1e-6  # an end node within this fraction of a step from an end is put on it
+PARITY_TOLERANCE = 1e-9  # the relative error allowed in an odd drift or an even volatility
+ATTAINABILITY_RATIO = 64**2  # Feller's test starts this many times closer to an end than a node
 DIFFERENCES = ("upwind", "central", "exact")
 OPEN = Options(impulses=None, boundary_slopes=None, differences="exact", ends="open")
 ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
@@ -213,7 +215,7 @@ def _keep_from_absorption(
 
     The differences would let the state step onto it, as a geometric Brownian motion never does.
     """
-    if diffusion.is_attainable(end, end.at + (x - end.at) / SECTIONS**2):
+    if diffusion.is_attainable(end, end.at + (x - end.at) / ATTAINABILITY_RATIO):
         return
     outward = int(end.direction == UP)
     if end.is_sticky:  # it would linger next to the end for ever
@@ -266,12 +268,12 @@ def in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
         beyond = way * (nodes[row] - end.at) / abs(nodes[row] - nodes[row - way])
         # A geometric grid cannot hold zero, and a state that needs one does not get there.
         excused = is_open or (end.kind == "plain" and end.at == 0 and grid.is_geometric)
-        if beyond > SLIGHT or (beyond < -SLIGHT and not excused):
+        if beyond > END_NODE_TOLERANCE or (beyond < -END_NODE_TOLERANCE and not excused):
             raise ValueError(
                 f"the grid contradicts {name}: the state space ends at {end.at:g}, but the grid "
                 f"at {nodes[row]:g}. Let the grid end there too, or give no grid"
             )
-        if 0 < abs(beyond) <= SLIGHT:
+        if 0 < abs(beyond) <= END_NODE_TOLERANCE:
             nodes = nodes.copy()
             nodes[row] = end.at
     for terms in () if is_open else game.terms:
@@ -311,7 +313,7 @@ def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice
     slope = np.abs(np.gradient(values) / np.gradient(x))
     misplacement = 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
     size = np.maximum(np.abs(values), np.abs(values[core]).max())
-    wrong = mismatch > VANISHING * size + slope * misplacement
+    wrong = mismatch > PARITY_TOLERANCE * size + slope * misplacement
     if wrong.any():
         i = int(np.argmax(wrong[core]) + core.start if wrong[core].any() else np.argmax(wrong))
         raise ValueError(

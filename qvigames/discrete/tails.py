@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from ..core.grids import with_nodes
+from ..core.impulses import VANISHING_PUSH
 from ..core.inputs import Bools, Floats, place
-from ..core.limits import LARGEST, ROUNDING, VANISHING
+from ..core.limits import LARGEST, ROUNDING
 from ..core.player_terms import DOWN, UP, probe
 from ..diffusion.cells import end_cell, reversed_cells
 from ..diffusion.diffusion import Diffusion, End
@@ -25,6 +26,7 @@ LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a
 GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
 E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
 MARGIN = 25  # nodes, over which the truncation point may make itself felt
+EVEN_STEPS = 100.0  # the spacing is even if the distance covered exceeds this many last steps
 _SHARES = np.geomspace(1e-28, 1, 679)  # shares of a distance, at which the terms are sampled
 
 
@@ -190,7 +192,7 @@ class Tail:
             game.mu(x), game.sigma(x), [terms.f(x) for terms in game.terms]
             for terms in game.terms:
                 for way in terms.costs:
-                    if terms.c(x, VANISHING * abs(x - self.edge), way) < 0:
+                    if terms.c(x, VANISHING_PUSH * abs(x - self.edge), way) < 0:
                         raise ValueError(
                             f"{terms.prefix}cost is negative at {place(x)} for a vanishing size"
                         )
@@ -240,7 +242,7 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     behind = diffusion.ends[direction < 0]
     origin = end.at if is_ended else behind.at if behind.is_noiseless else float(x[0] + x[-1]) / 2
     # An exponential term has made the steps even, and so short beside the distance come.
-    is_even = np.abs(np.diff(nodes, prepend=edge))[-1] < abs(nodes[-1] - origin) / E_FOLDS
+    is_even = np.abs(np.diff(nodes, prepend=edge))[-1] < abs(nodes[-1] - origin) / EVEN_STEPS
     return Tail(diffusion, edge, whole, end, failure, cut, trusted, None if is_even else origin)
 
 
@@ -318,7 +320,7 @@ def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -
                 rows.append(np.zeros(x.size))
                 rows[-1][allowed] = probe(term, ends[0, allowed], size[allowed])
             if not terms.targets:
-                least = VANISHING * np.minimum.accumulate(np.abs(np.gradient(states)))
+                least = VANISHING_PUSH * np.minimum.accumulate(np.abs(np.gradient(states)))
                 inside = states[1:-1]
                 pays = probe(cost, inside, least[1:-1]) < 0
                 rows.append(np.r_[np.zeros(near.size + 1), np.where(pays, np.nan, 0), 0])

@@ -8,12 +8,14 @@ import numpy as np
 from ..core.algorithms import Iterates
 from ..core.budget import OutOfBudget
 from ..core.inputs import Floats
-from ..core.limits import EXACT, SMALL
+from ..core.limits import EXACT
 from ..core.operators import noise
 from ..core.response import nash_gaps, payoffs_of
 from ..core.system import Profile
 from ..discrete.run import Outcome, Run, Status, relative_change
 from ..discrete.scheme import Scheme
+
+NOISE_TO_GAP = 1e-3  # a Nash gap is genuine if rounding error is below this fraction of it
 
 
 def follow(
@@ -47,7 +49,9 @@ def follow(
                 if _is_exact(scheme, profile, payoffs, gaps, tol):
                     solved = f"{name} solved the discrete system."
                     return Outcome(scheme, profile, payoffs, gaps, Status.CONVERGED, solved)
-                if noise(v) < SMALL * max(gaps):  # the gap is real, and need not be tested again
+                if noise(v) < NOISE_TO_GAP * max(
+                    gaps
+                ):  # the gap is real, and need not be tested again
                     rejected = strategy
             period = 1 if resting else cycles.period(v, strategy)
         status = Status.CYCLING
