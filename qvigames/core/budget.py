@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-Interrupt = Callable[[], None]  # It is called during long work, which it may stop by raising.
+Interrupt = Callable[[], None]  # called during a long computation, which it stops by raising
 
 
 class OutOfBudget(Exception):
@@ -10,4 +10,4 @@ class OutOfBudget(Exception):
 
 
 def never() -> None:
-    """The `Interrupt` that lets the work go on."""
+    """Do nothing. This is the default `Interrupt`, which never stops a computation."""

@@ -1,4 +1,4 @@
-"""Costs and gains of a declared form, which the fast impulse operators recognise."""
+"""Affine and power costs and gains, for which the loss operator M has fast algorithms."""
 
 from dataclasses import dataclass
 from typing import cast
@@ -23,9 +23,9 @@ class Power:
 
     def __call__(self, x: object, size: Floats | float) -> Floats:
         powered = size if self.exponent == 1 else size**self.exponent
-        return cast(Floats, self.fixed + self.scale * powered)  # a number, for a number
+        return cast(Floats, self.fixed + self.scale * powered)  # a scalar if `size` is one
 
-    elementwise = __call__  # so `sample` need not check it
+    elementwise = __call__  # tells `sample` that the function is safe to call on arrays
 
     @property
     def curvature(self) -> int:
@@ -34,7 +34,7 @@ class Power:
 
     @property
     def text(self) -> str:
-        """The same function as a formula in the size ``d``."""
+        """The function written out in terms of the size ``d``, such as ``100 + 15 d``."""
         fixed, scale, exponent = map(number_text, (self.fixed, self.scale, self.exponent))
         size = {1: "d", 0.5: "sqrt(d)"}.get(self.exponent, f"d^{exponent}")
         if not self.scale:
@@ -59,9 +59,9 @@ class Affine(Power):
 
 
 def declared_form(term: object) -> Power | None:
-    """The `Power` or `Affine` that a cost or gain is known to equal, if there is one.
+    """Return the `Power` or `Affine` that a cost or gain is known to equal, or None.
 
-    Any other callable may name its own, in an attribute ``declared_form``.
+    Any other callable can declare such a form in an attribute ``declared_form``.
     """
     form = getattr(term, "declared_form", term)
     return form if isinstance(form, Power) else None

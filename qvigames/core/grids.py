@@ -10,7 +10,7 @@ import numpy as np
 from .inputs import Floats, count, finite, positive, reals
 
 MAX_NODES = 2**22 + 1
-COINCIDENT = 1e-6  # of a step: a shorter cell would cost a chain its digits
+COINCIDENT = 1e-6  # states within this fraction of a step are merged, to avoid ill-conditioning
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ class Grid:
         Without a `center`, the grid takes that of the symmetric game solved on it, or else zero.
         """
         step = positive(step, "step")
-        half = _steps(positive(extent, "extent"), step, sides=2)
+        half = _step_count(positive(extent, "extent"), step, sides=2)
         offsets = step * np.arange(-half, half + 1, dtype=float)
         if center is None:
             return cls(offsets, relative=True)
@@ -62,7 +62,7 @@ class Grid:
     def between(cls, low: float, high: float, step: float) -> "Grid":
         """Nodes `step` apart from `low` to `high` (rounded up to whole steps)."""
         span = positive(finite(high, "high") - finite(low, "low"), "high - low")
-        return cls(low + step * np.arange(_steps(span, positive(step, "step"), sides=1) + 1))
+        return cls(low + step * np.arange(_step_count(span, positive(step, "step"), sides=1) + 1))
 
     @classmethod
     def geometric(cls, low: float, high: float, size: int) -> "Grid":
@@ -115,9 +115,11 @@ class Grid:
         return f"{len(self):,} nodes on [{self.nodes[0]:.6g}, {self.nodes[-1]:.6g}], {step}"
 
     def about(self, center: float) -> "Grid":
-        """The grid for a game symmetric about `center`; an asymmetric one is refused.
+        """Return the grid for a game symmetric about `center`; raise ValueError if it is
+        asymmetric.
 
-        Nodes that have drifted by rounding, as those of ``np.arange`` do, are made symmetric.
+        Nodes that are asymmetric only by accumulated rounding error, as those of ``np.arange`` can
+        be, are symmetrized.
         """
         nodes = self.nodes + center if self.relative else self.nodes
         mismatch = np.abs(nodes + nodes[::-1] - 2 * center)
@@ -140,7 +142,10 @@ class Grid:
         return Grid(nodes) if self.relative else self
 
     def resampled(self, cells: int) -> "Grid":
-        """So many cells, rounded up to an even number, with the ends and any symmetry kept."""
+        """Return a grid with the same ends, grading and symmetry, and the given number of `cells`.
+
+        An odd number of cells is rounded up, so that there is a middle node.
+        """
         _check_size(cells := count(cells, "cells"))
         shares = np.linspace(0, 1, cells + cells % 2 + 1)
         if self.is_geometric and not self.is_uniform:
@@ -149,7 +154,7 @@ class Grid:
         return Grid(nodes, relative=self.relative)
 
     def coarsened(self, stride: int) -> "Grid":
-        """About one node in `stride`."""
+        """Return a grid with the same ends and about 1 / `stride` as many cells."""
         return self.resampled(max(2, (len(self) - 1) // count(stride, "stride")))
 
 
@@ -164,10 +169,11 @@ def as_grid(grid: object) -> Grid:
 
 
 def with_nodes(x: Floats, states: Floats, exits: Sequence[float] = ()) -> Floats:
-    """The nodes x, with one on each of those `states` that lie between the first and the last.
+    """Return the nodes x, with a node added at each of the `states` that lie between their ends.
 
-    A node gives way to a state that is near it. Of states that all but coincide, the first is kept;
-    but beside one of the `exits`, a short cell does no harm.
+    An old node within a quarter of a step of a new one is removed. Of several states within
+    `COINCIDENT` steps of each other, only the first listed is kept. Next to one of the `exits` (the
+    absorbing states) a short cell is harmless, so there states are merged only within rounding.
     """
     states = states[(x[0] < states) & (states < x[-1])]
     if not states.size:
@@ -176,7 +182,8 @@ def with_nodes(x: Floats, states: Floats, exits: Sequence[float] = ()) -> Floats
     steps = np.gradient(x)
     order = np.argsort(states, kind="stable")
     is_exit = np.isin(states[order], exits)
-    least = COINCIDENT * np.interp(states[order], x, steps) * ~(is_exit | np.roll(is_exit, 1))
+    touches_exit = is_exit | np.roll(is_exit, 1)
+    least = COINCIDENT * np.interp(states[order], x, steps) * ~touches_exit
     least += 4 * np.spacing(np.abs(states[order]))
     is_apart = np.diff(states[order], prepend=-np.inf) > least
     states = states[np.minimum.reduceat(order, np.flatnonzero(is_apart))]
@@ -186,7 +193,8 @@ def with_nodes(x: Floats, states: Floats, exits: Sequence[float] = ()) -> Floats
     return np.union1d(x[distance > room / 4], states)
 
 
-def _steps(span: float, step: float, sides: int) -> int:
+def _step_count(span: float, step: float, sides: int) -> int:
+    """Return the number of steps that cover `span`, for a grid of `sides` such spans."""
     if step > span * (1 + 1e-9):
         raise ValueError(f"step ({step:g}) must not exceed the grid's extent ({span:g})")
     _check_size(sides * span / step + 1)

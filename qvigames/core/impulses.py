@@ -1,6 +1,6 @@
-"""The sets Z(x) of impulses open to a player, and the maximum over them.
+"""The sets Z(x) of admissible impulses, and the maximization over them in the loss operator M.
 
-The null impulse is not among them, and so is never an intervention.
+The null impulse is excluded from Z(x), so it never counts as an intervention.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from .player_terms import UP, PlayerTerms, probe
 
 MAX_NODES_ANY_COST = 20_001
 SMALL_GRID = 700  # up to here, a stored table of costs beats the monotone search
-NEVER = LARGEST**1.5  # the cost of a push that is not made; no payoff is so large
+NEVER = LARGEST**1.5  # a prohibitive cost, larger than any payoff
 MAX_LISTED_IMPULSES = 10_000_000  # entries in the table of a `ListedImpulses`
 VANISHING_PUSH = 1e-9  # the fraction of a push at which the cost stands for its limit c(x, 0+)
 NODE_TOLERANCE = 1e-9  # a target within this fraction of a step from a node is on that node
@@ -29,43 +29,50 @@ Sizes = Sequence[float] | Floats | Callable[[float], ArrayLike]
 
 
 class Impulses(ABC):
-    """The impulses open to the player with these `terms`, from the nodes x where she `may_act`."""
+    """One player's admissible impulses, from those nodes x at which `may_act` is true."""
 
-    are_free = False  # whether she chooses her target, and not one of a list
+    are_free = False  # whether any node can be a target, rather than only those of a list
 
     def __init__(self, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools) -> None:
         self.terms, self.x, self.core, self.may_act = terms, x, core, may_act
 
     @abstractmethod
     def best(self, v: Floats, tie: float, floor: Floats | None = None) -> tuple[Floats, Floats]:
-        """Mv, and the farthest of the targets that attain it to within `tie`.
+        """Return Mv, and the farthest target that attains the maximum to within `tie`.
 
-        Rows where Mv is certainly below `floor` may come back as -inf.
+        To save work, -inf may be returned at nodes where Mv is certainly below `floor`.
         """
 
     @abstractmethod
     def nearest(self, targets: Floats) -> Floats:
-        """The strategy that comes nearest to sending each node to its entry of `targets`."""
+        """Return the admissible strategy whose targets are nearest to the given `targets`."""
 
     @abstractmethod
     def options(self, row: int) -> Floats:
-        """Every target that is open at one node, in increasing order."""
+        """Return all admissible targets from the node `row`, in increasing order."""
 
     @abstractmethod
-    def _count(self, strategy: Floats) -> Ints:
-        """How many of her impulses at each node go the way of `strategy`, and no farther."""
+    def _rank(self, strategy: Floats) -> Ints:
+        """Count, at each node, the impulses in the direction of `strategy` that are no larger."""
 
     def numbers(self, strategy: Floats) -> Ints:
-        """k where she takes her k-th smallest impulse; -k for down, if she pushes both ways."""
-        count = self._count(strategy)
+        """Encode a strategy as integers: 0 for waiting, and k for the k-th smallest impulse.
+
+        For a player who can push both ways, downward impulses get negative numbers.
+        """
+        count = self._rank(strategy)
         return count if self.terms.direction else np.where(strategy < self.x, -count, count)
 
     def cost(self, x: Floats, target: Floats) -> Floats:
-        """What she pays to send x to `target`."""
+        """Return the cost ``c(x, |target - x|)`` of each impulse.
+
+        An impulse to or from an outer node gets the prohibitive cost `NEVER` if its cost overflows
+        to +inf, or is undefined at the outermost node. Any other cost that is not finite, and so
+        any between core nodes, raises ValueError.
+        """
         try:
             return -self.terms.reward(x, target, self.terms)
         except ValueError:
-            # Along the tails a cost may overflow, or fail at their very end. Nobody pushes so far.
             cost = np.zeros(x.shape)
             size = np.abs(target - x)
             for way, term in self.terms.costs.items():
@@ -74,27 +81,37 @@ class Impulses(ABC):
             low, high = self.x[self.core][[0, -1]]
             least, most = np.minimum(x, target), np.maximum(x, target)
             is_far = (least < low) | (most > high)
-            is_at_end = np.minimum(least - self.x[0], self.x[-1] - most) <= END_TOLERANCE * size
-            if not (np.isfinite(cost) | is_far & ((cost > 0) | is_at_end)).all():
+            distance_to_end = np.minimum(least - self.x[0], self.x[-1] - most)
+            is_at_end = distance_to_end <= END_TOLERANCE * size
+            is_prohibitive = is_far & ((cost > 0) | is_at_end)
+            if not (np.isfinite(cost) | is_prohibitive).all():
                 raise
             return np.where(np.isfinite(cost), cost, NEVER)
 
     def worth(self, v: Floats, row: int, targets: Floats) -> Floats:
-        """v(y) - c(x, |y - x|) for the pushes from one node to each of the `targets` y."""
+        """Return ``v(y) - c(x, |y - x|)`` for the node x at `row` and each y in `targets`."""
         starts = np.full(targets.size, self.x[row])
         return np.interp(targets, self.x, v) - self.cost(starts, targets)
 
     def check_smallest(self, x: Floats, target: Floats, can_vanish: Bools | bool) -> None:
-        """Refuse the smallest impulses if their cost is huge, or if they pay as they vanish."""
+        """Raise ValueError if the smallest impulses, from x to `target`, have an invalid cost.
+
+        A cost is invalid if it exceeds `NEVER`. Where `can_vanish` holds, a negative cost is also
+        invalid if it stays negative as the size tends to zero, since repeating that impulse would
+        earn an infinite payoff.
+        """
         cost = self.cost(x, target)
         prefix = self.terms.prefix
         if cost.max(initial=0) > NEVER:
             raise ValueError(f"{prefix}cost is too large to compute with; rescale the payoffs")
         pays = (cost < 0) & can_vanish
-        start = (target + VANISHING_PUSH * (x - target) if self.terms.targets else x)[pays]
+        # A push to a fixed target shrinks by moving its start; any other, by moving its target.
+        start = target + VANISHING_PUSH * (x - target) if self.terms.targets else x
+        start = start[pays]
+        tiny_size = VANISHING_PUSH * np.abs(x - target)[pays]
         for way in self.terms.costs:
             own = way * (target - x)[pays] > 0
-            least = self.terms.c(start[own], VANISHING_PUSH * np.abs(x - target)[pays][own], way)
+            least = self.terms.c(start[own], tiny_size[own], way)
             if least.min(initial=0) < 0:
                 raise ValueError(
                     f"{prefix}cost must not be negative, but is {least.min():.6g} at "
@@ -104,9 +121,10 @@ class Impulses(ABC):
 
 
 class NodeImpulses(Impulses):
-    """Impulses from node to node: to any in her direction, or to one `short` of the mirror node.
+    """Impulses from a node to any other node in a direction in which the player may push.
 
-    `interrupt` is called again and again while a maximum is sought, and may raise.
+    If `short` is true, an impulse from x must stop short of the mirror node -x, as in the paper.
+    `interrupt` is called repeatedly during a maximization, and may raise to stop it.
     """
 
     are_free = True
@@ -130,18 +148,25 @@ class NodeImpulses(Impulses):
         self.searches = {way: self._search(way) for way in terms.costs}
         for way, cost in terms.costs.items():
             rows = row[core][::way][:-1]
-            rows = rows[may_act[rows]][: 1 if declared_form(cost) else None]
+            rows = rows[may_act[rows]]
+            if declared_form(cost):  # it does not depend on the state, so one node suffices
+                rows = rows[:1]
             self.check_smallest(x[rows], x[rows + way], True)
 
     def _search(self, way: int) -> Callable[[Floats, float, Floats | None], tuple[Floats, Ints]]:
-        """The fastest way to the maxima. It sees the nodes in the order in which she pushes."""
+        """Choose the fastest algorithm of `maximize` for the cost in the direction `way`.
+
+        The algorithms push towards higher indices, so for downward impulses the nodes are reversed.
+        """
         x = self.x[::way]
         form = declared_form(self.terms.costs[way])
         reach = self.highest if way == UP else x.size - 1 - self.lowest[::-1]
-        reach = np.maximum.accumulate(np.where(reach > np.arange(x.size), reach, 0)[::-1])[::-1]
+        reach = np.where(reach > np.arange(x.size), reach, 0)
+        reach = np.maximum.accumulate(reach[::-1])[::-1]  # the windows must be nested
         reach = reach[reach > 0]
         if form and not form.curvature:
-            origin = self.x[self.core][min(reach.size, self.x[self.core].size - 1) * (way == UP)]
+            core_nodes = self.x[self.core]
+            origin = core_nodes[min(reach.size, core_nodes.size - 1) if way == UP else 0]
             return partial(running_maximum, z=way * x, origin=way * origin, reach=reach, cost=form)
         if form and x.size > SMALL_GRID:
             return MonotoneSearch(way * x, reach, form)
@@ -174,7 +199,7 @@ class NodeImpulses(Impulses):
         strategy = self.x.copy()
         strategy[rows] = self.x[np.clip(node, self.lowest[rows], self.highest[rows])]
         if not self.terms.has_declared_costs:
-            # Where a push is too long to have a cost, her opponent's gain may fail too.
+            # Drop impulses of prohibitive cost, for which the opponent's gain may be undefined.
             rows = np.flatnonzero(strategy != self.x)
             rows = rows[self.cost(self.x[rows], strategy[rows]) >= NEVER]
             strategy[rows] = self.x[rows]
@@ -183,14 +208,14 @@ class NodeImpulses(Impulses):
     def options(self, row: int) -> Floats:
         return np.append(self.x[self.lowest[row] : row], self.x[row + 1 : self.highest[row] + 1])
 
-    def _count(self, strategy: Floats) -> Ints:
+    def _rank(self, strategy: Floats) -> Ints:
         return np.abs(nearest_node(self.x, strategy) - np.arange(self.x.size))
 
 
 class ListedImpulses(Impulses):
-    """A few impulses at each node, whose `targets` are the rows of a table, with NaN for none.
+    """A finite list of impulses at each node. Row i of `targets` lists node i's, padded with NaN.
 
-    v is interpolated between the nodes, and constant past them.
+    The payoff at a target is interpolated linearly between nodes, and is constant beyond them.
     """
 
     def __init__(
@@ -198,7 +223,7 @@ class ListedImpulses(Impulses):
     ) -> None:
         super().__init__(terms, x, core, may_act)
         moves = targets - x[:, None]
-        # Nobody pushes past a real end, and a push of a rounding error is none.
+        # Exclude impulses that leave the state space, and those whose size is rounding error.
         slack = NODE_TOLERANCE * np.gradient(x)[:, None]
         low, high = terms.state_space
         allowed = np.isin(np.sign(moves), list(terms.costs))
@@ -209,16 +234,19 @@ class ListedImpulses(Impulses):
         self.costs = np.full(allowed.shape, np.inf)
         self.costs[allowed] = self.cost(x[np.nonzero(allowed)[0]], targets[allowed])
         self.landings = locate(x, self.targets)
-        # A push can vanish only next to a fixed target, and one that ends the game is the last.
-        rows, columns = np.nonzero(allowed & (np.abs(moves) <= 2 * slack / NODE_TOLERANCE))
+        # Check the impulses of at most two steps. Their size can tend to zero only next to a fixed
+        # target, and an impulse that ends the game cannot be repeated.
+        is_short = np.abs(moves) <= 2 * slack / NODE_TOLERANCE
+        rows, columns = np.nonzero(allowed & is_short)
         ends = targets[rows, columns]
-        self.check_smallest(x[rows], ends, bool(terms.targets) & ~terms.is_exit(ends))
+        can_vanish = bool(terms.targets) & ~terms.is_exit(ends)
+        self.check_smallest(x[rows], ends, can_vanish)
 
     @classmethod
     def of_sizes(
         cls, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools, sizes: Sizes
     ) -> "ListedImpulses":
-        """The impulses of a user's own `sizes`, or ``sizes(x)``."""
+        """Build the impulses of the given `sizes`, which may be a function of x."""
         lists = []
         for state in x[may_act] if callable(sizes) else x[:1]:
             own = np.unique(reals(sizes(state) if callable(sizes) else sizes, "impulses"))
@@ -226,7 +254,8 @@ class ListedImpulses(Impulses):
                 raise ValueError(f"impulses are sizes, never negative, but one is {own[0]:g}")
             _check_table(int(may_act.sum() * own.size), "impulses: nodes times sizes")
             lists.append(own[own > 0])
-        if not (width := max(own.size for own in lists)):
+        width = max(own.size for own in lists)
+        if not width:
             raise ValueError("impulses must hold at least one size above zero")
         table = np.full((x.size, width), np.nan)
         table[may_act] = [
@@ -239,7 +268,7 @@ class ListedImpulses(Impulses):
     def of_targets(
         cls, terms: PlayerTerms, x: Floats, core: slice, may_act: Bools
     ) -> "ListedImpulses":
-        """The impulses to her fixed targets."""
+        """Build the impulses to the player's fixed targets, ``terms.targets``."""
         targets = np.array(terms.targets)
         _check_table(x.size * targets.size, "targets: nodes times targets")
         return cls(terms, x, core, may_act, np.tile(targets, (x.size, 1)))
@@ -247,29 +276,35 @@ class ListedImpulses(Impulses):
     def best(self, v: Floats, tie: float, floor: Floats | None = None) -> tuple[Floats, Floats]:
         worth = interpolate(v, *self.landings) - self.costs
         value = worth.max(axis=1)
-        return value, self._chosen(np.abs(self.moves) * (worth >= value[:, None] - tie))
+        is_best = worth >= value[:, None] - tie
+        return value, self._top_targets(np.abs(self.moves) * is_best)
 
     def nearest(self, targets: Floats) -> Floats:
-        is_alike = self.moves * (targets - self.x)[:, None] > 0
-        nearness = np.where(is_alike, -np.abs(self.targets - targets[:, None]), -np.inf)
-        return np.where(is_alike.any(axis=1), self._chosen(nearness), self.x)
+        is_same_way = self.moves * (targets - self.x)[:, None] > 0
+        nearness = np.where(is_same_way, -np.abs(self.targets - targets[:, None]), -np.inf)
+        return np.where(is_same_way.any(axis=1), self._top_targets(nearness), self.x)
 
     def options(self, row: int) -> Floats:
         return np.sort(self.targets[row, self.moves[row] != 0])
 
-    def _count(self, strategy: Floats) -> Ints:
+    def _rank(self, strategy: Floats) -> Ints:
         move = (strategy - self.x)[:, None]
         return np.sum((self.moves * move > 0) & (np.abs(self.moves) <= np.abs(move)), axis=1)
 
-    def _chosen(self, score: Floats) -> Floats:
+    def _top_targets(self, score: Floats) -> Floats:
+        """Return, for each node, the target with the highest `score`."""
         return self.targets[np.arange(self.x.size), score.argmax(axis=1)]
 
 
 def locate(x: Floats, targets: Floats) -> tuple[Ints, Floats | None]:
-    """The node at or below each target, and the next node's weight; None if all are on nodes."""
+    """Return the node at or below each target, and the interpolation weight of the next node.
+
+    The weights are None if every target is a node.
+    """
     position = np.interp(targets, x, np.arange(x.size, dtype=float))
     node = np.rint(position)
-    if (on_node := np.abs(position - node) < NODE_TOLERANCE).all():
+    on_node = np.abs(position - node) < NODE_TOLERANCE
+    if on_node.all():
         return node.astype(np.intp), None
     position = np.where(on_node, node, position)
     below = np.minimum(position.astype(np.intp), x.size - 2)
@@ -277,7 +312,7 @@ def locate(x: Floats, targets: Floats) -> tuple[Ints, Floats | None]:
 
 
 def interpolate(v: Floats, node: Ints, weight: Floats | None) -> Floats:
-    """v at `node`, moved by `weight` towards the next node."""
+    """Return ``(1 - weight) v[node] + weight v[node + 1]``, or ``v[node]`` with no weight."""
     if weight is None:
         return v[node]
     return (1 - weight) * v[node] + weight * v.take(node + 1, mode="clip")

@@ -16,16 +16,16 @@ Function = Callable[..., ArrayLike]
 P = ParamSpec("P")
 T = TypeVar("T")
 
-# Where, as shares of an array's length, a function's values are compared with those that it gives
-# one at a time. They avoid the round states, at which a value cut to an integer would be right.
+# The positions, as fractions of an array's length, at which a vectorised call is checked against
+# scalar calls. They avoid round states, where a value truncated to an integer could be right.
 _PROBES = np.array([0.09, 0.236, 0.472, 0.618, 0.854, 0.979])
 _AGREEMENT = 1e-5  # relative to the largest value; it lets single precision pass
 
 
 def ignoring_underflow(function: Callable[P, T]) -> Callable[P, T]:
-    """`function`, whatever the caller's `np.errstate` says of underflow.
+    """Decorate `function` so that it ignores underflow, whatever the caller's `np.errstate`.
 
-    A discounted chance that is too small for a float is rightly zero, and no error.
+    A discounted probability that is too small for a float is correctly taken as zero.
     """
 
     @functools.wraps(function)
@@ -96,9 +96,15 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
     ----------
     function : callable or float
     name : str
-        What errors call it.
+        The function's name in error messages.
     *arguments : array_like
         The states x and, for a cost or gain, the sizes of the impulses.
+
+    Returns
+    -------
+    ndarray
+        The values, in the broadcast shape of the arguments. One that is not finite raises
+        ValueError.
     """
     values = unchecked(function, name, *arguments)
     if np.isfinite(values).all():
@@ -107,7 +113,7 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
     kind = "NaN" if np.isnan(values.flat[entry]) else "infinite"
     point = [float(array.flat[entry]) for array in np.broadcast_arrays(*arguments)]
     reason = f"{name} is {kind} at {place(*point)}; it must be finite wherever the state can go"
-    if explain := getattr(function, "why_not_finite", None):  # a formula can tell
+    if explain := getattr(function, "why_not_finite", None):  # it may know the cause
         reason += f". There, {explain(*point)}"
     elif kind == "NaN" and point[0] < 0:
         reason += ". If x**(1/3) is the cause, write np.cbrt(x)"
@@ -115,9 +121,9 @@ def sample(function: Function | float, name: str, *arguments: ArrayLike) -> Floa
 
 
 def unchecked(function: Function | float, name: str, *arguments: ArrayLike) -> Floats:
-    """The values that `sample` gives, finite or not.
+    """Evaluate `function` as `sample` does, but without checking that the values are finite.
 
-    A function of ours has a method `elementwise`, which can be trusted with any arrays.
+    If the function has a method `elementwise`, that is called on the arrays and trusted.
     """
     arrays = [np.asarray(argument, dtype=float) for argument in arguments]
     values = np.empty(np.broadcast(0, *arrays).shape)
@@ -133,39 +139,41 @@ def unchecked(function: Function | float, name: str, *arguments: ArrayLike) -> F
 
 
 def place(x: float, size: float | None = None) -> str:
-    """Name a state, and an impulse from it, for a message."""
+    """Format a state, and optionally the size of an impulse from it, for a message."""
     return f"x = {x + 0.0:.6g}" + ("" if size is None else f", size = {size:.6g}")
 
 
 def _unmasked(values: object) -> NDArray[np.generic]:
-    """An array with NaN for each masked entry, where `np.asarray` would uncover a stray number."""
+    """Convert `values` to an array with NaN at masked entries, which `np.asarray` would expose."""
     if isinstance(values, np.ma.MaskedArray):
         return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(values)
 
 
 def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
+    """Call `function` on whole arrays if it supports them, and otherwise one point at a time."""
     if isinstance(function, np.vectorize) and function.otypes is None:
-        # It would cut every value to an integer if the first is one, as max(0, x) can be.
+        # np.vectorize truncates all values to integers if the first is one, as max(0, x) can be.
         return _call_on_scalars(function.pyfunc, name, columns)
     n = columns[0].size
-    length = max(n, 2)  # or math.sqrt would take the array
+    length = max(n, 2)  # a scalar function such as math.sqrt would accept an array of length 1
     try:
-        # These are copies, since the function may write to them.
-        values = _unmasked(function(*(c.repeat(2) if n == 1 else c.copy() for c in columns)))
+        # Pass copies, since the function may write to its arguments.
+        copies = [column.repeat(2) if n == 1 else column.copy() for column in columns]
+        values = _unmasked(function(*copies))
     except Exception:
         return _call_on_scalars(function, name, columns)
     if values.shape == (length,) and values.dtype.kind in "fiub":
         numbers = values[:n].astype(float, copy=False)
         if n == 1 or not (conflict := _conflict(function, columns, numbers)):
             return numbers
-        if values.dtype.kind != "f":  # cut to integers, by an np.vectorize inside the function
+        if values.dtype.kind != "f":  # truncated by an np.vectorize inside the function
             return _call_on_scalars(function, name, columns)
         raise ValueError(
             f"{name} is {conflict}. Each value must depend on its own state alone; "
             "if the function calls np.vectorize, give that otypes=[float]"
         )
-    try:  # it may be a constant, or np.max([x, 0])
+    try:  # the function may return a constant, or reduce its argument as np.max([x, 0]) does
         return _call_on_scalars(function, name, columns)
     except (TypeError, ValueError):
         if values.shape in ((), (length,)):
@@ -176,7 +184,10 @@ def _call(function: Function, name: str, columns: list[Floats]) -> Floats:
 
 
 def _conflict(function: Function, columns: list[Floats], values: Floats) -> str | None:
-    """Say where `values`, computed on whole arrays, are not what the function gives for scalars."""
+    """Describe a point where the vectorised `values` differ from a scalar call, or return None.
+
+    Only the positions `_PROBES` are compared. A function that rejects scalars always passes.
+    """
     entries = (_PROBES * values.size).astype(int)
     for entry in dict.fromkeys(entries.tolist()):
         point = [column.item(entry) for column in columns]

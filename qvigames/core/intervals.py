@@ -16,7 +16,10 @@ def inside(x: Floats, interval: Sequence[float] | Floats) -> Bools:
 
 
 def interval_around(x: Floats, holds: Bools, inner: Interval) -> Interval:
-    """`inner`, carried on over the nodes x for as long as `holds`; infinitely, if to the last."""
+    """Extend the interval `inner` on each side over the nodes x, for as long as `holds` is true.
+
+    An endpoint is infinite if `holds` is true at every node on that side.
+    """
     below = np.flatnonzero(~holds & (x < inner[0]))
     above = np.flatnonzero(~holds & (x > inner[1]))
     low = float(x[below[-1] + 1]) if below.size else -np.inf

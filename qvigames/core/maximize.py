@@ -20,36 +20,46 @@ CACHE = 2**25  # entries kept between calls: 256 MB for each player
 def running_maximum(
     v: Floats, tie: float, floor: Floats | None, z: Floats, origin: float, reach: Ints, cost: Power
 ) -> tuple[Floats, Ints]:
-    """For an affine cost, in O(n): every window spreads both ways from the innermost one.
+    """Maximize for an affine cost c(d) = K + k d, in O(n) time.
 
-    Rounding bears least on the choice among nodes z that are near `origin`.
+    The best node maximizes ``v - k z`` over the window, where z holds the nodes. Since the windows
+    are nested, two cumulative maxima, taken outward from the innermost window, serve all rows.
+    Positions are measured from `origin`, so rounding error is least for the nodes near it.
     """
     rows = reach.size
     worth = v - cost.scale * (z - origin)
     above = np.maximum.accumulate(worth[rows:])
-    last_record = np.maximum.accumulate((worth[rows:] >= above - tie) * np.arange(above.size))
+    is_record = worth[rows:] >= above - tie
+    last_record = np.maximum.accumulate(is_record * np.arange(above.size))
     far = reach - rows
     below = np.maximum.accumulate(worth[rows:0:-1])
     near = rows - np.searchsorted(below, below - tie)[::-1]
-    node = np.where(above[far] >= below[::-1] - tie, rows + last_record[far], near)
+    is_best_above = above[far] >= below[::-1] - tie
+    node = np.where(is_best_above, rows + last_record[far], near)
     return v[node] - cost(None, z[node] - z[:rows]), node
 
 
 class MonotoneSearch:
-    """For a convex or concave cost of the size alone, in O(n log^2 n) time and O(n) memory.
+    """Maximize for a convex or concave cost of the size alone, in O(n log^2 n) time.
 
-    In a rectangle of rows and nodes, the best node rises with the row if the cost is convex, and
-    falls if it is concave, so the middle row's answer splits the rectangle in two. One edge of
-    the windows slopes against that order. They are therefore cut into rectangles first: for
-    k = 0, 1, ..., every other run of 2^k rows takes the nodes along that edge which the next run
-    lacks. The edge that slopes with the order needs no cutting.
+    The table ``c(z[j] - z[i])`` is a Monge array if c is convex, and an inverse Monge array if c is
+    concave. Within a rectangle of rows i and nodes j, the best node is therefore nondecreasing in i
+    in the first case and nonincreasing in the second. Divide and conquer applies: the best node of
+    the middle row splits the rectangle in two. The memory needed is O(n).
+
+    The admissible pairs ``i < j <= reach[i]`` do not form a rectangle. One edge of this set slopes
+    in the same direction as the best node, and does no harm. The staircase along the other edge is
+    first cut into rectangles: for k = 0, 1, ..., every second block of 2^k rows gets the nodes
+    along that edge that are not admissible for the next block.
     """
 
     def __init__(self, z: Floats, reach: Ints, cost: Power) -> None:
         self.z, self.reach, self.cost = z, reach, cost
         rows = reach.size
         convex = cost.curvature > 0
-        boxes = [np.array([[0], [rows - 1], [1 if convex else rows], [reach[-1 if convex else 0]]])]
+        # A rectangle is a column (first row, last row, lowest node, highest node).
+        lowest, highest = (1, reach[-1]) if convex else (rows, reach[0])
+        boxes = [np.array([[0], [rows - 1], [lowest], [highest]])]
         for k in range((rows - 1).bit_length()):
             first = np.arange(0, rows - 2**k, 2 ** (k + 1))
             last = first + 2**k - 1
@@ -72,7 +82,7 @@ class MonotoneSearch:
         return best, node
 
     def _bisect(self, boxes: Ints, v: Floats, tie: float) -> list[np.ndarray]:
-        """The rows of the rectangles, the maximum in each, and the node that attains it."""
+        """Return the rows of the rectangles `boxes`, each row's maximum, and its best node."""
         found = []
         first, last, low, high = boxes
         while first.size:
@@ -83,7 +93,8 @@ class MonotoneSearch:
             j = np.arange(offset[-1] + width[-1]) + np.repeat(start - offset, width)
             worth = v[j] - self.cost(None, self.z[j] - np.repeat(self.z[row], width))
             value = np.maximum.reduceat(worth, offset)
-            split = np.maximum.reduceat(j * (worth >= np.repeat(value - tie, width)), offset)
+            is_best = worth >= np.repeat(value - tie, width)
+            split = np.maximum.reduceat(j * is_best, offset)
             found.append((row, value, split))
             if self.cost.curvature > 0:
                 low, high = np.concatenate([low, split]), np.concatenate([split, high])
@@ -97,7 +108,7 @@ class MonotoneSearch:
 
 
 class BlockSearch:
-    """For any cost, in O(n^2) time: the table of costs, a block of rows at a time."""
+    """Maximize for any cost by exhaustive search, a block of rows at a time, in O(n^2) time."""
 
     def __init__(
         self, reach: Ints, cost: Callable[[Ints, Ints], Floats], interrupt: Interrupt = never
@@ -109,7 +120,7 @@ class BlockSearch:
         self.room = CACHE
 
     def __call__(self, v: Floats, tie: float, floor: Floats | None) -> tuple[Floats, Ints]:
-        """Blocks whose maxima are certainly below `floor` are passed over, as -inf."""
+        """Return the maxima and best nodes; -inf for a block that is certainly below `floor`."""
         best = np.full(self.reach.size, -np.inf)
         node = self.reach.copy()
         for first in range(0, self.reach.size, self.height):
@@ -120,10 +131,12 @@ class BlockSearch:
             if floor is None or ceiling >= floor[rows].min():
                 worth = window - self._table(rows)
                 best[rows] = worth.max(axis=1)
-                node[rows] = self.reach[first] - (worth >= best[rows, None] - tie).argmax(axis=1)
+                is_best = worth >= best[rows, None] - tie
+                node[rows] = self.reach[first] - is_best.argmax(axis=1)
         return best, node
 
     def _table(self, rows: slice) -> Floats:
+        """Return the costs for a block of rows, last node first. Cache them if there is room."""
         if (table := self.tables.get(rows.start)) is None:
             i, j = np.ogrid[rows, self.reach[rows.start] : rows.start : -1]
             allowed = (j > i) & (j <= self.reach[i])

@@ -1,7 +1,7 @@
 """One player's discrete operators L, f and M (paper, section 2.6).
 
-Every array is in the order of the nodes x. A *strategy* holds, for each node, the state to which
-she sends it: the node itself where she waits.
+Every array is in the order of the nodes x. A *strategy* is an array that holds, for each node, the
+state to which the player sends it. Where she waits, this is the node itself.
 """
 
 from dataclasses import dataclass, field
@@ -29,12 +29,15 @@ def finite_differences(
     slopes: tuple[float, float],
     central: bool,
 ) -> Floats:
-    """The rows (down, up, f) of a monotone scheme, in which
+    """Return the coefficients (down, up, f) of a monotone finite-difference scheme.
 
-    ``(Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i]) - discount v[i]``.
+    The operator ``LV = σ²/2 V'' + μ V' - ρ V`` is approximated by
 
-    The drift's differences are upwind, or `central` wherever that keeps the rates positive. The
-    Neumann conditions, that v has the `slopes` past the two ends, are folded into f.
+        (Lv)[i] = down[i] (v[i-1] - v[i]) + up[i] (v[i+1] - v[i]) - ρ v[i],
+
+    so `down` and `up` are the jump rates of a birth-death chain. The first derivative is taken by
+    upwind differences or, if `central` is true, by central differences wherever these keep both
+    rates nonnegative. The Neumann conditions V' = `slopes` at the two ends are included in f.
     """
     steps = np.diff(x)
     below, above = np.append(steps[0], steps), np.append(steps, steps[-1])
@@ -57,11 +60,11 @@ def finite_differences(
 
 @dataclass(frozen=True, eq=False)
 class Jumps:
-    """The equations ``v[i] = v[node[i]] + reward[i]`` of the nodes that are `active`.
+    """The equations ``v[i] = v[node[i]] + reward[i]`` at the `active` nodes, where impulses occur.
 
-    With a `weight`, ``v[node]`` is interpolated towards the next node. The node one past the
-    grid's end is worth zero, so that a jump to it prescribes a value. Inactive nodes point at
-    themselves, with no reward.
+    If `weight` is given, ``v[node]`` is interpolated linearly towards the next node. The index n,
+    one past the last node, is a cemetery state with payoff zero, so a jump to it prescribes the
+    value ``v[i] = reward[i]``. An inactive node points to itself and has zero reward.
     """
 
     active: Bools
@@ -71,17 +74,17 @@ class Jumps:
 
     @classmethod
     def none(cls, n: int) -> "Jumps":
-        """Nobody intervenes."""
+        """Return the jumps on n nodes when nobody intervenes."""
         return cls(np.zeros(n, dtype=bool), np.arange(n), np.zeros(n))
 
     @classmethod
     def frozen(cls, where: Bools, values: Floats) -> "Jumps":
-        """The constraint ``v = values`` on `where`."""
+        """Return the Dirichlet condition ``v = values`` at the nodes `where`."""
         n = where.size
         return cls(where, np.where(where, n, np.arange(n)), np.where(where, values, 0.0))
 
     def updated(self, rows: Ints, node: Ints, weight: Floats | None, reward: Floats) -> "Jumps":
-        """These jumps, with those from `rows` put in their place."""
+        """Return a copy in which the nodes `rows` jump to `node`, with this weight and reward."""
         weights = None
         if weight is not None or self.weight is not None:
             weights = np.zeros(self.node.size) if self.weight is None else self.weight.copy()
@@ -109,18 +112,23 @@ class Jumps:
 
 @dataclass(frozen=True, eq=False)
 class Operators:
-    """The game on the nodes `x`, as one player meets it.
+    """One player's discrete operators on the nodes `x`.
 
     Attributes
     ----------
+    terms : PlayerTerms
+        The player's discount rate, running payoff, costs and gain.
     core : slice
-        The nodes of the grid. With the paper's Neumann ends there are no others.
+        The nodes on which sizes and errors are measured. A caller may add outer nodes beyond
+        them; the paper's scheme has none.
     down, up, f : ndarray
-        As in `finite_differences`.
+        The jump rates and the running payoff, as in `finite_differences`.
+    impulses : Impulses
+        The player's admissible impulses.
     priority : bool
-        Whether she may act where her opponent would.
+        Whether this player's impulse is the one applied when both players intervene.
     compulsory : list of int
-        The nodes at which she may not wait. The paper has none.
+        The nodes at which the player must intervene. The paper has none.
     """
 
     terms: PlayerTerms
@@ -135,7 +143,7 @@ class Operators:
 
     @cached_property
     def rate(self) -> Floats:
-        """The diagonal of -L. Divided by it, Lv + f is in units of payoff, as Mv - v is."""
+        """The diagonal of -L. Dividing Lv + f by it gives the units of a payoff, like Mv - v."""
         return self.down + self.up + self.terms.rate
 
     @cached_property
@@ -145,9 +153,11 @@ class Operators:
         return sparse.diags_array(diagonals, offsets=[-1, 0, 1], format="csr")
 
     def waiting(self, v: Floats, rows: slice = slice(None), level: float = 0.0) -> Floats:
-        """L(level + v) + f, from differences of neighbours, which keeps its digits on fine grids.
+        """Return ``L(level + v) + f``, the residual of the equation in the continuation region.
 
-        With `rows`, on those alone; the first and last are then right only at the grid's ends.
+        It is computed from differences of neighbouring values, which avoids cancellation on fine
+        grids. If `rows` is given, only those rows are computed, and the first and last of them are
+        correct only if they are ends of the grid.
         """
         v = v[rows]
         rise = v[1:] - v[:-1]
@@ -158,20 +168,20 @@ class Operators:
         return result
 
     def gain_from_waiting(self, v: Floats, level: float = 0.0) -> Floats:
-        """The same, or -inf where she may not wait."""
+        """Return ``L(level + v) + f``, with -inf at the nodes where intervention is compulsory."""
         gain = self.waiting(v, level=level)
         gain[self.compulsory] = -np.inf
         return gain
 
     def M(self, v: Floats) -> tuple[Floats, Floats]:
-        """The loss operator, max of v(y) - c(x, |y - x|), and the farthest y that attains it.
+        """Return the loss operator ``Mv(x) = max of v(y) - c(x, |y - x|)``, and the best target y.
 
-        Where she has no impulse they are -inf and x.
+        Ties go to the farthest target. At a node with no admissible impulse, Mv = -inf and y = x.
         """
         return self.impulses.best(v, noise(v[self.core]))
 
     def jumps(self, strategy: Floats, opponent: Jumps) -> Jumps:
-        """Her own jumps and their costs, together with her opponent's."""
+        """Combine the jumps of `strategy`, which have the rewards -c, with the opponent's."""
         rows = np.flatnonzero((strategy != self.x) & (self.priority | ~opponent.active))
         cost = self.impulses.cost(self.x[rows], strategy[rows])
         return opponent.updated(rows, *locate(self.x, strategy[rows]), -cost)

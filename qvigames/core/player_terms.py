@@ -1,4 +1,4 @@
-"""A player's terms: the one form in which the solvers meet every kind of game."""
+"""A player's discount rate, payoffs and costs, in the form that all the solvers use."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -14,13 +14,18 @@ from .inputs import Bools, Floats, sample, unchecked
 
 UP, DOWN = 1, -1
 
-# A term as it is given: a number, a formula, or a function (which Affine and Power are).
+# A coefficient of the game: a number or a function, such as an Affine or a Power. A caller that
+# accepts strings must convert them to functions before they are evaluated here.
 Term = float | str | Callable[..., ArrayLike]
-Costs = Mapping[int, Term]  # for each direction
+Costs = Mapping[int, Term]  # the cost for each direction, UP or DOWN
 
 
 class Boundary(NamedTuple):
-    """An end as one player meets it. `amount` is her payoff there, or the price that she pays."""
+    """An end of the state space, at the state `at`, for one player.
+
+    `amount` is her terminal payoff if the end is absorbing, and the price that she pays per unit of
+    reflection if it is reflecting.
+    """
 
     kind: Literal["plain", "absorbing", "reflecting", "compulsory"]
     at: float
@@ -28,15 +33,16 @@ class Boundary(NamedTuple):
 
 
 def values(term: Term, name: str, *arguments: ArrayLike) -> Floats:
-    """A game's term on arrays of states and sizes. Errors call it `name`."""
-    assert not isinstance(term, str), "a game reads its formulas when it is made"
-    form = declared_form(term) if len(arguments) == 2 else None  # of a cost or gain
+    """Evaluate a term on arrays of states and sizes. Error messages refer to it as `name`."""
+    assert not isinstance(term, str), "a string must first be converted to a function"
+    is_cost_or_gain = len(arguments) == 2
+    form = declared_form(term) if is_cost_or_gain else None
     return sample(form or term, name, *arguments)
 
 
 def probe(term: Term, *arguments: ArrayLike) -> Floats:
-    """A term's values, with NaN where it fails: far states may lie outside its domain."""
-    assert not isinstance(term, str), "a game reads its formulas when it is made"
+    """Evaluate a term at states that may lie outside its domain, with NaN wherever it raises."""
+    assert not isinstance(term, str), "a string must first be converted to a function"
     with suppress(TypeError, ValueError):
         return unchecked(term, "a term", *arguments)
     points = np.broadcast(*arguments)
@@ -51,21 +57,26 @@ def probe(term: Term, *arguments: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class PlayerTerms:
-    """What one player may do, and what she earns and pays.
+    """The data of one player's optimization problem.
 
     Attributes
     ----------
     name : str
         "player 1", "player 2" or "the controller".
     prefix : str
-        What errors put before the name of one of her terms.
+        The text that error messages put before the name of one of her terms.
     rate : float
-        Her discount rate.
+        The discount rate ρ.
+    running : callable or float
+        The running payoff f(x).
     costs : mapping
-        Her cost for each direction (`UP` or `DOWN`) in which she may push.
+        The cost c(x, d) for each direction (`UP` or `DOWN`) in which she may push.
+    gain : callable or float
+        The gain g(x, d) that she receives when her opponent pushes from x by d.
     targets : tuple of float or None
-        The only states to which she may push, if there is such a list.
+        The only states to which she may push, or None if there is no such restriction.
     lower, upper : Boundary or None
+        The ends of the state space, or None where none is declared.
     """
 
     name: str
@@ -85,7 +96,7 @@ class PlayerTerms:
 
     @property
     def state_space(self) -> tuple[float, float]:
-        """The least and the greatest state; infinite at an open end."""
+        """The least and the greatest state; infinite on a side with no `Boundary`."""
         return self.lower.at if self.lower else -np.inf, self.upper.at if self.upper else np.inf
 
     @cached_property
@@ -95,7 +106,7 @@ class PlayerTerms:
 
     @property
     def has_declared_costs(self) -> bool:
-        """Whether her costs are of the forms for which Mv is found without trying every push."""
+        """Whether all her costs are `Affine` or `Power`, so that Mv needs no exhaustive search."""
         return all(map(declared_form, self.costs.values()))
 
     def is_exit(self, x: Floats) -> Bools:
@@ -107,23 +118,23 @@ class PlayerTerms:
         return self.upper if direction == UP else self.lower
 
     def amount(self, direction: int) -> float:
-        """Her payoff at that end if it absorbs, or her price if it reflects; and else zero."""
+        """Return the `Boundary.amount` of the end in `direction`, or zero if there is no end."""
         return end.amount if (end := self.end(direction)) else 0.0
 
     def f(self, x: ArrayLike) -> Floats:
-        """Her running payoff."""
+        """Return the running payoff f(x)."""
         return values(self.running, self.prefix + "running", x)
 
     def c(self, x: ArrayLike, size: ArrayLike, direction: int) -> Floats:
-        """What she pays to push from x by `size` in `direction`."""
+        """Return the cost c(x, size) of her own impulse in `direction`."""
         return values(self.costs[direction], self.prefix + "cost", x, size)
 
     def g(self, x: ArrayLike, size: ArrayLike) -> Floats:
-        """What she receives when her opponent pushes from x by `size`."""
+        """Return her gain g(x, size) from an impulse of her opponent."""
         return values(self.gain, self.prefix + "gain", x, size)
 
     def reward(self, x: Floats, target: Floats, mover: "PlayerTerms") -> Floats:
-        """What she receives, or minus what she pays, when `mover` sends x to `target`."""
+        """Return her reward when `mover` sends x to `target`: -c if she is the mover, else g."""
         size = np.abs(target - x)
         if mover is not self:
             return self.g(x, size)

@@ -16,28 +16,30 @@ from .limits import ROUNDING, TINY
 from .operators import Jumps, Operators, noise
 from .system import Profile, System
 
-SLACK = 4 * ROUNDING  # of the payoff: a smaller improvement is rounding error
-MARGIN = 0.05  # of the payoff's range: Mv is computed wherever it may be this close to v
+IMPROVEMENT_TOLERANCE = 4 * ROUNDING  # a smaller relative improvement is rounding error
+SEARCH_MARGIN = 0.05  # Mv is skipped where it is below v by this fraction of v's range
 BASE_HOWARD_STEPS = 24  # steps that a best response may take on any grid, however fine
 HOWARD_WORK = 10_000_000  # bound on its further steps times the number of nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A strategy, its exact payoff v, and what one move of either kind would add at each node.
+    """A strategy, its exact payoff v, and the gains from deviating for one step at each node.
 
     Attributes
     ----------
-    acts : ndarray
-        Her intervention region.
+    strategy, payoff : ndarray
+        The target of each node, and v.
+    acts : ndarray of bool
+        The player's intervention region.
     best : ndarray
-        The farthest of her best targets.
+        The farthest target that attains Mv.
     acting : ndarray
-        Mv - v.
+        The gain from intervening, Mv - v.
     waiting : ndarray
-        (Lv + f) / rate, or Hv - v in the opponent's region.
+        The gain from waiting, (Lv + f) / rate; or Hv - v in the opponent's region.
     slack : float or ndarray
-        The rounding error in those two.
+        A bound on the rounding error in `acting` and `waiting`.
     """
 
     strategy: Floats
@@ -50,31 +52,27 @@ class Evaluation:
 
     @property
     def with_best_targets(self) -> Floats:
-        """The strategy's region, with the farthest best target from each of its nodes."""
+        """The strategy with the same intervention region, but with the targets `best`."""
         return np.where(self.acts, self.best, self.strategy)
 
     def improvable(self) -> Bools:
-        """Where some move beats the strategy by more than rounding error."""
+        """Return the nodes at which a one-step deviation gains more than rounding error."""
         return (self.acting > self.slack) | (self.acts & (self.waiting > self.slack))
 
 
 def evaluated(
     player: Operators, strategy: Floats, opponent: Jumps, guess: Floats | None = None
 ) -> Evaluation:
-    """Evaluate `strategy` against the opponent's jumps, and price every single move."""
+    """Evaluate `strategy` against the opponent's jumps, and find each one-step deviation's gain."""
     x, core = player.x, player.core
     if not player.priority:
         strategy = np.where(opponent.active, x, strategy)
     jumps = player.jumps(strategy, opponent)
     level, v = relative_payoff(player, jumps, guess)
     # A payoff may be a small difference of large ones: the cost of a push, and what it leads to.
-    slack = SLACK * np.maximum(scale(player, v), size(player, jumps.reward))
-    worth = v
-    if x[core].size < x.size and opponent.active.any():
-        # Ties go to the farthest target, and with open ends there is none. So a tie in the
-        # opponent's region goes to its border, by a rounding error off the nodes inside.
-        worth = v - slack / 2 * (opponent.active & np.roll(opponent.active, player.terms.direction))
-    floor = None if player.terms.has_declared_costs else v - MARGIN * np.ptp(v[core])
+    slack = IMPROVEMENT_TOLERANCE * np.maximum(scale(player, v), size(player, jumps.reward))
+    worth = _favouring_border(player, v, opponent, slack)
+    floor = None if player.terms.has_declared_costs else v - SEARCH_MARGIN * np.ptp(v[core])
     value, best = player.impulses.best(worth, noise(v[core]), floor)
     acting = value - v
     waiting = player.gain_from_waiting(v, level) / player.rate
@@ -85,63 +83,109 @@ def evaluated(
     return Evaluation(strategy, strategy != x, v + level, best, acting, waiting, slack)
 
 
+def _favouring_border(
+    player: Operators, v: Floats, opponent: Jumps, slack: Floats | float
+) -> Floats:
+    """Lower v by a rounding error inside the opponent's region, so that ties go to its border.
+
+    Ties normally go to the farthest target, which would be an arbitrary outer node. The rule
+    therefore acts only if there are outer nodes, and never on the paper's scheme.
+    """
+    has_outer_nodes = player.x[player.core].size < player.x.size
+    if not (has_outer_nodes and opponent.active.any()):
+        return v
+    is_interior = opponent.active & np.roll(opponent.active, player.terms.direction)
+    return v - slack / 2 * is_interior
+
+
 def howard(
     player: Operators, opponent: Jumps, now: Evaluation, leap: bool = True
 ) -> Iterator[Evaluation]:
-    """Yield Howard's iterates after `now`, until no move improves the strategy.
+    """Yield the iterates of Howard's policy iteration after `now`, until none improves.
 
-    Plain policy iteration shrinks the intervention region by one node a step. With `leap`, a
-    border retreats as far as Newton's method for smooth pasting would take it. A leap is halved
-    until it raises her mean payoff, as a plain step does, so that no strategy can come twice.
+    Plain policy iteration (Howard, 1960) shrinks the intervention region by only one node per step.
+    If `leap` is true, the larger moves of `_border_retreats` are tried first. One is accepted only
+    if it raises a weighted mean of the payoff, as a plain step does, so no strategy can recur.
 
     Raises
     ------
     EndlessImpulses
-        If an endless exchange of impulses pays, so that no best response exists.
+        If an endless exchange of impulses is profitable, so that no best response exists.
     """
     weights = 1 / (scale(player, now.payoff) + TINY)
     for _ in range(iteration_limit(player)):
-        if not (improvable := now.improvable()).any():
+        improvable = now.improvable()
+        if not improvable.any():
             return
         release = improvable & now.acts & (now.waiting > now.acting)
-        plain = np.where(release, player.x, np.where(improvable, now.best, now.strategy))
-        leaps = _leaps(player.x, now, release, opponent) if leap and release.any() else ()
+        retargeted = np.where(improvable, now.best, now.strategy)
+        plain = np.where(release, player.x, retargeted)
+        leaps = _border_retreats(player.x, now, release, opponent) if leap and release.any() else ()
         for retreat in leaps:
             trial = evaluated(player, np.where(retreat, player.x, plain), opponent, now.payoff)
             if np.sum(weights * (trial.payoff - now.payoff)) > 0:
                 break
         else:
             trial = evaluated(player, plain, opponent, now.payoff)
-        yield (now := trial)
+        now = trial
+        yield now
 
 
 def iteration_limit(player: Operators) -> int:
-    """More steps than policy iteration needs to move a border across the grid and back."""
+    """Return a limit on policy iteration that lets a border cross the grid and come back."""
     return 200 + 2 * player.x.size
 
 
 def best_response(
     player: Operators, opponent: Jumps, start: Evaluation, starts: Interval = EVERYWHERE
 ) -> tuple[Evaluation, float]:
-    """The exact best response to the opponent's jumps, and its largest gain from the `starts`.
+    """Compute the exact best response to a fixed opponent, by Howard's policy iteration.
 
-    Her jumps are coupled to the payoff being solved for, not frozen at an earlier one.
-    A dozen steps are usual. The long chains of a degenerate game can take a step for each node,
-    so on fine grids the work is capped, and past the cap the only bound given is infinity.
+    The condition v = Hv in the opponent's region is part of each linear system, whereas Algorithm 1
+    takes Hv from the previous iterate. About a dozen steps are usual. A degenerate game with long
+    chains of impulses can need one step per node, so the work is capped on fine grids.
+
+    Parameters
+    ----------
+    player : Operators
+    opponent : Jumps
+        The opponent's impulses, from `System.opponent`.
+    start : Evaluation
+        The player's current strategy, from `evaluated`.
+    starts : (float, float)
+        The interval of initial states over which the gain is maximized; all states by default.
+
+    Returns
+    -------
+    response : Evaluation
+        The best response, or the last iterate if none was reached.
+    gain : float
+        The largest gain over the payoff of `start`; infinite if no best response was reached.
+
+    Examples
+    --------
+    >>> from . import Affine, Grid, symmetric_system
+    >>> grid = Grid.uniform(4, 1)
+    >>> system = symmetric_system(0, 1, 0.1, lambda x: -x * x, Affine(5), 0, grid, (0, 0))
+    >>> player, nobody = system.players[0], Jumps.none(len(grid))
+    >>> response, gain = best_response(player, nobody, evaluated(player, system.x, nobody))
+    >>> system.x[response.acts].tolist(), round(gain, 2)
+    ([-4.0, -3.0], 53.96)
     """
     now = start
     most_steps = BASE_HOWARD_STEPS + HOWARD_WORK // player.x.size
     with suppress(EndlessImpulses):  # the last iterate can then still be improved
         for better in islice(howard(player, opponent, start), most_steps):
             now = better
-    gain = float(gains(player, now.payoff, start.payoff)[inside(player.x, starts)].max())
+    node_gains = gains(player, now.payoff, start.payoff)
+    gain = float(node_gains[inside(player.x, starts)].max())
     if now.improvable().any() or np.isnan(gain):  # an overflow certifies nothing
         return now, np.inf
     return now, max(0.0, gain)
 
 
 def gains(player: Operators, new: Floats, v: Floats) -> Floats:
-    """`new` less v, scaled down in the tails as v grows there."""
+    """Return ``new - v``, multiplied by ``size / |v|`` at outer nodes where |v| exceeds `size`."""
     if player.x[player.core].size == v.size:
         return new - v
     return (new - v) * ((size(player, v) or 1.0) / scale(player, v))
@@ -156,18 +200,38 @@ def payoffs_of(scheme: System, profile: Profile) -> list[Floats]:
 
 
 def responses(scheme: System, profile: Profile) -> list[tuple[Evaluation, Evaluation, float]]:
-    """For each player: her strategy's evaluation, her best response's, and what that gains."""
+    """Return, for each player, her strategy's evaluation, her best response, and its gain."""
     found = []
     for i, player in enumerate(scheme.players):
-        own = evaluated(player, profile[i], opponent := scheme.opponent(profile, i))
+        opponent = scheme.opponent(profile, i)
+        own = evaluated(player, profile[i], opponent)
         found.append((own, *best_response(player, opponent, own)))
     return found
 
 
 def nash_gaps(scheme: System, profile: Profile) -> list[float]:
-    """For each player, the most that she gains at any node by changing her strategy alone.
+    """Compute the most that each player can gain, at any node, by a unilateral deviation.
 
-    It is infinite if the strategies have no payoff, or if the time runs out.
+    Parameters
+    ----------
+    scheme : System
+    profile : tuple of ndarray
+        For each of ``scheme.players``, the state to which she sends each node.
+
+    Returns
+    -------
+    list of float
+        The gaps, which vanish at a Nash equilibrium of the discrete game. They are infinite if the
+        strategies have no payoff, or if a time limit is reached.
+
+    Examples
+    --------
+    If impulses are too expensive, it is an equilibrium never to intervene:
+
+    >>> from . import Grid, symmetric_system
+    >>> system = symmetric_system(0, 1, 0.1, lambda x: x, 100, 0, Grid.uniform(4, 1), (0, 0))
+    >>> nash_gaps(system, (system.x,))
+    [0.0]
     """
     try:
         return [gain for _, _, gain in responses(scheme, profile)]
@@ -175,15 +239,22 @@ def nash_gaps(scheme: System, profile: Profile) -> list[float]:
         return [np.inf] * len(profile)
 
 
-def _leaps(x: Floats, now: Evaluation, release: Bools, opponent: Jumps) -> Iterator[Bools]:
-    """The nodes over which the kink at a released node is paid off by the loss from waiting.
+def _border_retreats(
+    x: Floats, now: Evaluation, release: Bools, opponent: Jumps
+) -> Iterator[Bools]:
+    """Yield sets of further nodes to remove from the intervention region, the largest first.
 
-    Then the nearer half of those, and so on.
+    The nodes `release` are those at which a plain policy step stops intervening. There the payoff
+    has a kink, whose size is proportional to (Lv + f) h. The first set extends from such a node for
+    as long as this exceeds the accumulated loss -(Lv + f) h from waiting at the nodes passed. This
+    amounts to a Newton step for the smooth-pasting condition. Each later set is the nearer half of
+    the one before. No set contains a node of the opponent's region.
     """
     retreat = np.zeros_like(release)
     steps = np.gradient(x)
     for start, stop in runs(now.acts):
-        if release[run := slice(start, stop)].any():
+        run = slice(start, stop)
+        if release[run].any():
             kink = now.waiting[run] / steps[run]
             kink = np.where(release[run], kink, np.minimum(kink, 0))
             for order in (slice(None), slice(None, None, -1)):

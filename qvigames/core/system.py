@@ -22,11 +22,12 @@ Profile = tuple[Floats, ...]  # a strategy for each player who is solved for
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The `players` who are solved for, on a `grid`.
+    """The discrete system of quasi-variational inequalities on a `grid`.
 
-    If the game is `symmetric`, only the first is solved for, and her opponent is her mirror image.
-    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper, and all
-    their arrays are in the order of ``x``.
+    `players` holds the operators of each player whose payoff is an unknown. If the game is
+    `symmetric` this is only player 1, and her opponent plays her mirror image. As in the paper,
+    ``L``, ``f``, ``M``, ``H`` and ``residual`` refer to player 1. All arrays are in the order of
+    ``x``.
     """
 
     grid: Grid
@@ -55,7 +56,7 @@ class System:
 
     @property
     def f(self) -> Floats:
-        """The running payoff, with the Neumann slopes folded into its ends."""
+        """The running payoff, with the terms of the Neumann conditions added at the two ends."""
         return self.players[0].f
 
     def M(self, v: ArrayLike) -> Floats:
@@ -63,9 +64,11 @@ class System:
         return self.players[0].M(self.vector(v))[0]
 
     def H(self, v: ArrayLike, opponent: ArrayLike | None = None) -> Floats:
-        """The gain operator v(x - d) + g(x, d), for the opponent's best d; v if she has none.
+        """Return the gain operator ``Hv(x) = v(x - d) + g(x, d)``, for the opponent's best impulse
+        d.
 
-        `opponent` is player 2's payoff over ``x``. A symmetric game does not need it.
+        Where the opponent has no impulse, Hv = v. The argument `opponent` is player 2's payoff at
+        the nodes ``x``, which a symmetric game does not need.
         """
         payoffs = self._payoffs(v, opponent)
         profile = [player.M(own)[1] for player, own in zip(self.players, payoffs, strict=True)]
@@ -90,17 +93,19 @@ class System:
         return np.where(jumps.active, jumps(payoffs[0]) - payoffs[0], residuals[0])
 
     def greedy(self, v: Floats, player: int = 0) -> tuple[Floats, Floats]:
-        """The targets of the strategy induced by v, and max(Lv + f, Mv - v).
+        """Return the targets of the strategy induced by v, and the residual max(Lv + f, Mv - v).
 
-        In a `Game` she may act in her opponent's region, where Lv + f is not zero, so there
-        the two are compared in the same units.
+        The player intervenes where Lv + f <= Mv - v. In a game that is not symmetric she may do so
+        in her opponent's region, where Lv + f is not zero. In such games Lv + f is first divided by
+        the diagonal of -L, so that both sides have the units of a payoff.
         """
         own = self.players[player]
         value, target = own.M(v)
         waiting = own.gain_from_waiting(v)
         acting = value - v
         units = own.rate if len(self.players) == 2 else 1.0
-        return np.where(waiting / units <= acting, target, self.x), np.maximum(waiting, acting)
+        strategy = np.where(waiting / units <= acting, target, self.x)
+        return strategy, np.maximum(waiting, acting)
 
     def strategies(self, profile: Sequence[Floats]) -> Profile:
         """Every player's strategy: `profile`, and in a symmetric game its mirror image too."""
@@ -114,7 +119,7 @@ class System:
         return profile[0], image[::-1]
 
     def opponent(self, profile: Sequence[Floats], player: int) -> Jumps:
-        """The jumps of her opponent's strategy, with the gains that they bring her."""
+        """Return the jumps of the opponent of `player`, with her gains g as their rewards."""
         x = self.x
         nobody = Jumps.none(self.x.size)
         if not self.has_opponent:
@@ -131,7 +136,7 @@ class System:
         return values
 
     def check_supported(self, method: str) -> None:
-        """Refuse a system that the paper's methods cannot solve."""
+        """Raise ValueError if the paper's `method` cannot solve this system."""
         if any(player.compulsory for player in self.players):
             raise ValueError(f"{method} cannot take a Compulsory end; use the default method")
 
@@ -160,8 +165,9 @@ def symmetric_system(
     drift, volatility, running : callable or float
         Functions of the state. The drift must be odd, and the volatility even.
     discount : float
+        The discount rate, which must be positive.
     cost, gain : callable or float
-        Functions of the state and the size of a push. Those of the class `Power` are the fastest.
+        Functions of the state and the size of a push. An `Affine` or `Power` cost is the fastest.
     grid : Grid
         Its nodes must be symmetric about zero.
     slopes : (float, float)
@@ -170,8 +176,13 @@ def symmetric_system(
     Returns
     -------
     System
-        With upwind differences. Player 1 may push up from a negative node, to any node that is
-        short of its mirror image.
+        The upwind scheme, in which player 1 may push from a node x < 0 to any node in (x, -x).
+
+    Examples
+    --------
+    >>> system = symmetric_system(0, 1, 0.1, lambda x: x, 5, 0, Grid.uniform(1, 1), (0, 0))
+    >>> system.L.toarray()[1].round(6).tolist()
+    [0.5, -1.1, 0.5]
     """
     grid = as_grid(grid).about(0.0)
     x, whole = grid.nodes, slice(0, len(grid))

@@ -1,1 +1,1 @@
-"""The discretization, the policy evaluation and the best response that every method shares."""
+"""The discretization of a game, and the tools for strategies and outcomes that all methods use."""

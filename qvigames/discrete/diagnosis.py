@@ -1,7 +1,7 @@
-"""Why there is no equilibrium: infinite payoffs, and infinitely many impulses (paper, section 3.3).
+"""Detecting infinite payoffs and infinitely many impulses (paper, section 3.3).
 
-A grid cuts short whatever is infinite, so that a game without an equilibrium may still have one
-on the grid. `diagnosed` looks for the traces of that.
+A grid bounds the size of an impulse from above and below, so a game with no equilibrium may still
+have one on the grid. `diagnosed` looks for signs that a discrete solution is such an artefact.
 """
 
 from dataclasses import replace
@@ -24,8 +24,8 @@ from .scheme import Scheme
 from .strategies import border_rows, threshold_rows
 
 WAYS = {UP: "up", DOWN: "down"}
-SHORT_PUSHES = np.geomspace(1e-9, 1, 46)  # the shares of a step that are tried
-CLEAR_PROFIT = 0.1  # of its cost
+SHORT_PUSHES = np.geomspace(1e-9, 1, 46)  # the trial sizes in `short_push`, as fractions of a step
+CLEAR_PROFIT = 0.1  # a short push counts as profitable if it earns this fraction of its cost
 BREAK_EVEN = 1e-9  # gains and costs that agree to this relative error count as equal
 SPLIT_FRACTION = 1e-6  # the size of the pieces into which a push is split, relative to the whole
 NEGLIGIBLE_CHANCE = 1e-9  # a state that is reached with a smaller discounted chance is ignored
@@ -39,14 +39,17 @@ LATER = (
 
 
 def diagnosed(outcome: Outcome) -> Outcome:
-    """`outcome`, with the status "degenerate" or "unbounded" where one of them is the truth."""
+    """Return `outcome`, with the status "unbounded" or "degenerate" if a test below finds it so.
+
+    "unbounded" takes precedence. An outcome that reached a limit or a cycle is never changed.
+    """
     if outcome.status is Status.MAX_ITERATIONS or outcome.period:
         return outcome
     check_defined(outcome.scheme, outcome.profile)
     endless = degeneracy(outcome.scheme, outcome.profile, outcome.gaps)
-    reason = _infinite_flow(outcome) or (None if endless else _endless_push(outcome))
+    reason = _infinite_flow_reason(outcome) or (None if endless else _runaway_push_reason(outcome))
     if reason or endless or not outcome.status.is_success:
-        reason = _profitable_push_back(outcome.scheme) or reason
+        reason = _push_back_reason(outcome.scheme) or reason
     if reason:
         return outcome.failed(Status.UNBOUNDED, reason)
     if endless:
@@ -55,16 +58,18 @@ def diagnosed(outcome: Outcome) -> Outcome:
 
 
 def unboundedness(outcome: Outcome) -> str | None:
-    """Who has an infinite payoff, or no best push, and why; None if nobody does."""
-    return _infinite_flow(outcome) or _endless_push(outcome)
+    """Return a message if a player has an infinite payoff or no best impulse, or else None."""
+    return _infinite_flow_reason(outcome) or _runaway_push_reason(outcome)
 
 
 def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str, str] | None:
-    """The kind of infinite interventions that the strategies stand for, and a message.
+    """Return the kind of infinite interventions that `profile` approximates, and a message.
 
-    The tests are on what they would cost. *Alternating*: a player who undoes her opponent's
-    impulse pays no more than she gains when it is repeated. *One-sided*: a million tiny impulses
-    cost no more than the one at her threshold.
+    They are *alternating* if a player can undo an impulse of her opponent for no more than she
+    gains when he repeats it, or if the strategies exchange impulses for ever. They are *one-sided*
+    if splitting the impulse at her threshold into ``1 / SPLIT_FRACTION`` pieces costs no more. The
+    tests on costs skip a player with fixed targets, and the one-sided test also skips one with
+    given sizes. The result is None if no test applies.
     """
     x = scheme.x
     strategies = scheme.strategies(profile)
@@ -76,8 +81,9 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
         can_undo = opponent.active & player.impulses.may_act[opponent.node]
         rows = np.flatnonzero(can_undo[scheme.core])
         rows += scheme.core.start
-        back = cost(np.clip(strategies[i - 1][rows], x[0], x[-1]), x[rows])
-        rows = rows[opponent.reward[rows] >= back - BREAK_EVEN * np.abs(back)]
+        landings = np.clip(strategies[i - 1][rows], x[0], x[-1])
+        undo_cost = cost(landings, x[rows])
+        rows = rows[opponent.reward[rows] >= undo_cost - BREAK_EVEN * np.abs(undo_cost)]
         for row in rows[:: player.terms.direction or UP]:
             return "alternating", (
                 f"Infinite alternating interventions: sending the state back to {place(x[row])} "
@@ -110,21 +116,29 @@ def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str
 
 
 def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE) -> list[int]:
-    """The ways in which `strategy` pushes any of the `starts` as far as a tail lets it."""
+    """Return the directions in which `strategy` pushes a state in `starts` past a tail's limit.
+
+    Such a target is determined by the truncation, not by the game. The list is always empty with
+    Neumann ends, and never includes a direction in which the tail's `limit` is infinite.
+    """
     x = scheme.x
     ways = list[int]()
     if not scheme.tails:
         return ways
     is_near = inside(x, [tail.limit for tail in scheme.tails])
     for way in (DOWN, UP):
-        # Past the last near node, not the limit itself: a given size may be less than a step.
-        leaves = is_near & (way * strategy > way * x[is_near][::way][-1])
+        # Compare with the last node within the limit, since a given size may be less than a step.
+        last_near = x[is_near][::way][-1]
+        leaves = is_near & (way * strategy > way * last_near)
         if not leaves.any() or np.isinf(scheme.tails[way == UP].limit):
             continue
-        # Far behind her threshold, the payoff may be too large to tell one target from another.
+        # Ignore states deep in the intervention region, where the payoff may be so large that
+        # rounding decides between the targets.
         ahead = way * x
-        first = min(ahead[scheme.core].min(), ahead[is_near & (way * strategy > ahead)].max())
-        # A start to which no chain leads from the grid bears only on `valid`, which is checked.
+        threshold = ahead[is_near & (way * strategy > ahead)].max()
+        first = min(ahead[scheme.core].min(), threshold)
+        # Also ignore states that no chain of impulses reaches from the grid. They affect only the
+        # interval `valid`, which is checked separately.
         is_passed = np.maximum.accumulate(way * strategy[::way])[::way] > ahead
         last = ahead[~is_passed & (ahead >= ahead[scheme.core].max())].min(initial=np.inf)
         if (leaves & inside(ahead, (first, last)) & inside(x, starts)).any():
@@ -133,24 +147,25 @@ def runaway_ways(scheme: Scheme, strategy: Floats, starts: Interval = EVERYWHERE
 
 
 def guards(scheme: Scheme, profile: Profile, way: int) -> list[bool]:
-    """For each player, whether she pushes back a state that has gone far in this `way`."""
+    """Return, for each player, whether she pushes against the direction `way` at any node."""
     return [bool((way * (own - scheme.x) < 0).any()) for own in scheme.strategies(profile)]
 
 
 def check_defined(scheme: Scheme, profile: Profile) -> None:
-    """Raise the error of a term that fails where the state can go.
+    """Raise an error if a term of the game is undefined at a state that can be reached.
 
-    If it is a function of the state, a player may keep the state away, by acting up to there.
+    Nothing is raised if the discounted probability of getting there is below `NEGLIGIBLE_CHANCE`.
+    If the term is a function of the state alone, nothing is raised either when the diffusion cannot
+    attain that state, or when the players intervene at every node near it.
     """
     for tail in scheme.tails:
         if tail.failure is None:
             continue
-        if rough_log_chances(scheme.game, np.append(tail.edge, tail.inner))[-1] < np.log(
-            NEGLIGIBLE_CHANCE
-        ):
+        log_chance = rough_log_chances(scheme.game, np.append(tail.edge, tail.inner))[-1]
+        if log_chance < np.log(NEGLIGIBLE_CHANCE):
             continue
         x, way = scheme.x, tail.end.direction
-        # She has to act at the last node, so it is the nodes short of it that tell.
+        # Intervention is compulsory at the last node, so the nodes before it must be tested too.
         near = way * x >= min(way * x[::way][-2], way * tail.trusted)
         acts = np.not_equal(scheme.strategies(profile), x)[:, near]
         is_guarded = acts.any(axis=0).all()
@@ -158,15 +173,20 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
             raise tail.error()
 
 
-def _infinite_flow(outcome: Outcome) -> str | None:
-    """Why a payoff is infinite though no push is: it outgrows the discount, or is pumped."""
+def _infinite_flow_reason(outcome: Outcome) -> str | None:
+    """Return a message if a payoff is infinite although each impulse is finite, or else None.
+
+    This is so if the running payoff outgrows the discount along a tail and nobody pushes the state
+    back, or if a two-sided controller profits from pushing up and down without end.
+    """
     scheme = outcome.scheme
     for tail in scheme.tails:
         way = tail.end.direction
         guarding = guards(scheme, outcome.profile, way)
         for i, sign in enumerate(far.infinite for far in tail.conditions[: len(scheme.players)]):
-            # She would not keep herself from an infinite gain.
-            if not sign or any(guarding if sign < 0 else guarding[:i] + guarding[i + 1 :]):
+            # Either player may prevent an infinite loss, but only the opponent an infinite gain.
+            preventing = guarding if sign < 0 else guarding[:i] + guarding[i + 1 :]
+            if not sign or any(preventing):
                 continue
             why = "nobody keeps it back."
             if sign < 0 and not scheme.has_opponent:
@@ -181,12 +201,16 @@ def _infinite_flow(outcome: Outcome) -> str | None:
     return None
 
 
-def _endless_push(outcome: Outcome) -> str | None:
-    """Who would push ever later or ever farther, and whether her payoff would then be infinite."""
+def _runaway_push_reason(outcome: Outcome) -> str | None:
+    """Return a message if a player prefers an ever later or ever larger impulse, or else None.
+
+    The message says whether her payoff is then infinite. The test needs tails, so it never acts
+    with Neumann ends. A player with fixed targets is tested only for ever later impulses.
+    """
     scheme = outcome.scheme
     for i, player in enumerate(scheme.players if scheme.tails else ()):
         opponent = scheme.opponent(outcome.profile, i)
-        if _postpones(scheme, player, outcome.profile[i], opponent, outcome.payoffs[i]):
+        if _has_no_threshold(scheme, player, outcome.profile[i], opponent, outcome.payoffs[i]):
             return f"{_name(player)} {LATER}"
         leaves = runaway_ways(scheme, (outcome.replies or outcome.profile)[i], outcome.valid)
         for way in () if player.terms.targets else player.terms.costs:
@@ -208,10 +232,15 @@ def _endless_push(outcome: Outcome) -> str | None:
     return None
 
 
-def _postpones(
+def _has_no_threshold(
     scheme: Scheme, player: Operators, strategy: Floats, opponent: Jumps, v: Floats
 ) -> bool:
-    """Whether her payoff rests on pushes that pay, and begin only near a truncation point."""
+    """Whether the payoff v depends on intervening only near a truncation point.
+
+    The test acts only if the intervention region has a border beyond a tail's `cut`, at which the
+    impulse has a negative cost. It then holds if dropping all impulses beyond the cuts changes v by
+    more than the fraction `TOLERANCE`.
+    """
     x = scheme.x
     rows = border_rows(scheme.x, strategy)
     is_near = inside(x, [tail.cut for tail in scheme.tails])
@@ -223,12 +252,16 @@ def _postpones(
 
 
 def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int) -> bool:
-    """Whether the profit of one push in this `way` does not level off as the push gets longer."""
+    """Whether the profit from a single impulse in the direction `way` is unbounded in its size.
+
+    The profit is computed for three targets, equally many nodes apart, up to the tail's limit. It
+    counts as unbounded if the second increment is above rounding error, and has not shrunk from the
+    first by the fraction `LEAST_DECAY`.
+    """
     x, start = scheme.x, scheme.grid.middle
     last = nearest_node(x, scheme.tails[way == UP].limit)
-    far = np.clip(
-        last - way * np.array([FAR_TARGET_OFFSET, FAR_TARGET_OFFSET // 2, 0]), 0, x.size - 1
-    )
+    offsets = np.array([FAR_TARGET_OFFSET, FAR_TARGET_OFFSET // 2, 0])
+    far = np.clip(last - way * offsets, 0, x.size - 1)
     profit = evaluate(player, player.jumps(x, opponent))[far]
     if player.impulses.are_free:
         profit -= player.impulses.cost(np.full(far.size, start), x[far])
@@ -237,10 +270,12 @@ def _long_push_pays(scheme: Scheme, player: Operators, opponent: Jumps, way: int
 
 
 def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: int) -> bool:
-    """Whether player i can go on for ever in this `way`, profiting by pushes shorter than a step.
+    """Whether player i profits without end from impulses in `way` that are shorter than a step.
 
-    A convex cost asks for those. They are priced by the slope of her payoff v, far out, where
-    she can get in one push however much of the way her opponent guards.
+    With a convex cost, the best impulse may be shorter than a tail's cells. An impulse of size d is
+    therefore valued at ``V' d - c(x, d)``, with the slope of v in the first cell at the tail's
+    limit where the opponent waits. She can reach that cell in one impulse, even across his region.
+    The test never holds for listed impulses, or if the tail's limit is infinite.
     """
     x = scheme.x
     limit = scheme.tails[way == UP].limit
@@ -248,7 +283,7 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     if np.isinf(limit) or not player.impulses.are_free:
         return False
     is_free = way * x >= way * x[nearest_node(x, np.array(limit))]
-    if scheme.has_opponent:  # who may give up anywhere, if the long steps make her pushes dear
+    if scheme.has_opponent:  # he may wait anywhere, if the long steps make his impulses expensive
         waits = scheme.strategies(profile)[1 - i] == x
         is_free &= waits & np.roll(waits, way)
     if not is_free.any():
@@ -258,33 +293,43 @@ def short_pushes_pay(scheme: Scheme, profile: Profile, i: int, v: Floats, way: i
     step = abs(x[last] - x[before])
     sizes = np.geomspace(np.diff(scheme.grid.nodes).min(), abs(limit - scheme.grid.middle), 200)
     sizes = sizes[sizes <= step]
-    profit = (v[last] - v[before]) / step * sizes - player.terms.c(x[before], sizes, way)
+    slope = (v[last] - v[before]) / step
+    profit = slope * sizes - player.terms.c(x[before], sizes, way)
     return bool(profit.max(initial=0) > 0)
 
 
 def short_push(player: Operators, v: Floats, waits: Bools) -> Bools:
-    """Where both wait on a cell, though a push along a part of it would pay well.
+    """Return the nodes at which an impulse shorter than one cell would be clearly profitable.
 
-    Only a convex cost asks for one. It is priced by the mean slope of her payoff v across the cell.
+    Only cells with both nodes in `waits`, and neither absorbing, are tested. An impulse of size d
+    is flagged if ``V' d - c(x, d) > CLEAR_PROFIT |c(x, d)|``, where V' is the mean slope of v
+    across the cell. This needs a convex cost, so costs declared affine or concave are skipped, as
+    are listed impulses.
     """
     x = player.x
     pays = np.zeros(x.size, dtype=bool)
     for way, cost in player.terms.costs.items() if player.impulses.are_free else ():
         if (form := declared_form(cost)) and form.curvature <= 0:
             continue
-        rows = np.flatnonzero(
-            waits[:-1] & waits[1:] & ~player.terms.is_exit(x[1:]) & ~player.terms.is_exit(x[:-1])
-        ) + (way == DOWN)
+        is_waiting = waits & ~player.terms.is_exit(x)
+        cells = np.flatnonzero(is_waiting[:-1] & is_waiting[1:])
+        rows = cells + (way == DOWN)  # the node of each cell at which the impulse starts
         rows = rows[player.impulses.may_act[rows]]
-        steps, rises = np.abs(x[rows + way] - x[rows]), v[rows + way] - v[rows]
+        steps = np.abs(x[rows + way] - x[rows])
+        rises = v[rows + way] - v[rows]
         prices = probe(cost, x[rows, None], np.outer(steps, SHORT_PUSHES))
         profits = np.outer(rises, SHORT_PUSHES) - prices
         pays[rows] |= (profits > CLEAR_PROFIT * np.abs(prices)).any(axis=1)
     return pays
 
 
-def _profitable_push_back(scheme: Scheme) -> str | None:
-    """Who gains more from her opponent's push back than it costs her to provoke it, without end."""
+def _push_back_reason(scheme: Scheme) -> str | None:
+    """Return a message if a player profits without bound from being pushed back, or else None.
+
+    She pushes the state far out, and her opponent returns it to the middle of the grid. The test
+    holds if, for very large sizes, her gain exceeds her cost and grows faster. It acts only in a
+    two-player game with open ends and unrestricted impulses, and only towards an infinite end.
+    """
     if not (scheme.tails and scheme.has_opponent and scheme.impulses == "unrestricted"):
         return None
     middle = scheme.grid.nodes.mean()

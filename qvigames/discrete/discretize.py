@@ -1,4 +1,4 @@
-"""From a game and a grid to a `Scheme`: the paper's operators, with the ends of the state space."""
+"""Building a `Scheme` from a game and a grid: the paper's operators and the boundary conditions."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -20,14 +20,14 @@ from ..model.games import AnyGame, center_of, check_game
 from .scheme import Options, Scheme, Slopes
 from .tails import Tail, tails_for
 
-FASTEST = 1e20  # the largest rate, in discount rates, at which a payoff's slope has any digits
-LARGE_GRID = 2500  # nodes; on fewer, strategies are certified even after the time limit
+FASTEST = 1e20  # if a jump rate exceeds this many discount rates, rounding hides V' entirely
+LARGE_GRID = 2500  # on at most this many nodes, the time limit does not interrupt a best response
 END_NODE_TOLERANCE = 1e-6  # an end node within this fraction of a step from an end is put on it
 PARITY_TOLERANCE = 1e-9  # the relative error allowed in an odd drift or an even volatility
 ATTAINABILITY_RATIO = 64**2  # Feller's test starts this many times closer to an end than a node
 DIFFERENCES = ("upwind", "central", "exact")
 OPEN = Options(impulses=None, boundary_slopes=None, differences="exact", ends="open")
-ENDS = ((0, DOWN), (-1, UP))  # the row of each, and the way to it
+ENDS = ((0, DOWN), (-1, UP))  # the index of each end node, and the outward direction there
 
 
 @ignoring_underflow
@@ -46,36 +46,55 @@ def discretize(
     ----------
     game : SymmetricGame, Game or ControlProblem
     grid : Grid
+        The nodes. For a symmetric game they must be symmetric about its center.
     impulses : {"short", "unrestricted"}, sequence of float, or callable, optional
-        The impulses allowed: to any node short of the mirror node (for symmetric games only, and
-        their default with Neumann ends); to any node (the default otherwise); or given sizes,
-        which may be a function of x, with linear interpolation.
+        The admissible impulses. "short" allows any node short of the mirror node; it is for
+        symmetric games only, and is their default with Neumann ends. "unrestricted" allows any
+        node, and is the default otherwise. A sequence, or a function of x that returns one, lists
+        the sizes allowed; the payoff is then interpolated linearly between nodes.
     boundary_slopes : (float, float), optional
-        The payoff's slopes at Neumann ends, left and right; for a `Game`, a pair for each player.
-        By default, those that her cost and gain give it where the players intervene.
+        The slopes of the payoff in the Neumann conditions at the left and right ends; for a
+        `Game`, a pair for each player. The default is the slope that the cost or gain implies if
+        a player intervenes at that end.
     differences : {"upwind", "central", "exact"}
-        The drift's differences: upwind, as in the paper, or central wherever that keeps the
-        scheme monotone, which removes the upwind scheme's extra variance of |drift| * step.
-        With "exact" there are none: the chain is the diffusion itself, watched at the nodes.
+        "upwind" takes one-sided differences for the drift, as in the paper. "central" takes
+        central differences wherever the scheme stays monotone, which removes the upwind scheme's
+        extra variance of ``|drift| * step``. "exact" uses no finite differences: the chain is the
+        diffusion itself, observed at the nodes.
     ends : {"neumann", "open"}
-        What lies beyond the grid, where the state space goes on: nothing, as in the paper, so
-        that the state is reflected; or tails of further nodes, across the whole state space.
+        The treatment of an end of the grid beyond which the state space continues. "neumann"
+        reflects the state there, as in the paper. "open" adds a tail of further nodes that
+        covers the rest of the state space.
+
+    Returns
+    -------
+    Scheme
+        The nodes ``x``, the operators ``L``, ``M`` and ``H``, and the running payoff ``f``.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> scheme = qg.discretize(qg.catalogue.example("linear").game, qg.Grid.uniform(2, 1))
+    >>> scheme.x.tolist()
+    [-2.0, -1.0, 0.0, 1.0, 2.0]
+    >>> scheme.L.toarray()[2].round(6).tolist()
+    [0.0, 0.01125, -0.0425, 0.01125, 0.0]
     """
     check_game(game)
-    slopes = cast(Slopes | None, boundary_slopes)  # they are checked with the rest
+    slopes = cast(Slopes | None, boundary_slopes)  # `scheme_on` validates them
     options = Options(impulses=impulses, boundary_slopes=slopes, differences=differences, ends=ends)
     return scheme_on(Diffusion(game), grid, options)
 
 
 def coarsened(scheme: Scheme, cells: int) -> Scheme:
-    """The same discretization on about so many `cells`, if it has more than twice as many."""
+    """Return the scheme rebuilt on about `cells` cells, if it has more than twice as many."""
     if len(scheme.grid) <= 2 * cells + 1:
         return scheme
     return rebuilt(scheme, scheme.grid.resampled(cells))
 
 
 def rebuilt(scheme: Scheme, grid: Grid | None = None, tails: Sequence[Tail] = ()) -> Scheme:
-    """The same discretization on another `grid`, or with other `tails`."""
+    """Return a scheme with the same game and options, on another `grid` or with other `tails`."""
     grid, tails = grid or scheme.grid, tails or scheme.tails
     return scheme_on(scheme.diffusion, grid, scheme.options, tails, interrupt=scheme._interrupt)
 
@@ -87,9 +106,10 @@ def scheme_on(
     tails: Sequence[Tail] = (),
     interrupt: Interrupt = never,
 ) -> Scheme:
-    """What `discretize` does, with what is known of the diffusion and maybe with known `tails`.
+    """Discretize ``diffusion.game``, reusing the analysis of its `diffusion` and any known `tails`.
 
-    On a large grid, where even one maximum M takes long, `interrupt` may stop that by raising.
+    On more than `LARGE_GRID` nodes, where even one evaluation of M is slow, `interrupt` is called
+    during that evaluation and may raise to stop it.
     """
     game = diffusion.game
     center = center_of(diffusion.game)
@@ -104,10 +124,13 @@ def scheme_on(
 
     x = grid.nodes
     core = slice(0, len(grid))
-    if (volatility := game.sigma(x)).max() <= 0 > volatility.min():
+    volatility = game.sigma(x)
+    if volatility.max() <= 0 and volatility.min() < 0:
         raise ValueError(f"volatility must not be negative, but is {volatility.min():g}")
     if is_open:
-        lower, upper = tails = tails_for(diffusion, x, isinstance(impulses, str), tails)
+        any_size = isinstance(impulses, str)
+        tails = tails_for(diffusion, x, any_size, tails)
+        lower, upper = tails
         core = slice(lower.nodes.size, lower.nodes.size + x.size)
         x = np.concatenate([lower.nodes[::-1], x, upper.nodes])
     drift, volatility = game.mu(x), game.sigma(x)
@@ -125,7 +148,8 @@ def scheme_on(
     for i, terms in enumerate(solved_for):
         if partition:
             rows = birth_death_rows(partition.cells)[i]
-            rows[:, game.is_exit(x)] *= np.c_[[0, 0, 1]]  # which is zero but for rounding
+            # The jump rates out of an absorbing end are zero up to rounding; make them exact.
+            rows[:, game.is_exit(x)] *= np.c_[[0, 0, 1]]
         else:
             own_slopes = slopes[i] if slopes and not is_open else (0.0, 0.0)
             is_central = differences == "central"
@@ -138,13 +162,11 @@ def scheme_on(
         if not np.abs(rows[2]).max() < NEVER * terms.rate:
             raise ValueError("running / discount is too large to compute with; rescale the payoffs")
         down, up, f = rows
-        moves = _impulses(
-            game, terms, x, core, impulses, is_open, interrupt if len(grid) > LARGE_GRID else never
-        )
+        own_interrupt = interrupt if len(grid) > LARGE_GRID else never
+        moves = _impulses(game, terms, x, core, impulses, is_open, own_interrupt)
         has_priority = len(solved_for) == 2 and i == 0
-        players.append(
-            Operators(terms, x, core, down, up, f, moves, has_priority, _compulsory(moves, tails))
-        )
+        compulsory = _compulsory(moves, tails)
+        players.append(Operators(terms, x, core, down, up, f, moves, has_priority, compulsory))
     return Scheme(
         grid,
         tuple(players),
@@ -163,7 +185,7 @@ def scheme_on(
 def _partition(
     diffusion: Diffusion, grid: Grid, tails: Sequence[Tail], slopes: Slopes | None
 ) -> Partition:
-    """The exact cells between the nodes, and past the grid's ends those of the `tails`, if any."""
+    """Return the exact cells of the grid, with those of the `tails` or of the end conditions."""
     x = grid.nodes
     cells = diffusion.equation.cells(x[:-1], x[1:])
     limits = float(x[0]), float(x[-1])
@@ -181,15 +203,21 @@ def _partition(
 
 
 def _put_tail(rows: Floats, tail: Tail, player: int) -> None:
-    """Put the exact rows of a tail's inner nodes in place of finite differences."""
+    """Overwrite the finite differences at a tail's inner nodes with the exact chain's rows."""
     way = tail.end.direction
-    outward = rows[:, ::way][:, rows.shape[1] - tail.nodes.size :]
+    first = rows.shape[1] - tail.nodes.size
+    outward = rows[:, ::way][:, first:]  # a view of the tail's rows, in outward order
     back, ahead, f = birth_death_rows(tail.cells)[player][:, : tail.inner.size]
-    outward[:, : tail.inner.size] = *(back, ahead)[::way], f
+    down, up = (back, ahead) if way == UP else (ahead, back)
+    outward[:, : tail.inner.size] = down, up, f
 
 
 def _put_real_ends(rows: Floats, diffusion: Diffusion, terms: PlayerTerms, x: Floats) -> None:
-    """Put the condition of each real end in place of a Neumann condition."""
+    """Overwrite the Neumann row at each end node that is a declared end of the state space.
+
+    An absorbing end gets the Dirichlet condition V = amount. Any other end reflects the state, at
+    the price `amount` per unit.
+    """
     game = diffusion.game
     for row, way in ENDS:
         if (end := terms.end(way)) is None or end.at != x[row]:
@@ -204,16 +232,20 @@ def _put_real_ends(rows: Floats, diffusion: Diffusion, terms: PlayerTerms, x: Fl
             inward = (spread + max(-drift, 0)) / step
             f = terms.f(end.at) - end.amount * (spread + max(drift, 0))
         elif (own := diffusion.end(x[row - way], way)).at == end.at and own.is_noiseless:
-            _keep_from_absorption(rows[:, row - way], diffusion, terms, own, x[row - way])
-        rows[int(way == DOWN), row], rows[2, row] = inward, f
+            _block_unattainable_end(rows[:, row - way], diffusion, terms, own, x[row - way])
+        rows[int(way == DOWN), row] = inward
+        rows[2, row] = f
 
 
-def _keep_from_absorption(
+def _block_unattainable_end(
     row: Floats, diffusion: Diffusion, terms: PlayerTerms, end: End, x: float
 ) -> None:
-    """Mend the `row` of the node x next to an absorbing end, if only a push can get there.
+    """Correct the `row` of the node x next to an absorbing end that the diffusion cannot reach.
 
-    The differences would let the state step onto it, as a geometric Brownian motion never does.
+    Finite differences would let the state step onto the end, although a geometric Brownian motion,
+    for example, never reaches zero. If the state would stay near the end for ever, that step is
+    made to pay f(end) / ρ instead of the terminal payoff. Otherwise the step is removed. Nothing
+    changes if Feller's test finds the end attainable.
     """
     if diffusion.is_attainable(end, end.at + (x - end.at) / ATTAINABILITY_RATIO):
         return
@@ -234,7 +266,7 @@ def _impulses(
     is_open: bool,
     interrupt: Interrupt,
 ) -> Impulses:
-    """Her impulses. She has none from an absorbing end."""
+    """Build one player's admissible impulses. There are none from an absorbing end."""
     may_act = ~terms.is_exit(x)
     is_short = isinstance(impulses, str) and impulses == "short"
     # In the paper she acts only below the center. With open ends, a deviation may start anywhere.
@@ -248,27 +280,38 @@ def _impulses(
 
 
 def _compulsory(impulses: Impulses, tails: Sequence[Tail]) -> list[int]:
-    """The end nodes at which she must act: by the rules, or as the game is undefined past them."""
+    """Return the end nodes at which the player must intervene.
+
+    These are the compulsory ends, and the attainable ends beyond which the game is undefined. An
+    end is included only if she has an inward impulse there.
+    """
     rows = []
     for row, way in ((0, DOWN), (impulses.x.size - 1, UP)):
         end = impulses.terms.end(way)
-        must = (end and end.kind == "compulsory") or (tails and tails[way == UP].is_failing)
-        if must and (way * (impulses.options(row) - impulses.x[row]) < 0).any():
+        must_act = (end and end.kind == "compulsory") or (tails and tails[way == UP].is_failing)
+        if not must_act:
+            continue
+        is_inward = way * (impulses.options(row) - impulses.x[row]) < 0
+        if is_inward.any():
             rows.append(row)
     return rows
 
 
 def in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
-    """Refuse a grid that contradicts a real end, and put its end node exactly there."""
+    """Check the grid against the declared ends, and move a nearly coincident end node onto its end.
+
+    ValueError is raised if the grid extends beyond an end. With Neumann ends, it is also raised if
+    the grid stops short of an end or does not span the fixed targets.
+    """
     nodes = grid.nodes
     for (row, way), name in zip(ENDS, ("lower", "upper"), strict=True):
         if (end := game.terms[0].end(way)) is None:
             continue
-        # In steps. A node that is only slightly off the end is that end.
+        # The signed distance, in steps, by which the end node lies beyond the end.
         beyond = way * (nodes[row] - end.at) / abs(nodes[row] - nodes[row - way])
-        # A geometric grid cannot hold zero, and a state that needs one does not get there.
-        excused = is_open or (end.kind == "plain" and end.at == 0 and grid.is_geometric)
-        if beyond > END_NODE_TOLERANCE or (beyond < -END_NODE_TOLERANCE and not excused):
+        # A geometric grid cannot contain zero, which a geometric process never reaches anyway.
+        may_stop_short = is_open or (end.kind == "plain" and end.at == 0 and grid.is_geometric)
+        if beyond > END_NODE_TOLERANCE or (beyond < -END_NODE_TOLERANCE and not may_stop_short):
             raise ValueError(
                 f"the grid contradicts {name}: the state space ends at {end.at:g}, but the grid "
                 f"at {nodes[row]:g}. Let the grid end there too, or give no grid"
@@ -287,7 +330,7 @@ def in_state_space(game: AnyGame, grid: Grid, is_open: bool) -> Grid:
 
 
 def off_singular_ends(diffusion: Diffusion, grid: Grid) -> Grid:
-    """The grid without a node on a singular end. A tail leads there, and has that node."""
+    """Remove any node that lies on a singular end. The tail towards that end supplies it."""
     x = grid.nodes
     ends = [diffusion.end(x[row - way], way) for row, way in ENDS]
     is_kept = ~np.isin(x, [end.at for end in ends if end.is_singular])
@@ -306,10 +349,11 @@ def _checked_impulses(game: AnyGame, impulses: str | Sizes | None, is_open: bool
 
 
 def _check_parity(x: Floats, values: Floats, name: str, parity: str, core: slice) -> None:
+    """Raise ValueError unless `values` are odd or even about the center, as `parity` requires."""
     mismatch = np.abs(values + values[::-1] if parity == "odd" else values - values[::-1])
     if not mismatch.any():
         return
-    # Next to an end, the rounding of a mirrored node can be much of its distance from that end.
+    # Allow for rounding in the mirrored nodes, which matters near an end where the term is steep.
     slope = np.abs(np.gradient(values) / np.gradient(x))
     misplacement = 4 * np.spacing(np.abs(x[::-1]) + np.abs(x))
     size = np.maximum(np.abs(values), np.abs(values[core]).max())
@@ -331,18 +375,23 @@ def _checked_slopes(slopes: ArrayLike, players: int) -> Slopes:
 
 
 def _default_slopes(game: AnyGame, terms: PlayerTerms, x: Floats) -> tuple[float, float]:
-    """The slopes of her payoff at the ends, if both are sent to the middle of the grid."""
+    """Return a player's default Neumann slopes, assuming impulses from the ends to the middle.
+
+    For a fixed target y, the payoff is ``V(y) - c(x, |y - x|)`` where she intervenes and
+    ``V(y) + g(x, |y - x|)`` where her opponent does. The slopes are the derivatives of these in x.
+    """
     size = (x[-1] - x[0]) / 2
 
     def slope(end: float, inward: int) -> float:
         if terms.end(-inward):
-            return 0.0  # a real end has a condition of its own
+            return 0.0  # a declared end has its own boundary condition
         if inward in terms.costs:
             change = -marginal(terms.costs[inward], terms.prefix + "cost", end, size, inward, -1)
         elif game.has_opponent:
             change = marginal(terms.gain, terms.prefix + "gain", end, size, inward, -1)
         else:
-            # Nobody acts at this end: differentiate the equation there, and drop the V'' terms.
+            # Nobody intervenes here. Differentiating LV + f = 0 and dropping V'' and V''' gives
+            # V' = f' / (ρ - μ'). The term μ' is kept only if the drift is mean-reverting.
             rise = marginal(lambda s, _: terms.f(s), "running", end, size, inward, 0)
             attraction = marginal(lambda s, _: game.mu(s), "drift", end, size, inward, 0)
             change = rise / (terms.rate + max(-inward * float(attraction), 0.0))

@@ -1,4 +1,4 @@
-"""What the methods share while they run: their limits, their history and their outcome."""
+"""The limits, the history and the outcome of a solve, which all the methods share."""
 
 import time
 from dataclasses import dataclass, field, replace
@@ -36,14 +36,23 @@ class Status(StrEnum):
 
     @property
     def is_infinite(self) -> bool:
-        """Whether the impulses or a payoff have no end, so that the strategies are the grid's."""
+        """Whether a payoff or the number of impulses is infinite in the continuous game."""
         return self in (Status.DEGENERATE, Status.UNBOUNDED)
 
 
 class Iteration(NamedTuple):
-    """One iteration: the paper's Diff and maxResQVIs, and player 1's strategy on `nodes` nodes.
+    """The record of one iteration.
 
-    `gap` is the Nash gap. It is NaN where it was not computed, as is a missing threshold.
+    Attributes
+    ----------
+    diff, residual : float
+        The paper's Diff (the relative change in the payoff) and maxResQVIs (the largest residual).
+    gap : float
+        The Nash gap, or NaN if it was not computed.
+    threshold, target : float
+        Player 1's threshold and her target from it, or NaN if she never intervenes.
+    nodes : int
+        The number of nodes in the grid.
     """
 
     diff: float
@@ -77,14 +86,15 @@ class Run:
             raise OutOfBudget(f"the time limit of {self.time_limit:g} s")
 
     def aside(self, max_iter: int) -> "Run":
-        """A run for some work on the side, with a history of its own but the same clock."""
+        """Return a run for an auxiliary solve, with its own history but the same time limit."""
         return replace(self, max_iter=max_iter, history=[])
 
     def record(
         self, scheme: Scheme, strategy: Floats, diff: float, residual: float, gap: float = np.nan
     ) -> None:
         """Add an iteration, with player 1's `strategy`, to the history."""
-        values = map(float, (diff, residual, gap, *policies_of(scheme, [strategy])[0]))
+        threshold, target = policies_of(scheme, [strategy])[0]
+        values = map(float, (diff, residual, gap, threshold, target))
         self.history.append(Iteration._make([*values, len(scheme.grid)]))
         if self.bar is not None:
             self.bar.set_postfix_str(f"{len(scheme.grid):,} nodes, Diff {diff:.1e}", refresh=False)
@@ -93,10 +103,22 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Where a method stopped: for each player a strategy, a payoff, a Nash gap and a best reply.
+    """The result of a method, before it is presented as a solution.
 
-    The gaps hold for the starts in `valid`, and the payoffs have been checked on those in `known`.
-    If those are not all the states, `change` tells what a player would rather do beyond them.
+    Attributes
+    ----------
+    profile, payoffs, gaps, replies
+        Each player's strategy, payoff, Nash gap and, if it was kept, best response.
+    period : int or None
+        The length of the cycle, if the iteration entered one.
+    degeneracy : {"alternating", "one-sided"} or None
+        The kind of infinite interventions, if the status is "degenerate".
+    valid : (float, float)
+        The initial states for which the gaps hold.
+    known : (float, float)
+        The initial states at which the payoffs have been checked.
+    change : str or None
+        A description of what a player would rather do beyond these intervals.
     """
 
     scheme: Scheme
@@ -119,7 +141,7 @@ class Outcome:
         return float(np.max(self.gaps / np.where(sizes, sizes, 1.0)))
 
     def failed(self, status: Status, message: str) -> "Outcome":
-        """The same strategies as a failure. The gaps of a game that was cut short bound nothing."""
+        """Return a copy with a failing `status`, and with infinite gaps if that is "unbounded"."""
         gaps = [np.inf if status is Status.UNBOUNDED else gap for gap in self.gaps]
         return replace(self, status=status, message=message, gaps=gaps)
 

@@ -1,4 +1,4 @@
-"""A game on a grid: the discrete system, with the options and the tails from which it was made."""
+"""The discretized game: a `System`, with the game, options and tails from which it was built."""
 
 from dataclasses import dataclass, field
 from typing import TypedDict
@@ -11,7 +11,7 @@ from ..diffusion.diffusion import Diffusion
 from ..model.games import AnyGame
 from .tails import Tail
 
-Slopes = tuple[tuple[float, float], ...]  # at the left and right ends, for each of them
+Slopes = tuple[tuple[float, float], ...]  # Neumann slopes (left, right), one pair per player
 
 
 class Options(TypedDict):
@@ -25,11 +25,11 @@ class Options(TypedDict):
 
 @dataclass(frozen=True, eq=False)
 class Scheme(System):
-    """The discrete system of quasi-variational inequalities. Made by `discretize`.
+    """The discrete system of quasi-variational inequalities, as returned by `discretize`.
 
-    ``L``, ``f``, ``M``, ``H`` and ``residual`` are the first player's, as in the paper, and all
-    their arrays are in the order of ``x``. In a symmetric game only she is solved for. With open
-    ends, ``x`` holds the nodes of ``grid``, which are ``x[core]``, and those of two `tails`.
+    As in the paper, ``L``, ``f``, ``M``, ``H`` and ``residual`` refer to player 1, whose payoff is
+    the only unknown in a symmetric game. All arrays are in the order of ``x``. With open ends,
+    ``x`` holds the nodes of the two `tails` as well as those of ``grid``, which are ``x[core]``.
     """
 
     game: AnyGame
@@ -39,7 +39,7 @@ class Scheme(System):
     diffusion: Diffusion = field(repr=False)
     tails: tuple[Tail, ...] = field(default=(), repr=False)
     _interrupt: Interrupt = field(default=never, repr=False)
-    _partition: Partition | None = field(default=None, repr=False)  # if the cells are exact
+    _partition: Partition | None = field(default=None, repr=False)  # for differences="exact"
 
     @property
     def options(self) -> Options:
@@ -59,7 +59,7 @@ class Scheme(System):
         return self._partition
 
     def check_supported(self, method: str) -> None:
-        """Refuse a scheme that the paper's methods cannot solve."""
+        """Raise ValueError if the paper's `method` cannot solve this scheme."""
         if self.tails:
             raise ValueError(f'{method} keeps Neumann ends; ends="open" needs the default method')
         super().check_supported(method)

@@ -1,8 +1,8 @@
-"""Reading strategies on a grid, and carrying them to other nodes.
+"""Reading thresholds and targets from strategies, and transferring strategies between grids.
 
-A *threshold policy* is a player's threshold and the target to which she pushes from it, or two
-NaNs if she never acts. The players meet in the continuation region, the states where both wait,
-so each enters the other's problem mainly by these two numbers.
+A *threshold policy* is the pair of a player's threshold and the target to which she pushes from it,
+or two NaNs if she never intervenes. Play takes place in the continuation region, where both players
+wait, so each player affects the other's problem mainly through these two numbers.
 """
 
 from collections.abc import Sequence
@@ -17,25 +17,30 @@ from ..core.player_terms import DOWN, UP
 from ..core.system import Profile
 from .scheme import Scheme
 
-LEAP = 8  # steps: a target that moves more from one node to the next has jumped
+LEAP = 8  # a target that moves by more steps than this between adjacent nodes is discontinuous
 
 
 def threshold_row(x: Floats, strategy: Floats, way: int) -> Ints:
-    """The foremost node from which `strategy` pushes in this `way`; none, if there is none."""
-    return np.flatnonzero(strategy > x if way == UP else strategy < x)[::way][-1:]
+    """Return the index of the threshold in the direction `way`, as an array of length 0 or 1.
+
+    The threshold is the highest node from which `strategy` pushes up, or the lowest from which it
+    pushes down.
+    """
+    pushes = strategy > x if way == UP else strategy < x
+    return np.flatnonzero(pushes)[::way][-1:]
 
 
 def threshold_rows(player: Operators, strategy: Floats) -> Ints:
-    """Her threshold for each way that she pushes, if it is on the grid proper."""
+    """Return the indices of the upward and downward thresholds, omitting any that is in a tail."""
     rows = np.concatenate([threshold_row(player.x, strategy, way) for way in (UP, DOWN)])
     return rows[(player.core.start <= rows) & (rows < player.core.stop)]
 
 
 def border_rows(x: Floats, strategy: Floats) -> Ints:
-    """The nodes at which a region of hers meets states where she does not push that way.
+    """Return the indices of the nodes that push in a direction in which a neighbour does not.
 
-    The first and the last node do not count as such states, since nobody may act at an end that
-    absorbs.
+    Waiting at the first or last node alone makes no border, since nobody may intervene at an
+    absorbing end.
     """
     way = np.sign(strategy - x)
     for end, inward in ((0, 1), (-1, -1)):
@@ -46,9 +51,11 @@ def border_rows(x: Floats, strategy: Floats) -> Ints:
 
 
 def unbroken(x: Floats, strategy: Floats) -> Floats:
-    """`strategy`, without the gaps in its regions that the grid alone makes.
+    """Return `strategy` with the spurious gaps in its intervention regions filled.
 
-    Where her target moves on by one node, her payoff has a kink, around which she may wait.
+    Where the best target moves on by one node, the discrete payoff has a kink, around which the
+    player may wait. A gap is filled only if she pushes in the same direction on both sides, to
+    adjacent nodes, and the gap is at most `LEAP` times as wide as the cell between those targets.
     """
     strategy = strategy.copy()
     way = np.sign(strategy - x)
@@ -61,7 +68,7 @@ def unbroken(x: Floats, strategy: Floats) -> Floats:
 
 
 def policies_of(scheme: Scheme, profile: Sequence[Floats]) -> Floats:
-    """A row (threshold, target) for each player of `profile`; of a band, its lower ones."""
+    """Return each player's (threshold, target) as a row; the lower pair if she pushes both ways."""
     policies = np.full((len(profile), 2), np.nan)
     for policy, player, strategy in zip(policies, scheme.players, profile, strict=False):
         for row in threshold_row(scheme.x, strategy, player.terms.direction or UP):
@@ -70,21 +77,22 @@ def policies_of(scheme: Scheme, profile: Sequence[Floats]) -> Floats:
 
 
 def steps_at(x: Floats, states: Floats) -> Floats:
-    """The length of the cell at each of the `states`; of the middle one, for a NaN."""
+    """Return the length of the cell that contains each state, or of the middle cell for a NaN."""
     cell = x[1:-1].searchsorted(np.where(np.isnan(states), x[x.size // 2], states))
     return x[cell + 1] - x[cell]
 
 
 def idle(scheme: Scheme) -> Profile:
-    """The strategies of players who act only where they must."""
+    """Return the strategies that intervene only where intervention is compulsory."""
     return admissible(scheme, [scheme.x for _ in scheme.players])
 
 
 def admissible(scheme: Scheme, profile: Sequence[Floats]) -> Profile:
-    """The nearest strategies that the rules allow.
+    """Return the admissible strategies that are nearest to `profile`.
 
-    A player must act at her compulsory end. Player 2 cannot act where player 1 does. Mirrored
-    strategies act on their own sides of the center, though a deviation need not.
+    A player who waits at a compulsory end is given her smallest impulse there. Player 2 waits
+    wherever player 1 intervenes. In a symmetric game, player 1 intervenes only below the center,
+    although her deviations are not restricted in this way.
     """
     x = scheme.x
     strategies = list[Floats]()
@@ -101,11 +109,12 @@ def admissible(scheme: Scheme, profile: Sequence[Floats]) -> Profile:
 
 
 def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
-    """Strategies on the nodes x, carried to those of `scheme`.
+    """Transfer strategies from the nodes x to the nodes of `scheme`.
 
-    A state takes the target of the nearest node; or one between those of its two neighbours, if
-    she pushes from both and her target does not jump. The node beside an exit stands for the last
-    moment before the game ends, however far from it that node is.
+    Each new node takes the action of the nearest old node. Its target is interpolated linearly if
+    both old neighbours push in the same direction and their targets are within `LEAP` steps. The
+    node next to an absorbing end represents the last moment before absorption, so it takes the
+    action of the old node next to that end, whatever the distance between them.
     """
     node = nearest_node(x, scheme.x)
     for end, beside in ((0, 1), (-1, -2)):
@@ -117,12 +126,14 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
         rows = np.flatnonzero((strategy != x)[node])
         states = scheme.x[rows]
         cell = x[1:-1].searchsorted(states)
-        (left, right), (first, second) = x[[cell, cell + 1]], strategy[[cell, cell + 1]]
+        left, right = x[[cell, cell + 1]]
+        first, second = strategy[[cell, cell + 1]]
         leeway = LEAP * (right - left + steps_at(x, second))
-        is_alike = np.sign(first - left) * np.sign(second - right) > 0
-        glides = is_alike & (np.abs(second - first) <= leeway)
+        is_same_way = np.sign(first - left) * np.sign(second - right) > 0
+        is_continuous = is_same_way & (np.abs(second - first) <= leeway)
         targets = scheme.x.copy()
-        targets[rows] = np.where(glides, np.interp(states, x, strategy), strategy[node[rows]])
+        interpolated = np.interp(states, x, strategy)
+        targets[rows] = np.where(is_continuous, interpolated, strategy[node[rows]])
         if scheme.tails:  # rounding must not put a target on an end, which has rules of its own
             is_inner = (targets != scheme.x) & ~np.isin(targets, x[[0, -1]])
             targets[is_inner] = targets[is_inner].clip(scheme.x[1], scheme.x[-2])
@@ -131,9 +142,10 @@ def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
 
 
 def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None) -> Profile:
-    """The strategies `shape`, cut back or extended to the thresholds and targets `policies`.
+    """Return the strategies `shape`, cut back or extended to the threshold `policies`.
 
-    With no shape, each player pushes to her target from everywhere behind her threshold.
+    The nodes that are added, and those that share the old threshold's target, get the new target.
+    With no `shape`, each player pushes to her target from every node at or beyond her threshold.
     """
     x = scheme.x
     strategies = []
@@ -142,7 +154,7 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
         way = player.terms.direction
         first, second = x[::way][:2]
         edge = first - (second - first) / 2
-        if not way * threshold >= way * edge:  # it is behind every node, or NaN
+        if not way * threshold >= way * edge:  # the region is empty, or the threshold is NaN
             strategies.append(x)
             continue
         if any(
@@ -152,7 +164,7 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
         is_behind = way * x <= way * x[nearest_node(x, threshold)]
         strategy = np.where(is_behind, shape[i], x) if shape else x
         moves = is_behind
-        for row in threshold_row(x, strategy, way):  # a target that she shares moves as one
+        for row in threshold_row(x, strategy, way):  # there is at most one
             is_added = way * x > way * x[row]
             is_shared = (strategy == strategy[row]) & (strategy != x)
             moves = is_behind & (is_added | is_shared)
@@ -161,7 +173,7 @@ def with_policies(scheme: Scheme, policies: Floats, shape: Profile | None = None
 
 
 def reached(scheme: Scheme, profile: Profile) -> Interval:
-    """The lowest and the highest node to which play gets, from between the thresholds."""
+    """Return the lowest and highest nodes that the state can reach from between the thresholds."""
     x = scheme.x
     player = scheme.players[0]
     jumps = player.jumps(profile[0], scheme.opponent(profile, 0))
@@ -169,7 +181,9 @@ def reached(scheme: Scheme, profile: Profile) -> Interval:
     core = np.arange(x.size)[scheme.core]
     waits = core[~jumps.active[core]]
     rows = np.concatenate([threshold_rows(player, own) for own in scheme.strategies(profile)])
-    rows = np.append(rows, waits[np.argmin(np.abs(waits - core.mean()))] if waits.size else core)
+    # Also start from the most central node where both wait, or from every node if there is none.
+    starts = waits[np.argmin(np.abs(waits - core.mean()))] if waits.size else core
+    rows = np.append(rows, starts)
     first, last = rows.min(), rows.max()
     while True:
         landings = jumps.node[first : last + 1]

@@ -1,8 +1,9 @@
-"""Open ends: nodes that carry a grid on, in ever longer steps, across the whole state space.
+"""Open ends: nodes that extend a grid, in growing steps, across the whole state space.
 
-Between them the state moves by the diffusion's exact `cells`, and not by finite differences, so a
-payoff is right at the nodes however far apart they are. Their spacing only limits where a player
-can act, and where she can push to. The last has the condition that leaves out the rising solution.
+Between these nodes the chain uses the diffusion's exact cells rather than finite differences, so
+the payoff of given strategies is exact at the nodes however far apart they are. The spacing limits
+only where a player can intervene and where she can push to. The last node has a Robin condition,
+which excludes the fundamental solution that grows towards the end.
 """
 
 import math
@@ -22,12 +23,15 @@ from ..diffusion.diffusion import Diffusion, End
 from ..diffusion.far_field import FarCondition
 from ..model.games import center_of
 
-LENGTH = 1e9  # in spans of the grid and the features; towards a singular end, a ratio
-GROWTH = 0.2  # a step, as a share of the distance from the grid, a feature or an end
-E_FOLDS, E_FOLD_STEP = 100.0, 0.35  # by which a term may grow along a tail, and in one step
-MARGIN = 25  # nodes, over which the truncation point may make itself felt
+# A tail is this many times as long as the span of the grid and the features (the turning points
+# and kinks of the terms). Towards a singular end, it divides the distance left by this factor.
+LENGTH = 1e9
+GROWTH = 0.2  # a step, as a fraction of the distance from the grid, a feature or an end
+E_FOLDS = 100.0  # the most by which the logarithm of a term may grow along a tail
+E_FOLD_STEP = 0.35  # the most by which it may grow in one step
+TRUNCATION_MARGIN = 25  # the number of last nodes at which truncation may affect the payoff
 EVEN_STEPS = 100.0  # the spacing is even if the distance covered exceeds this many last steps
-_SHARES = np.geomspace(1e-28, 1, 679)  # shares of a distance, at which the terms are sampled
+_SAMPLE_FRACTIONS = np.geomspace(1e-28, 1, 679)  # of a tail's length, for sampling the terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +41,14 @@ class Tail:
     Attributes
     ----------
     failure : float or None
-        The state beyond the nodes at which one of the game's terms fails, if that stopped them.
-    cut, trusted : float
-        A nearer truncation point, and the state up to which neither should show. They are
-        infinite if the tail is not truncated.
+        The state at which a term of the game becomes undefined, if that is why the nodes stop.
+    cut : float
+        A nearer truncation point, used to test whether the truncation matters.
+    trusted : float
+        The state up to which neither truncation point should affect the payoff. Both `cut` and
+        `trusted` are infinite if the tail is not truncated.
     origin : float or None
-        The state from which the last nodes are spaced in ratios; None if they are spaced evenly.
+        The state from which the last nodes are spaced geometrically; None if they are uniform.
     """
 
     diffusion: Diffusion
@@ -69,24 +75,27 @@ class Tail:
 
     @property
     def limit(self) -> float:
-        """A target beyond this state has run away. Infinite if none can."""
+        """The state beyond which a target is an artefact of truncation, or else infinity."""
         if self.is_closed and self.failure is not None and self.nodes.size > 1:
             return float(self.nodes[-2])
         return self.end.direction * math.inf if self.is_closed else self.cut
 
     @property
     def inner(self) -> Floats:
-        """The nodes, but for an end of the state space, which has a condition of its own."""
+        """The nodes, excluding an end of the state space, which has its own boundary condition."""
         return self.nodes[: self.nodes.size - self.is_closed]
 
     @property
     def last_resolved(self) -> float:
-        """The last state up to which the equation is solved. Beyond, a far condition stands for it."""
+        """The last state up to which the equation is solved, and where its end condition holds."""
         return float(np.append(self.edge, self.inner if self.conditions else self.nodes)[-1])
 
     @cached_property
     def conditions(self) -> list[FarCondition]:
-        """Each player's, at the last of the `inner` nodes; none if the state goes on to the end."""
+        """Each player's Robin condition at the last of the `inner` nodes.
+
+        The list is empty if there are no inner nodes, or if the tail reaches a nonsingular end.
+        """
         if not self.inner.size or (self.is_closed and not self.end.is_singular):
             return []
         diffusion = self.diffusion
@@ -98,7 +107,7 @@ class Tail:
 
     @cached_property
     def cells(self) -> Floats:
-        """The cell beyond the edge and beyond each node, in outward order."""
+        """The exact cells on the outer side of the edge and of each node, in outward order."""
         diffusion, way = self.diffusion, self.end.direction
         x = np.append(self.edge, self.inner if self.conditions else self.nodes)
         ascending = x[::way]
@@ -109,11 +118,12 @@ class Tail:
         sides = []
         for terms, far in zip(diffusion.game.terms, self.conditions, strict=True):
             side = (1, 0, 0) if far.is_linked else (0, 1 / terms.rate, far.value)
-            sides.append(np.divide(side, max(far.length, ROUNDING * abs(x[-1] - x[-2]))))
+            length = max(far.length, ROUNDING * abs(x[-1] - x[-2]))
+            sides.append(np.divide(side, length))
         last = end_cell(np.transpose(sides))
         if not self.is_closed:
             return np.append(cells, last, axis=-1)
-        # At a noiseless end only the drift moves the state: back inside, or against the end.
+        # Where σ = 0 at the end, only the drift moves the state: inward, or against the end.
         outward = way * float(diffusion.game.mu(self.end.at))
         last[1, 0] = max(-outward, 0) / abs(self.end.at - x[-1])
         last[1, 1] = 1.0
@@ -122,20 +132,24 @@ class Tail:
         return np.concatenate([cells, last, beyond], axis=-1)
 
     def holding(self, states: Floats) -> "Tail":
-        """With a node on each of those `states` that lie along it, and on the game's own."""
+        """Return the tail with a node at each of the `states`, fixed targets and kinks along it."""
         way = self.end.direction
         states = np.concatenate([states, self.diffusion.game.fixed_targets, self.diffusion.kinks])
         is_truncated = not self.is_closed or self.end.is_singular
-        kept = self.inner[:-1] if is_truncated else self.nodes  # the last step is a far condition's
-        x = with_nodes(np.append(self.edge, kept)[::way], states, self.diffusion.game.exits)[::way]
+        # The last step of a truncated tail must not change, since the Robin condition uses it.
+        kept = self.inner[:-1] if is_truncated else self.nodes
+        ascending = np.append(self.edge, kept)[::way]
+        x = with_nodes(ascending, states, self.diffusion.game.exits)[::way]
         nodes = np.append(x[1:], self.nodes[kept.size :])
         return self if np.array_equal(nodes, self.nodes) else replace(self, nodes=nodes)
 
     def is_pinned(self, x: Floats) -> Bools:
-        """Whether each state is as near as can be to a singular end that stops or pushes the state.
+        """Whether each state is at or past the last node before a singular end.
 
-        A player may want to be there, or to leave only at the last moment. No state is then the
-        best, and the last node stands for the limit. An exit itself is an ordinary target.
+        A player may prefer to be arbitrarily close to an absorbing or compulsory end, or to leave
+        it only at the last moment. No state is then optimal, and the last node represents the
+        limit. The result is false for all other kinds of end, and for an absorbing end itself,
+        which is an ordinary target.
         """
         own = self.diffusion.game.terms[0].end(self.end.direction)
         if not (own and own.kind in ("absorbing", "compulsory") and self.end.is_singular):
@@ -148,7 +162,11 @@ class Tail:
         return self.end.is_singular and self.end.direction * (x - self.trusted) > 0
 
     def step_at(self, x: float, last_step: float) -> tuple[float, int]:
-        """The coordinate in which the terms have settled at x, as `far_condition` takes it."""
+        """Return the arguments (step, bend) of `far_condition` at x.
+
+        They describe the coordinate in which the coefficients are asymptotically constant: x itself
+        for uniform nodes, and otherwise the logarithm of the distance from `origin`.
+        """
         if self.origin is None:
             return last_step, 0
         return (self.origin - x, -1) if self.origin == self.end.at else (x - self.origin, 1)
@@ -171,25 +189,32 @@ class Tail:
         return Tail(self.diffusion, edge, image(self.nodes), end, failure, cut, trusted, origin)
 
     def split(self, cells: Bools, pieces: int) -> "Tail":
-        """With each cell cut into `pieces` if `cells` holds for its outer node."""
+        """Return the tail with each selected cell divided into `pieces` equal parts.
+
+        `cells` is a mask over the nodes, and selects the cell on the inner side of each.
+        """
         x = np.append(self.edge, self.nodes)
         added = x[:-1][cells, None] + np.diff(x)[cells, None] * np.arange(1, pieces) / pieces
         nodes = np.setdiff1d(np.append(self.nodes, added), self.edge)
         return replace(self, nodes=nodes[:: self.end.direction])
 
     def shortened(self) -> "Tail":
-        """With the truncation point moved to `cut`. A tail that is linked to its end has none."""
+        """Return the tail truncated at `cut`, unless its condition is linked to the end."""
         if any(far.is_linked for far in self.conditions):
             return self
         kept = (self.end.direction * (self.nodes - self.cut) <= 0) | (self.nodes == self.end.at)
         return replace(self, nodes=self.nodes[kept])
 
     def error(self) -> Exception:
-        """The error of the term that fails, for a user whose state can get there."""
+        """Return the exception that explains which term is undefined at the state `failure`."""
         game, x = self.diffusion.game, self.failure
         assert x is not None
         try:
-            game.mu(x), game.sigma(x), [terms.f(x) for terms in game.terms]
+            # Evaluate each term, so that the undefined one raises its own error.
+            game.mu(x)
+            game.sigma(x)
+            for terms in game.terms:
+                terms.f(x)
             for terms in game.terms:
                 for way in terms.costs:
                     if terms.c(x, VANISHING_PUSH * abs(x - self.edge), way) < 0:
@@ -205,7 +230,7 @@ class Tail:
 def tails_for(
     diffusion: Diffusion, x: Floats, any_size: bool, known: Sequence[Tail] = ()
 ) -> tuple[Tail, Tail]:
-    """The lower and the upper tail of the nodes x: the `known` ones, if they start at its edges."""
+    """Return the lower and upper tails of the nodes x, reusing `known` ones with the same edges."""
 
     def towards(way: int) -> Tail:
         if known and known[way == UP].edge == x[::way][-1]:
@@ -217,7 +242,11 @@ def tails_for(
 
 
 def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True) -> Tail:
-    """The tail that continues the nodes x in `direction`, for pushes of `any_size` or not."""
+    """Build the tail that continues the nodes x in `direction`.
+
+    If impulses may have `any_size`, the tail also stops where the cost or gain of an impulse
+    between it and the grid would overflow or be undefined.
+    """
     inner, edge = x[::direction][-2:].tolist()
     end = diffusion.end(edge, direction)
     length = LENGTH * float(np.ptp(np.append(x, diffusion.features)))
@@ -229,30 +258,38 @@ def tail(diffusion: Diffusion, x: Floats, direction: int, any_size: bool = True)
     nodes = np.empty(0)
     failure = None
     if room > 1.5 * nearest:
-        nodes, failure = _placed(diffusion, x, last, end, any_size)
+        nodes, failure = _place_nodes(diffusion, x, last, end, any_size)
     is_ended = room <= 1.5 * nearest or (room < length and last in nodes)
     failure = end.failure if is_ended else failure
-    whole = np.union1d(nodes, [end.at] * (is_ended and end.is_state and room > 0))[::direction]
+    has_end_node = is_ended and end.is_state and room > 0
+    whole = np.union1d(nodes, [end.at] if has_end_node else [])[::direction]
     if not nodes.size or (is_ended and not end.is_singular):
         uncut = direction * math.inf
         return Tail(diffusion, edge, whole, end, failure, uncut, uncut)
 
-    margin = min(MARGIN, nodes.size // 4)
+    margin = min(TRUNCATION_MARGIN, nodes.size // 4)
     cut, trusted = nodes[[-1 - margin, -1 - 2 * margin]].tolist()
     behind = diffusion.ends[direction < 0]
-    origin = end.at if is_ended else behind.at if behind.is_noiseless else float(x[0] + x[-1]) / 2
-    # An exponential term has made the steps even, and so short beside the distance come.
-    is_even = np.abs(np.diff(nodes, prepend=edge))[-1] < abs(nodes[-1] - origin) / EVEN_STEPS
+    if is_ended:
+        origin = end.at
+    elif behind.is_noiseless:
+        origin = behind.at
+    else:
+        origin = float(x[0] + x[-1]) / 2
+    # An exponentially growing term makes the steps uniform, and short relative to the distance.
+    last_step = np.abs(np.diff(nodes, prepend=edge))[-1]
+    is_even = last_step < abs(nodes[-1] - origin) / EVEN_STEPS
     return Tail(diffusion, edge, whole, end, failure, cut, trusted, None if is_even else origin)
 
 
-def _placed(
+def _place_nodes(
     diffusion: Diffusion, x: Floats, last: float, end: End, any_size: bool
 ) -> tuple[Floats, float | None]:
-    """Nodes from the grid x towards `last`, and the state at which a term fails, if one stops them.
+    """Return nodes from the grid x towards `last`, and any state where an undefined term ends them.
 
-    The steps are short near the grid, the features and the end, and grow with the distance from
-    those. They are also short where a term grows fast, and stop before it would overflow.
+    The step grows in proportion to the distance from the nearest of the grid, the features and the
+    end. It is shortened where a term would grow by more than `E_FOLD_STEP` in its logarithm. The
+    nodes stop before any term overflows or becomes undefined.
     """
     way = end.direction
     inner, edge = x[:: end.direction][-2:]
@@ -263,9 +300,11 @@ def _placed(
     # A feature is located to one per cent of its distance.
     shortest = np.maximum(abs(edge - inner), GROWTH * np.abs(anchors - edge) / 100)
     shortest[-1] *= not end.is_singular
-    states = _crowding(edge, last, anchors, shortest)
-    sizes = _sizes(diffusion, np.append(x[:: 1 + x.size // 16], features), states, any_size)
-    usable = int(np.argmin(np.append((sizes < LARGEST).all(axis=0), False)))
+    states = _sample_states(edge, last, anchors, shortest)
+    near = np.append(x[:: 1 + x.size // 16], features)
+    sizes = _term_magnitudes(diffusion, near, states, any_size)
+    is_usable = (sizes < LARGEST).all(axis=0)
+    usable = int(np.argmin(np.append(is_usable, False)))  # the number of leading usable states
     failure = float(states[usable]) if np.isnan(sizes[:, usable : usable + 1]).any() else None
     states = states[:usable]
     sizes = sizes[:, :usable]
@@ -281,14 +320,15 @@ def _placed(
     most = math.inf if end.is_state else E_FOLDS  # a term that is finite at the end is bounded
     total = float(np.interp(most, np.cumsum(np.append(0, growth)), count))
     nodes = np.interp(np.linspace(0, total, math.ceil(total) + 1)[1:], count, states)
-    if nodes.size > 2 and way * (first := 2 * edge - inner) < way * nodes[-2]:
+    first = 2 * edge - inner
+    if nodes.size > 2 and way * first < way * nodes[-2]:
         nodes[np.argmin(np.abs(nodes - first))] = first  # one node is a step of the grid away
     return np.unique(nodes)[::way], failure
 
 
-def _crowding(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
-    """States from `edge` to `last`, which crowd towards each anchor."""
-    distances = abs(last - edge) * _SHARES
+def _sample_states(edge: float, last: float, anchors: Floats, shortest: Floats) -> Floats:
+    """Return states from `edge` to `last` that accumulate geometrically at each anchor."""
+    distances = abs(last - edge) * _SAMPLE_FRACTIONS
     parts = [np.array([edge, last])]
     for anchor, step in zip(anchors, shortest, strict=True):
         own = distances[distances > step / 4]
@@ -298,11 +338,13 @@ def _crowding(edge: float, last: float, anchors: Floats, shortest: Floats) -> Fl
     return states if edge < last else states[::-1]
 
 
-def _sizes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -> Floats:
-    """For each term, in rows, its largest size at the states `near` and along `states` so far.
+def _term_magnitudes(diffusion: Diffusion, near: Floats, states: Floats, any_size: bool) -> Floats:
+    """Return the running maximum of each term's absolute value along `states`, one row per term.
 
-    Among the terms are the costs and gains of the pushes between the grid and each state. A term
-    is NaN from where it fails, as a cost does where a vanishing push would pay.
+    Each row starts from the term's maximum over the states `near`. If `any_size` is true, the terms
+    include the costs and gains of the impulses between the grid and each state. A row is NaN from
+    the first state at which its term is undefined, or at which a vanishing impulse has a negative
+    cost.
     """
     x = np.append(near, states)
     rows = [*diffusion.terms(x)]

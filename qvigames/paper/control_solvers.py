@@ -1,4 +1,4 @@
-"""The three solvers with which the paper compares Algorithm 2, and which take its arguments."""
+"""Three alternatives to Algorithm 2 for impulse control. Each has the same signature as it."""
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +11,16 @@ from ..core.inputs import Floats
 from ..core.operators import Jumps, Operators, noise
 from ..core.response import evaluated, howard, iteration_limit
 
-PENALTY = 1e4  # in discount rates
+PENALTY = 1e4  # the penalty parameter K, as a multiple of the discount rate
 
 
 def policy_iteration(
     player: Operators, fixed: Jumps, start: Floats | None = None, scaling: float = 1.0
 ) -> Iterates:
-    """Howard's policy iteration: each step is the exact payoff of the greedy strategy.
+    """Solve the control problem by Howard's policy iteration (Howard, 1960).
 
-    Its moves are compared in units of payoff, so `scaling` bears on the first strategy alone.
+    Each iterate is the exact payoff of the strategy that is greedy for the one before. Waiting and
+    intervening are compared in units of payoff, so `scaling` affects only the first strategy.
     """
     strategy = player.x
     if start is not None:
@@ -31,9 +32,11 @@ def policy_iteration(
 def iterated_stopping(
     player: Operators, fixed: Jumps, start: Floats | None = None, scaling: float = 1.0
 ) -> Iterates:
-    """Iterated optimal stopping: solve ``max(Lv + f, M(last v) - v) = 0`` exactly, and repeat.
+    """Solve the control problem by iterated optimal stopping.
 
-    Every linear solve is yielded, so that counts compare with the other solvers'.
+    Each stopping problem ``max(L v[k+1] + f, M v[k] - v[k+1]) = 0`` is solved exactly, by policy
+    iteration. The result of every linear solve is yielded, so that iteration counts are comparable
+    with those of the other solvers.
     """
     v = evaluate(player, fixed) if start is None else start
     region = np.zeros_like(fixed.active)
@@ -57,9 +60,10 @@ def iterated_stopping(
 def penalized_iteration(
     player: Operators, fixed: Jumps, start: Floats | None = None, scaling: float = 1.0
 ) -> Iterates:
-    """Policy iteration on ``Lv + f + K max(Mv - v, 0) = 0``, with K = `PENALTY` `scaling` discount.
+    """Solve the penalized equation ``Lv + f + K max(Mv - v, 0) = 0`` by policy iteration.
 
-    Its solution is off by O(1/K), so its strategy is handed to Howard's iteration at the end.
+    Here ``K = PENALTY * scaling * discount``. The solution has an error of order 1/K, so its
+    strategy is then used to start Howard's iteration on the exact problem.
     """
     x = player.x
     penalty = PENALTY * scaling * player.terms.rate
@@ -73,7 +77,8 @@ def penalized_iteration(
         residual = player.waiting(v) + penalty * (jumps(v) - v)
         matrix = sparse.csc_array(free @ (push - player.L) + held)
         change = spsolve(matrix, np.where(fixed.active, fixed.reward - v, residual))
-        yield (v := v + change), strategy
+        v = v + change
+        yield v, strategy
         if np.abs(change).max() <= PENALTY * noise(v):
             break
     yield from _howard_from(player, fixed, strategy, v, leap=True)
@@ -82,6 +87,7 @@ def penalized_iteration(
 def _howard_from(
     player: Operators, fixed: Jumps, strategy: Floats, guess: Floats | None, leap: bool
 ) -> Iterates:
+    """Yield Howard's iterates from `strategy`, and raise `OutOfBudget` if they do not converge."""
     now = first = evaluated(player, strategy, fixed, guess)
     yield now.payoff, now.with_best_targets
     for now in howard(player, fixed, first, leap):

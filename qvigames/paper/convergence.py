@@ -16,6 +16,8 @@ from ..discrete.run import Outcome, Run, Status, relative_change
 from ..discrete.scheme import Scheme
 
 NOISE_TO_GAP = 1e-3  # a Nash gap is genuine if rounding error is below this fraction of it
+CYCLE_MEMORY = 32  # payoffs that are remembered for each strategy
+CYCLE_NODES = 256  # the most nodes at which they are compared
 
 
 def follow(
@@ -27,7 +29,12 @@ def follow(
     scale: float = 1.0,
     least: int = 0,
 ) -> Outcome:
-    """Follow `iterates` for `least` iterations or more. Convergence counts once it is certified."""
+    """Run `iterates` until they converge, enter a cycle, or reach a limit of `run`.
+
+    At least `least` iterations are made. When the paper's Diff (with the floor `scale`) falls below
+    `tol`, or the payoffs stop changing, the Nash gaps are computed. Convergence is reported only if
+    these vanish. `name` is the method's name in the message.
+    """
     payoffs, profile = next(iterates)
     period = None
     cycles = CycleWatch()
@@ -43,8 +50,9 @@ def follow(
             run.record(scheme, profile[0], diff, np.abs(residual).max())
             if len(run.history) < least:
                 continue
-            resting = np.abs(v - last).max() <= noise(v)
-            if resting or (diff < tol and not np.array_equal(strategy, rejected)):
+            is_stationary = np.abs(v - last).max() <= noise(v)
+            is_candidate = diff < tol and not np.array_equal(strategy, rejected)
+            if is_stationary or is_candidate:
                 gaps = nash_gaps(scheme, profile)
                 if _is_exact(scheme, profile, payoffs, gaps, tol):
                     solved = f"{name} solved the discrete system."
@@ -53,7 +61,7 @@ def follow(
                     gaps
                 ):  # the gap is real, and need not be tested again
                     rejected = strategy
-            period = 1 if resting else cycles.period(v, strategy)
+            period = 1 if is_stationary else cycles.period(v, strategy)
         status = Status.CYCLING
         message = f"{name} cycles with period {period}; this is its last iterate."
     except OutOfBudget as stop:
@@ -63,9 +71,9 @@ def follow(
 
 
 def follow_control(scheme: Scheme, run: Run, iterates: Iterates, scale: float) -> Outcome:
-    """Follow a solver's iterates on a problem with no opponent, and check where they end."""
+    """Run a solver's `iterates` for a single controller, and check that the last is optimal."""
     v = np.zeros(len(scheme.grid))
-    profile = (scheme.x,)  # she waits, until there is a first iterate
+    profile = (scheme.x,)  # no intervention, in case there is no iterate at all
     reason = "its stopping test"
     try:
         for new, strategy in iterates:
@@ -98,17 +106,24 @@ def _is_exact(
 
 
 class CycleWatch:
-    """Notices when a strategy and its payoff come back after other strategies."""
+    """Detects a cycle: the return of a strategy and its payoff after other strategies.
+
+    Payoffs are compared on a subsample of the nodes, with the latest `CYCLE_MEMORY` iterates that
+    had the same strategy. No cycle is ever reported while the strategy stays the same.
+    """
 
     def __init__(self) -> None:
-        self.seen: dict[int, deque[tuple[int, Floats]]] = defaultdict(lambda: deque(maxlen=32))
+        # For the hash of each strategy, its latest iteration numbers and subsampled payoffs.
+        self.seen: dict[int, deque[tuple[int, Floats]]] = defaultdict(
+            lambda: deque(maxlen=CYCLE_MEMORY)
+        )
         self.keys: list[int] = []
 
     def period(self, v: Floats, strategy: Floats) -> int | None:
         """Add an iterate; return the length of the cycle that it closes, if any."""
         key = hash(strategy.tobytes())
         now = len(self.keys)
-        sample = v[:: 1 + v.size // 256].copy()
+        sample = v[:: 1 + v.size // CYCLE_NODES].copy()
         self.keys.append(key)
         for then, earlier in reversed(self.seen[key]):
             if np.abs(sample - earlier).max() <= 10 * EXACT * np.abs(sample).max():

@@ -26,9 +26,10 @@ def relaxation(
 ) -> Iterator[tuple[list[Floats], Profile]]:
     """Yield the iterates (payoffs, strategies) of relaxed best responses, for k = 0, 1, 2, ...
 
-    A player's region is taken generously, as {Mv - v >= -slack} by her last payoff v. Her opponent
-    freezes Hv there, and solves the control problem on the other nodes. Then the slack shrinks.
-    `interrupt` is called at every inner step, and may raise.
+    Each player's intervention region is enlarged to ``{Mv - v >= -slack}``, where v is her last
+    payoff. Her opponent's payoff is set to Hv in that region, and he solves his control problem on
+    the other nodes by Algorithm 2. The slack is then multiplied by `slack_decay`, until it reaches
+    `least_slack`. `interrupt` is called at every inner step, and may raise.
     """
     payoffs = initial or [np.zeros(scheme.x.size) for _ in scheme.players]
     profile = [scheme.x for _ in scheme.players]
@@ -41,12 +42,13 @@ def relaxation(
         for i, player in enumerate(scheme.players):
             opponent = scheme.opponent(relaxed, i)
             half_step = opponent(payoffs[i])
-            for iterate in algorithm_2(player, Jumps.frozen(opponent.active, half_step), half_step):
+            fixed = Jumps.frozen(opponent.active, half_step)
+            for iterate in algorithm_2(player, fixed, half_step):
                 interrupt()
                 payoffs[i], profile[i] = iterate
         slack = max(slack_decay * slack, least_slack)
 
 
 def relaxed_iterations(slack: float, slack_decay: float, least_slack: float) -> int:
-    """How many iterations pass before the slack is at its least."""
+    """Return the number of iterations that the slack takes to decay to `least_slack`."""
     return max(0, math.ceil(math.log(least_slack / slack) / math.log(slack_decay)))
