@@ -28,6 +28,9 @@ from .panels import MILD, POINTS, STIFF, WEIGHTS
 RESOLVED = 1e-12  # the error that is allowed in a term, as a share of its size
 PARTS = 4  # into which a panel is divided; more, if that makes them mild
 MOST_ROUGH = 24  # panels of one cell that are divided at once; more of them are a wave
+MOST_PANELS = 1152  # of one cell in one round; beyond that, the unsolved ones are averaged too
+NARROWEST = 16  # width, in floating-point spacings, at which a panel is no longer divided
+ROUNDING_SAFETY = 4  # factor on the error that rounding the states causes in a coefficient
 CANCELLED = 0.25  # of the size of a wave: a smaller mean is an error of sampling
 MOST_DIVISIONS = 26  # after which a panel is as narrow as floats allow
 BATCH = 1024  # cells that are computed together, so that their arrays stay in the cache
@@ -156,8 +159,8 @@ class Equation:
                 solved = panels.stiff(p[rows], q[:, rows], sources[:, :, rows])
                 cells[..., rows], is_solved[rows] = solved
             is_wave = ~is_smooth & (np.bincount(owner, ~is_smooth)[owner] > MOST_ROUGH)
-            is_wave |= ~is_solved & (np.bincount(owner)[owner] > MOST_ROUGH * STIFF)
-            is_narrow = (h <= PARTS**2 * spacing) | is_last
+            is_wave |= ~is_solved & (np.bincount(owner)[owner] > MOST_PANELS)
+            is_narrow = (h <= NARROWEST * spacing) | is_last
             if (rows := np.flatnonzero(~is_solved & (is_wave | is_narrow))).size:
                 pool = np.where(is_wave, owner, owner.max() + 1 + np.arange(h.size))
                 cells[..., rows] = self._frozen(_pooled(terms[:, rows], pool[rows]), h[rows])
@@ -175,7 +178,7 @@ def _is_resolved(p: Floats, sources: Floats, share: Floats, rounding: Floats) ->
     highest, lowest = table.max(axis=-1), table.min(axis=-1)
     size = np.maximum(highest, -lowest)
     size[0] = np.maximum(size[0], 1.0)  # p is an exponent, so a small one need not be exact
-    allowed = RESOLVED * size / np.sqrt(share) + PARTS * rounding * (highest - lowest)
+    allowed = RESOLVED * size / np.sqrt(share) + ROUNDING_SAFETY * rounding * (highest - lowest)
     return np.asarray((panels.roughness(table) <= allowed).all(axis=0))
 
 

@@ -11,17 +11,27 @@ from functools import cached_property
 import numpy as np
 
 from ..core.inputs import Bools, Floats
-from ..core.limits import FEW_STEPS, LARGEST, MANY_STEPS, NOISE, SLIGHT
+from ..core.limits import LARGEST, NOISE
 from ..core.player_terms import DOWN, UP, PlayerTerms, probe
 from ..model.games import AnyGame, center_of
 from .cells import Equation, end_cell
 from .far_field import FarCondition, far_condition, rough_log_chances
-from .features import MOST_TURNS, NEAREST, features, kinks, scan
+from .features import NEAREST, features, kinks, scan
 
 FOREVER = 1e90  # stands for the infinite time that the state spends at an absorbing end
 UNDEFINED = 2  # beside the signs of the volatility, for a state at which a term fails
 SECTIONS = 64  # into which a bracket around an end is cut, again and again
 TYPICAL = math.log(1 / 4)  # the log of the discounted chance of a distance that is often covered
+DISTANCE_PRECISION = 1e-6  # relative rounding error allowed in a state's distance from an end
+PROBE_RATIO = 1e6  # of the two distances from an end at which a term is compared to find its limit
+UNBOUNDED_GROWTH = 1 + 1 / 64  # a payoff that grows by more between those distances is unbounded
+FELLER_MARGIN = 1 + 1 / 64  # least growth of the drift per unit of log distance, in Feller's test
+EXPLOSION_SHARE = 1 - 1 / 64  # of the log discount factor at the last state, at which `reach` stops
+OVERSHOOT = 1 / 64  # of the distance to a border: how far past it the terms are tested
+REGULAR_END_GAP = 1 / 64  # of the distance to a regular end: how far short of it `outward` stops
+MOST_SCANS = 8  # each scan locates the features a hundred times more closely than the last
+MOST_BORDERS = 6  # examined on each side of the interior point; a periodic term has infinitely many
+MOST_SUBDIVISIONS = 24  # of the bracket around a border, each into `SECTIONS` parts
 _DISTANCES = np.geomspace(1e-16, 1e18, 300)
 
 
@@ -61,7 +71,7 @@ class End:
     @property
     def least_distance(self) -> float:
         """How near to it a state can be, and still have a distance of several digits."""
-        return abs(float(np.spacing(self.at))) / SLIGHT
+        return abs(float(np.spacing(self.at))) / DISTANCE_PRECISION
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +149,7 @@ class Diffusion:
             end, holds = self._examined(at, direction, width)
             if holds and math.isinf(own):
                 return end
-            beyond = at + direction * np.array([abs(at - x) / SECTIONS, 0.0, width])
+            beyond = at + direction * np.array([abs(at - x) * OVERSHOOT, 0.0, width])
             if (failing := beyond[~self.is_defined(beyond)]).size:
                 failure = None if holds else float(failing[0])
                 return End(at, direction, end.is_state, end.is_noiseless, end.is_sticky, failure)
@@ -164,7 +174,7 @@ class Diffusion:
         towards the end in t, so that its scale is finite, and ever faster, so that the time is.
         """
         speed, diffusion = self._towards(end, (end.at - x) * np.array([1.0, math.e]))
-        return bool(speed[0] > max(speed[1], NOISE * diffusion[0]) * (1 + 1 / SECTIONS))
+        return bool(speed[0] > max(speed[1], NOISE * diffusion[0]) * FELLER_MARGIN)
 
     def _towards(self, end: End, steps: Floats) -> tuple[Floats, Floats]:
         """The drift and half the variance of that t, at these `steps` short of the `end`."""
@@ -191,8 +201,8 @@ class Diffusion:
                 return far._replace(value=far.value - amount * far.length)
             return far
         # It soon gets there and stays, so her payoff is that of the end itself.
-        near, far_off = terms.f(end.at - step * np.array([1.0, 1 / SLIGHT]) * (not end.is_state))
-        is_infinite = abs(near) > abs(far_off) * (1 + 1 / SECTIONS)
+        near, far_off = terms.f(end.at - step * np.array([1.0, PROBE_RATIO]) * (not end.is_state))
+        is_infinite = abs(near) > abs(far_off) * UNBOUNDED_GROWTH
         paid = amount * abs(float(self.game.mu(x)))
         infinite = int(np.sign(near)) * is_infinite
         return FarCondition(length, (near - paid) / terms.rate, infinite, end.is_state)
@@ -208,7 +218,7 @@ class Diffusion:
         if chances[1] < TYPICAL:  # it does not move from x
             return x
         # A state that explodes gets everywhere, but takes nearly all of its time nearby.
-        return float(np.interp(-max(TYPICAL, chances[-1] * (1 - 1 / SECTIONS)), -chances, states))
+        return float(np.interp(-max(TYPICAL, chances[-1] * EXPLOSION_SHARE), -chances, states))
 
     def outward(self, x: float, direction: int) -> Floats:
         """States from x on, at distances of every size, and ever nearer to a singular end."""
@@ -222,7 +232,7 @@ class Diffusion:
             end.at - direction * left,
             x + direction * distance * left / (room or 1),
         )
-        nearest = room * (NOISE if end.is_singular else 1 / SECTIONS)
+        nearest = room * (NOISE if end.is_singular else REGULAR_END_GAP)
         return states[left > max(end.least_distance, nearest)]
 
     @cached_property
@@ -232,7 +242,7 @@ class Diffusion:
         found = np.empty(0)
         origins = [center_of(game), *game.state_space, 0.0]
         origin = next(x for x in origins if x is not None and math.isfinite(x))
-        for _ in range(FEW_STEPS):  # each locates the features a hundred times more closely
+        for _ in range(MOST_SCANS):
             x = scan(game, last := origin)
             if not (closer := features(game, x, origin)).size:
                 break
@@ -276,9 +286,9 @@ class Diffusion:
         borders = []
         rows = np.flatnonzero(np.diff(kinds))
         home = int(np.searchsorted(x[rows], self._home))
-        for row in rows[max(home - MOST_TURNS, 0) : home + MOST_TURNS]:
+        for row in rows[max(home - MOST_BORDERS, 0) : home + MOST_BORDERS]:
             low, high = x[row : row + 2]
-            for _ in range(MANY_STEPS):
+            for _ in range(MOST_SUBDIVISIONS):
                 if high - low <= max(abs(np.spacing(low)), NEAREST):
                     break
                 states = np.linspace(low, high, SECTIONS + 1)
@@ -293,7 +303,7 @@ class Diffusion:
 
     def _examined(self, at: float, direction: int, width: float) -> tuple[End, bool]:
         """The end at `at`, and whether the diffusion is held there by itself."""
-        inside = at - direction * width * np.array([1.0, 1 / SLIGHT])
+        inside = at - direction * width * np.array([1.0, PROBE_RATIO])
         volatility, drift = self.terms(inside)[:2]
         dies, stops = (bool(abs(own[0]) <= abs(own[1]) / 2) for own in (volatility, drift))
         is_noiseless = dies and bool(stops or (self._kinds == 1).any())

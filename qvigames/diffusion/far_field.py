@@ -13,12 +13,17 @@ import numpy as np
 from scipy.special import exprel, roots_sh_legendre
 
 from ..core.inputs import Floats
-from ..core.limits import LARGEST, ROUNDING, SAMPLES, SLIGHT, TINY, VANISHING
+from ..core.limits import LARGEST, ROUNDING, TINY
 from ..core.player_terms import PlayerTerms, probe
 from ..model.games import AnyGame
 from .cells import Equation
 
 CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
+SAMPLES_PER_UNIT = 128  # samples of the running payoff in each unit of the far-field coordinate t
+LEAST_INCREMENT = 1e-9  # a payoff whose relative increments are smaller has stopped growing
+LEAST_MARGIN = 1e-6  # floor on 1 - g l, which vanishes when the growth rate g is critical
+QUADRATURE_ORDER = 64  # Gauss-Legendre points for the resolvent integral past a truncation point
+QUADRATURE_TOLERANCE = 1e-6  # relative change allowed in that integral when its range is halved
 _gauss_legendre = cache(roots_sh_legendre)  # points and weights on [0, 1]
 
 
@@ -89,8 +94,8 @@ def far_condition(
     reflects : bool
         Whether the state gets to the end and comes back. The two solutions then change places.
     """
-    t = np.linspace(-2, 0, SAMPLES + 1)
-    unit = SAMPLES // 2
+    t = np.linspace(-2, 0, 2 * SAMPLES_PER_UNIT + 1)
+    unit = SAMPLES_PER_UNIT
     states = x + step * (np.expm1(bend * t) * bend if bend else t)
     steps = step * np.exp(bend * t)
     diffusion = (game.sigma(states) / steps) ** 2 / 2
@@ -104,11 +109,11 @@ def far_condition(
 
     f = terms.f(states)
     rises = np.diff(f) * np.sign(f[-1] - f[0])
-    if (rises <= VANISHING * abs(f[-1])).any():  # it has levelled off, or it oscillates
+    if (rises <= LEAST_INCREMENT * abs(f[-1])).any():  # it has levelled off, or it oscillates
         return FarCondition(length, f[unit:].mean() / terms.rate)
     before, last = np.diff(f[::unit])
     growth = np.log(last / before)
-    felt = ahead / np.clip(1 - growth * ahead, SLIGHT, 1)  # how far ahead f still counts
+    felt = ahead / np.clip(1 - growth * ahead, LEAST_MARGIN, 1)  # how far ahead f still counts
     if bend and felt > 1 and np.isfinite(mean := _mean_ahead(terms, x, step, bend, ahead, felt)):
         return FarCondition(length, mean / terms.rate)
     if growth * ahead >= CRITICAL:
@@ -135,8 +140,8 @@ def _mean_ahead(
         rest = last + ahead * (after - before) / 2 + ahead**2 * (after - 2 * last + before)
         return float(near + np.exp(-far / ahead) * rest)
 
-    points, weights = _gauss_legendre(SAMPLES // 4)
+    points, weights = _gauss_legendre(QUADRATURE_ORDER)
     far = min(np.log(LARGEST / TINY), -2 * felt * np.log(ROUNDING))
     with np.errstate(all="ignore"):
         half, whole = integral(far / 2), integral(far)
-    return whole if abs(whole - half) <= SLIGHT * abs(whole) else np.nan
+    return whole if abs(whole - half) <= QUADRATURE_TOLERANCE * abs(whole) else np.nan

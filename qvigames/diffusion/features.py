@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.costs import declared_form
 from ..core.inputs import Floats, Ints
-from ..core.limits import NOISE, SMALL
+from ..core.limits import NOISE
 from ..core.player_terms import PlayerTerms, Term, probe
 from ..model.games import AnyGame
 from ..model.terms import varies
@@ -26,6 +26,8 @@ SCAN_ERROR = 0.05  # a few of those steps
 UNDERFLOW = 1e-290  # an absolute difference below this is not a feature of a function
 MOST_TURNS = 6  # of each kind; a periodic function has no end of them
 SPIKE = 3  # scanned states, within which a spike is over
+SPIKE_NOISE_SHARE = 1e-3  # the rounding noise must be below this share of the height of a spike
+MOST_TARGETS = 6  # fixed targets for which the cost of a push is scanned
 ZEROS, BENDS = slice(1), slice(1, None)  # the zeros of derivatives are peaks, inflections and kinks
 CROWD, CROWD_SPAN = 12, 40  # so many turns within so many scanned states are noise
 
@@ -74,7 +76,7 @@ def _functions(game: AnyGame) -> Iterator[tuple[slice, Callable[[Floats], Floats
         if varies(terms.running):
             yield BENDS, partial(probe, terms.running)
         for way, cost in terms.costs.items():
-            for target in () if declared_form(cost) else (terms.targets or ())[:MOST_TURNS]:
+            for target in () if declared_form(cost) else (terms.targets or ())[:MOST_TARGETS]:
                 yield BENDS, partial(costs_to, cost, way, target)
             if (end := terms.end(way)) and end.kind == "absorbing":
                 yield ZEROS, partial(_gain_from_exit, terms, way, end.at)
@@ -122,7 +124,7 @@ def _turns(x: Floats, value: Floats, origin: float) -> list[Floats]:
     # Where the curvature jumps, as that of max(x, 0)^2 does, the third derivative is a spike.
     at, value, noise, effect = table[3]
     height = np.abs(value) / (noise + floor * effect)
-    is_spike = (SMALL * height[SPIKE:-SPIKE] > 1) & (
+    is_spike = (SPIKE_NOISE_SHARE * height[SPIKE:-SPIKE] > 1) & (
         np.maximum(height[: -2 * SPIKE], height[2 * SPIKE :]) < 1
     )
     return [*turns, at[SPIKE:-SPIKE][is_spike & ~np.roll(is_spike, 1)]]

@@ -24,6 +24,7 @@ STIFF = 48.0  # beyond so many e-folds, the two ends of a panel share no boundar
 SERIES_TERMS = 12  # of either series, at most
 SERIES_ERROR = 1e-12  # the relative size of a last term that is accepted
 LAST_TERM = 1e-14  # and of one after which no more are summed
+TAYLOR_LIMIT = 1e-12  # `frozen` uses a Taylor series if the cube of the stiffness is below this
 
 _ROOTS = chebyshev.chebpts2(DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_ROOTS, DEGREE))
@@ -130,7 +131,7 @@ def frozen(p: Floats, q: Floats, sources: Floats) -> Floats:
     mean = -np.expm1(-ahead) / ahead
     time = (mean - crossing * mean[::-1]) / spread
     # For a small stiffness, a series is more accurate than that difference.
-    time = np.where(total**3 < SERIES_ERROR, 1 / 2 + (ahead[::-1] - ahead) / 12, time)
+    time = np.where(total**3 < TAYLOR_LIMIT, 1 / 2 + (ahead[::-1] - ahead) / 12, time)
     earned = time[:, None] * sources
     link = (total * crossing / spread)[:, None]
     return np.concatenate([np.broadcast_to(link, earned[:, :1].shape), earned], axis=1)

@@ -11,6 +11,7 @@ from ..core.limits import ROUNDING
 from ..core.player_terms import Term, probe, values
 
 STEPS = 512  # of a finite difference, in the length over which a function is smooth
+LEAST_ROOM = 2.0**-18  # of the size of a push: a state that is nearer to an end counts as on it
 _SHORTENINGS = 8.0 ** -np.arange(5)  # of that step
 _FORWARD = np.array([-25, 48, -36, 16, -3]) / 12  # of fourth order
 
@@ -42,7 +43,7 @@ def marginal(
     x, size = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(size, dtype=float))
     if form := declared_form(term):
         return dsize * form.scale * form.exponent * size ** (form.exponent - 1)
-    length = np.where(room > size / STEPS**2, np.minimum(size, room), size)
+    length = np.where(room > size * LEAST_ROOM, np.minimum(size, room), size)
     return derivative(
         lambda t: values(term, name, x[..., None] + t * dx, size[..., None] + t * dsize), length
     )
@@ -72,5 +73,5 @@ def precise_marginal(
 
     with np.errstate(all="ignore"):
         return precise_derivative(
-            along, np.where(room > size / STEPS**2, np.minimum(size, room), size)
+            along, np.where(room > size * LEAST_ROOM, np.minimum(size, room), size)
         )
