@@ -1,7 +1,8 @@
-r"""Far from the states of play: the chance of getting there, and the condition at a truncation.
+r"""Hitting times of distant states, and the Robin condition at a truncation point.
 
-The equation :math:`\frac12\sigma^2 V'' + \mu V' - \rho V = 0` has a rising solution :math:`\psi`
-and a falling one :math:`\varphi`. Where the coefficients are constant they are exponentials, which
+The equation :math:`\frac12\sigma^2 V'' + \mu V' - \rho V = 0` has an increasing fundamental
+solution :math:`\psi` and a decreasing one :math:`\varphi` (Borodin and Salminen, *Handbook of
+Brownian Motion*, chapter II). Where the coefficients are constant these are exponentials, which
 change by a factor e over the *lengths* :math:`\ell_+ = \psi/\psi'` and
 :math:`\ell_- = -\varphi/\varphi'`.
 """
@@ -18,7 +19,7 @@ from ..core.player_terms import PlayerTerms, probe
 from ..model.games import AnyGame
 from .cells import Equation
 
-CRITICAL = 1 - 1e-7  # growth this near to the rising solution's counts as equal to it
+CRITICAL = 1 - 1e-7  # a payoff that grows at this share of the rate of psi has an infinite value
 SAMPLES_PER_UNIT = 128  # samples of the running payoff in each unit of the far-field coordinate t
 LEAST_INCREMENT = 1e-9  # a payoff whose relative increments are smaller has stopped growing
 LEAST_MARGIN = 1e-6  # floor on 1 - g l, which vanishes when the growth rate g is critical
@@ -28,10 +29,17 @@ _gauss_legendre = cache(roots_sh_legendre)  # points and weights on [0, 1]
 
 
 class FarCondition(NamedTuple):
-    """The condition ``V + length V' = value`` at a truncation point, with V' taken outward.
+    """The Robin condition ``V + length V' = value`` at a truncation point, with V' taken outward.
 
-    `infinite` is the sign of a running payoff that outgrows the rising solution, and else 0. If it
-    `is_linked`, the state stops at an end just beyond, and the payoff there takes `value`'s place.
+    Attributes
+    ----------
+    length, value : float
+        The coefficients of the condition.
+    infinite : int
+        The sign of the expected payoff if that is infinite, and otherwise 0.
+    is_linked : bool
+        Whether the state stops at a boundary just beyond the truncation point. The value function
+        at that boundary then takes the place of `value`.
     """
 
     length: float
@@ -41,14 +49,22 @@ class FarCondition(NamedTuple):
 
 
 def lengths(drift: Floats, diffusion: Floats, rate: Floats | float) -> tuple[Floats, Floats]:
-    """The lengths of the rising and the falling solution; `diffusion` is half the variance."""
+    r"""The lengths :math:`\ell_+` and :math:`\ell_-` for constant coefficients.
+
+    With :math:`D = \sigma^2/2` for `diffusion`, they are the positive roots of
+    :math:`\rho\ell^2 \mp \mu\ell - D = 0`. The shorter is computed from their product
+    :math:`D/\rho`, which avoids cancellation.
+    """
     longer = (np.sqrt(drift**2 + 4 * rate * diffusion) + np.abs(drift)) / (2 * rate)
     shorter = diffusion / (rate * np.maximum(longer, np.finfo(float).tiny))
     return np.where(drift > 0, longer, shorter), np.where(drift > 0, shorter, longer)
 
 
 def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
-    """`log_chances` along the nodes x, for the most patient player, with one panel to a cell."""
+    """Approximate `log_chances` along the nodes x, at the smallest of the players' discount rates.
+
+    The coefficients are frozen at the midpoint of each cell.
+    """
     rate = min(terms.rate for terms in game.terms)
 
     def terms(states: Floats) -> Floats:
@@ -59,89 +75,141 @@ def rough_log_chances(game: AnyGame, x: Floats) -> Floats:
 
 
 def log_chances(links: Floats, killings: Floats) -> Floats:
-    r"""For each node, :math:`\log E[e^{-\rho\tau}]` of getting there from the first.
+    r"""The logarithm of :math:`E_{x_0}[e^{-\rho\tau_x}] = \psi(x_0)/\psi(x)` at each node x.
 
-    This is :math:`\log\psi(x_0)/\psi(x)`. The state is reflected at the first node, so that what
-    lies behind it could only lower the chance. The `links` are the cells' A, and the `killings` ρT.
+    Here :math:`\tau_x` is the hitting time of x, and :math:`x_0` is the first node. The diffusion
+    is reflected at :math:`x_0`, so the result is an upper bound for the unreflected one. In the
+    notation of `cells`, `links` holds A and `killings` holds ρT, at both ends of each cell.
     """
-    shares = []
-    behind = 0.0  # the logarithmic derivative of psi at the node
-    for link, back, killing, far_killing in np.vstack([links, killings]).T.tolist():
-        loss = behind + killing
-        shares.append(link / (link + loss))
-        behind = far_killing + back * loss / (link + loss)
-    return np.append(0.0, np.cumsum(np.log(np.maximum(shares, np.finfo(float).tiny))))
+    ratios = []  # psi at each node, divided by psi at the next
+    log_derivative = 0.0  # psi'/psi at the current node
+    for forward, backward, killing, far_killing in np.vstack([links, killings]).T.tolist():
+        loss = log_derivative + killing
+        ratios.append(forward / (forward + loss))
+        log_derivative = far_killing + backward * loss / (forward + loss)
+    log_ratios = np.log(np.maximum(ratios, np.finfo(float).tiny))
+    return np.append(0.0, np.cumsum(log_ratios))
 
 
 def far_condition(
     game: AnyGame, terms: PlayerTerms, x: float, step: float, bend: int, reflects: bool = False
 ) -> FarCondition:
-    r"""The condition at x that leaves out the rising solution, for a state that goes on for ever.
+    r"""The Robin condition at x that excludes the fundamental solution which grows outward.
 
-    In a coordinate t in which the coefficients have become constant, it is
+    Let t be a coordinate that increases outward from 0 at x, and in which the coefficients are
+    asymptotically constant. The resolvent of the running payoff f then satisfies
 
-    .. math:: V + \ell_- V_t = \frac1\rho \int_0^\infty f(t)\, e^{-t/\ell_+} \,dt/\ell_+ ,
+    .. math:: V + \ell_- V_t = \frac1\rho \int_0^\infty f(t)\, e^{-t/\ell_+} \,dt/\ell_+ .
 
-    and f is as a rule carried on as :math:`A + B e^{gt}`, so that it is finite if :math:`g\ell_+ < 1`.
+    The integral is evaluated by continuing f as :math:`A + B e^{gt}`, and is finite if
+    :math:`g\ell_+ < 1`. If t is logarithmic and the integrand decays over more than one unit of t,
+    quadrature is tried first. A payoff that has stopped growing is continued by its mean.
 
     Parameters
     ----------
+    game : SymmetricGame, Game or ControlProblem
+    terms : PlayerTerms
+        The player whose value function is truncated.
+    x : float
+        The truncation point.
     step : float
-        dx/dt at x, whose sign is the way outward.
+        The derivative dx/dt at x. Its sign is the outward direction.
     bend : int
-        The rate at which that grows with t: 1 if t is the logarithm of the distance come, -1 if it
-        is minus that of the distance left to an end, and 0 if it is the state itself.
+        Chooses the coordinate, through ``dx/dt = step * exp(bend * t)``. It is 1 if t is the
+        logarithm of the distance travelled, -1 if t is minus the logarithm of the distance to a
+        finite boundary, and 0 if t is linear in the state.
     reflects : bool
-        Whether the state gets to the end and comes back. The two solutions then change places.
+        Whether the state reaches the boundary and returns from it. The two fundamental solutions
+        then exchange their roles.
     """
+    # Sample the last two units of t before the truncation point, which is t = 0.
     t = np.linspace(-2, 0, 2 * SAMPLES_PER_UNIT + 1)
-    unit = SAMPLES_PER_UNIT
     states = x + step * (np.expm1(bend * t) * bend if bend else t)
-    steps = step * np.exp(bend * t)
-    diffusion = (game.sigma(states) / steps) ** 2 / 2
-    rising, falling = lengths(game.mu(states) / steps - bend * diffusion, diffusion, terms.rate)
-    # Where the state speeds up on its way out, it spends less of its time there.
-    speed = rising + falling + np.finfo(float).tiny
-    rising, falling = (-falling, -rising) if reflects else (rising, falling)
-    haste = 1 + rising[-1] * max(np.log(speed[-1]) - np.log(speed[unit]), 0.0)
-    ahead = rising[-1] / haste
-    length = falling[-1] * haste * abs(step)
+    jacobian = step * np.exp(bend * t)
+
+    # The coefficients in the coordinate t follow from Itô's formula.
+    diffusion = (game.sigma(states) / jacobian) ** 2 / 2
+    drift = game.mu(states) / jacobian - bend * diffusion
+    increasing, decreasing = lengths(drift, diffusion, terms.rate)
+    acceleration = _acceleration(increasing + decreasing)
+    if reflects:
+        increasing, decreasing = -decreasing, -increasing
+    correction = 1 + increasing[-1] * acceleration
+    kernel_length = increasing[-1] / correction
+    robin_length = decreasing[-1] * correction * abs(step)
 
     f = terms.f(states)
-    rises = np.diff(f) * np.sign(f[-1] - f[0])
-    if (rises <= LEAST_INCREMENT * abs(f[-1])).any():  # it has levelled off, or it oscillates
-        return FarCondition(length, f[unit:].mean() / terms.rate)
-    before, last = np.diff(f[::unit])
-    growth = np.log(last / before)
-    felt = ahead / np.clip(1 - growth * ahead, LEAST_MARGIN, 1)  # how far ahead f still counts
-    if bend and felt > 1 and np.isfinite(mean := _mean_ahead(terms, x, step, bend, ahead, felt)):
-        return FarCondition(length, mean / terms.rate)
-    if growth * ahead >= CRITICAL:
-        return FarCondition(np.inf, 0.0, int(np.sign(last)))
-    slope = last / exprel(-growth)
-    return FarCondition(length, (f[-1] + slope * ahead / (1 - growth * ahead)) / terms.rate)
+    if _has_stopped_growing(f):
+        return FarCondition(robin_length, f[SAMPLES_PER_UNIT:].mean() / terms.rate)
+
+    # Fit f = A + B exp(g t) to the values at t = -2, -1 and 0.
+    first_increment, last_increment = np.diff(f[::SAMPLES_PER_UNIT])
+    growth = np.log(last_increment / first_increment)
+    margin = 1 - growth * kernel_length
+    integrand_length = kernel_length / np.clip(margin, LEAST_MARGIN, 1)
+    if bend and integrand_length > 1:
+        integral = _resolvent_integral(terms, x, step, bend, kernel_length, integrand_length)
+        if np.isfinite(integral):
+            return FarCondition(robin_length, integral / terms.rate)
+    if growth * kernel_length >= CRITICAL:
+        return FarCondition(np.inf, 0.0, int(np.sign(last_increment)))
+    slope = last_increment / exprel(-growth)  # df/dt at t = 0
+    integral = f[-1] + slope * kernel_length / margin
+    return FarCondition(robin_length, integral / terms.rate)
 
 
-def _mean_ahead(
-    terms: PlayerTerms, x: float, step: float, bend: int, ahead: float, felt: float
+def _acceleration(total_length: Floats) -> float:
+    r"""The exponential rate at which :math:`\ell_+ + \ell_-` grows over the last unit of t.
+
+    A state that speeds up on its way out spends less time far away than constant coefficients
+    would predict, and `far_condition` shortens its kernel accordingly. The rate is zero, so that
+    nothing is corrected, if the lengths are constant or decreasing.
+    """
+    total_length = total_length + np.finfo(float).tiny
+    return max(np.log(total_length[-1]) - np.log(total_length[SAMPLES_PER_UNIT]), 0.0)
+
+
+def _has_stopped_growing(f: Floats) -> bool:
+    """Whether the samples of a running payoff level off or oscillate.
+
+    Such a payoff is continued by its mean. This never happens to one that is strictly monotone,
+    with every increment above `LEAST_INCREMENT` of its last value.
+    """
+    increments = np.diff(f) * np.sign(f[-1] - f[0])
+    return bool((increments <= LEAST_INCREMENT * abs(f[-1])).any())
+
+
+def _resolvent_integral(
+    terms: PlayerTerms,
+    x: float,
+    step: float,
+    bend: int,
+    kernel_length: float,
+    integrand_length: float,
 ) -> float:
-    """The integral in `far_condition`, from f itself as far as floats go, and then a parabola.
+    """The integral in `far_condition`, by Gauss-Legendre quadrature of the running payoff itself.
 
-    So a power of log x is not taken for a power of x. It is NaN unless half that way would do.
+    The quadrature stops where the integrand, which decays over `integrand_length`, is negligible,
+    or where the state would leave the range of floats. Beyond that cutoff, f is continued as a
+    parabola in t. This is exact for a quadratic in log x, which an exponential fit would mistake
+    for a power of x. The result is NaN if halving the cutoff changes it noticeably.
     """
 
     def f(t: Floats) -> Floats:
         return probe(terms.running, (x - bend * step) + bend * step * np.exp(bend * t))
 
-    def integral(far: float) -> float:
-        t = far * points
-        near = far * weights @ (f(t) * np.exp(-t / ahead) / ahead)
-        before, last, after = f(far + np.array([-1, 0, 1]))
-        rest = last + ahead * (after - before) / 2 + ahead**2 * (after - 2 * last + before)
-        return float(near + np.exp(-far / ahead) * rest)
+    def integral(cutoff: float) -> float:
+        t = cutoff * points
+        integrand = f(t) * np.exp(-t / kernel_length) / kernel_length
+        quadrature = cutoff * weights @ integrand
+        before, middle, after = f(cutoff + np.array([-1, 0, 1]))
+        linear_term = kernel_length * (after - before) / 2
+        quadratic_term = kernel_length**2 * (after - 2 * middle + before)
+        remainder = middle + linear_term + quadratic_term
+        return float(quadrature + np.exp(-cutoff / kernel_length) * remainder)
 
     points, weights = _gauss_legendre(QUADRATURE_ORDER)
-    far = min(np.log(LARGEST / TINY), -2 * felt * np.log(ROUNDING))
+    cutoff = min(np.log(LARGEST / TINY), -2 * integrand_length * np.log(ROUNDING))
     with np.errstate(all="ignore"):
-        half, whole = integral(far / 2), integral(far)
+        half, whole = integral(cutoff / 2), integral(cutoff)
     return whole if abs(whole - half) <= QUADRATURE_TOLERANCE * abs(whole) else np.nan

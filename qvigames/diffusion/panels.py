@@ -1,16 +1,18 @@
-r"""The equation :math:`D V'' + \mu V' - \rho V + f = 0` on one panel, to rounding error.
+r"""Solve :math:`D V'' + \mu V' - \rho V + f = 0` on one short interval, or *panel*.
 
-Here :math:`D = \sigma^2 / 2`. In the panel's own coordinate :math:`0 \le t \le 1` it reads
+Here :math:`D = \sigma^2 / 2`. On a panel of width h, rescaled to :math:`0 \le t \le 1`, it reads
 
-.. math:: V'' + p V' - q V + s = 0, \qquad p = \mu h / D, \quad q = \rho h^2 / D, \quad s = f h^2 / D,
+.. math:: V'' + p V' - q V + s = 0, \qquad
+          p = \mu h / D, \quad q = \rho h^2 / D, \quad s = f h^2 / D.
 
-where h is the panel's width. Its *stiffness* :math:`\sqrt{p^2 + 4q}` is the number of e-folds by
-which the rising solution gains on the falling one. A mild panel is solved by a series of positive
-terms, and a stiff one by the WKB series, so that neither a tiny discount nor a vanishing volatility
-costs any digits. A panel in between must be divided.
+The *stiffness* :math:`\sqrt{p^2 + 4q}` is the difference of the two characteristic roots: across
+the panel, the ratio of the increasing to the decreasing solution grows by its exponential. A mild
+panel is solved by a Neumann series of positive terms, and a stiff one by the WKB series, so that
+neither a tiny discount nor a vanishing volatility costs digits. Any other panel must be divided.
 
-Functions are given by their values at the `POINTS`, along the last axis. Each solver returns an
-array whose axes are (the lower or the upper end, the number A, T or F of `cells`, player, panel).
+Functions are given by their values at the Chebyshev `POINTS`, along the last axis. Each solver
+returns the panel's Dirichlet-to-Neumann map, as `cells` defines it. The axes of that array are
+(lower or upper end, coefficient A or T or F, player, panel).
 """
 
 import numpy as np
@@ -18,18 +20,18 @@ from numpy.polynomial import chebyshev
 
 from ..core.inputs import Bools, Floats
 
-DEGREE = 16
-MILD = 4.0  # polynomials of that degree follow an exponential of so many e-folds
-STIFF = 48.0  # beyond so many e-folds, the two ends of a panel share no boundary layer
-SERIES_TERMS = 12  # of either series, at most
-SERIES_ERROR = 1e-12  # the relative size of a last term that is accepted
-LAST_TERM = 1e-14  # and of one after which no more are summed
+DEGREE = 16  # of the Chebyshev interpolants
+MILD = 4.0  # up to this stiffness, polynomials of that degree resolve the solutions
+STIFF = 48.0  # from this stiffness on, the boundary layers at the two ends do not overlap
+SERIES_TERMS = 12  # the most terms that are summed of any series
+SERIES_ERROR = 1e-12  # a series is accepted if its last term is relatively smaller than this
+LAST_TERM = 1e-14  # summation stops at a term that is relatively smaller than this
 TAYLOR_LIMIT = 1e-12  # `frozen` uses a Taylor series if the cube of the stiffness is below this
 
 _ROOTS = chebyshev.chebpts2(DEGREE + 1)
 _FIT = np.linalg.inv(chebyshev.chebvander(_ROOTS, DEGREE))
 POINTS = (_ROOTS + 1) / 2
-# Multiplied from the right, these give the values of the integral from 0, and of the derivative.
+# ``values @ INTEGRAL`` is the integral from 0, and ``values @ DERIVATIVE`` is the derivative.
 INTEGRAL = chebyshev.chebval(_ROOTS, chebyshev.chebint(_FIT, lbnd=-1)) / 2
 DERIVATIVE = chebyshev.chebval(_ROOTS, chebyshev.chebder(_FIT)) * 2
 WEIGHTS = INTEGRAL[:, -1].copy()  # of Clenshaw-Curtis quadrature
@@ -37,74 +39,81 @@ _LAST_COEFFICIENTS = _FIT[-3:].T.copy()
 
 
 def roughness(values: Floats) -> Floats:
-    """The size of the last Chebyshev coefficients, which is the error of the polynomial."""
+    """Estimate the interpolation error by the size of the last three Chebyshev coefficients."""
     return np.asarray(np.abs(values @ _LAST_COEFFICIENTS).sum(axis=-1))
 
 
 def exponents(p: Floats, q: Floats) -> tuple[Floats, Floats]:
-    r"""The rates u and w of the solutions :math:`e^{ut}` and :math:`e^{-wt}`, for constant p and q."""
+    r"""The u and w in the solutions :math:`e^{ut}` and :math:`e^{-wt}`, for constant p and q."""
     larger = (np.abs(p) + np.sqrt(p * p + 4 * q)) / 2
     smaller = q / np.maximum(larger, np.finfo(float).tiny)
     return np.where(p > 0, smaller, larger), np.where(p > 0, larger, smaller)
 
 
 def mild(p: Floats, q: Floats, sources: Floats) -> Floats:
-    r"""Solve panels whose stiffness is at most `MILD`. `sources` holds s for f = 1, and for f.
+    r"""Solve panels whose stiffness is at most `MILD`. `sources` holds s for f = 1 and for f.
 
-    With the scale density :math:`S' = \exp(-\int p)`, the solution with :math:`\psi(0) = 0` and
-    :math:`\psi'(0) = 1` is the limit of :math:`\psi \leftarrow S + \int S' \int q \psi / S'`.
-    Seen from the upper end, Green's function is :math:`\psi S'(1) / (\psi(1) S')`.
+    Let :math:`S' = \exp(-\int p)` be the scale density. The homogeneous solution with
+    :math:`\psi(0) = 0` and :math:`\psi'(0) = 1` solves the Volterra equation
+    :math:`\psi = S + \int S' \int q \psi / S'`, whose Neumann series has positive terms. At the
+    upper end :math:`A = S'(1)/\psi(1)`, and T and F are the integrals of the sources against
+    :math:`A \psi / S'`, the normal derivative of Green's function.
     """
-    # The upper end of the mirror image is the panel's lower end.
+    # The formulas give the upper end. Applied to the reflected panel, they give the lower end.
     p = np.array([-p[..., ::-1], p])[:, None]
     q = np.array([q[..., ::-1], q])
     sources = np.array([sources[..., ::-1], sources])
-    scale = np.exp(-p @ INTEGRAL)
-    killing = q / scale
-    term = scale @ INTEGRAL
-    rising = term + np.zeros(q.shape)
+    scale_density = np.exp(-p @ INTEGRAL)
+    killing = q / scale_density
+    term = scale_density @ INTEGRAL
+    psi = term + np.zeros(q.shape)
     for _ in range(SERIES_TERMS):
-        term = (scale * ((killing * term) @ INTEGRAL)) @ INTEGRAL
-        rising += term
-        if (term[..., -1] <= LAST_TERM * rising[..., -1]).all():
+        term = (scale_density * ((killing * term) @ INTEGRAL)) @ INTEGRAL
+        psi += term
+        if (term[..., -1] <= LAST_TERM * psi[..., -1]).all():
             break
-    link = scale[..., -1] / rising[..., -1]
-    earned = link[:, None] * ((sources * (rising / scale)[:, None]) @ WEIGHTS)
-    return np.concatenate([np.broadcast_to(link[:, None], earned[:, :1].shape), earned], axis=1)
+    crossing_rate = scale_density[..., -1] / psi[..., -1]
+    time_and_payoff = crossing_rate[:, None] * (
+        (sources * (psi / scale_density)[:, None]) @ WEIGHTS
+    )
+    return _stacked(crossing_rate, time_and_payoff)
 
 
 def stiff(p: Floats, q: Floats, sources: Floats) -> tuple[Floats, Bools]:
-    r"""Solve panels whose stiffness is at least `STIFF`, and tell for which that has succeeded.
+    """Solve panels whose stiffness is at least `STIFF`, and report for which the series converged.
 
-    The logarithmic derivatives u and -w of the rising and the falling solution solve Riccati's
-    equation, as :math:`u^2 + p u - (q - u') = 0`, and are found by iterating on it. Then
-    :math:`P = V' + w V` solves :math:`P' = (w - p) P - s`, which is integrated from the upper end.
-    The mirror image gives the same for :math:`-V' + u V`.
+    Let u and -w be the logarithmic derivatives of the increasing and the decreasing solution. They
+    satisfy Riccati equations, such as :math:`w^2 - p w - (q + w') = 0`. Solving this quadratic
+    repeatedly, with w' from the previous iterate, gives the WKB approximations. Then
+    :math:`P = V' + w V` satisfies :math:`P' = (w - p) P - s`, which is integrated from the upper
+    end. The reflected panel gives :math:`-V' + u V` in the same way.
     """
     p = np.array([p, -p[..., ::-1]])[:, None]
     q = np.array([q, q[..., ::-1]])
     sources = np.array([sources, sources[..., ::-1]])
-    falling = exponents(p, q)[1]
+    w = exponents(p, q)[1]
     for _ in range(SERIES_TERMS):
-        last = falling
-        corrected = q + falling @ DERIVATIVE
-        falling = exponents(p, corrected)[1]
-        change = np.abs(falling - last).max(axis=-1) / (falling.max(axis=-1) + np.finfo(float).tiny)
+        last = w
+        corrected = q + w @ DERIVATIVE
+        w = exponents(p, corrected)[1]
+        change = np.abs(w - last).max(axis=-1) / (w.max(axis=-1) + np.finfo(float).tiny)
         if not (change > LAST_TERM).any():
             break
-    decay = np.where(p > 0, corrected / falling, falling - p)  # it is w - p
-    integrals, is_solved = _discounted(decay[:, None], sources)
+    decay = np.where(p > 0, corrected / w, w - p)  # w - p, without cancellation
+    integrals, is_solved = _damped_integral(decay[:, None], sources)
     crossing = np.exp(-decay @ WEIGHTS)
-    link = crossing * (falling[..., -1] + falling[::-1, ..., 0])
-    earned = integrals - crossing[:, None] * integrals[::-1]
-    cells = np.concatenate([np.broadcast_to(link[:, None], earned[:, :1].shape), earned], axis=1)
+    crossing_rate = crossing * (w[..., -1] + w[::-1, ..., 0])
+    time_and_payoff = integrals - crossing[:, None] * integrals[::-1]
+    cells = _stacked(crossing_rate, time_and_payoff)
     return cells, is_solved & (change <= SERIES_ERROR).all(axis=(0, 1))
 
 
-def _discounted(decay: Floats, sources: Floats) -> tuple[Floats, Bools]:
-    r"""The integral of :math:`s(t) \exp(-\int_0^t a)` for the `decay` a, and where it is accurate.
+def _damped_integral(decay: Floats, sources: Floats) -> tuple[Floats, Bools]:
+    r"""The integral :math:`\int_0^1 s(t) \exp(-\int_0^t a)\,dt` for the `decay` a, and its success.
 
-    For a large a it is y(0), where y is the slowly varying solution of :math:`a y = s + y'`.
+    For a small a, Clenshaw-Curtis quadrature is used. For a large a, the integral is
+    :math:`y(0) - y(1) \exp(-\int_0^1 a)`, where y is the slowly varying solution of
+    :math:`a y = s + y'`, given by its asymptotic series. Between the two, failure is reported.
     """
     is_slow = np.abs(decay).max(axis=-1) <= 2 * MILD
     is_fast = decay.min(axis=-1) >= STIFF / 2
@@ -124,14 +133,23 @@ def _discounted(decay: Floats, sources: Floats) -> tuple[Floats, Bools]:
 
 
 def frozen(p: Floats, q: Floats, sources: Floats) -> Floats:
-    """Solve panels of any stiffness whose terms are constant. The arrays have no axis of points."""
-    ahead = np.maximum(exponents(p, q), np.finfo(float).tiny)  # the decay, seen from each end
-    total = ahead.sum(axis=0)
-    crossing, spread = np.exp(-ahead), -np.expm1(-total)
-    mean = -np.expm1(-ahead) / ahead
-    time = (mean - crossing * mean[::-1]) / spread
-    # For a small stiffness, a series is more accurate than that difference.
-    time = np.where(total**3 < TAYLOR_LIMIT, 1 / 2 + (ahead[::-1] - ahead) / 12, time)
-    earned = time[:, None] * sources
-    link = (total * crossing / spread)[:, None]
-    return np.concatenate([np.broadcast_to(link, earned[:, :1].shape), earned], axis=1)
+    """Solve panels with constant coefficients in closed form, for any stiffness.
+
+    The arguments have one value for each panel, and so no axis for the `POINTS`.
+    """
+    decay = np.maximum(exponents(p, q), np.finfo(float).tiny)  # of the kernel, from each end
+    stiffness = decay.sum(axis=0)
+    crossing = np.exp(-decay)
+    determinant = -np.expm1(-stiffness)
+    kernel_mean = -np.expm1(-decay) / decay
+    time = (kernel_mean - crossing * kernel_mean[::-1]) / determinant
+    # For a small stiffness that difference cancels, and its Taylor series is more accurate.
+    taylor = 1 / 2 + (decay[::-1] - decay) / 12
+    time = np.where(stiffness**3 < TAYLOR_LIMIT, taylor, time)
+    return _stacked(stiffness * crossing / determinant, time[:, None] * sources)
+
+
+def _stacked(crossing_rate: Floats, time_and_payoff: Floats) -> Floats:
+    """Put A before T and F, repeating it for players who share a discount rate."""
+    repeated = np.broadcast_to(crossing_rate[:, None], time_and_payoff[:, :1].shape)
+    return np.concatenate([repeated, time_and_payoff], axis=1)
