@@ -1,5 +1,5 @@
-"""Text to function.
+"""Turn mathematical text, such as ``"10 + k sqrt(d)"``, into a function.
 
-Text goes through `tokens` and `parser` to one of the `trees`, which `formula` evaluates and
-`writing` prints.
+`tokens` splits the text, and `parser` builds an expression tree, as defined in `trees`. `formula`
+wraps the tree as a function, and `writing` prints it as plain text or LaTeX.
 """

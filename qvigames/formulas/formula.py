@@ -1,4 +1,4 @@
-"""Formulas as functions: their values, and the costs that they declare."""
+"""Formulas as callable functions, and the recognition of affine and power costs among them."""
 
 from collections.abc import Mapping
 
@@ -14,16 +14,19 @@ from .trees import OPERATIONS, Node, Tree, Values, evaluate, substituted, subtre
 from .vocabulary import CONSTANTS
 from .writing import latex, plain_text
 
-MAX_EXPONENT = 100
+MAX_EXPONENT = 100  # the largest constant exponent that a formula may have
 
 
 class Formula:
     """A function given as text, such as ``"10 + k sqrt(d)"``.
 
+    A game converts its text terms to formulas by itself. The text is parsed, and never executed.
+
     Parameters
     ----------
     text : str
-    variables : tuple of str
+        The expression, in plain text, Unicode, LaTeX or numpy notation.
+    variables : tuple of str, default ("x",)
         The arguments: ``("x",)`` for a function of the state, ``("x", "d")`` for a cost or gain.
     parameters : mapping of str to float, optional
         The values of the other names.
@@ -34,6 +37,20 @@ class Formula:
         The variables, parameters and constants that the text uses.
     power : Power or None
         The same function, if it has the form ``fixed + scale * d**exponent``.
+
+    Raises
+    ------
+    FormulaError
+        If the text cannot be parsed, is ambiguous, or uses an unknown name.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> cost = qg.Formula("10 + k sqrt(d)", ("x", "d"), {"k": 2})
+    >>> float(cost(0, 9))
+    16.0
+    >>> float(cost.power.exponent)
+    0.5
     """
 
     def __init__(
@@ -59,7 +76,7 @@ class Formula:
             self.power = _as_power(_expanded(self._tree, constants))
 
     def __call__(self, *arguments: ArrayLike) -> Floats:
-        return unchecked(self, "a formula", *arguments) + 0.0  # a number for numbers, and never -0
+        return unchecked(self, "a formula", *arguments) + 0.0  # unwraps a 0-d array and removes -0
 
     @property
     def declared_form(self) -> Power | None:
@@ -67,7 +84,7 @@ class Formula:
         return self.power
 
     def elementwise(self, *arrays: Floats) -> Floats:
-        """Its value on arrays of floats. That of a constant is one number."""
+        """Evaluate on arrays of floats, without checks. A constant formula gives one number."""
         return evaluate(self._tree, self._values(*arrays))
 
     def __repr__(self) -> str:
@@ -102,25 +119,29 @@ class Formula:
         return Formula(plain_text(tree), self.variables, self.parameters)
 
     def why_not_finite(self, *point: float) -> str:
-        """The first operation that has no finite value at `point`, and its mend, in words."""
+        """Name the first operation that has no finite value at `point`, and suggest a remedy."""
         with np.errstate(all="ignore"):
-            culprit = _culprit(self._tree, self._values(*point))
-        mend = "where(condition, a, b) leaves out the branch that is not taken"
-        if isinstance(culprit, Node) and culprit.operation == "^":
-            mend = "for a root of a negative number, write cbrt(a) or sign(a) abs(a)^p"
-        return f"{plain_text(culprit)} has no finite value; {mend}"
+            part = _first_not_finite(self._tree, self._values(*point))
+        remedy = "where(condition, a, b) leaves out the branch that is not taken"
+        if isinstance(part, Node) and part.operation == "^":
+            remedy = "for a root of a negative number, write cbrt(a) or sign(a) abs(a)^p"
+        return f"{plain_text(part)} has no finite value; {remedy}"
 
 
-def _culprit(tree: Tree, values: Values) -> Tree:
-    """The part of `tree` where a value that is not finite arises."""
+def _first_not_finite(tree: Tree, values: Values) -> Tree:
+    """The first subexpression that is not finite although all of its operands are."""
     for operand in tree.operands if isinstance(tree, Node) else ():
         if not np.isfinite(evaluate(operand, values)):
-            return _culprit(operand, values)
+            return _first_not_finite(operand, values)
     return tree
 
 
 def _expanded(tree: Tree, constants: Values) -> dict[float, float]:
-    """Expand into ``{exponent of d: coefficient}``, with a NaN if it is no such short sum."""
+    """Write `tree` as a sum of powers of d, in the form ``{exponent: coefficient}``.
+
+    A product is expanded only if one factor is a single power. Any expression that these rules do
+    not cover, such as one that depends on x, gives a NaN coefficient.
+    """
     value = float(evaluate(tree, constants))
     if isinstance(tree, Node) and np.isnan(value):
         parts = [[*_expanded(operand, constants).items()] for operand in tree.operands]
@@ -146,10 +167,12 @@ def _expanded(tree: Tree, constants: Values) -> dict[float, float]:
 
 
 def _as_power(terms: dict[float, float]) -> Power | None:
+    """The `Affine` or `Power` equal to an expansion, or None unless it is a + b d^p with p > 0."""
     if not np.isfinite([*terms.items()]).all():
         return None
     fixed = terms.get(0, 0.0)
-    (exponent, scale), *others = [(p, c) for p, c in terms.items() if p and c] or [(1, 0.0)]
+    variable_terms = [(p, c) for p, c in terms.items() if p and c]
+    (exponent, scale), *others = variable_terms or [(1, 0.0)]
     if others or exponent < 0:
         return None
     return Affine(fixed, scale) if exponent == 1 else Power(fixed, scale, exponent)

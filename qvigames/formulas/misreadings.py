@@ -1,12 +1,13 @@
 """Refuses text that the grammar would accept, but that its author probably meant otherwise.
 
-A copy from a PDF or from Word loses its superscripts and keeps its equation number, and what is
-left is often a formula still. Such text is recognised in an outline of its tokens, in which
+Text that is copied from a PDF or from Word may lose its superscripts or keep its equation number,
+and the result is often still a valid formula. Such text is recognised by matching regular
+expressions against an *outline* of its tokens, in which
 
 - a name is one small letter, a function is ``F``, and an unknown name is ``?``;
 - a number has its digits, with a capital ``E`` before its exponent;
 - a space is one blank, and a wide space or a line break is a tab;
-- the typeset signs ``− × · ∗`` stay apart from the keyboard's ``-`` and ``*``.
+- the typeset signs ``− × · ∗`` are distinguished from the keyboard's ``-`` and ``*``.
 """
 
 import re
@@ -27,7 +28,8 @@ _PART = r"[_^][({]?[-+−](?!\d)"
 _LABEL = rf"{_OPENING}(?:\?\.|[1-9])\d*(?:[-−]\d+|(?:\.\d+)+[abc?]?)?{_CLOSING}"  # (2), (A.1a)
 _TIMES_TEN = r"\d ?[×·] ?10"
 
-# Each reason, with the patterns that it is given for. A message points at the group "at", if any.
+# Each error message, with the patterns of the outline that cause it. The error points at the group
+# named "at", or else at the start of the match.
 _MISREADINGS = {
     "this looks like an equation's number or a citation: delete it, or put * before a factor": (
         rf"(?:{_FACTOR_END}|[,.$])\s(?P<at>{_LABEL})(?: ?[.,]?$|\t)",
@@ -90,11 +92,11 @@ def refuse_misreadings(text: str, tokens: Sequence[Token]) -> None:
 
 
 def _check_characters(text: str) -> None:
-    """Refuse a character that cannot be seen, and a number whose digits are of two fonts."""
+    """Refuse invisible characters, and numbers whose digits come from different Unicode fonts."""
     plain = level_characters(text)
     for position, character in enumerate(text):
-        is_unseen = unicodedata.category(character) in ("Cf", "Co")
-        if is_unseen and plain[position] == character:
+        is_invisible = unicodedata.category(character) in ("Cf", "Co")
+        if is_invisible and plain[position] == character:
             name = unicodedata.name(character, "a symbol of a private font").lower()
             reason = f"the character U+{ord(character):04X} ({name}) cannot be read: retype it"
             raise FormulaError(reason, text, position)
@@ -121,7 +123,7 @@ def _outline(text: str, tokens: Sequence[Token]) -> tuple[str, list[int]]:
 
 
 def _outlined(token: Token, typed: str) -> str:
-    """One token's part of the outline. `typed` is the text from that token on."""
+    """The outline of one token. `typed` is the original text from that token on."""
     if token.kind == "name":
         return token.word if re.fullmatch("[a-z]", token.word) else "n"
     if token.kind == "number":

@@ -10,7 +10,7 @@ from .vocabulary import RESERVED, plain_name, sound
 
 
 class Parameters(dict[str, float]):
-    """A dict that cannot be changed, since the formulas have already taken its values.
+    """A read-only dict of parameters. Formulas copy the values, so a change would have no effect.
 
     ``parameters[name]`` takes any spelling of the name.
     ``parameters | {...}``, ``parameters.copy()`` and ``dict(parameters)`` are ordinary dicts.
@@ -34,13 +34,13 @@ class Parameters(dict[str, float]):
 
 
 def checked_parameters(parameters: Mapping[str, float] | None) -> Parameters:
-    """Return a mapping or a pandas Series as `Parameters`, if a formula can use its names."""
+    """Convert a mapping or a pandas Series to `Parameters`, checking its names and values."""
     if parameters is None:
         return Parameters()
     if not hasattr(parameters, "items"):
         raise TypeError("parameters must map names to numbers, as in {'k': 2}")
     checked = {}
-    spellings: dict[str, str] = {}  # by their sound
+    spellings: dict[str, str] = {}  # keyed by the canonical spelling, `sound`
     for given, value in parameters.items():
         name = _bare(given)
         if first := spellings.get(sound(name)):
@@ -53,7 +53,7 @@ def checked_parameters(parameters: Mapping[str, float] | None) -> Parameters:
 
 
 def spelled_as_in(names: Collection[str], name: str) -> str:
-    r"""The one of `names` that is a spelling of `name`, as σ1 is of \sigma_{1}; or else `name`."""
+    r"""The spelling of `name` that occurs in `names`, such as σ1 for \sigma_{1}; or else `name`."""
     bare = _bare(name)
     if bare in names:
         return bare

@@ -1,4 +1,4 @@
-"""Reads mathematics, as people type it, into a tree. No text is ever executed.
+"""A recursive-descent parser from mathematical text to a tree. No text is ever executed.
 
 The grammar, loosest binding first::
 
@@ -11,7 +11,7 @@ The grammar, loosest binding first::
     atom     = number | name | function arguments | "frac" atom atom
              | ["1_"] "(" relation ")" | "|" sum "|"
 
-Where people would read the same text in two ways, it is refused, here or in `misreadings`.
+Text that readers could understand in two ways is refused, either here or in `misreadings`.
 """
 
 import difflib
@@ -25,7 +25,8 @@ from .tokens import NAME, FormulaError, Token, is_latex, letters, tokenize
 from .trees import Node, Tree
 from .vocabulary import ALIASES, ARITY, COMPARISONS, CONSTANTS, FUNCTIONS, RESERVED
 
-# These leave room for the formulas of earlier formats, as `files.old_formats` writes them out.
+# Limits on the size of a formula. They leave room for the formulas of older saved files, which
+# `files.old_formats` rewrites at greater length.
 MAX_LENGTH = 4000
 MAX_OPERANDS = 200
 MAX_NESTING = 25
@@ -35,12 +36,12 @@ _POWERS = ("^", "**")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _CLOSING = _BRACKETS | {"|": "|", "left|": "right|"}
 _WORD = "(name|unknown|number)"
-_LEFT_SIDE = rf"(?!name = ){_WORD} (\( ({_WORD} , )*{_WORD} \) )?= "  # as its tokens' kinds
-# Besides 1,5, these may each be one number: 1,000.5 and 1,5e3, and 1.000,5.
+_LEFT_SIDE = rf"(?!name = ){_WORD} (\( ({_WORD} , )*{_WORD} \) )?= "  # matches token kinds
+# Text such as 1,000.5 or 1,5e3 or 1.000,5, which may be one number rather than two arguments.
 _NUMBER_WITH_COMMA = r"[1-9]\d{0,2},\d{3}\..*|\d+,\d+[eE].*|[1-9]\d{0,2}\.\d{3},\d+"
 _VARIABLES = {"x": "the state", "d": "an impulse's size"}
 _PIECEWISE = "write cases with indicators, as in (x > 0)*a + (x <= 0)*b"
-_MENDS = {
+_REMEDIES = {
     ",": "it separates a function's arguments; write decimals with a point, as in 1.5",
     "=": "write the right-hand side alone",
     "_": "a subscript is part of a name, or marks x_+, x_- or an indicator 1_{x > 0}",
@@ -58,9 +59,10 @@ _MENDS = {
 def parse(
     text: str, variables: Collection[str], parameters: Collection[str], lenient: bool = False
 ) -> Tree:
-    """Return the tree of `text`, in which these names and the constants may appear.
+    """Parse `text`, which may use the given `variables` and `parameters`, and the constants.
 
-    If `lenient`, the text is read as in files of formats 2 and 3, even where that is a misreading.
+    If `lenient`, the checks for likely misreadings are skipped, so that saved files of formats 2
+    and 3 keep the meaning that they had when they were written.
     """
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"the formula is too long: at most {MAX_LENGTH} characters")
@@ -83,7 +85,7 @@ class _Parser:
             raise FormulaError(f"the formula is too long: at most {MAX_OPERANDS} numbers and names")
         self.index = 0  # of the next token
         self.depth = 0
-        self.open: list[str] = []  # the brackets
+        self.open: list[str] = []  # the brackets that are not yet closed
 
     def ahead(self, steps: int = 0) -> Token:
         return self.tokens[min(self.index + steps, len(self.tokens) - 1)]
@@ -97,7 +99,7 @@ class _Parser:
         return self.ahead(-1)
 
     def starts_factor(self, steps: int = 0) -> bool:
-        """Whether a factor starts so many tokens ahead. A bar may instead close |...|."""
+        """Whether a factor starts `steps` tokens ahead. A bar that closes |...| does not."""
         kind = self.ahead(steps).kind
         if kind == "|":
             return self.open[-1:] != ["|"]
@@ -107,7 +109,8 @@ class _Parser:
         if not self.lenient:
             refuse_misreadings(self.text, self.tokens)
         self.skip_left_side()
-        # Only the plainest relation may stand bare: x*x > 0 could be meant as x*(x > 0).
+        # Only a comparison of two single operands may omit its parentheses, since x*x > 0 could be
+        # meant as x*(x > 0).
         end = 4 if self.ahead(2).kind == "-" else 3
         bare = self.ahead(1).kind in COMPARISONS and self.ahead(end).kind == "end"
         tree = self.relation() if bare else self.sum()
@@ -116,7 +119,10 @@ class _Parser:
         return tree
 
     def skip_left_side(self) -> None:
-        """Pass over ``f(x) =``, ``c(x, d) =`` or ``y =``. "k = 2" would not set a parameter."""
+        """Skip a left-hand side such as ``f(x) =``, ``c(x, d) =`` or ``y =``.
+
+        Text such as ``k = 2`` is not skipped if k is a parameter, since it would not set k.
+        """
         kinds = " ".join(token.kind for token in self.tokens)
         left = re.match(_LEFT_SIDE, kinds)
         if not left or self.ahead().word in RESERVED:
@@ -184,7 +190,7 @@ class _Parser:
         base = self.atom()
         if raised and self.at("_"):
             self.fail("a^b_+ is ambiguous: write (a^+)^b or (a^b)^+")
-        if sign := self.part(base):
+        if sign := self.part_sign(base):
             if _is_exponential(base) and self.starts_factor():  # e⁻x
                 self.fail("only the sign is raised: write the whole exponent, as in e^(-x)")
             base = Node(f"part{sign}", (base,))
@@ -194,14 +200,14 @@ class _Parser:
         signed = self.at(*_SIGNS)
         bracketed = self.at(*_CLOSING, "frac")
         if signed and caret.kind == "^" and not _is_exponential(base):
-            self.check_exponents_sign()
+            self.check_exponent_sign()
         exponent = self.signed(raised=True)
         if not bracketed and self.starts_factor():
-            self.check_exponents_end(base, signed)
+            self.check_exponent_end(base, signed)
         return Node("^", (base, exponent), position=caret.position)
 
-    def part(self, base: Tree) -> str | None:
-        """Take the ^+ or _- of a positive or negative part, if there is one; return its sign."""
+    def part_sign(self, base: Tree) -> str | None:
+        """Consume the ^+ or _- of a positive or negative part, if any, and return its sign."""
         if not self.at(*_POWERS, "_"):
             return None
         second, third, fourth = map(self.ahead, (1, 2, 3))
@@ -229,7 +235,7 @@ class _Parser:
                 return self.call(self.take())
             case "frac":
                 self.take()
-                return Node("/", (self.fraction_half(), self.fraction_half()))
+                return Node("/", (self.fraction_operand(), self.fraction_operand()))
             case "name":
                 return self.take().word
             case "number":
@@ -261,7 +267,8 @@ class _Parser:
             self.fail("write an indicator as 1_{x > 0} or (x > 0), with no argument", one)
         return inside
 
-    def fraction_half(self) -> Tree:
+    def fraction_operand(self) -> Tree:
+        r"""The numerator or the denominator of a LaTeX \frac."""
         token = self.ahead()
         if self.at("number") and token.word.isdigit() and len(token.word) > 1:  # \frac12
             self.tokens[self.index] = token._replace(word=token.word[1:])
@@ -273,7 +280,7 @@ class _Parser:
     def call(self, function: Token) -> Tree:
         name = function.word
         indexed = self.at("[")
-        operands = self.arguments(name) if self.at(*_BRACKETS) else self.bare(function)
+        operands = self.arguments(name) if self.at(*_BRACKETS) else self.bare_argument(function)
         if name == "sqrt" and indexed and self.starts_factor():  # \sqrt[3]{x}
             if not self.at("{"):
                 self.fail(r"write a root as \sqrt[3]{x}")
@@ -281,14 +288,15 @@ class _Parser:
                 return Node("cbrt", (self.brackets(),))
             name = "pow"
             operands = (self.brackets(), Node("/", (1.0, *operands)))
-        # As powers, these get the limit on exponents and are recognised in a cost.
+        # Rewrite square and pow with ^, so that the limit on exponents applies to them and a power
+        # cost is recognised.
         if name == "square":
             name = "pow"
             operands = (*operands, 2.0)
         return Node("^" if name == "pow" else name, operands, position=function.position)
 
-    def bare(self, function: Token) -> tuple[Tree]:
-        """An argument with no parentheses: "sqrt d" and "log|x|" are clear; "sin 2x" is not."""
+    def bare_argument(self, function: Token) -> tuple[Tree]:
+        """An argument without parentheses. "sqrt d" and "log|x|" are accepted; "sin 2x" is not."""
         name = function.word
         if name not in ARITY and self.at("number", "name", "unknown", "|", "left|"):
             argument = self.atom()
@@ -304,8 +312,8 @@ class _Parser:
         while self.at(","):
             decimal = decimal or self.decimal_comma()
             if decimal and len(inside) >= needed:  # max(1,5) needs its comma
-                mend = "write decimals as in 1000.5, and put a space between arguments"
-                self.fail(f"the comma in {decimal} is ambiguous: {mend}")
+                remedy = "write decimals as in 1000.5, and put a space between arguments"
+                self.fail(f"the comma in {decimal} is ambiguous: {remedy}")
             self.take()
             inside.append(self.relation())
         self.close()
@@ -324,8 +332,8 @@ class _Parser:
             is_number = True
         return text if is_number and not after.spaced else None
 
-    def check_exponents_sign(self) -> None:
-        """Refuse ``x^+ d`` and ``x^- d``: a part times d, or a power? ``x^-1`` is a power."""
+    def check_exponent_sign(self) -> None:
+        """Refuse ``x^+ d`` and ``x^- d``, each a power or a part times d; accept ``x^-1``."""
         sign = self.ahead()
         after = self.ahead(1)
         detached = after.spaced and not sign.spaced
@@ -333,28 +341,28 @@ class _Parser:
             s = sign.kind
             self.fail(f"a^{s} b is ambiguous: write a^{s} * b for a part, or a^({s}b) for a power")
 
-    def check_exponents_end(self, base: Tree, signed: bool) -> None:
+    def check_exponent_end(self, base: Tree, signed: bool) -> None:
         """Refuse a factor that may be meant as more of the exponent, as in ``e^-2(x - 1)``."""
         last = self.ahead(-1)
         touching = not self.ahead().spaced
         if _is_exponential(base) or signed:
-            # The space in e^-k x says nothing, since kx would be one name.
+            # The space in e^-k x need not end the exponent, since kx would be read as one name.
             coefficient = last.kind == "name" and last.word not in self.variables
             ambiguous = touching or (coefficient and _is_exponential(base))
-        else:  # x^2(x - 1) is a product to everyone, and so is \sigma^2x in LaTeX
+        else:  # x^2(x - 1) is clearly a product, and so is \sigma^2x in LaTeX
             glued = touching and last.kind == "number" and not self.at(*_CLOSING)
             ambiguous = glued and not (is_latex(self.text) and len(last.word) == 1)
         if ambiguous:
             self.fail("a^b c is ambiguous here: write a^(b c) or a^b * c")
 
     def unexpected(self) -> NoReturn:
-        """Refuse the next token."""
+        """Raise an error for the next token, with a remedy or a spelling if one is known."""
         word = self.ahead().word
         if self.at("end"):
             missing = f"'{_CLOSING[self.open[-1]][-1]}' or a term" if self.open else "a term"
             self.fail(f"the formula ends too soon: {missing} is missing")
-        if mend := _MENDS.get(self.ahead().kind) or _MENDS.get(word):
-            self.fail(f"unexpected {word!r}: {mend}")
+        if remedy := _REMEDIES.get(self.ahead().kind) or _REMEDIES.get(word):
+            self.fail(f"unexpected {word!r}: {remedy}")
         if not self.at("unknown"):
             self.fail(f"unexpected {word!r}")
         if role := _VARIABLES.get(ALIASES.get(word, word)):

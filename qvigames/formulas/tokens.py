@@ -1,4 +1,4 @@
-"""Cuts a formula into tokens, so that plain text, Unicode, LaTeX and numpy share one grammar."""
+"""Split a formula into tokens, so that plain text, Unicode, LaTeX and numpy share one grammar."""
 
 import re
 import unicodedata
@@ -9,9 +9,18 @@ from .vocabulary import ALIASES, FUNCTIONS, GREEK, meaning, plain_name, sound
 
 
 class FormulaError(ValueError):
-    """A formula that cannot be read. The message points at the place, ``position``.
+    """A formula cannot be parsed. The message shows the text and points at the fault.
 
-    ``unknown`` is the name that has no value, if a parameter of that name would mend the formula.
+    Attributes
+    ----------
+    reason : str
+        The message without the text.
+    text : str
+        The formula.
+    position : int
+        The index of the fault in `text`.
+    unknown : str or None
+        A name that has no value, if defining it as a parameter would remove the error.
     """
 
     def __init__(
@@ -27,7 +36,7 @@ class FormulaError(ValueError):
 
 
 class Token(NamedTuple):
-    """A "number", "name", "function" or "unknown" name; or a symbol, which is its own kind."""
+    """A token, whose `kind` is "number", "name", "function", "unknown", "end", or a symbol."""
 
     kind: str
     word: str
@@ -36,7 +45,7 @@ class Token(NamedTuple):
 
 
 def _tagged(tag: str) -> str:
-    """The characters that Unicode describes as a raised or a lowered form of another."""
+    """The characters whose Unicode decomposition has this tag, "<super>" or "<sub>"."""
     characters = map(chr, range(0x2E00))
     return "".join(c for c in characters if unicodedata.decomposition(c).startswith(tag))
 
@@ -47,9 +56,9 @@ _LOWERED = "".join(filter(str.isalnum, _SUBSCRIPTS))
 _FRACTIONS = "¼½¾⅓⅔⅕⅖⅗⅘⅙⅚⅛⅜⅝⅞"
 _ZERO_WIDTH = "\u200b\u200c\u200d\u200e\u200f\u202a\u202c\u202d\u2060\u2066\u2069\ufeff"
 # Word and MathML put an invisible operator after a function's name, and between two factors. It
-# parts two tokens, but it is no space: e^2x is as ambiguous with it as without.
+# separates two tokens but does not count as a space: e^2x is as ambiguous with it as without.
 _INVISIBLE_OPERATORS = "\u2061\u2062"
-_INVISIBLE = "\x1f"  # stands for either, and is white space to a regular expression
+_INVISIBLE = "\x1f"  # replaces both operators; regular expressions treat it as white space
 _LOOKALIKES = str.maketrans(
     dict(zip("−–—‐‑×·⋅∙∗÷∕ˆ∣〖〗", "-----*****//^|()", strict=True))
     | dict.fromkeys(_ZERO_WIDTH, " ")
@@ -99,7 +108,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _FONT = r"\\(?:math(?:rm|it|bf|bb|bbm|ds)|operatorname|text)"
-# LaTeX that changes only the look. Each pattern's group is kept, and the rest is blanked.
+# LaTeX that affects only the appearance. Each pattern's group is kept, and the rest becomes spaces.
 _DECORATIONS = (
     r"^\s*(?:\$\$?|\\[(\[])(.*?)(?:\$\$?|\\[)\]])[\s.,;]*$",
     r"()(?:~|\\[,;:! ]|\\(?:q?quad|displaystyle|textstyle)(?![A-Za-z]))",
@@ -120,7 +129,7 @@ def tokenize(text: str, names: Collection[str], lenient: bool = False) -> list[T
     If `lenient`, an indicator's 1 is a digit like any other, as it is in files of format 3.
     """
     _check_escapes(text, names)
-    # Each step keeps one character for one, so that positions hold.
+    # Every step preserves the length of the text, so that errors can point into the original.
     plain = level_characters(text, lenient)
     latex = is_latex(text)
     for pattern in _DECORATIONS if latex else ():
@@ -129,26 +138,27 @@ def tokenize(text: str, names: Collection[str], lenient: bool = False) -> list[T
 
 
 def level_characters(text: str, lenient: bool = False) -> str:
-    """The text in plain characters, one for one, but for raised and lowered ones."""
+    """Normalize `text`, except for superscripts and subscripts, without changing its length."""
     if not lenient:
         text = _INDICATOR.sub(lambda match: _INDICATOR_SIGN.rjust(len(match[0])), text)
     return plain_characters(text, kept=_RAISED + _SUBSCRIPTS)
 
 
 def plain_characters(text: str, kept: str) -> str:
-    """Full-width, italic and other forms as plain characters, one for one, but for those `kept`."""
+    """Replace full-width, italic and similar characters by plain ones, except those in `kept`."""
     plain = (c if c in kept or len(plain_name(c)) > 1 else plain_name(c) for c in text)
     return "".join(plain).translate(_LOOKALIKES)
 
 
 def letters(word: str, names: Collection[str]) -> list[str]:
-    """The known one-letter names, such as k and x in kx, of which `word` is made; or none."""
+    """Split `word` into known one-letter names, as kx into k and x. Return [] if that fails."""
     pieces = re.findall(rf"{_LETTER}(?:{_INDEX}|[0-9]+)?", word)
     known = [name for piece in pieces if (name := meaning(piece, names))]
     return known if "".join(pieces) == word and len(known) == len(pieces) else []
 
 
 def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterator[Token]:
+    """Yield the tokens of normalized text from `start` on. A superscript becomes ^(...)."""
     while match := _TOKEN.match(plain, start):
         at = match.end("space")
         spaced = bool(match["space"].strip(_INVISIBLE))
@@ -173,7 +183,7 @@ def _scan(plain: str, start: int, names: Collection[str], latex: bool) -> Iterat
 
 
 def _names(module: str, word: str, names: Collection[str], latex: bool) -> list[tuple[str, str]]:
-    """The kind and word of a name; or of several, since in LaTeX kx is k times x."""
+    """The pairs (kind, word) for a name. There may be several, since in LaTeX kx is k times x."""
     bare = re.sub(r"[\\{}\s]", "", word)
     command = re.match(r"\\([A-Za-z]+)", word)
     if command and sound(command[1]) not in _COMMANDS:
@@ -189,7 +199,7 @@ def _names(module: str, word: str, names: Collection[str], latex: bool) -> list[
 
 
 def _symbols(word: str, size: str | None) -> list[tuple[str, str]]:
-    """The kind and word of a symbol, or of the two that it stands for."""
+    """The pairs (kind, word) for a symbol. An indicator or a subscript sign gives two."""
     if word == _INDICATOR_SIGN:
         return [("number", "1"), ("_", "_")]
     if word in _ROOTS:
@@ -203,6 +213,7 @@ def _symbols(word: str, size: str | None) -> list[tuple[str, str]]:
 
 
 def _blanked(match: re.Match[str]) -> str:
+    """The match with everything outside its first group replaced by spaces."""
     return (" " * (match.start(1) - match.start()) + match[1]).ljust(len(match[0]))
 
 

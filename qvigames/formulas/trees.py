@@ -1,4 +1,4 @@
-"""A formula as a tree, whose leaves are numbers and names, and its value."""
+"""Expression trees, whose leaves are numbers and names, and their evaluation."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ Values = Mapping[str, Floats | float]
 
 
 def evaluate(tree: Tree, values: Values) -> Floats:
-    """The value of `tree`, given those of its names."""
+    """Evaluate `tree`, given the `values` of the names in it."""
     if not isinstance(tree, Node):
         return np.asarray(values[tree] if isinstance(tree, str) else tree)
     operands = [evaluate(operand, values) for operand in tree.operands]
@@ -40,13 +40,13 @@ def evaluate(tree: Tree, values: Values) -> Floats:
         return OPERATIONS[tree.operation](*operands)
     holds = np.ones(())
     for sign, left, right in zip(tree.signs, operands, operands[1:], strict=False):
-        undefined = np.isnan(left) | np.isnan(right)  # a NaN stays one, so that it is reported
+        undefined = np.isnan(left) | np.isnan(right)  # propagate NaN, so that it is reported
         holds = holds * np.where(undefined, np.nan, COMPARISONS[sign](left, right))
     return holds
 
 
 def subtrees(tree: Tree) -> Iterator[Tree]:
-    """The tree, and then all its parts."""
+    """Yield the tree and all of its subtrees, each before its operands."""
     yield tree
     if isinstance(tree, Node):
         for operand in tree.operands:

@@ -41,7 +41,7 @@ ALIASES = _CORE_ALIASES | {
     "asinh": "arcsinh", "acosh": "arccosh", "atanh": "arctanh",
     "arsinh": "arcsinh", "arcosh": "arccosh", "artanh": "arctanh",
 }  # fmt: skip
-# The others take one argument. min and max may take more than two.
+# The number of arguments of each function that takes more than one. min and max also accept more.
 ARITY = {"min": 2, "max": 2, "pow": 2, "heaviside": 2, "clip": 3, "where": 3}
 COMPARISONS: dict[str, np.ufunc] = {
     "<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal,
@@ -50,6 +50,7 @@ COMPARISONS: dict[str, np.ufunc] = {
 
 
 def _spelled(letter: str) -> str:
+    """The name of a Greek letter, as LaTeX spells it."""
     name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
     return name.title() if letter.isupper() else name.lower()
 
@@ -63,7 +64,10 @@ def plain_name(name: object) -> str:
 
 
 def meaning(word: str, names: Collection[str]) -> str | None:
-    """The one among `names`, the functions and the constants that `word` spells, if any."""
+    """The variable, parameter, function or constant that `word` refers to, or None.
+
+    An exact match in `names` comes first, then an alias, and then a unique match by `sound`.
+    """
     word = plain_name(word)
     if word in names:
         return word
@@ -75,6 +79,6 @@ def meaning(word: str, names: Collection[str]) -> str | None:
 
 
 def sound(name: str) -> str:
-    """A name as it is read aloud, which σ1, sigma_1 and sigma1 have in common."""
+    """The canonical spelling of a name, as it is read aloud: σ1 and sigma_1 both give sigma1."""
     spelled = "".join(GREEK.get(letter, letter) for letter in name)
     return re.sub(r"^var(?=epsilon|phi|theta|rho)|(?<=\D)_(?=\d)", "", spelled)

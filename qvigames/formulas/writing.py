@@ -1,4 +1,4 @@
-"""A formula's tree written out again, as plain text or as LaTeX."""
+"""Print an expression tree as plain text or as LaTeX."""
 
 import re
 from collections.abc import Mapping
@@ -12,7 +12,7 @@ from .vocabulary import FUNCTIONS
 
 
 class Binding(IntEnum):
-    """How tightly a piece of text holds together. It gets parentheses where more is needed."""
+    """Operator precedence. An operand that binds less tightly than required gets parentheses."""
 
     SUM, SIGNED, PRODUCT, POWER, ATOM = range(5)
 
@@ -22,7 +22,7 @@ class Form(NamedTuple):
 
     template: str
     binding: Binding = Binding.ATOM
-    needs: tuple[Binding, ...] = ()  # the binding of each operand, if not any will do
+    needs: tuple[Binding, ...] = ()  # the least precedence of each operand, if there is one
 
 
 _SHARED = {
@@ -62,12 +62,12 @@ _BEFORE_NUMERAL = re.compile(r"\\,(?=(\{|\\frac|\\mathbf)*\d|\\sqrt\[)")
 
 
 def plain_text(tree: Tree) -> str:
-    """Text that reads back as the same function."""
+    """Plain text that parses back to the same function."""
     return _written(tree, _PLAIN)
 
 
 def latex(tree: Tree, parameters: Mapping[str, float]) -> str:
-    """LaTeX that matplotlib can draw too, with the parameters' values. Numbers keep six digits."""
+    """LaTeX that matplotlib can also draw, with the parameters' values put in to six digits."""
 
     def typeset(leaf: Leaf) -> Tree:
         if isinstance(leaf, str):
@@ -82,6 +82,7 @@ def latex(tree: Tree, parameters: Mapping[str, float]) -> str:
 
 
 def _written(tree: Tree, forms: Mapping[str, Form], needed: Binding = Binding.SUM) -> str:
+    """Write `tree` with the templates `forms`, in parentheses if it binds less than `needed`."""
     if isinstance(tree, Node):
         template, binding, needs = forms[tree.operation]
         pairs = zip(tree.operands, chain(needs, repeat(Binding.SUM)), strict=False)

@@ -1,1 +1,1 @@
-"""Games, their functions and their grids. Nothing here is discretized."""
+"""The definitions of games, the catalogue of examples, and known solutions in closed form."""

@@ -1,7 +1,8 @@
-"""The named games, each with the grid and boundary slopes on which it is studied.
+"""Named example games, each with a grid and boundary slopes on which to study it.
 
 The parameters of "linear" and "cash" are the paper's, and so is the cost of "root_cost". The rest
-are this project's own choices, also where the model is one from the literature.
+are this project's own choices, even where the model comes from the literature. The keys of
+`EXAMPLES` are the available names.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,16 @@ from .games import AnyGame, ControlProblem, Game, Player, SymmetricGame
 
 @dataclass(frozen=True)
 class Example:
-    """A game of the catalogue. ``qg.solve(e.game, e.grid, boundary_slopes=e.slopes)`` solves it."""
+    """An entry ``e`` of the catalogue, for ``qg.solve(e.game, e.grid, boundary_slopes=e.slopes)``.
+
+    Attributes
+    ----------
+    game : SymmetricGame, Game or ControlProblem
+    grid : Grid
+        A grid that suits the game's default parameters.
+    slopes : pair of float or None
+        The Neumann data at the two ends of the grid, or None for the solver's default.
+    """
 
     game: AnyGame
     grid: Grid
@@ -29,12 +39,14 @@ def _symmetric(
     slopes: tuple[float, float] | None = None,
     **values: float,
 ) -> Example:
+    """A symmetric game on a uniform grid. `terms` is the text "drift; running; cost; gain"."""
     drift, running, cost, gain = terms.split("; ")
     game = SymmetricGame(drift, "sigma", "rho", running, cost, gain, parameters=values, name=name)
     return Example(game, Grid.uniform(extent, step), slopes)
 
 
 def _linear(name: str, step: float, c0: float, g0: float, g1: float) -> Example:
+    """The paper's linear game, with the given fixed cost and gain."""
     terms = "0; x + 3; c0 + c1 d; g0 + g1 d"
     return _symmetric(name, terms, 4, step, sigma=0.15, rho=0.02, c0=c0, c1=15, g0=g0, g1=g1)
 
@@ -42,11 +54,13 @@ def _linear(name: str, step: float, c0: float, g0: float, g1: float) -> Example:
 def _affine(
     name: str, dynamics: str, extent: float, step: float = 0.01, **values: float
 ) -> Example:
+    """A symmetric game with an affine cost and gain. `dynamics` is the text "drift; running"."""
     values = {"sigma": 1, "rho": 0.1, "c0": 10, "c1": 2, "g0": 0, "g1": 0} | values
     return _symmetric(name, f"{dynamics}; c0 + c1 d; g0 + g1 d", extent, step, None, **values)
 
 
 def _forcing(name: str, g1: float) -> Example:
+    """A game with a concave cost, in which a player may provoke her opponent to gain g1 d."""
     terms = "0; -(x - 0.5)^2; c0 + c1 sqrt(d); g1 d"
     return _symmetric(name, terms, 6, slopes=(0, g1), sigma=0.25, rho=0.1, c0=10, c1=20, g1=g1)
 
@@ -152,10 +166,50 @@ EXAMPLES: dict[str, Example] = {
 
 
 def example(name: str) -> Example:
-    """The catalogue's entry `name`."""
+    """Look up a game of the catalogue, together with its grid and boundary slopes.
+
+    Parameters
+    ----------
+    name : str
+        A key of ``qg.catalogue.EXAMPLES``, such as "linear", "cash" or "dividends".
+
+    Returns
+    -------
+    Example
+        The entry, with the attributes `game`, `grid` and `slopes`.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> entry = qg.catalogue.example("cash")
+    >>> entry.game.name
+    'Cash management'
+    >>> qg.solve(entry.game, entry.grid, boundary_slopes=entry.slopes).success
+    True
+    """
     return EXAMPLES[one_of(name, "name", EXAMPLES)]
 
 
 def game(name: str, **parameters: float) -> AnyGame:
-    """The catalogue's game `name`, with any of its parameters changed."""
+    """Look up a game of the catalogue, and optionally change its parameters.
+
+    Parameters
+    ----------
+    name : str
+        A key of ``qg.catalogue.EXAMPLES``, such as "linear", "cash" or "dividends".
+    **parameters : float
+        New values for any of the names in the game's ``parameters``.
+
+    Returns
+    -------
+    SymmetricGame, Game or ControlProblem
+        The game. The catalogue's own entry is not changed.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> game = qg.catalogue.game("linear", c0=50)
+    >>> print(game.cost, game.parameters["c0"], game.parameters["c1"])
+    c0 + c1 d 50.0 15.0
+    """
     return example(name).game.with_parameters(**parameters)

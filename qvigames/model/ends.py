@@ -1,4 +1,4 @@
-"""The ends of the state space: a game's ``lower`` and ``upper``.
+"""Boundary conditions at the ends of the state space, for a game's ``lower`` and ``upper``.
 
 An end that is not given is open. A plain number is an end that the diffusion does not cross, and
 to which a player may push. Each number here may also be a formula in the game's parameters.
@@ -18,7 +18,26 @@ Amount = Number | tuple[Number, Number]  # in a Game, one for each player
 
 @dataclass(frozen=True)
 class Absorbing:
-    """The game stops when the state reaches `at`, and pays `payoff` (in a `Game`, maybe a pair)."""
+    """An absorbing boundary: the game ends when the state reaches it.
+
+    The value function satisfies the Dirichlet condition V(at) = payoff.
+
+    Parameters
+    ----------
+    at : float or str
+        The position of the boundary, as a number or a formula in the game's parameters.
+    payoff : float, str or pair of these, default 0
+        The terminal payoff. In a `Game`, a pair gives one for each player.
+
+    Examples
+    --------
+    A firm pays dividends until it is ruined at zero.
+
+    >>> import qvigames as qg
+    >>> firm = qg.ControlProblem(0.5, 0.3, 0.2, 0, "0.05 - 0.8d", "down", lower=qg.Absorbing(0))
+    >>> firm.exits
+    (0.0,)
+    """
 
     at: Number
     payoff: Amount = 0.0
@@ -30,7 +49,28 @@ class Absorbing:
 
 @dataclass(frozen=True)
 class Reflecting:
-    """The state is pushed back at `at`, at `price` for each unit (in a `Game`, maybe a pair)."""
+    """A reflecting boundary, at which each unit of reflection may have a price.
+
+    The value function satisfies the Neumann condition V'(at) = price at a lower end, and
+    V'(at) = -price at an upper end.
+
+    Parameters
+    ----------
+    at : float or str
+        The position of the boundary, as a number or a formula in the game's parameters.
+    price : float, str or pair of these, default 0
+        What a player pays for each unit by which the state is pushed back. In a `Game`, a pair
+        gives one for each player.
+
+    Examples
+    --------
+    A queue is never negative, and can be shortened at a cost.
+
+    >>> import qvigames as qg
+    >>> queue = qg.ControlProblem(0.2, 0.5, 0.1, "-x", "1 + 0.2d", "down", lower=qg.Reflecting(0))
+    >>> queue.state_space
+    (0.0, inf)
+    """
 
     at: Number
     price: Amount = 0.0
@@ -42,7 +82,24 @@ class Reflecting:
 
 @dataclass(frozen=True)
 class Compulsory:
-    """The player who pushes away from `at` must act when the state is there."""
+    """A boundary at which the player who pushes away from it must intervene.
+
+    Her value function satisfies V(at) = MV(at), where M is her intervention operator.
+
+    Parameters
+    ----------
+    at : float or str
+        The position of the boundary, as a number or a formula in the game's parameters.
+
+    Examples
+    --------
+    A stock must be refilled when it runs out.
+
+    >>> import qvigames as qg
+    >>> stock = qg.ControlProblem(-0.2, 0.05, 0.1, "-0.05x", "3 + 2d", lower=qg.Compulsory(0))
+    >>> stock.state_space
+    (0.0, inf)
+    """
 
     at: Number
 
@@ -54,7 +111,7 @@ End = Number | Absorbing | Reflecting | Compulsory | None
 
 
 def checked_end(end: End, name: str) -> End:
-    """Return `end`, with a plain one as a float or a formula."""
+    """Check the type of `end` and return it, with a plain number converted to a float."""
     if end is None or isinstance(end, Absorbing | Reflecting | Compulsory):
         return end
     try:
@@ -69,7 +126,10 @@ def checked_end(end: End, name: str) -> End:
 def boundaries(
     end: End, name: str, parameters: Mapping[str, float], players: int
 ) -> list[Boundary | None]:
-    """The end `name` as each of `players` players meets it; None if it is open."""
+    """Evaluate `end` as a `Boundary` for each player, or as None for each if it is open.
+
+    `name` is "lower" or "upper", for error messages, and `players` is the number of players.
+    """
 
     def value(number: Number) -> float:
         try:

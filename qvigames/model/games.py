@@ -28,6 +28,7 @@ from .ends import Absorbing, End, Reflecting, boundaries, checked_end
 from .terms import PLAYER_TERMS, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
+MIRROR_TOLERANCE = 1e-9  # relative difference allowed in the distances of two ends from the center
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,23 @@ class Player:
     Parameters
     ----------
     discount : float or str
-        Her discount rate, above zero.
+        Her discount rate ρ, which must be positive.
     running : float, str or callable
         Her payoff per unit of time, f(x).
     cost : float, str, Affine, Power or callable
-        What she pays for an impulse, c(x, size). It may be negative, as for a dividend, but not
-        as the size tends to zero, unless her only `targets` end the game.
-    gain : float, str, Affine, Power or callable
-        What she receives when her opponent intervenes at x, g(x, size).
+        What she pays for an impulse of size d from x, c(x, d). It may be negative, as for a
+        dividend. Its limit for small d must not be, unless all of her `targets` end the game.
+    gain : float, str, Affine, Power or callable, default 0
+        What she receives when her opponent applies an impulse of size d from x, g(x, d).
     targets : sequence of float, optional
         The only states to which she may push. By default she may push to any.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> player = qg.Player(discount=0.1, running="-(x - 1)^2", cost="10 + 2d", gain="d")
+    >>> player.rate
+    0.1
     """
 
     discount: Term
@@ -57,7 +65,7 @@ class Player:
 
     def __post_init__(self) -> None:
         for name in PLAYER_TERMS:
-            if not isinstance(value := getattr(self, name), str):  # text waits for the game
+            if not isinstance(value := getattr(self, name), str):  # the game parses text
                 object.__setattr__(self, name, read_term(name, value, {}))
         object.__setattr__(self, "targets", _checked_targets(self.targets))
 
@@ -110,17 +118,17 @@ class _Model:
 
     @property
     def exits(self) -> tuple[float, ...]:
-        """The states at which the game ends."""
+        """The absorbing boundaries, at which the game ends."""
         return self.terms[0].exits
 
     @property
     def solved_for(self) -> tuple[PlayerTerms, ...]:
-        """The terms of those who are solved for: in a symmetric game, player 1's alone."""
+        """The terms of the players to solve for. In a symmetric game, that is only player 1."""
         return self.terms[:1] if self.symmetric else self.terms
 
     @property
     def fixed_targets(self) -> list[float]:
-        """Those of every player who has any."""
+        """All the states that appear in some player's `targets`."""
         return [target for terms in self.terms for target in terms.targets or ()]
 
     def is_exit(self, x: Floats) -> Bools:
@@ -128,15 +136,33 @@ class _Model:
         return self.terms[0].is_exit(x)
 
     def mu(self, x: ArrayLike) -> Floats:
-        """The drift."""
+        """The drift μ(x)."""
         return values(self.drift, "drift", x)
 
     def sigma(self, x: ArrayLike) -> Floats:
-        """The volatility."""
+        """The volatility σ(x)."""
         return values(self.volatility, "volatility", x)
 
     def with_parameters(self, **values: float) -> Self:
-        """Return the same game with other values of its named parameters."""
+        """Return a copy of the game with other values of its named parameters.
+
+        Parameters
+        ----------
+        **values : float
+            New values for any of the names in `parameters`.
+
+        Returns
+        -------
+        SymmetricGame, Game or ControlProblem
+            A game of the same class. The original is not changed.
+
+        Examples
+        --------
+        >>> import qvigames as qg
+        >>> problem = qg.ControlProblem(0, 1, 0.5, "-x^2", "k + d", parameters={"k": 2})
+        >>> problem.with_parameters(k=3).parameters["k"]
+        3.0
+        """
         given = checked_parameters(values)
         changes = {spelled_as_in(self.parameters, name): value for name, value in given.items()}
         for name in changes:
@@ -146,14 +172,15 @@ class _Model:
         return replace(self, parameters={**self.parameters, **changes})
 
     def _terms_of(self, players: Sequence[Player], *costs: Costs) -> tuple[PlayerTerms, ...]:
-        """The `players`, with their `costs` in each direction and the ends as they meet them."""
+        """Combine each player with her costs in each direction and her boundary conditions."""
         lower = boundaries(self.lower, "lower", self.parameters, len(players))
         upper = boundaries(self.upper, "upper", self.parameters, len(players))
-        names = ["player 1", "player 2"] if players[1:] else ["the controller"]
+        has_opponent = len(players) > 1
+        names = ["player 1", "player 2"] if has_opponent else ["the controller"]
         return tuple(
             PlayerTerms(
                 name=name,
-                prefix=f"{name}'s " if players[1:] else "",
+                prefix=f"{name}'s " if has_opponent else "",
                 rate=player.rate,
                 running=player.running,
                 costs=costs[i],
@@ -166,10 +193,12 @@ class _Model:
         )
 
     def _read(self, *names: str) -> None:
+        """Check the named terms, and replace those given as text by a `Formula`."""
         for name in names:
             object.__setattr__(self, name, read_term(name, getattr(self, name), self.parameters))
 
     def _check_state_space(self) -> None:
+        """Check that the ends, the targets and the fixed costs are consistent with each other."""
         low, high = self.state_space
         if not low < high:
             raise ValueError(f"lower ({low:g}) must be below upper ({high:g})")
@@ -197,6 +226,7 @@ class _Model:
                 )
 
     def _can_leave(self, x: float, direction: int) -> bool:
+        """Whether some player has an admissible impulse from x in `direction`."""
         return any(
             terms.targets is None or any(direction * (target - x) > 0 for target in terms.targets)
             for terms in self.terms
@@ -206,13 +236,17 @@ class _Model:
 
 @dataclass(frozen=True)
 class Game(_Model):
-    """A two-player impulse game. Player 1 pushes up and has priority; player 2 pushes down.
+    """A nonzero-sum impulse game between two players.
+
+    Between impulses the state follows dX = μ(X) dt + σ(X) dW. Player 1 pushes it up and player 2
+    pushes it down. If both want to intervene at once, player 1 has priority.
 
     Parameters
     ----------
     drift, volatility : float, str or callable
-        Functions of the state.
+        The coefficients μ(x) and σ(x).
     players : pair of Player
+        Player 1 and player 2.
     lower, upper : float, Absorbing, Reflecting or Compulsory, optional
         The ends of the state space. A number is a plain end, which the diffusion does not cross,
         and to which a player may push. By default an end is open.
@@ -220,6 +254,15 @@ class Game(_Model):
         Values of the names that the formulas use.
     name : str, optional
         A title for plots and summaries.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> first = qg.Player(0.1, "-(x - 1)^2", cost="10 + 2d", gain="d")
+    >>> second = qg.Player(0.15, "-1.5 (x + 0.5)^2", cost="14 + d", gain="2 + 0.5d")
+    >>> game = qg.Game(drift=0, volatility=1, players=(first, second))
+    >>> qg.solve(game).success
+    True
     """
 
     players: tuple[Player, ...]
@@ -231,7 +274,7 @@ class Game(_Model):
             raise TypeError("players must be two Players: the first pushes up, the second down")
         players = []
         for number, player in enumerate(pair, start=1):
-            with _blaming(f"player {number}'s "):
+            with _error_prefix(f"player {number}'s "):
                 terms = {t: read_term(t, getattr(player, t), self.parameters) for t in PLAYER_TERMS}
             players.append(replace(player, **terms))
         object.__setattr__(self, "players", tuple(players))
@@ -239,7 +282,7 @@ class Game(_Model):
 
     @cached_property
     def terms(self) -> tuple[PlayerTerms, ...]:
-        """Each player's part, in the form that the solvers take."""
+        """Each player's terms, in the form that the solvers take."""
         first, second = self.players
         return self._terms_of(self.players, {UP: first.cost}, {DOWN: second.cost})
 
@@ -248,21 +291,34 @@ class Game(_Model):
 class SymmetricGame(_Model):
     """A game in which player 2 is player 1's mirror image in `center` (paper, section 1.3).
 
-    Player 1 pushes up from below the center, and player 2 down from above it.
+    Player 1 pushes up from below the center, and player 2 down from above it. Player 2's terms at x
+    are player 1's at ``2 * center - x``.
 
     Parameters
     ----------
     drift, volatility : float, str or callable
-        Functions of the state, odd and even about the center.
+        The coefficients μ(x) and σ(x). The drift must be odd about the center, and the volatility
+        even.
     discount, running, cost, gain, targets
         Player 1's terms, as in `Player`.
-    center : float
-        The symmetry line. The functions take the state itself, not its distance from the center.
+    center : float, default 0
+        The point of symmetry. The terms take the state itself, not its distance from the center.
     lower, upper
-        As in `Game`: neither, or two of one kind that mirror each other. A payoff or a price is
-        player 1's at that end, and so player 2's at the other.
+        As in `Game`. Give neither, or two of one kind at equal distances from the center. A payoff
+        or a price is player 1's at that end, and therefore player 2's at the other.
     parameters, name
         As in `Game`.
+
+    Examples
+    --------
+    The paper's linear game:
+
+    >>> import qvigames as qg
+    >>> game = qg.SymmetricGame(
+    ...     drift=0, volatility=0.15, discount=0.02, running="x + 3", cost="100 + 15d", gain="15d"
+    ... )
+    >>> print(f"{qg.solve(game).threshold:.3f}")
+    -2.824
     """
 
     discount: Term
@@ -284,7 +340,7 @@ class SymmetricGame(_Model):
 
     @cached_property
     def players(self) -> tuple[Player, ...]:
-        """Both players."""
+        """Player 1, and player 2 as her mirror image."""
 
         def mirrored(name: str) -> Term:
             term = getattr(self, name)
@@ -302,7 +358,7 @@ class SymmetricGame(_Model):
 
     @cached_property
     def terms(self) -> tuple[PlayerTerms, ...]:
-        """Each player's part, in the form that the solvers take."""
+        """Each player's terms, in the form that the solvers take."""
         first, second = self.without_symmetry().terms
         return replace(first, prefix=""), second
 
@@ -312,8 +368,8 @@ class SymmetricGame(_Model):
             self.drift,
             self.volatility,
             self.players,
-            lower=_shared(self.lower, self.upper),
-            upper=_shared(self.upper, self.lower),
+            lower=_with_both_amounts(self.lower, self.upper),
+            upper=_with_both_amounts(self.upper, self.lower),
             parameters=self.parameters,
             name=self.name,
         )
@@ -325,7 +381,7 @@ class SymmetricGame(_Model):
             return
         if lower and upper and lower.kind == upper.kind:
             below, above = self.center - lower.at, upper.at - self.center
-            if np.isclose(below, above, rtol=1e-9, atol=0):
+            if np.isclose(below, above, rtol=MIRROR_TOLERANCE, atol=0):
                 return
         raise ValueError(
             "in a SymmetricGame, lower and upper must be of one kind, and mirror each other in "
@@ -335,7 +391,10 @@ class SymmetricGame(_Model):
 
 @dataclass(frozen=True)
 class ControlProblem(_Model):
-    """An impulse control problem: one player, no opponent.
+    """An impulse control problem, with one player and no opponent.
+
+    Her value function solves the quasi-variational inequality max(LV + f, MV - V) = 0, where L is
+    the generator less the discount rate, and M is the intervention operator.
 
     Parameters
     ----------
@@ -343,8 +402,17 @@ class ControlProblem(_Model):
         As in `Game`.
     discount, running, cost, targets
         As in `Player`. If she pushes both ways, `cost` may be a pair (up, down).
-    direction : {"up", "down", "both"}
-        The way she pushes.
+    direction : {"up", "down", "both"}, default "up"
+        The direction in which she may push the state.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> problem = qg.ControlProblem(
+    ...     drift=0, volatility=1, discount=0.5, running="-x^2", cost="2 + 0.5d"
+    ... )
+    >>> print(f"{qg.solve(problem).threshold:.3f}")
+    -2.320
     """
 
     discount: Term
@@ -369,13 +437,13 @@ class ControlProblem(_Model):
 
     @cached_property
     def players(self) -> tuple[Player, ...]:
-        """The controller, alone. Of two costs, this has that of pushing up."""
+        """The controller, as a tuple of one `Player`. Of two costs, it holds the upward one."""
         cost = self.cost[0] if isinstance(self.cost, tuple) else self.cost
         return (Player(self.discount, self.running, cost, targets=self.targets),)
 
     @cached_property
     def terms(self) -> tuple[PlayerTerms, ...]:
-        """Her part, in the form that the solvers take."""
+        """The controller's terms, in the form that the solvers take."""
         costs = self.cost if isinstance(self.cost, tuple) else (self.cost, self.cost)
         ways = DIRECTIONS[self.direction]
         return self._terms_of(self.players, dict(zip(ways, costs, strict=False)))
@@ -385,19 +453,19 @@ AnyGame = SymmetricGame | Game | ControlProblem
 
 
 def check_game(game: object) -> None:
-    """Refuse anything that is not a game."""
+    """Raise TypeError unless `game` is a `SymmetricGame`, a `Game` or a `ControlProblem`."""
     if not isinstance(game, AnyGame):
         kind = type(game).__name__
         raise TypeError(f"game must be a SymmetricGame, Game or ControlProblem, not {kind}")
 
 
 def without_symmetry(game: AnyGame) -> AnyGame:
-    """A symmetric game as a `Game`, and any other as it is."""
+    """Convert a `SymmetricGame` to a `Game`, and return any other game unchanged."""
     return game.without_symmetry() if isinstance(game, SymmetricGame) else game
 
 
 def center_of(game: AnyGame) -> float | None:
-    """The symmetry line, if the game has one."""
+    """The center of a symmetric game, or None for any other."""
     return game.center if isinstance(game, SymmetricGame) else None
 
 
@@ -414,8 +482,8 @@ def _mirror_image(term: Term, name: str, center: float, x: Floats, *size: Floats
     return values(term, name, 2 * center - x, *size)
 
 
-def _shared(end: End, opposite: End) -> End:
-    """A symmetric game's end, with player 1's amount there and player 2's."""
+def _with_both_amounts(end: End, opposite: End) -> End:
+    """An end of a symmetric game, with player 2's payoff or price taken from the `opposite` end."""
     match end, opposite:
         case Absorbing(at, float() | str() as own), Absorbing(_, float() | str() as other):
             return Absorbing(at, (own, other))
@@ -425,7 +493,7 @@ def _shared(end: End, opposite: End) -> End:
 
 
 @contextmanager
-def _blaming(prefix: str) -> Iterator[None]:
+def _error_prefix(prefix: str) -> Iterator[None]:
     """Put `prefix` before the message of an error in a term."""
     try:
         yield

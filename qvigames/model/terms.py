@@ -1,4 +1,4 @@
-"""The terms of a game (drift, running payoff, cost and so on), read from what a user gives."""
+"""Check and convert the terms of a game, such as its drift, running payoff and cost."""
 
 import inspect
 import math
@@ -41,25 +41,25 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
     variables = VARIABLES[name]
     term: Function | float
     if isinstance(value, Power | Formula) and type(value).__call__ not in _DECLARED:
-        value = value.__call__  # a subclass's own function, of which its fields tell nothing
+        value = value.__call__  # a subclass overrides the call, so its fields cannot be trusted
     if isinstance(value, str | Formula):
-        brought = value.parameters if isinstance(value, Formula) else {}
-        own = {spelled_as_in(parameters, key): number for key, number in brought.items()}
+        carried = value.parameters if isinstance(value, Formula) else {}
+        respelled = {spelled_as_in(parameters, key): number for key, number in carried.items()}
         try:
-            term = Formula(str(value), variables, {**own, **parameters})
+            term = Formula(str(value), variables, {**respelled, **parameters})
         except FormulaError as error:
             reason = f"{name}: {error.reason}"
             raise FormulaError(reason, error.text, error.position, error.unknown) from None
     elif _is_symbolic(value):
         arguments = "(x, d)" if variables == IMPULSE else "x"
-        mend = f"sympy.lambdify({arguments}, expression)" if variables else "float(expression)"
-        raise TypeError(f"{name} is a sympy expression: give {mend}, or str(expression)")
+        remedy = f"sympy.lambdify({arguments}, expression)" if variables else "float(expression)"
+        raise TypeError(f"{name} is a sympy expression: give {remedy}, or str(expression)")
     elif callable(value) and variables:
         if fault := _wrong_arguments(value, len(variables)):
             if variables == STATE:
                 raise TypeError(f"{name} must be a function of (x), but {fault}")
-            mend = "for f of the size alone, write lambda x, size: f(size)"
-            raise TypeError(f"{name} must be a function of (x, size), but {fault}; {mend}")
+            remedy = "for f of the size alone, write lambda x, size: f(size)"
+            raise TypeError(f"{name} must be a function of (x, size), but {fault}; {remedy}")
         term = value
     else:
         number = finite(value, name)
@@ -72,7 +72,7 @@ def read_term(name: str, value: object, parameters: Mapping[str, float]) -> Any:
 
 
 def varies(term: object) -> bool:
-    """Whether a function of the state may depend on it."""
+    """Whether a term may depend on the state. A Python function is always assumed to."""
     return "x" in term.names if isinstance(term, Formula) else callable(term)
 
 
@@ -83,17 +83,18 @@ def _is_symbolic(value: object) -> bool:
 
 
 def _wrong_arguments(function: Function, count: int) -> str | None:
-    """Why `function` is not one of `count` arguments, if it is not.
+    """The reason why `function` is not a function of `count` arguments, or None if it is one.
 
-    That it can be called with them is not enough. ``np.sqrt(x, size)`` and
-    ``(lambda d, slope=15: slope * d)(x, size)`` both run, and neither takes the size for the size.
+    That the call succeeds is not enough. Both ``np.sqrt(x, size)`` and
+    ``(lambda d, slope=15: slope * d)(x, size)`` run, but neither treats its second argument as the
+    size of an impulse. A function whose signature cannot be inspected is always accepted.
     """
     while isinstance(function, np.vectorize):
         function = function.pyfunc
     inner, given = (
         (function.func, function.args) if isinstance(function, partial) else (function, ())
     )
-    if isinstance(inner, np.ufunc) or inner is math.log:  # their next argument is out, or the base
+    if isinstance(inner, np.ufunc) or inner is math.log:  # a further argument is `out` or a base
         inputs = getattr(inner, "nin", 1) - len(given)
         return None if inputs == count else f"{inner.__name__} takes {inputs} argument(s)"
     try:
@@ -115,7 +116,12 @@ def _wrong_arguments(function: Function, count: int) -> str | None:
 
 
 def _takes_size(first: Parameter, second: Parameter, library: bool) -> bool:
-    """Whether `second` is meant for the size. Only names and defaults can tell."""
+    """Guess from names and defaults whether a function's second parameter is the impulse's size.
+
+    A required parameter is accepted unless the names show that state and size are swapped, as in
+    ``(d, x)``. An optional one is accepted if it is named like a size, or if it defaults to None or
+    0 and the first is named like a state. It is never accepted in a `library` function.
+    """
     size_first = first.name in _SIZE_NAMES
     if second.kind is Parameter.VAR_POSITIONAL:
         return not (library or size_first)
@@ -125,6 +131,8 @@ def _takes_size(first: Parameter, second: Parameter, library: bool) -> bool:
         return False
     if second.name.strip("_") in (*_SIZE_NAMES, ""):
         return True
-    # A default of nothing may stand for no impulse; any other is a coefficient.
-    nothing = second.default is None or (np.isscalar(second.default) and second.default == 0)
-    return nothing and first.name in _STATE_NAMES
+    # A default of None or 0 may mean "no impulse". Any other default marks a coefficient.
+    has_empty_default = second.default is None or (
+        np.isscalar(second.default) and second.default == 0
+    )
+    return has_empty_default and first.name in _STATE_NAMES
