@@ -9,20 +9,26 @@ from ..core.budget import OutOfBudget
 from ..core.impulses import nearest_node
 from ..core.inputs import Floats, place
 from ..core.intervals import inside
-from ..core.limits import MANY_STEPS, SLIGHT
 from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import WAYS, diagnosed, guards, unboundedness
 from ..discrete.discretize import coarsened, discretize, scheme_on
 from ..discrete.run import Outcome, Run
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import LEAP, carried, policies_of
+from ..discrete.strategies import carried, policies_of
 from ..model.games import ControlProblem, without_symmetry
-from .certificate import PATIENCE, Candidate, Certifier
+from .certificate import Candidate, Certifier
 from .default_method import COARSE_CELLS, THOROUGH, search
 
-SAME_MISS = 1e-4  # in steps: the replies follow such a move at least this closely in a family
-MUCH = 0.1  # of her payoff: a gain from pushing the other way that is worth a note
+CYCLE_TURNS = 24  # the best responses that are followed in order to describe a cycle
+CYCLE_TURNS_KEPT = 8  # only the last ones are described, since the first are a transient
+ASYMMETRIC_ITERATIONS = 150  # the iterations allowed to the search without the symmetry
+FAMILY_SHIFT = 8  # in steps: how far the strategies are shifted in the test for a family
+FAMILY_TOLERANCE = 1e-4  # in steps: how closely the best responses must follow that shift
+TWO_SIDED_ITERATIONS = 24  # the iterations allowed to the two-sided version of a control problem
+NOTABLE_GAIN = 0.1  # the relative gain from two-sided control above which the user is told
+NEGLIGIBLE_PAYOFF = 1e-6  # a ratio of one-sided to two-sided payoff that suggests an infinite one
+
 FORCING = "At times a player does best by a push that forces her opponent's hand."
 ONLY_ASYMMETRIC = "No symmetric equilibrium was found, but there are others."
 NO_PROOF = "That is no proof that there is none; qg.equilibria searches more widely."
@@ -38,14 +44,14 @@ def explanation(outcome: Outcome, run: Run) -> str:
     scheme = outcome.scheme
     coarse = coarsened(scheme, COARSE_CELLS)
     cycle = list[Candidate]()
-    certifier = Certifier(coarse, run.aside(MANY_STEPS))
+    certifier = Certifier(coarse, run.aside(CYCLE_TURNS))
     profile = list(carried(scheme.x, outcome.profile, coarse))
     with suppress(OutOfBudget):  # what has been seen by then is told
-        for turn in range(MANY_STEPS):
+        for turn in range(CYCLE_TURNS):
             if (now := certifier.certify(tuple(profile))) is None:
                 break
             mover = turn % len(profile)
-            cycle = [*cycle, now][-MANY_STEPS // 3 :]
+            cycle = [*cycle, now][-CYCLE_TURNS_KEPT:]
             profile[mover] = now.replies[mover]
     reasons = [FORCING] if any(map(_forces, cycle)) else []
     if turns := _turns(coarse, cycle):
@@ -68,7 +74,7 @@ def is_in_family(scheme: Scheme, profile: Profile) -> bool:
     if acts != [True, True] or not (scheme.grid.is_uniform or scheme.grid.is_geometric):
         return False
     coarse = coarsened(scheme, COARSE_CELLS)
-    first, shifted = coarse.grid.nodes.take([0, LEAP], mode="clip")
+    first, shifted = coarse.grid.nodes.take([0, FAMILY_SHIFT], mode="clip")
     states = np.array([coarse.x, *carried(scheme.x, profile, coarse)])
     moved = states + (shifted - first) if scheme.grid.is_uniform else states * (shifted / first)
     certifier = Certifier(coarse, Run(max_iter=2))
@@ -78,7 +84,7 @@ def is_in_family(scheme: Scheme, profile: Profile) -> bool:
     return bool(
         before
         and after
-        and np.abs(after.miss / after.steps - before.miss / before.steps).max() <= SAME_MISS
+        and np.abs(after.miss / after.steps - before.miss / before.steps).max() <= FAMILY_TOLERANCE
     )
 
 
@@ -122,7 +128,7 @@ def _asymmetric(scheme: Scheme, run: Run) -> str | None:
     impulses = "unrestricted" if isinstance(scheme.impulses, str) else scheme.impulses
     options = {**scheme.options, "impulses": impulses, "boundary_slopes": None}
     general = discretize(without_symmetry(scheme.game), scheme.grid, **options)  # type: ignore[arg-type]
-    outcome = diagnosed(search(general, run.aside(3 * PATIENCE // 2)))
+    outcome = diagnosed(search(general, run.aside(ASYMMETRIC_ITERATIONS)))
     if not outcome.status.is_success:
         return None
     first, second = (_words(general, policy) for policy in policies_of(general, outcome.profile))
@@ -171,19 +177,19 @@ def _other_way(outcome: Outcome) -> str | None:
         grid = scheme.grid.resampled(min(nodes.size - 1, COARSE_CELLS))
         diffusion = Diffusion(replace(game, direction="both"))
         two_sided = scheme_on(diffusion, grid, scheme.options, scheme.tails)
-        both = search(two_sided, Run(MANY_STEPS))
+        both = search(two_sided, Run(TWO_SIDED_ITERATIONS))
     except ValueError:  # her cost is undefined the other way, so there is nothing to advise
         return None
     target = policies_of(scheme, outcome.profile)[0, 1]
     states = np.append(scheme.grid.middle, scheme.diffusion.features)
     states = np.array([target]) if inside(target, nodes) else states[inside(states, nodes)]
     before, after = (np.interp(states, own.scheme.x, own.payoffs[0]) for own in (outcome, both))
-    row = np.argmax(after - before > MUCH * np.abs(before))
+    row = np.argmax(after - before > NOTABLE_GAIN * np.abs(before))
     x, has, could = states[row], before[row], after[row]
     (pushes_back,) = guards(both.scheme, both.profile, way)
-    if not pushes_back or could - has <= MUCH * abs(has):
+    if not pushes_back or could - has <= NOTABLE_GAIN * abs(has):
         return None
-    is_infinite = SLIGHT * could > abs(has) and unboundedness(both)
+    is_infinite = NEGLIGIBLE_PAYOFF * could > abs(has) and unboundedness(both)
     gain = "without bound" if is_infinite else f"about {could:.3g} in place of {has:.3g}"
     return (
         f"She may only push {WAYS[way]}. If she could also push {WAYS[-way]} at the same cost "

@@ -11,7 +11,7 @@ from ..core.evaluation import EndlessImpulses, size
 from ..core.impulses import NEVER
 from ..core.inputs import Floats
 from ..core.intervals import EVERYWHERE, Interval, inside, interval_around, runs
-from ..core.limits import EXACT, FEW_STEPS, MAX_ENTRIES, SLIGHT
+from ..core.limits import EXACT
 from ..core.operators import Jumps, Operators, noise
 from ..core.player_terms import UP
 from ..core.response import Evaluation, best_response, evaluated, gains
@@ -20,7 +20,6 @@ from ..discrete.diagnosis import runaway_ways, short_push, short_pushes_pay
 from ..discrete.run import Iteration, Run, relative_change
 from ..discrete.scheme import Scheme
 from ..discrete.strategies import (
-    LEAP,
     admissible,
     policies_of,
     reached,
@@ -30,9 +29,16 @@ from ..discrete.strategies import (
     with_policies,
 )
 
-GAP_FACTOR, MOST_GAP = 100, 1e-2  # see `allowed_gaps`
-PATIENCE = 100  # iterations, after which a line of search that has others behind it is given up
-USUAL_PUSHES = 10  # before the future is discounted away; GAP_FACTOR allows for so many
+# The Nash gap that a grid's step explains, relative to the payoff; see `allowed_gaps`.
+GAP_FACTOR = 100  # the constant C of the bound C (h/d)^2
+LEAST_GAP = 1e-6  # the floor of that bound
+MOST_GAP = 1e-2  # its ceiling
+USUAL_PUSHES = 10  # the impulses per discount time 1/rho for which GAP_FACTOR allows
+
+PATIENCE = 100  # with open ends, the candidates that a search certifies before it gives up
+MAX_REPLY_DISTANCE = 10  # in steps: a best response that is farther away lies across a jump
+RETARGETING_ROUNDS = 8  # the most rounds in which a candidate's targets are improved
+MAX_CACHED_ENTRIES = 5_000_000  # candidates times nodes times players, before the cache is emptied
 
 
 class Closeness(IntEnum):
@@ -80,7 +86,7 @@ class Candidate:
     @property
     def is_near_its_replies(self) -> bool:
         """Whether no jump of the best-response map lies between its policies and the replies'."""
-        return bool((np.abs(self.miss / self.steps) <= LEAP + 2).all())
+        return bool((np.abs(self.miss / self.steps) <= MAX_REPLY_DISTANCE).all())
 
     @cached_property
     def closeness(self) -> Closeness:
@@ -183,7 +189,7 @@ class Certifier:
         if (key := hash(tuple(strategy.tobytes() for strategy in profile))) in self.seen:
             return self.seen[key]
         self.run.check()
-        if len(self.seen) * self.scheme.x.size * len(profile) > MAX_ENTRIES / 2:
+        if len(self.seen) * self.scheme.x.size * len(profile) > MAX_CACHED_ENTRIES:
             self.seen.clear()
         try:
             self.seen[key] = candidate = self._candidate(profile)
@@ -201,7 +207,7 @@ class Certifier:
         scheme, players = self.scheme, self.scheme.players
         opponents, own = self._evaluated(profile, self._payoffs)
         with suppress(EndlessImpulses):  # the last strategies that had a payoff then stand
-            for _ in range(FEW_STEPS):  # each mends one more link of a chain of impulses
+            for _ in range(RETARGETING_ROUNDS):  # each mends one more link of a chain of impulses
                 better = tuple(map(self._retargeted, players, own, opponents))
                 if np.array_equal(better, [each.strategy for each in own]):
                     break
@@ -273,7 +279,7 @@ def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Flo
         rows = threshold_rows(player, strategy)
         step = steps_at(nodes, np.append(x[rows], strategy[rows])).max(initial=step)
         distance = np.abs(strategy - x)[rows].clip(max=np.ptp(nodes)).max(initial=distance)
-    share = np.clip(GAP_FACTOR * (step / distance) ** 2, SLIGHT, MOST_GAP)
+    share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
     return np.array([share * (own if scheme.tails else max(sizes)) for own in sizes])
 
 

@@ -35,7 +35,7 @@ from ..discrete.scheme import Scheme
 from ..discrete.strategies import carried, idle, with_policies
 from ..paper.control_solvers import policy_iteration
 from ..paper.convergence import follow
-from .certificate import PATIENCE, Candidate, Certifier, Closeness
+from .certificate import Candidate, Certifier, Closeness
 from .newton import (
     Estimate,
     best_neighbour,
@@ -46,11 +46,13 @@ from .newton import (
 )
 from .pasting import smooth_policies
 
-COARSE_CELLS = 300  # enough to tell thresholds from targets; on fewer, numpy's overhead rules
-REFINEMENT = 8  # the most by which one grid is finer than the last
-THOROUGH = 5000  # nodes; on a finer grid one step is worth too little to try every neighbour
-PASTING_STARTS = (1, 16, 256)  # the central one is enough for most games
-MOST_ROOTS = 6  # that are certified; only a family of equilibria has more
+COARSE_CELLS = 300  # separates thresholds from targets; a coarser grid would save little time
+REFINEMENT = 8  # the largest ratio between the steps of two successive grids
+THOROUGH = 5000  # the most nodes on which the search is exhaustive; on more, it gains too little
+FRESH_JACOBIAN_NODES = 20_000  # the Jacobian is recomputed before moving to a grid with more nodes
+PASTING_STARTS = (1, 16, 256)  # starts in each round of smooth pasting; one is usually enough
+MOST_ROOTS = 6  # roots certified in each round; only a family of equilibria has more
+PAPER_ITERATIONS = 100  # the iterations allowed to Algorithm 1 when it is the last resort
 
 
 def search(
@@ -229,7 +231,7 @@ def _has_strayed(start: Candidate, found: Candidate) -> bool:
 def _last_resort(certifier: Certifier) -> None:
     """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
     scheme = certifier.scheme
-    run = certifier.run.aside(PATIENCE)
+    run = certifier.run.aside(PAPER_ITERATIONS)
     if scheme.symmetric and not scheme.players[0].compulsory:
         iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
         paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
@@ -245,7 +247,9 @@ def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Prof
     if not (finer.has_opponent and best.is_close) or np.isnan(best.miss).any():
         return carried(x, best.profile, finer), None
     # On very fine grids a Newton step is dear, and a good Jacobian spares one.
-    if len(finer.grid) > 4 * THOROUGH and (x.size < 4 * THOROUGH or found.jacobian is None):
+    if len(finer.grid) > FRESH_JACOBIAN_NODES and (
+        x.size < FRESH_JACOBIAN_NODES or found.jacobian is None
+    ):
         found = differentiated(certifier, best)
     policies = best.policies.ravel() + found.shift()
     return with_policies(finer, policies, carried(x, best.replies, finer)), found.jacobian

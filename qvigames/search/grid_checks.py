@@ -5,7 +5,7 @@ import numpy as np
 from ..core.evaluation import EndlessImpulses
 from ..core.grids import Grid
 from ..core.inputs import Floats, place
-from ..core.limits import MANY_STEPS, SMALL, TOLERANCE
+from ..core.limits import TOLERANCE
 from ..core.player_terms import UP
 from ..core.response import responses
 from ..discrete.diagnosis import check_defined, unboundedness
@@ -16,7 +16,10 @@ from ..discrete.strategies import carried, threshold_row
 from .default_method import search
 from .validity import relative_difference
 
-QUICK_CELLS, CAREFUL_CELLS = 96, 400  # of the copies of the grid on which its ends are checked
+QUICK_CELLS = 96  # the cells of the coarse grid on which best responses are compared
+CAREFUL_CELLS = 400  # the cells of the grid on which equilibria are compared
+CHECK_ITERATIONS = 48  # the iterations allowed to the search for each of those equilibria
+UNBOUNDED_CHANGE = 1e3  # a payoff whose relative change is this large is taken to be infinite
 
 
 def grid_warnings(outcome: Outcome) -> list[str]:
@@ -71,18 +74,18 @@ def _effect(outcome: Outcome) -> str | None:
         return None
     closed, opened = _copies(scheme, CAREFUL_CELLS)
     start = carried(scheme.x, outcome.profile, closed)
-    before = search(closed, Run(2 * MANY_STEPS), initial=start, elsewhere=False)
+    before = search(closed, Run(CHECK_ITERATIONS), initial=start, elsewhere=False)
     # From that very answer, or rounding to other nodes would pass for an effect of the ends.
     start = carried(closed.x, before.profile, opened)
     # A player who waits at her end of the grid may act beyond it, and must be looked for.
     all_act = all((own != scheme.x)[[0, -1]].any() for own in outcome.profile)
-    after = search(opened, Run(2 * MANY_STEPS), initial=start, elsewhere=not all_act)
+    after = search(opened, Run(CHECK_ITERATIONS), initial=start, elsewhere=not all_act)
     if after.status is not Status.MAX_ITERATIONS and (reason := unboundedness(after)):
         return f"its ends decide the answer. Without them, {reason[0].lower()}{reason[1:]}"
     if before.status.is_success and after.status.is_success:
         share, where = _shift(opened, before.payoffs, after.payoffs)
         what = "a payoff"
-    if SMALL * share >= 1:  # only the tails' length limits it
+    if share >= UNBOUNDED_CHANGE:  # only the tails' length limits it
         return "its ends decide the answer. Without them, a deviation gains without bound."
     if share <= TOLERANCE:
         return None

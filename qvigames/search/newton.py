@@ -12,16 +12,27 @@ import numpy as np
 from numpy.linalg import norm
 
 from ..core.inputs import Floats
-from ..core.limits import FEW_STEPS, MANY_STEPS, SLIGHT, SMALL
 from ..core.system import Profile
 from ..discrete.strategies import with_policies
 from .certificate import Candidate, Certifier
 
-AT_REST = 0.75  # in steps: a move this short leads to the same nodes, or their neighbours
-NEAR = 2  # in steps: how far rounding to the nodes can hold Newton's method from its goal
-STEEPEST = 20  # a reply that moves this much faster than the opponent has jumped
-NEIGHBOURS = 12  # of each kind
-DAMPING, DAMPED_STEPS = 0.3, 12  # damps a map of slope down to -5; the steps leave 1% of an error
+# Newton's method. Distances are measured in steps of the grid.
+NEWTON_STEPS = 24  # the most iterations from one start
+AT_REST = 0.75  # a Newton step this short leads to the same nodes, or to their neighbours
+NEAR = 2  # how far from the fixed point rounding to the nodes can hold the iterates
+DIFFERENCE_STEP = 2  # the increment of the difference quotients in the Jacobian
+STEEPEST = 20  # a larger difference quotient is taken for a jump of the best-response map
+SINGULAR_CUTOFF = 1e-3  # singular values below this share of the largest are treated as zero
+
+# The local search among neighbouring strategies.
+LOCAL_SEARCH_ROUNDS = 8  # the most times that it moves to a better neighbour
+NEIGHBOURS = 12  # the most neighbours of each kind that are certified in one round
+TIE_RESOLUTION = 1e-6  # in steps: predicted residuals are rounded to this before they are sorted
+
+# Iterated best responses.
+RESPONSE_TURNS = 8  # the most turns of the undamped iteration
+DAMPING = 0.3  # makes the iteration contract where the map's slope lies between -5 and 1
+DAMPED_STEPS = 12  # enough to reduce an error to about 1% where the map's slope is zero
 
 
 class Estimate(NamedTuple):
@@ -36,14 +47,14 @@ class Estimate(NamedTuple):
         if self.jacobian is None:
             return miss
         # Along a family of equilibria the map is flat, and no step should be taken.
-        shift = np.linalg.lstsq(np.eye(miss.size) - self.jacobian, miss, rcond=SMALL)[0]
+        shift = np.linalg.lstsq(np.eye(miss.size) - self.jacobian, miss, rcond=SINGULAR_CUTOFF)[0]
         return np.asarray(shift, dtype=float)
 
 
 def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
     """`now` with its Jacobian. A reply depends on the opponent alone, so both move at once."""
     players = len(now.profile)
-    nudge = now.steps.reshape(-1, 2) * NEAR
+    nudge = now.steps.reshape(-1, 2) * DIFFERENCE_STEP
     # The axes are: who replies, her threshold or target, and the same of the one who was moved.
     jacobian = np.zeros((players, 2, players, 2))
     for k in (0, 1):
@@ -61,7 +72,7 @@ def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
 def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
     """Take Newton steps from `start`; return where they come to rest, or None if they do not."""
     now, jacobian = start
-    for _ in range(MANY_STEPS):
+    for _ in range(NEWTON_STEPS):
         if now.is_exact or certifier.is_done:
             return Estimate(now, jacobian)
         if np.isnan(now.miss).any():
@@ -93,7 +104,7 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
     Unless `thorough`, a close candidate is left only for one that promises to be exact.
     """
     best = rest.candidate
-    for _ in range(FEW_STEPS):
+    for _ in range(LOCAL_SEARCH_ROUNDS):
         center = best
         # No rounding to the nodes costs a player her whole payoff.
         is_far = np.any(center.gaps > np.abs(center.payoffs)[:, center.scheme.core].max(axis=1))
@@ -112,7 +123,7 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
 
 def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
     """Let the players answer each other in turn, beginning with the last."""
-    for turn in range(FEW_STEPS):
+    for turn in range(RESPONSE_TURNS):
         profile = list(now.profile)
         mover = (turn + 1) % len(profile)
         profile[mover] = now.replies[mover]
@@ -161,7 +172,7 @@ def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:
         moves = moves[~moves[:, np.isnan(policies)].any(axis=1)]  # an idle player stays so
         miss = np.abs((now.miss + (moves * steps) @ feedback.T) / steps).max(axis=1)
         # Mirror images tie, and rounding errors must not choose between them.
-        order = np.argsort(np.round(miss / SLIGHT), kind="stable")[:NEIGHBOURS]
+        order = np.argsort(np.round(miss / TIE_RESOLUTION), kind="stable")[:NEIGHBOURS]
         return policies + moves[order[miss[order] <= most]] * steps
 
     box = np.indices((2 * NEAR + 1,) * size).reshape(size, -1).T - float(NEAR)

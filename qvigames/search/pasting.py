@@ -15,15 +15,16 @@ import numpy as np
 from ..core.evaluation import evaluate
 from ..core.inputs import Bools, Floats
 from ..core.intervals import inside
-from ..core.limits import MANY_STEPS, SLIGHT
 from ..core.operators import Jumps, Operators
 from ..diffusion.far_field import log_chances
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import LEAP
 from ..model.derivatives import marginal
 
-LONGEST_STEP = 0.25  # of the distance between the thresholds
-SOLVED = 0.05  # in steps: policies this near to each condition's zero are a root
+NEWTON_STEPS = 24  # the most iterations from one start
+LONGEST_STEP = 0.25  # the longest Newton step, as a share of the distance between the thresholds
+REGULARIZATION = 1e-6  # added to the diagonal of the normal equations of a Newton step
+SOLVED = 0.05  # in steps of the grid: policies this near to each condition's zero are a root
+SAME_ROOT = 8  # in steps of the grid: roots that differ by no more are counted once
 
 
 def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
@@ -46,7 +47,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     policies = _lattice(x, scheme.symmetric, starts)[:count]
     roots = [np.empty((count, 0))]
     with np.errstate(all="ignore"):
-        for _ in range(MANY_STEPS):
+        for _ in range(NEWTON_STEPS):
             low, up, high, down = both(policies)
             is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
             is_ordered &= np.maximum(up, down) < high - step
@@ -72,7 +73,7 @@ def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
     distinct = []
     while found.size:
         distinct.append(found[:, 0].reshape(-1, 2))
-        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > LEAP * step]
+        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > SAME_ROOT * step]
     return distinct
 
 
@@ -133,6 +134,6 @@ def _newton_step(values: Floats, nudges: Floats) -> tuple[Floats, Floats]:
     jacobian[~usable] = 0.0
     errors[~usable] = np.nan
     # The slight damping keeps the policies from wandering along a family of equilibria.
-    normal = jacobian.swapaxes(1, 2) @ jacobian + SLIGHT * np.eye(len(values))
+    normal = jacobian.swapaxes(1, 2) @ jacobian + REGULARIZATION * np.eye(len(values))
     shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ errors)
     return shift[..., 0].T, np.abs(errors).max(axis=(1, 2))

@@ -32,7 +32,10 @@ from .regions import Push, Region
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SHOWN_ERROR = 1e-8  # the least that a summary tells
+SHOWN_ERROR = 1e-8  # a summary reports any smaller error as "below" this one
+MAX_REGIONS_SHOWN = 8  # intervention regions that a summary lists for each player
+TAIL_DIFFERENCE_STEP = 1 / 64  # the step of a difference quotient on a tail, as a share of a cell
+MAX_SWITCH_GAP = 10  # in steps: intervention nodes that are this close count as neighbours
 
 T = TypeVar("T")
 Guess = tuple[Push | None, ...]  # each player's threshold and target, or None
@@ -284,7 +287,7 @@ class PlayerSolution(Strategy):
         whole = self.extended()
         states = reals(x, "x")
         # The interpolation is smooth along the tails, so that a short difference is better there.
-        step = steps_at(whole.x, states) / np.where(inside(states, self.x), 1, LEAP**2)
+        step = steps_at(whole.x, states) * np.where(inside(states, self.x), 1, TAIL_DIFFERENCE_STEP)
         around = np.clip([states - step, states + step], whole.x[0], whole.x[-1])
         below, above = interpolated(around, whole.x, whole.payoff, self.x)
         width = np.where(inside(states, whole.x), around[1] - around[0], np.nan)
@@ -304,7 +307,9 @@ class PlayerSolution(Strategy):
         size = self.impulse[rows]
         share = leap / np.minimum(size[1:], size[:-1])
         steps = leap / (apart * np.diff(self.x).max())
-        sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (apart <= 10)
+        sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (
+            apart <= MAX_SWITCH_GAP
+        )
         return np.column_stack([rows[:-1], rows[1:]])[sudden]
 
     @property
@@ -630,8 +635,8 @@ def describe(
             parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
     if set(player.borders) - set(pushes):
         spans = [f"[{number(low)}, {number(high)}]" for low, high in player.regions]
-        if len(spans) > LEAP:
-            spans[LEAP:] = ["more"]
+        if len(spans) > MAX_REGIONS_SHOWN:
+            spans[MAX_REGIONS_SHOWN:] = ["more"]
         parts.append(f"she acts on {' and '.join(spans)}")
     return "; ".join(parts) or "never intervenes"
 

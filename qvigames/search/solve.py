@@ -33,7 +33,7 @@ from ..paper.control_solvers import SOLVERS
 from ..paper.convergence import follow, follow_control
 from ..paper.relaxation import relaxation, relaxed_iterations
 from .advice import FAMILY, explanation, is_in_family, notes
-from .default_method import PASTING_STARTS, search, uncertified
+from .default_method import search, uncertified
 from .grid_checks import grid_warnings
 from .pasting import smooth_policies
 from .smooth import ExactOutcome
@@ -41,14 +41,16 @@ from .solution import GridWarning, Guess, Settings, Solution, players_of, slopes
 from .unused import ignored_keywords, unreachable_targets
 from .validity import validated
 from .whole_line import Start, on_own_nodes, solve_whole_line
-from .window import WIDEST
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 METHODS = ("default", "paper", "relaxation")
-MAX_ITER, MAX_ITER_ALONE = 5000, 100_000  # the inner solvers take many short steps
-AUTOMATIC_CELLS = 1024  # of a grid for finite differences, or up to twice as many
+MAX_ITER = 5000  # the default of `max_iter` for a game
+MAX_ITER_CONTROL = 100_000  # for a control problem, whose solvers may take many short steps
+AUTOMATIC_CELLS = 1024  # an automatic finite-difference grid has from this to twice as many cells
+MAX_STRETCH = 12  # the largest factor by which that grid is stretched to reach a finite end
+FALLBACK_STARTS = 16  # starts for the smooth-pasting strategies that are shown after a failure
 
 Payoff = ArrayLike | str | Callable[[Floats], ArrayLike]
 Initial = Payoff | Sequence[Payoff] | Solution
@@ -139,7 +141,7 @@ def solve(
     if method == "default" and differences == "exact":
         usual_ends = "open"
     if max_iter is None:
-        max_iter = MAX_ITER if game.has_opponent else MAX_ITER_ALONE
+        max_iter = MAX_ITER if game.has_opponent else MAX_ITER_CONTROL
     if not 0 < finite(slack_decay, "slack_decay") < 1:
         raise ValueError(f"slack_decay must lie between 0 and 1, but is {slack_decay:g}")
     settings = Settings(
@@ -345,7 +347,7 @@ def _sensible(outcome: Outcome) -> Outcome:
     is_arbitrary = not is_sensible or outcome.status is Status.UNBOUNDED
     roots = []
     if scheme.has_opponent and is_arbitrary:
-        roots = smooth_policies(scheme, PASTING_STARTS[1])
+        roots = smooth_policies(scheme, FALLBACK_STARTS)
     if is_sensible and not roots:
         return outcome
     profile = with_policies(scheme, roots[0]) if roots else idle(scheme)
@@ -363,7 +365,7 @@ def _out_to_real_ends(grid: Grid, scheme: Scheme) -> Grid:
     ends = np.where(np.isfinite(real), real, grid.nodes[[0, -1]])
     if (ends == grid.nodes[[0, -1]]).all():
         return grid
-    if np.ptp(ends) > WIDEST * np.ptp(grid.nodes):  # even steps would miss where things happen
+    if np.ptp(ends) > MAX_STRETCH * np.ptp(grid.nodes):  # even steps would miss where things happen
         beyond = scheme.x[inside(scheme.x, ends) & ~inside(scheme.x, grid.nodes)]
         return Grid(np.unique([*ends, *grid.nodes, *beyond]))
     return Grid(np.linspace(ends[0], ends[1], len(grid)))
