@@ -1,1 +1,1 @@
-"""The default method, `solve`, and the `Solution` that it returns."""
+"""The function `solve`, its default method, and the `Solution` that it returns."""

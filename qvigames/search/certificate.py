@@ -1,4 +1,9 @@
-"""The certificate of any strategies: their exact payoffs, the best replies, and the Nash gap."""
+"""The certificate of a strategy profile: its exact payoffs, the best responses and the Nash gap.
+
+A player's Nash gap is the maximum, over the initial states, of the payoff of her best response
+minus the payoff of her strategy. The profile is an equilibrium of the discrete game if all gaps are
+zero.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -42,19 +47,36 @@ MAX_CACHED_ENTRIES = 5_000_000  # candidates times nodes times players, before t
 
 
 class Closeness(IntEnum):
-    """How near strategies are to an equilibrium, the best first."""
+    """How near a strategy profile is to an equilibrium. A lower value is better."""
 
-    EXACT = 0
-    CLOSE = 1
-    RUNAWAY = 2  # close, but only because of where the tails end, or of their long steps
-    FAR = 3
+    EXACT = 0  # the gap is zero, and each strategy equals the best response on the grid
+    CLOSE = 1  # the gap is within `allowed_gaps`
+    RUNAWAY = 2  # the gap is small only because the tails are truncated, or have long steps
+    FAR = 3  # the gap exceeds `allowed_gaps`
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """Strategies, with their exact payoffs, the best replies, and the gaps from the `valid` starts.
+    """A strategy profile together with its certificate.
 
-    `reply_policies` holds each reply's threshold and target, to a fraction of a step.
+    Attributes
+    ----------
+    scheme : Scheme
+        The discretized game.
+    profile : Profile
+        Each player's target at each node.
+    payoffs : list of ndarray
+        Each player's exact payoff under `profile`.
+    gaps : list of float
+        Each player's Nash gap, over the initial states in `valid`.
+    replies : Profile
+        Each player's best response to her opponent's strategy.
+    reply_policies : ndarray
+        The threshold and the target of each best response, interpolated between the nodes.
+    record : Iteration
+        The candidate's entry in the history.
+    valid : (float, float)
+        The initial states for which the gaps hold.
     """
 
     scheme: Scheme
@@ -68,29 +90,37 @@ class Candidate:
 
     @cached_property
     def policies(self) -> Floats:
-        """Each player's threshold and its target."""
+        """An array with a row (threshold, target) for each player; NaN if she never intervenes."""
         return policies_of(self.scheme, self.profile)
 
     @property
     def steps(self) -> Floats:
-        """The grid's step at each of those, in her direction, as one row."""
+        """The grid's step at each entry of `miss`, signed by the player's direction."""
         ways = [[player.terms.direction or UP] for player in self.scheme.players]
         return (steps_at(self.scheme.x, self.policies) * ways).ravel()
 
     @property
     def miss(self) -> Floats:
-        """From the policies to the replies', as one row; NaN if a reply starts or stops acting."""
+        """The residual B(p) - p of the best-response map B at the policies p, as a flat array.
+
+        A player's entries are zero if neither her strategy nor her best response intervenes, and
+        NaN if only one of them does.
+        """
         stays_idle = np.isnan(self.policies) & np.isnan(self.reply_policies)
         return np.where(stays_idle, 0.0, self.reply_policies - self.policies).ravel()
 
     @property
     def is_near_its_replies(self) -> bool:
-        """Whether no jump of the best-response map lies between its policies and the replies'."""
-        return bool((np.abs(self.miss / self.steps) <= MAX_REPLY_DISTANCE).all())
+        """Whether each threshold and target is within `MAX_REPLY_DISTANCE` steps of the response's.
+
+        If so, we assume that no discontinuity of the best-response map lies between them.
+        """
+        distance_in_steps = np.abs(self.miss / self.steps)
+        return bool((distance_in_steps <= MAX_REPLY_DISTANCE).all())
 
     @cached_property
     def closeness(self) -> Closeness:
-        """How near it is to an equilibrium."""
+        """How near the profile is to an equilibrium; see `Closeness`."""
         scheme = self.scheme
         gap = max(self.gaps)
         if gap and not np.all(self.gaps <= allowed_gaps(scheme, self.profile, self.payoffs)):
@@ -104,7 +134,11 @@ class Candidate:
         return Closeness.CLOSE if gap or differs.any() else Closeness.EXACT
 
     def _needs_short_pushes(self) -> bool:
-        """Whether a player waits along a tail only because its steps are too long to push along."""
+        """Return whether a player waits on a tail only because its steps are too long.
+
+        With a convex cost, an impulse shorter than one step may be profitable though no impulse to
+        a node is.
+        """
         scheme, x = self.scheme, self.scheme.x
         waits = np.equal(scheme.strategies(self.profile), x).all(axis=0)
         waits &= inside(x, self.valid) & inside(x, [tail.trusted for tail in scheme.tails])
@@ -117,17 +151,21 @@ class Candidate:
 
     @property
     def is_exact(self) -> bool:
-        """Whether it solves the discrete system."""
+        """Whether the profile solves the discrete quasi-variational inequalities."""
         return self.closeness is Closeness.EXACT
 
     @property
     def is_close(self) -> bool:
-        """Whether it is exact, or the grid's step explains its gap."""
+        """Whether the profile is exact, or has a Nash gap that the grid's step explains."""
         return self.closeness <= Closeness.CLOSE
 
     @property
     def is_exploited(self) -> bool:
-        """Whether a reply gains without end, by impulses that make the opponent act in turn."""
+        """Whether a best response gains without bound, as by provoking the opponent's impulses.
+
+        That is so if a gap is infinite, or if a response pushes as far as a tail allows while the
+        opponent intervenes next to an outermost node.
+        """
         strategies = self.scheme.strategies(self.profile)
         x = self.scheme.x
         return bool(np.isinf(self.gaps).any()) or any(
@@ -137,26 +175,35 @@ class Candidate:
 
     @property
     def rank(self) -> tuple[Closeness, float]:
-        """Of two candidates, the one of lower rank is the better."""
+        """The key for comparing candidates: closeness, then the Nash gap. Lower is better."""
         return self.closeness, max(self.gaps)
 
 
 class Certifier:
-    """Certifies strategies on one grid, records them in `run`, and remembers the best.
+    """Certifies strategy profiles on one grid, and remembers the best.
 
-    With `half_lines`, each player keeps to her rule on her whole half-line: from every state
-    behind her threshold, she pushes to the best of the states where both wait. Deviations are as
-    free as ever, but the gap is that of the starts which play reaches, and of as many more as lose
-    no more.
+    Parameters
+    ----------
+    scheme : Scheme
+        The discretized game.
+    run : Run
+        The budget and the history. Each new candidate counts as one iteration.
+    half_lines : bool
+        Whether to restrict the strategies to half-lines: from every state behind her threshold, a
+        player pushes to her best target in the continuation region. Deviations stay unrestricted.
+        The gap is then taken over the states that play reaches, and over the surrounding states
+        from which a deviation gains at most twice as much.
+    is_rough : bool
+        Whether a close candidate is enough to end the search of a game.
 
     Attributes
     ----------
     best : Candidate or None
-        Of the closest, the one with the least Nash gap.
+        The candidate of the lowest `rank` so far.
     exploited : Candidate or None
-        The last one against which a reply gained without end.
+        The latest candidate against which a best response gained without bound.
     seen : dict
-        The candidates so far, by a hash of their strategies.
+        The candidates so far, keyed by a hash of their strategies.
     """
 
     def __init__(
@@ -172,21 +219,26 @@ class Certifier:
 
     @property
     def is_solved(self) -> bool:
-        """Whether it has met an exact solution; or if it `is_rough`, a close one."""
+        """Whether the best candidate is exact, or is close when that is enough."""
         return self.best is not None and self.best.closeness <= self.goal
 
     @property
     def is_done(self) -> bool:
-        """Whether it is solved; or with open ends, whether its patience is spent."""
-        is_spent = bool(self.scheme.tails) and len(self.seen) > PATIENCE
-        return self.is_solved or is_spent
+        """Whether the search is solved, or has exceeded `PATIENCE` with open ends."""
+        has_given_up = bool(self.scheme.tails) and len(self.seen) > PATIENCE
+        return self.is_solved or has_given_up
 
     def certify(self, profile: Profile) -> Candidate | None:
-        """The candidate for `profile`; None if its impulses never end, so that it has no payoff."""
+        """Return the certified candidate for `profile`, or None if its impulses never end.
+
+        The strategies are first made admissible and their targets are improved, so the candidate's
+        profile may differ from the given one. A profile that was seen before is not computed again.
+        """
         profile = admissible(self.scheme, profile)
         if self.half_lines:
             profile = with_policies(self.scheme, policies_of(self.scheme, profile))
-        if (key := hash(tuple(strategy.tobytes() for strategy in profile))) in self.seen:
+        key = hash(tuple(strategy.tobytes() for strategy in profile))
+        if key in self.seen:
             return self.seen[key]
         self.run.check()
         if len(self.seen) * self.scheme.x.size * len(profile) > MAX_CACHED_ENTRIES:
@@ -204,25 +256,28 @@ class Certifier:
         return candidate
 
     def _candidate(self, profile: Profile) -> Candidate:
+        """Improve the targets of `profile`, then compute its payoffs, best responses and gaps."""
         scheme, players = self.scheme, self.scheme.players
-        opponents, own = self._evaluated(profile, self._payoffs)
-        with suppress(EndlessImpulses):  # the last strategies that had a payoff then stand
-            for _ in range(RETARGETING_ROUNDS):  # each mends one more link of a chain of impulses
-                better = tuple(map(self._retargeted, players, own, opponents))
-                if np.array_equal(better, [each.strategy for each in own]):
+        opponents, evaluations = self._evaluated(profile, self._payoffs)
+        with suppress(EndlessImpulses):  # keep the last strategies that had a payoff
+            for _ in range(RETARGETING_ROUNDS):  # each corrects one link of a chain of impulses
+                better = tuple(map(self._retargeted, players, evaluations, opponents))
+                if np.array_equal(better, [each.strategy for each in evaluations]):
                     break
-                opponents, own = self._evaluated(better, [each.payoff for each in own])
-        profile = tuple(each.strategy for each in own)
-        payoffs = [each.payoff for each in own]
+                opponents, evaluations = self._evaluated(
+                    better, [each.payoff for each in evaluations]
+                )
+        profile = tuple(each.strategy for each in evaluations)
+        payoffs = [each.payoff for each in evaluations]
         valid = reached(scheme, profile) if self.half_lines else EVERYWHERE
         best, gaps = [], []
-        for player, opponent, start in zip(players, opponents, own, strict=True):
+        for player, opponent, start in zip(players, opponents, evaluations, strict=True):
             reply, gain = best_response(player, opponent, start, valid)
             best.append(reply)
             gaps.append(gain)
         if self.half_lines and np.isfinite(gaps).all():
-            valid, gaps = _widened(scheme, valid, payoffs, best, gaps)
-        self._record(own[0], opponents[0], max(gaps))
+            valid, gaps = _widened_validity(scheme, valid, payoffs, best, gaps)
+        self._record(evaluations[0], opponents[0], max(gaps))
         replies = tuple(reply.with_best_targets for reply in best)
         policies = np.array(list(map(interpolated_policy, players, best)))
         return Candidate(
@@ -232,24 +287,36 @@ class Certifier:
     def _evaluated(
         self, profile: Profile, guesses: list[Floats]
     ) -> tuple[list[Jumps], list[Evaluation]]:
+        """Return each player's opposing jumps, and the evaluation of her strategy."""
         opponents = [self.scheme.opponent(profile, i) for i in range(len(profile))]
         return opponents, list(map(evaluated, self.scheme.players, profile, opponents, guesses))
 
     def _retargeted(self, player: Operators, own: Evaluation, opponent: Jumps) -> Floats:
-        """Give the best target to every node that loses more by its target than the threshold does.
+        """Return her strategy with its clearly suboptimal targets replaced by the best ones.
 
-        A target elsewhere may rest on a jump in the payoff, where one node makes much difference.
+        At an intervention node, her target loses Mv - v against the best one. It is replaced if
+        that loss exceeds the loss at her threshold by more than rounding error. Such a target may
+        lie at a jump of the payoff, where one node makes a large difference. The target from the
+        threshold itself is never replaced, since Newton's method sets it.
         """
         loss, best, v = own.acting, own.best, own.payoff
         if self.half_lines:
             waits = ~own.acts & ~opponent.active
-            value, best = player.impulses.best(np.where(waits, v, -NEVER), noise(v[player.core]))
+            in_continuation = np.where(waits, v, -NEVER)  # rules out every other target
+            value, best = player.impulses.best(in_continuation, noise(v[player.core]))
             loss = value - v
-        threshold = np.flatnonzero(own.acts)[:: player.terms.direction or UP][-1:]
+        way = player.terms.direction or UP
+        threshold = np.flatnonzero(own.acts)[::way][-1:]
         at_threshold = loss[threshold].max(initial=0)
-        return np.where(own.acts & (loss > at_threshold + 4 * own.slack), best, own.strategy)
+        is_suboptimal = own.acts & (loss > at_threshold + 4 * own.slack)
+        return np.where(is_suboptimal, best, own.strategy)
 
     def _record(self, first: Evaluation, opponent: Jumps, gap: float) -> None:
+        """Add player 1's change in payoff, her residual and the Nash gap to the history.
+
+        The residual is the largest |max(Lv + f, Mv - v)| on the grid, outside her opponent's
+        region.
+        """
         core, rate = self.scheme.core, self.scheme.players[0].rate
         residual = np.abs(np.maximum(first.waiting * rate, first.acting))
         residual = residual[core][~opponent.active[core]]
@@ -258,36 +325,51 @@ class Certifier:
 
 
 def allowed_gaps(scheme: Scheme, profile: Profile, payoffs: list[Floats]) -> Floats:
-    """For each player, the largest Nash gap that the grid's step can explain.
+    """Return, for each player, the largest Nash gap that the grid's step can explain.
 
-    Misplacing a threshold or target by a step h loses O(h^2). With d the width of the widest
-    waiting interval, or a threshold's impulse if that is larger, the bound is ``100 (h/d)^2`` of
-    the payoff's size, kept between 1e-6 and 1e-2. The size is the lesser of the payoff's largest
-    absolute value and its range: her own with open ends, and else the larger of the two players'.
-    A patient player suffers the loss at push after push, so her range counts that many times.
+    Misplacing a threshold or a target by one step h loses O(h^2). Let d be the width of the widest
+    interval on which both players wait, or the impulse from a threshold if that is larger. The
+    bound is ``100 (h/d)^2``, clipped to [1e-6, 1e-2], times the size of the payoff.
+
+    The size of a payoff v is the lesser of max |v| and n (max v - min v). The factor n >= 1 allows
+    for a patient player, who suffers the loss at many impulses: it estimates how often the state
+    crosses the continuation region in the time 1/rho, in units of `USUAL_PUSHES`. With open ends
+    each player has her own size, and otherwise both use the larger.
     """
     x, nodes = scheme.x, scheme.grid.nodes
     waits = np.all(np.equal(scheme.strategies(profile), x)[:, scheme.core], axis=0)
     starts, stops = runs(waits).T
     distance = (nodes[stops - 1] - nodes[starts]).max(initial=nodes[1] - nodes[0])
+    width_in_nodes = (stops - starts).max(initial=1)
     step = 0.0
     sizes = []
     for player, strategy, v in zip(scheme.players, profile, payoffs, strict=True):
-        crossings = np.median(player.rate[scheme.core]) / (stops - starts).max(initial=1) ** 2
-        pushes = max(crossings / player.terms.rate / USUAL_PUSHES, 1.0)
+        # A random walk takes about k^2 jumps to cross k nodes.
+        crossing_rate = np.median(player.rate[scheme.core]) / width_in_nodes**2
+        pushes = max(crossing_rate / player.terms.rate / USUAL_PUSHES, 1.0)
         sizes.append(min(size(player, v), np.ptp(v[scheme.core]) * pushes))
         rows = threshold_rows(player, strategy)
-        step = steps_at(nodes, np.append(x[rows], strategy[rows])).max(initial=step)
-        distance = np.abs(strategy - x)[rows].clip(max=np.ptp(nodes)).max(initial=distance)
+        thresholds_and_targets = np.append(x[rows], strategy[rows])
+        step = steps_at(nodes, thresholds_and_targets).max(initial=step)
+        impulses = np.abs(strategy - x)[rows].clip(max=np.ptp(nodes))
+        distance = impulses.max(initial=distance)
     share = np.clip(GAP_FACTOR * (step / distance) ** 2, LEAST_GAP, MOST_GAP)
     return np.array([share * (own if scheme.tails else max(sizes)) for own in sizes])
 
 
 def interpolated_policy(player: Operators, optimum: Evaluation) -> tuple[float, float]:
-    """The threshold and the target of a best response, to a fraction of a step."""
+    """Return the threshold and the target of a best response, interpolated between the nodes.
+
+    The threshold is placed where she is indifferent between intervening and waiting, by linear
+    interpolation between her last intervention node and the next node. The target is the vertex of
+    the parabola through the values of her best target and its two neighbours; it stays on its node
+    if her targets are fixed, or if it is not an interior maximum. Both are NaN if she never
+    intervenes.
+    """
     x = player.x
     way = player.terms.direction or UP
-    if not (rows := threshold_row(x, optimum.strategy, way)).size:
+    rows = threshold_row(x, optimum.strategy, way)
+    if not rows.size:
         return np.nan, np.nan
     row = rows[0]
     threshold = x[row]
@@ -298,9 +380,10 @@ def interpolated_policy(player: Operators, optimum: Evaluation) -> tuple[float, 
     if prefers_acting + prefers_waiting > 0 and np.isfinite(prefers_acting):
         share = prefers_acting / (prefers_acting + prefers_waiting)
         threshold += (share - 0.5) * (x[row + way] - x[row])
-    # The target is the top of the parabola through her best one and its two neighbours.
+    # The three targets y are her best one and its two neighbours.
     options = player.impulses.options(row)
-    y = options[max(int(np.searchsorted(options, target)) - 1, 0) :][:3]
+    below = max(int(np.searchsorted(options, target)) - 1, 0)
+    y = options[below : below + 3]
     if not player.terms.targets and y.size == 3 and y[1] == target:
         rise, fall = np.diff(player.impulses.worth(optimum.payoff, row, y)) / np.diff(y)
         if rise >= 0 >= fall and rise > fall:
@@ -308,18 +391,24 @@ def interpolated_policy(player: Operators, optimum: Evaluation) -> tuple[float, 
     return threshold, target
 
 
-def _widened(
+def _widened_validity(
     scheme: Scheme,
     played: Interval,
     payoffs: list[Floats],
     best: list[Evaluation],
     gaps: list[float],
 ) -> tuple[Interval, list[float]]:
-    """The starts around `played` from which a deviation gains hardly more, and the gaps there."""
+    """Widen the interval `played` of states that play reaches; return it with the gaps over it.
+
+    The interval grows for as long as no player's gain from deviating exceeds twice her gap on
+    `played`. In a symmetric game, this must hold at the mirror image of each state as well.
+    """
     excess = []
     for player, v, reply in zip(scheme.players, payoffs, best, strict=True):
         gain = gains(player, reply.payoff, v)
         excess.append(np.where(gain > EXACT * size(player, v), gain, 0.0))
     holds = np.atleast_1d(np.less_equal(excess, 2 * np.c_[gaps]).all(axis=0))
-    valid = interval_around(scheme.x, holds & np.flip(holds) if scheme.symmetric else holds, played)
+    if scheme.symmetric:
+        holds = holds & np.flip(holds)
+    valid = interval_around(scheme.x, holds, played)
     return valid, [float(gain[inside(scheme.x, valid)].max()) for gain in excess]

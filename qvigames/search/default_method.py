@@ -1,16 +1,19 @@
-"""The default method on a given grid. This page is the whole plan.
+"""The default method on a given grid: a search for a fixed point of the best-response map.
 
 1. Begin on a coarse copy of the grid.
-2. Take one start after another (`starts`), until one of them leads close to an equilibrium.
-3. Settle each (`settle`): Newton's method on the best-response map, then the neighbours of the
-   point where it rests. If it does not rest, follow damped best responses and try once more.
-4. With open ends, if no start leads to an equilibrium for every state, take them all again with
-   the players held to their half-lines. A given start is taken so if it has led far away.
-5. Carry the result to a finer grid, as the first start there. The other starts are tried again
-   only if what was close on the coarse grid is not on the fine one.
+2. Take the initial strategies of `starts` one after another, until one of them leads close to an
+   equilibrium.
+3. Improve each start (`settle`) by Newton's method on the best-response map, and then by a local
+   search among the neighbouring strategies. If Newton's method does not converge, follow damped
+   best responses and apply it once more.
+4. With open ends, if no start leads to an equilibrium for every initial state, try them all again
+   with each player's intervention region restricted to a half-line. A start that the caller gave
+   is also retried in this way if step 3 has moved it far away.
+5. Transfer the result to a finer grid, as the first start there. The other starts are tried again
+   only if strategies that were close to an equilibrium on the coarse grid are not on the fine one.
 
-Every candidate gets an exact best response from a `Certifier`, which keeps the one with the least
-Nash gap. A single controller needs no search: her best response is the answer.
+A `Certifier` computes the exact best responses to every candidate, and keeps the candidate with the
+least Nash gap. A control problem needs no search, since the controller's best response solves it.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -63,49 +66,74 @@ def search(
     elsewhere: bool = True,
     is_rough: bool = False,
 ) -> Outcome:
-    """Look for an equilibrium, first from the policies `guess` or the strategies `initial`.
+    """Search for an equilibrium of a discretized game, by the steps in the module's docstring.
 
-    Unless `elsewhere`, no other start is tried. If it `is_rough`, the first close candidate is
-    taken, since its thresholds are still to be pasted.
+    Parameters
+    ----------
+    scheme : Scheme
+        The discretized game.
+    run : Run
+        The budget of iterations and time, and the history.
+    guess : ndarray, optional
+        A row (threshold, target) for each player, which is tried first.
+    initial : Profile, optional
+        Strategies on the nodes of `scheme`, which are tried first. They override `guess`, and no
+        coarser grid is then used.
+    elsewhere : bool
+        Whether to go on to the method's own starts if the given one fails.
+    is_rough : bool
+        Whether to stop at the first close candidate. That is enough if its thresholds will be
+        refined by smooth pasting.
+
+    Returns
+    -------
+    Outcome
+        The first exact solution, or else the best candidate.
     """
     levels = [scheme] if initial else _coarse_to_fine(scheme)
-    first = initial or (None if guess is None else with_policies(levels[0], guess))
-    modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
-    met: list[Certifier] = []
+    from_guess = None if initial or guess is None else with_policies(levels[0], guess)
+    first = initial or from_guess
+    half_line_modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
+    all_certifiers: list[Certifier] = []
     jacobian = None
     try:
         for level, finer in zip(levels, [*levels[1:], None], strict=True):
-            certifiers = [Certifier(level, run, mode, is_rough) for mode in modes]
-            met += certifiers
+            certifiers = [Certifier(level, run, mode, is_rough) for mode in half_line_modes]
+            all_certifiers += certifiers
             if initial and scheme.has_opponent and scheme.tails and scheme.game.exits:
-                first = _answered(certifiers[0], initial)
+                first = _after_best_responses(certifiers[0], initial)
             certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
             if finer:
-                first, jacobian = _carried(certifier, found, finer)
+                first, jacobian = _start_on_finer_grid(certifier, found, finer)
                 elsewhere = elsewhere and found.candidate.is_close and len(finer.grid) <= THOROUGH
                 if _is_hopeless(found.candidate, finer):
-                    return _outcome(_certified_on(scheme, found.candidate, run), run)
+                    return _as_outcome(_certified_on(scheme, found.candidate, run), run)
     except OutOfBudget as limit:
-        known = [own.best for own in met if own.best and not own.half_lines]
+        known = [each.best for each in all_certifiers if each.best and not each.half_lines]
         return _cut_short(scheme, known[-1] if known else None, run, limit)
-    return _outcome(found.candidate, run)
+    return _as_outcome(found.candidate, run)
 
 
 def starts(
     certifier: Certifier, roots: Callable[[int], list[Floats]]
 ) -> Iterator[Candidate | None]:
-    """Where an equilibrium may lie, the likeliest first. `roots` is as `smooth_policies`."""
+    """Yield initial candidates for the search, the most promising first.
+
+    ``roots(n)`` returns the solutions of the smooth-pasting conditions that n starting points lead
+    to, as `smooth_policies` does. None is yielded for strategies whose impulses never end.
+    """
     scheme = certifier.scheme
-    # Both players act, each with one threshold at which her payoff pastes smoothly.
+    # Both players intervene, each with one threshold at which her payoff pastes smoothly.
     for count in PASTING_STARTS:
         for policies in roots(count)[:MOST_ROOTS]:
             smooth = certifier.certify(with_policies(scheme, policies))
             if smooth and smooth.is_near_its_replies:
                 yield smooth
-    # One player acts alone. If the other answers, this also leads to one forcing the other's hand.
+    # One player intervenes alone. This also leads to equilibria where one forces the other to act.
     yield from lone_starts(certifier)
-    # Both push to the middle: for games that cannot paste, as with no fixed cost or fixed targets.
-    # And both push only from the very edge, where a real end may hold a threshold.
+    # Both push to the middle, which suits games without smooth pasting, such as those with fixed
+    # targets or with no fixed cost. Lastly, both push only from the edges of the grid, since a
+    # threshold may lie at an end of the state space. The numbers are quantiles of the nodes.
     for threshold, target in ((1 / 4, 1 / 2), (0, 2 / 3)):
         shares = [threshold, target], [1 - threshold, 1 - target]
         policies = np.quantile(scheme.grid.nodes, shares)
@@ -113,34 +141,46 @@ def starts(
 
 
 def lone_starts(certifier: Certifier) -> Iterator[Candidate | None]:
-    """Each player alone, against an idle opponent."""
+    """Yield, for each player, her best response to an opponent who never intervenes.
+
+    With open ends, that response may have a further region next to an exit. A start without that
+    region is then yielded first.
+    """
     scheme = certifier.scheme
-    rest = idle(scheme)
-    if nobody := certifier.certify(rest):
+    waiting = idle(scheme)
+    if nobody := certifier.certify(waiting):
         for i, player in enumerate(scheme.players):
             reply = nobody.replies[i]
-            if scheme.tails and (shortened := _without_last_region(player, reply)) is not None:
-                start = certifier.certify((*rest[:i], shortened, *rest[i + 1 :]))
+            if scheme.tails and (shortened := _without_exit_region(player, reply)) is not None:
+                start = certifier.certify((*waiting[:i], shortened, *waiting[i + 1 :]))
                 yield start and best_responses(certifier, start)
-            yield certifier.certify((*rest[:i], reply, *rest[i + 1 :]))
+            yield certifier.certify((*waiting[:i], reply, *waiting[i + 1 :]))
 
 
-def _without_last_region(player: Operators, strategy: Floats) -> Floats | None:
-    """Without her second region, if that runs up to the exit ahead. Her opponent may act there."""
+def _without_exit_region(player: Operators, strategy: Floats) -> Floats | None:
+    """Remove the region from which a player pushes to the exit ahead of her.
+
+    That region may exist only because her opponent is idle, and belong to the opponent in
+    equilibrium. The result is None unless she has at least two regions, and exits from the node
+    next to that end.
+    """
     x, way = player.x, player.terms.direction
     regions = runs(strategy != x)[::way]
     beside, end = (-2, -1) if way == UP else (1, 0)
     if len(regions) < 2 or strategy[beside] != x[end] or not player.terms.is_exit(x[end]):
         return None
-    shortened, rows = strategy.copy(), slice(*regions[-1])
+    shortened = strategy.copy()
+    rows = slice(*regions[-1])
     shortened[rows] = x[rows]
     return shortened
 
 
-def _answered(certifier: Certifier, profile: Profile) -> Profile:
-    """`profile`, or close strategies to which it leads if the players answer each other in turn.
+def _after_best_responses(certifier: Certifier, profile: Profile) -> Profile:
+    """Try to repair a given start by letting the players take turns at best responses.
 
-    On other nodes, a player may gain a further region beside an exit. No threshold describes that.
+    When strategies are transferred to other nodes, a player may gain a further region next to an
+    exit, which Newton's method on thresholds cannot create. The start is replaced only if it is far
+    from its best responses, and the turns lead close to an equilibrium.
     """
     start = certifier.certify(profile)
     if start is None or start.is_near_its_replies:
@@ -150,31 +190,43 @@ def _answered(certifier: Certifier, profile: Profile) -> Profile:
 
 
 def settle(certifier: Certifier, start: Estimate, is_final: bool) -> Estimate | None:
-    """The best candidate near the fixed point that `start` leads to; None if it leads to none."""
+    """Improve a start by Newton's method and a local search; return None if Newton's method fails.
+
+    If Newton's method does not converge at first, it is restarted once, after damped best
+    responses. The local search is skipped for a close candidate unless the grid `is_final`. In a
+    control problem, the result is simply the best response.
+    """
     if not certifier.scheme.has_opponent:
         return Estimate(best_responses(certifier, start.candidate))
-    rest = newton(certifier, start)
-    if rest is None:
-        rest = newton(certifier, Estimate(damped_responses(certifier, start.candidate)))
-    if rest is None or (rest.candidate.is_close and not is_final):
-        return rest
-    return best_neighbour(certifier, rest, thorough=_is_thorough(certifier.scheme))
+    converged = newton(certifier, start)
+    if converged is None:
+        restart = damped_responses(certifier, start.candidate)
+        converged = newton(certifier, Estimate(restart))
+    if converged is None or (converged.candidate.is_close and not is_final):
+        return converged
+    return best_neighbour(certifier, converged, thorough=_is_thorough(certifier.scheme))
 
 
 def _is_thorough(scheme: Scheme) -> bool:
-    """Whether the least gap on this very grid is worth looking for, once a small one is found."""
+    """Return whether to keep looking for the least Nash gap after a small one has been found.
+
+    This is done with Neumann ends on at most `THOROUGH` nodes, and never with open ends.
+    """
     return not scheme.tails and len(scheme.grid) <= THOROUGH
 
 
-def _inward(scheme: Scheme) -> Profile:
-    """Pushes from the tails to the middle. Idle players may have an infinite payoff."""
+def _inward_profile(scheme: Scheme) -> Profile:
+    """Return the strategies that wait on the grid, and push from the tails to its middle.
+
+    They are a safer start than never intervening, which may have an infinite payoff.
+    """
     x, nodes = scheme.x, scheme.grid.nodes
     targets = np.where(inside(x, nodes), x, scheme.grid.middle)
     return tuple(player.impulses.nearest(targets) for player in scheme.players)
 
 
 def _coarse_to_fine(scheme: Scheme) -> list[Scheme]:
-    """Ever finer copies of `scheme`, which is the last."""
+    """Return copies of `scheme` on successively finer grids, ending with `scheme` itself."""
     stride = min(REFINEMENT, round(len(scheme.grid) / COARSE_CELLS))
     if stride <= 2:
         return [scheme]
@@ -189,91 +241,115 @@ def _search_grid(
     is_final: bool,
     elsewhere: bool,
 ) -> tuple[Certifier, Estimate]:
-    """Steps 2 to 4 on one grid."""
-    whole = certifiers[0]
-    scheme = certifiers[0].scheme
+    """Carry out steps 2 to 4 on one grid, and return the best estimate with its certifier.
+
+    The first certifier admits all strategies. A second one, if given, restricts them to half-lines.
+    The start `first` is tried before any other, with the `jacobian` from the previous grid.
+    """
+    unrestricted = certifiers[0]
+    scheme = unrestricted.scheme
+    # Each trial is a certifier, the starts to give it, and a Jacobian for them if one is known.
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
-        given = [first or _inward(scheme)]
-        if not (first and scheme.has_opponent):  # a carried start may go round for ever
+        given = [first or _inward_profile(scheme)]
+        if not (first and scheme.has_opponent):  # the first start may have endless impulses
             given.append(idle(scheme))
-        trials += [(own, map(own.certify, given), jacobian) for own in certifiers]
+        trials += [(each, map(each.certify, given), jacobian) for each in certifiers]
     if scheme.has_opponent and elsewhere:
         roots = cache(partial(smooth_policies, scheme))
-        trials += [(own, starts(own, roots), None) for own in certifiers]
-    for number, (certifier, candidates, known) in enumerate(trials):
+        trials += [(each, starts(each, roots), None) for each in certifiers]
+    for number, (certifier, candidates, known_jacobian) in enumerate(trials):
         gets_second_try = first and number == 0 and len(certifiers) > 1
         for candidate in filter(None, candidates):
-            found = settle(certifier, Estimate(candidate, known), is_final)
+            found = settle(certifier, Estimate(candidate, known_jacobian), is_final)
             if gets_second_try and found and _has_strayed(candidate, found.candidate):
-                break  # the equilibrium that was meant may hold on half-lines
+                break  # the intended equilibrium may exist among half-line strategies
             if certifier.is_solved or (found and found.candidate.is_close):
                 return certifier, Estimate(_best(certifier), found.jacobian if found else None)
             if certifier.is_done:
                 break
     if is_final and scheme.has_opponent and _is_thorough(scheme):
-        _last_resort(whole)
-    # If the best is no equilibrium, a candidate that shows why there is none tells more.
+        _last_resort(unrestricted)
+    # If no candidate is close, prefer one against which a deviation gains without bound, since it
+    # shows why the search failed.
     best = min(map(_best, certifiers), key=lambda candidate: candidate.rank)
-    exploited = whole.exploited
+    exploited = unrestricted.exploited
     if exploited and not best.is_close:
         is_far = best.closeness is Closeness.FAR
         if is_far or degeneracy(scheme, exploited.profile, exploited.gaps):
             best = exploited
-    return whole, Estimate(best)
+    return unrestricted, Estimate(best)
 
 
 def _has_strayed(start: Candidate, found: Candidate) -> bool:
-    """Whether a threshold or a target has moved by more than the grid's width."""
-    return bool((np.abs(found.policies - start.policies) > 2 * start.scheme.grid.extent).any())
+    """Return whether a threshold or a target has moved by more than the width of the grid."""
+    width = 2 * start.scheme.grid.extent
+    distances = np.abs(found.policies - start.policies)
+    return bool((distances > width).any())
 
 
 def _last_resort(certifier: Certifier) -> None:
-    """Try the paper's answer, so as never to do worse, and the neighbours of the best so far."""
+    """Certify the answer of Algorithm 1, and then search around the best candidate so far.
+
+    This is called only when every start has failed on the final grid and the search is thorough.
+    Its purpose is that the default method should not do worse than the paper's. Algorithm 1 is run
+    only for a symmetric game with no compulsory impulses.
+    """
     scheme = certifier.scheme
     run = certifier.run.aside(PAPER_ITERATIONS)
     if scheme.symmetric and not scheme.players[0].compulsory:
         iterates = outer_iterates(scheme, None, policy_iteration, True, 1.0, run.check_time)
-        paper = follow(scheme, run, (([v], (strategy,)) for v, strategy in iterates), "Algorithm 1")
+        profiles = (([v], (strategy,)) for v, strategy in iterates)
+        paper = follow(scheme, run, profiles, "Algorithm 1")
         if last := certifier.certify(paper.profile):
             best_responses(certifier, last)
-    if not np.isnan((best := _best(certifier)).miss).any():
+    best = _best(certifier)
+    if not np.isnan(best.miss).any():
         best_neighbour(certifier, differentiated(certifier, best), thorough=True)
 
 
-def _carried(certifier: Certifier, found: Estimate, finer: Scheme) -> tuple[Profile, Floats | None]:
-    """The strategies at the fixed point of a coarser grid, on the `finer`; and the Jacobian."""
+def _start_on_finer_grid(
+    certifier: Certifier, found: Estimate, finer: Scheme
+) -> tuple[Profile, Floats | None]:
+    """Transfer the result on a coarse grid to the `finer` one; return strategies and a Jacobian.
+
+    A close candidate of a game is first moved by one Newton step, which locates the fixed point to
+    a fraction of the coarse step. Any other candidate is transferred as it is, with no Jacobian.
+    """
     best, x = found.candidate, certifier.scheme.x
     if not (finer.has_opponent and best.is_close) or np.isnan(best.miss).any():
         return carried(x, best.profile, finer), None
-    # On very fine grids a Newton step is dear, and a good Jacobian spares one.
-    if len(finer.grid) > FRESH_JACOBIAN_NODES and (
-        x.size < FRESH_JACOBIAN_NODES or found.jacobian is None
-    ):
+    # On a very fine grid a Newton step is expensive, and an accurate Jacobian saves one.
+    is_jacobian_rough = x.size < FRESH_JACOBIAN_NODES or found.jacobian is None
+    if len(finer.grid) > FRESH_JACOBIAN_NODES and is_jacobian_rough:
         found = differentiated(certifier, best)
     policies = best.policies.ravel() + found.shift()
-    return with_policies(finer, policies, carried(x, best.replies, finer)), found.jacobian
+    replies = carried(x, best.replies, finer)
+    return with_policies(finer, policies, replies), found.jacobian
 
 
 def _is_hopeless(coarse: Candidate, finer: Scheme) -> bool:
-    """Whether a search on a very fine grid would be wasted, so that certifying is enough.
+    """Return whether to skip the search on the `finer` grid, and only certify the coarse result.
 
-    It would if the game is degenerate, or resisted a grid too fine for its step to be the cause.
+    The search is never skipped on up to `THOROUGH` nodes. On more, it is skipped if the game is
+    degenerate, or if it failed on a grid that already had more than `THOROUGH` nodes, since the
+    step is then unlikely to be the cause.
     """
     if len(finer.grid) <= THOROUGH:
         return False
-    has_resisted = len(coarse.scheme.grid) > THOROUGH and not coarse.is_close
-    return has_resisted or bool(degeneracy(coarse.scheme, coarse.profile, coarse.gaps))
+    failed_on_fine_grid = len(coarse.scheme.grid) > THOROUGH and not coarse.is_close
+    return failed_on_fine_grid or bool(degeneracy(coarse.scheme, coarse.profile, coarse.gaps))
 
 
 def _best(certifier: Certifier) -> Candidate:
+    """Return the certifier's best candidate, or the idle strategies if it has none."""
     best = certifier.best or certifier.certify(idle(certifier.scheme))
     assert best, "idle players have a payoff"
     return best
 
 
 def _certified_on(scheme: Scheme, candidate: Candidate | None, run: Run) -> Candidate:
-    """`candidate`, certified on the grid that was asked for."""
+    """Transfer `candidate` to `scheme` and certify it, falling back on idle strategies."""
     if candidate and candidate.scheme is scheme:
         return candidate
     certifier = Certifier(scheme, run)
@@ -283,31 +359,41 @@ def _certified_on(scheme: Scheme, candidate: Candidate | None, run: Run) -> Cand
 
 
 def _cut_short(scheme: Scheme, best: Candidate | None, run: Run, limit: OutOfBudget) -> Outcome:
-    """The `best` strategies so far. On a large grid there may be no time to certify them."""
+    """Return the outcome of a search that ran out of iterations or time.
+
+    The `best` strategies so far are certified on `scheme`, unless there is no time left even for
+    that.
+    """
     try:
         best = _certified_on(scheme, best, Run(max_iter=2))
     except OutOfBudget:
         profile = carried(best.scheme.x, best.profile, scheme) if best else idle(scheme)
         return uncertified(scheme, profile, limit)
-    outcome = _outcome(best, run)
+    outcome = _as_outcome(best, run)
     if best.is_exact:
         return outcome
     return outcome.failed(Status.MAX_ITERATIONS, f"The search reached {limit}.")
 
 
 def uncertified(scheme: Scheme, profile: Profile, limit: OutOfBudget) -> Outcome:
-    """Strategies and their payoffs, which take linear time, with no bound on their Nash gap."""
+    """Return the outcome for strategies whose best responses there was no time to compute.
+
+    The payoffs are still evaluated, which takes linear time. The Nash gap is reported as infinite.
+    """
     try:
         payoffs = payoffs_of(scheme, profile)
     except EndlessImpulses:
-        payoffs = payoffs_of(scheme, profile := idle(scheme))
+        profile = idle(scheme)
+        payoffs = payoffs_of(scheme, profile)
     message = f"The search reached {limit}. No time was left to compute the Nash gap."
     gaps = [np.inf] * len(profile)
     return Outcome(scheme, profile, payoffs, gaps, Status.MAX_ITERATIONS, message)
 
 
-def _outcome(best: Candidate, run: Run) -> Outcome:
-    if not (run.history and run.history[-1] is best.record) and len(run.history) < run.max_iter:
+def _as_outcome(best: Candidate, run: Run) -> Outcome:
+    """Convert the best candidate to an outcome, with the status that its Nash gap warrants."""
+    is_recorded_last = run.history and run.history[-1] is best.record
+    if not is_recorded_last and len(run.history) < run.max_iter:
         run.history.append(best.record)  # the history ends with what is returned
     solved = "The discrete system is solved."
     outcome = Outcome(

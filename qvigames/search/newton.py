@@ -1,8 +1,11 @@
-"""Ways to improve a candidate. An equilibrium is a fixed point of the best-response map.
+"""Newton's method and other iterations that seek a fixed point of the best-response map.
 
-A best response gives its threshold and target to a fraction of a step, so the map from the players'
-policies to their replies' is nearly smooth. The rest of a strategy (other targets, other borders,
-chains) is copied from the best response, with no assumption about its shape.
+Let p be the vector of the players' thresholds and targets, called their policies, and let B(p) be
+the policies of their best responses. An equilibrium satisfies B(p) = p. The best responses are
+interpolated between the nodes, so B is nearly smooth and Newton's method applies.
+
+The rest of a strategy (other targets, further regions, chains of impulses) is copied from the best
+response, with no assumption about its shape.
 """
 
 from collections.abc import Iterator
@@ -42,20 +45,30 @@ class Estimate(NamedTuple):
     jacobian: Floats | None = None
 
     def shift(self) -> Floats:
-        """From its policies to where the linear model has the replies equal to the strategies."""
+        """Return the Newton step s, the least-squares solution of (I - J) s = B(p) - p.
+
+        If the Jacobian J is unknown, it is taken as zero, so the step leads to the best responses.
+        """
         miss = self.candidate.miss
         if self.jacobian is None:
             return miss
-        # Along a family of equilibria the map is flat, and no step should be taken.
+        # I - J is singular along a family of equilibria, and the cutoff prevents a step that way.
         shift = np.linalg.lstsq(np.eye(miss.size) - self.jacobian, miss, rcond=SINGULAR_CUTOFF)[0]
         return np.asarray(shift, dtype=float)
 
 
 def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
-    """`now` with its Jacobian. A reply depends on the opponent alone, so both move at once."""
+    """Return the candidate `now` with a finite-difference Jacobian of the best-response map.
+
+    A best response depends only on the opponent's strategy, so both players can be perturbed at
+    once: one evaluation moves the thresholds, and another the targets. A derivative is left at zero
+    if the perturbed strategies have no payoff, or if the quotient exceeds `STEEPEST`, which
+    indicates a jump.
+    """
     players = len(now.profile)
     nudge = now.steps.reshape(-1, 2) * DIFFERENCE_STEP
-    # The axes are: who replies, her threshold or target, and the same of the one who was moved.
+    # The entry [i, m, j, k] is the derivative of component m of player i's best response with
+    # respect to component k of player j's policy. Component 0 is the threshold, and 1 the target.
     jacobian = np.zeros((players, 2, players, 2))
     for k in (0, 1):
         nudged = _certified(certifier, now.policies - nudge * np.eye(2)[k], now.profile)
@@ -70,7 +83,13 @@ def differentiated(certifier: Certifier, now: Candidate) -> Estimate:
 
 
 def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
-    """Take Newton steps from `start`; return where they come to rest, or None if they do not."""
+    """Solve B(p) = p by Newton's method from `start`; return None if it does not converge.
+
+    The iteration converges when the candidate is exact, or when it is near its best responses and
+    the step is too short for the grid to resolve. It also returns its current candidate once the
+    certifier is done. It fails if a best response starts or stops intervening, or if a step with a
+    fresh Jacobian does not reduce the residual.
+    """
     now, jacobian = start
     for _ in range(NEWTON_STEPS):
         if now.is_exact or certifier.is_done:
@@ -85,7 +104,7 @@ def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
             return estimate if now.is_near_its_replies else None
         nearer = _certified(certifier, now.policies.ravel() + shift, now.replies)
         if nearer and (nearer.is_exact or norm(nearer.miss) < norm(now.miss)):
-            # An old Jacobian is kept for as long as it halves the miss.
+            # As in the chord method, the Jacobian is reused, as long as it halves the residual.
             halved = norm(nearer.miss) <= norm(now.miss) / 2 + norm(now.steps)
             now = nearer
             jacobian = estimate.jacobian if halved else None
@@ -99,15 +118,21 @@ def newton(certifier: Certifier, start: Estimate) -> Estimate | None:
 
 
 def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Estimate:
-    """The best strategies around a resting point, which rounding to the nodes may have missed.
+    """Search the strategies around the point `rest` at which Newton's method stopped.
 
-    Unless `thorough`, a close candidate is left only for one that promises to be exact.
+    Rounding the fixed point to the nodes may miss the best discrete strategies, so the search moves
+    to a better neighbour for as long as there is one. Unless it is `thorough`, it stops at the
+    first close candidate, and from a close start it tries only the neighbours that are predicted to
+    be exact.
+
+    It never moves from a candidate whose gap exceeds the payoff itself, or whose best response
+    starts or stops intervening, since rounding explains neither.
     """
     best = rest.candidate
     for _ in range(LOCAL_SEARCH_ROUNDS):
         center = best
-        # No rounding to the nodes costs a player her whole payoff.
-        is_far = np.any(center.gaps > np.abs(center.payoffs)[:, center.scheme.core].max(axis=1))
+        largest_payoffs = np.abs(center.payoffs)[:, center.scheme.core].max(axis=1)
+        is_far = np.any(center.gaps > largest_payoffs)
         if certifier.is_done or is_far or np.isnan(center.miss).any():
             break
         for policies in _neighbours(Estimate(center, rest.jacobian), thorough):
@@ -122,7 +147,11 @@ def best_neighbour(certifier: Certifier, rest: Estimate, thorough: bool) -> Esti
 
 
 def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
-    """Let the players answer each other in turn, beginning with the last."""
+    """Let the players take turns at playing their best responses, beginning with the last player.
+
+    This stops after `RESPONSE_TURNS` turns, when the certifier is done, or before a turn that would
+    lead to endless impulses.
+    """
     for turn in range(RESPONSE_TURNS):
         profile = list(now.profile)
         mover = (turn + 1) % len(profile)
@@ -134,10 +163,12 @@ def best_responses(certifier: Certifier, now: Candidate) -> Candidate:
 
 
 def damped_responses(certifier: Certifier, now: Candidate) -> Candidate:
-    """Move the policies a share of the way to the replies', again and again.
+    """Iterate p <- p + a (B(p) - p), with the damping factor a = `DAMPING`.
 
-    After a move to strategies that exchange impulses for ever, the share is halved, and even a
-    reply that is far away is only approached.
+    A threshold or target goes straight to that of the best response if the two are more than the
+    grid's width apart, or if only one of them exists. If a move leads to an endless exchange of
+    impulses, it is rejected and a is halved; from then on, distant responses are also approached
+    gradually.
     """
     policies = now.policies
     damping = DAMPING
@@ -145,7 +176,7 @@ def damped_responses(certifier: Certifier, now: Candidate) -> Candidate:
     for _ in range(DAMPED_STEPS):
         if certifier.is_done:
             break
-        # Nothing lies between acting and never acting, or between a target and a runaway.
+        # There is no midpoint between intervening and never intervening, or a target at infinity.
         is_near = np.abs(now.reply_policies - policies) <= reach
         moved = np.where(is_near, policies, now.reply_policies)
         moved += damping * (now.reply_policies - moved)
@@ -158,27 +189,37 @@ def damped_responses(certifier: Certifier, now: Candidate) -> Candidate:
 
 
 def _certified(certifier: Certifier, policies: Floats, shape: Profile) -> Candidate | None:
+    """Certify the strategies `shape`, after moving their thresholds and targets to `policies`."""
     return certifier.certify(with_policies(certifier.scheme, policies, shape))
 
 
 def _neighbours(center: Estimate, thorough: bool) -> Iterator[Floats]:
-    """Policies that the linear model takes for exact, then the likeliest adjacent ones."""
-    now, size = center.candidate, center.candidate.policies.size
+    """Yield policies on nodes near `center`, ordered by the residual that the Jacobian predicts.
+
+    First come those around the Newton step that are predicted to be exact. If the search is
+    `thorough` or the center is not close, the policies within one step of the center follow.
+    """
+    now = center.candidate
+    size = now.policies.size
     policies = now.policies.ravel()
     steps = now.steps
-    feedback = (0 if center.jacobian is None else center.jacobian) - np.eye(size)
+    jacobian = 0 if center.jacobian is None else center.jacobian
+    residual_jacobian = jacobian - np.eye(size)
 
     def likeliest(moves: Floats, most: float = np.inf) -> Floats:
-        moves = moves[~moves[:, np.isnan(policies)].any(axis=1)]  # an idle player stays so
-        miss = np.abs((now.miss + (moves * steps) @ feedback.T) / steps).max(axis=1)
+        moves = moves[~moves[:, np.isnan(policies)].any(axis=1)]  # an idle player stays idle
+        predicted = now.miss + (moves * steps) @ residual_jacobian.T
+        miss = np.abs(predicted / steps).max(axis=1)
         # Mirror images tie, and rounding errors must not choose between them.
         order = np.argsort(np.round(miss / TIE_RESOLUTION), kind="stable")[:NEIGHBOURS]
-        return policies + moves[order[miss[order] <= most]] * steps
+        chosen = order[miss[order] <= most]
+        return policies + moves[chosen] * steps
 
+    # Each row is a move of every threshold and target by a whole number of steps, up to NEAR.
     box = np.indices((2 * NEAR + 1,) * size).reshape(size, -1).T - float(NEAR)
     yield from likeliest(box + np.round(center.shift() / steps), most=AT_REST)
     if thorough or not now.is_close:
         adjacent = box[np.abs(box).max(axis=1) <= 1]
-        alike = (adjacent[:, :2] == adjacent[:, -2:]).all(axis=1)  # these keep any symmetry
+        alike = (adjacent[:, :2] == adjacent[:, -2:]).all(axis=1)  # moves that preserve symmetry
         yield from likeliest(adjacent[alike])
         yield from likeliest(adjacent[~alike])

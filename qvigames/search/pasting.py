@@ -1,13 +1,21 @@
-r"""Proposes threshold policies that paste smoothly, wherever on the grid they lie.
+r"""Starts for the search: threshold policies that satisfy the smooth-pasting conditions.
 
-Between the thresholds a payoff is :math:`U + A\psi + B\varphi`: one solution of Lv + f = 0, and
-the rising and the falling solution of Lv = 0. Given the policies, value matching at both thresholds
-fixes A and B. What is left are each player's smooth pasting and first-order conditions, which
-cost so little that Newton's method can start from many policies at once. It finds the equilibria
-that repel best responses too. Its roots are only proposals, to be certified.
+Between the two thresholds, a player's payoff is :math:`V = U + A\psi + B\varphi`. Here U is a
+particular solution of LV + f = 0, and :math:`\psi` and :math:`\varphi` are the increasing and the
+decreasing fundamental solution of LV = 0 (Borodin and Salminen, Handbook of Brownian Motion,
+chapter II). Given the policies, value matching at the two thresholds determines A and B. Two
+conditions remain for each player. With her threshold b, her target y and her cost c as a function
+of b and y, they are
 
-Each column of an array of policies is one start: player 1's threshold and target, and then player
-2's unless the game is symmetric.
+    V'(b) = -dc/db    (smooth pasting),
+    V'(y) = dc/dy     (the first-order condition for the target).
+
+These are so cheap to evaluate that Newton's method can start from many policies at once. It also
+finds equilibria that repel iterated best responses. Its roots are only proposals, which the search
+must still certify.
+
+In this module, each column of an array of policies is one start. Its rows are player 1's threshold
+and target, followed by player 2's unless the game is symmetric.
 """
 
 import numpy as np
@@ -28,57 +36,76 @@ SAME_ROOT = 8  # in steps of the grid: roots that differ by no more are counted 
 
 
 def smooth_policies(scheme: Scheme, starts: int) -> list[Floats]:
-    """The distinct roots that `starts` starting points lead to, the most central first."""
+    """Solve the smooth-pasting conditions by Newton's method, from `starts` starting points.
+
+    Each root is returned once, as an array with a row (threshold, target) for each player solved
+    for. Those nearest to the middle of the grid come first. A start is dropped as soon as a target
+    is not between the thresholds, or a threshold lies more than the grid's width beyond the grid.
+    So no root has an idle player, or an impulse into the opponent's region.
+    """
     nodes = scheme.grid.nodes
     count = 2 * len(scheme.players)
     near = inside(scheme.x, (2 * nodes[0] - nodes[-1], 2 * nodes[-1] - nodes[0]))
     x = scheme.x[near]
     step = np.median(np.diff(nodes))
-    nudges = step / 2 * np.array([1, 1, -1, -1])[:count]  # which keep any symmetry
+    nudges = step / 2 * np.array([1, 1, -1, -1])[:count]  # these signs preserve symmetry
     tables = [_basis(player, near) for player in scheme.players]
 
-    def both(policies: Floats) -> Floats:
-        return np.vstack([policies, nodes[0] + nodes[-1] - policies])[:4]
+    def of_both_players(policies: Floats) -> Floats:
+        """Add player 2's rows, as the mirror image of player 1's, if the game is symmetric."""
+        mirrored = nodes[0] + nodes[-1] - policies
+        return np.vstack([policies, mirrored])[:4]
 
-    def errors(policies: Floats) -> Floats:
+    def residuals(policies: Floats) -> Floats:
         pairs = zip(scheme.players, tables, strict=True)
-        return np.vstack([_errors(player, x, table, both(policies)) for player, table in pairs])
+        return np.vstack(
+            [_residuals(player, x, table, of_both_players(policies)) for player, table in pairs]
+        )
 
-    policies = _lattice(x, scheme.symmetric, starts)[:count]
+    policies = _starting_policies(x, scheme.symmetric, starts)[:count]
     roots = [np.empty((count, 0))]
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_STEPS):
-            low, up, high, down = both(policies)
+            low, up, high, down = of_both_players(policies)
             is_ordered = (x[0] < low) & (high < x[-1]) & (low + step < np.minimum(up, down))
             is_ordered &= np.maximum(up, down) < high - step
             policies = policies[:, is_ordered]
             if not policies.size:
                 break
-            nudged = policies[:, None] + (nudges[:, None] * np.eye(count, count + 1, 1))[..., None]
-            values = errors(nudged.reshape(count, -1)).reshape(nudged.shape)
+            # Column 0 leaves a start unchanged, and column k + 1 perturbs its component k.
+            increments = nudges[:, None] * np.eye(count, count + 1, 1)
+            nudged = policies[:, None] + increments[..., None]
+            values = residuals(nudged.reshape(count, -1)).reshape(nudged.shape)
             shift, distance = _newton_step(values, nudges)
             solved = distance <= SOLVED * step
-            # The first-order condition also holds where a target is the worst, not the best.
+            # The first-order condition also holds at a minimum, so check the second-order one.
             is_best = np.all(
                 [(values[k, k + 1] - values[k, 0]) * nudges[k] < 0 for k in range(1, count, 2)],
                 axis=0,
             )
             roots.append(policies[:, solved & is_best])
-            longest = LONGEST_STEP * np.ptp(both(policies), axis=0)
-            policies = policies + shift * np.minimum(1, longest / np.abs(shift).max(axis=0))
+            longest = LONGEST_STEP * np.ptp(of_both_players(policies), axis=0)
+            damping = np.minimum(1, longest / np.abs(shift).max(axis=0))
+            policies = policies + shift * damping
             policies = policies[:, ~solved]
     found = np.hstack(roots)
-    off_center = np.abs(both(found)[::2].mean(axis=0) - scheme.grid.middle)
+    thresholds = of_both_players(found)[::2]
+    off_center = np.abs(thresholds.mean(axis=0) - scheme.grid.middle)
     found = found[:, np.argsort(off_center, kind="stable")]
     distinct = []
     while found.size:
         distinct.append(found[:, 0].reshape(-1, 2))
-        found = found[:, np.abs(found - found[:, :1]).max(axis=0) > SAME_ROOT * step]
+        distance_to_first = np.abs(found - found[:, :1]).max(axis=0)
+        found = found[:, distance_to_first > SAME_ROOT * step]
     return distinct
 
 
 def _basis(player: Operators, near: Bools) -> Floats:
-    r"""The rows :math:`U`, :math:`\log\psi` and :math:`\log\varphi`, then their slopes."""
+    r"""Tabulate :math:`U`, :math:`\log\psi` and :math:`\log\varphi` on the nodes marked `near`.
+
+    These are the first three rows of the result, and their derivatives are the other three.
+    Logarithms are used because the fundamental solutions may overflow.
+    """
     particular = evaluate(player, Jumps.frozen(~near, np.zeros(near.size)))[near]
     links = np.array([player.up[near][:-1], player.down[near][1:]])
     killing = np.c_[[player.terms.rate, 0]] * np.ones(links.shape)
@@ -88,21 +115,32 @@ def _basis(player: Operators, near: Bools) -> Floats:
     return np.vstack([functions, np.gradient(functions, player.x[near], axis=1)])
 
 
-def _errors(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Floats:
-    """Her two conditions, for rows of both players' thresholds and targets."""
+def _residuals(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Floats:
+    """Return the residuals of a player's smooth-pasting condition and first-order condition.
+
+    `policies` has four rows: the threshold and target of player 1, and those of player 2. `basis`
+    is her table from `_basis`, on the nodes x.
+    """
     particular, rising, falling, particular_slope, rising_rate, falling_rate = (
         np.interp(policies, x, row) for row in basis
     )
-    rising, falling = np.exp(rising - rising[2]), np.exp(falling - falling[0])
+    # Normalize psi to 1 at the upper threshold, and phi to 1 at the lower one.
+    rising = np.exp(rising - rising[2])
+    falling = np.exp(falling - falling[0])
     terms, way = player.terms, player.terms.direction
-    hers, other = (0, 2)[::way]
+    hers, other = (0, 2)[::way]  # the rows of the two thresholds; each target is in the next row
     b = policies[hers]
     size = way * (policies[hers + 1] - policies[hers])
     gain = terms.g(policies[other], np.abs(policies[other + 1] - policies[other]))
-    # Value matching, V(threshold) - V(target) = reward: two linear equations for A and B.
-    (p, q), (r, s) = rising[::2] - rising[1::2], falling[::2] - falling[1::2]
-    first, second = (-terms.c(b, size, way), gain)[::way] - (particular[::2] - particular[1::2])
-    A, B = np.array([first * s - r * second, p * second - first * q]) / (p * s - r * q)
+    # Value matching says that V(threshold) - V(target) is minus her cost at her own threshold, and
+    # her gain at her opponent's. This gives p A + r B = first and q A + s B = second.
+    p, q = rising[::2] - rising[1::2]
+    r, s = falling[::2] - falling[1::2]
+    rewards = (-terms.c(b, size, way), gain)[::way]
+    first, second = rewards - (particular[::2] - particular[1::2])
+    determinant = p * s - r * q
+    A = (first * s - r * second) / determinant
+    B = (p * second - first * q) / determinant
     slope = particular_slope + A * rising * rising_rate + B * falling * falling_rate
 
     pasting = slope[hers] + way * marginal(terms.costs[way], "cost", b, size, way, -1)
@@ -110,10 +148,16 @@ def _errors(player: Operators, x: Floats, basis: Floats, policies: Floats) -> Fl
     return np.array([pasting, first_order])
 
 
-def _lattice(x: Floats, symmetric: bool, size: int) -> Floats:
-    """Policies spread evenly over the nodes, by multiples of four unrelated square roots."""
-    first, second, up, down = np.outer(np.sqrt([2.0, 3.0, 5.0, 7.0]), np.arange(1.0, size + 1)) % 1
-    # The first is symmetric about the middle, so that a family is met at its central member.
+def _starting_policies(x: Floats, symmetric: bool, size: int) -> Floats:
+    """Return `size` policies that are spread evenly over the nodes x.
+
+    They come from the Kronecker sequence of the fractional parts of k sqrt(2), k sqrt(3), k sqrt(5)
+    and k sqrt(7), which is equidistributed in the unit cube. Two coordinates place the thresholds,
+    and the other two place the targets between them.
+    """
+    irrationals = np.sqrt([2.0, 3.0, 5.0, 7.0])
+    first, second, up, down = np.outer(irrationals, np.arange(1.0, size + 1)) % 1
+    # The first start is symmetric about the middle, so it finds a family's central member.
     first[0], second[0], up[0], down[0] = 0.4, 0.6, 0.7, 0.7
     if symmetric:
         first, second = first / 2, 1 - first / 2
@@ -122,18 +166,22 @@ def _lattice(x: Floats, symmetric: bool, size: int) -> Floats:
 
 
 def _newton_step(values: Floats, nudges: Floats) -> tuple[Floats, Floats]:
-    """The shifts, and how far each start is from the farthest of its conditions' zeros.
+    """Return a regularized Newton step for each start, and the start's distance from a root.
 
-    `values` has the axes (condition, start itself or nudged in one row, start).
+    ``values[i, 0, n]`` is the residual of condition i at start n, and ``values[i, k + 1, n]`` is
+    the same residual after ``nudges[k]`` is added to component k. Each condition is divided by the
+    norm of its gradient, so that its residual r estimates the distance to its zero set. The
+    distance returned is the largest of these. The step s solves the Levenberg-Marquardt equations
+    (J^T J + e I) s = -J^T r, where J is the Jacobian and e is `REGULARIZATION`.
     """
     jacobian = ((values[:, 1:] - values[:, :1]) / nudges[:, None]).transpose(2, 0, 1)
     scale = np.linalg.norm(jacobian, axis=2, keepdims=True)
     jacobian = jacobian / scale
-    errors = values[:, 0].T[..., None] / scale
+    residuals = values[:, 0].T[..., None] / scale
     usable = np.isfinite(jacobian).all(axis=(1, 2))
     jacobian[~usable] = 0.0
-    errors[~usable] = np.nan
-    # The slight damping keeps the policies from wandering along a family of equilibria.
+    residuals[~usable] = np.nan
+    # The regularization keeps the policies from wandering along a family of equilibria.
     normal = jacobian.swapaxes(1, 2) @ jacobian + REGULARIZATION * np.eye(len(values))
-    shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ errors)
-    return shift[..., 0].T, np.abs(errors).max(axis=(1, 2))
+    shift = -np.linalg.solve(normal, jacobian.swapaxes(1, 2) @ residuals)
+    return shift[..., 0].T, np.abs(residuals).max(axis=(1, 2))

@@ -1,4 +1,4 @@
-"""What `solve` returns."""
+"""The `Solution` that `solve` returns, and each player's part of it."""
 
 import math
 import warnings
@@ -42,11 +42,15 @@ Guess = tuple[Push | None, ...]  # each player's threshold and target, or None
 
 
 class GridWarning(UserWarning):
-    """The grid or the set of impulses, and not the game, may have shaped a solution."""
+    """A warning that the grid or the admissible impulses may have shaped a result."""
 
 
 class Band(NamedTuple):
-    """The strategy of a controller who pushes both ways. None marks a way that she never takes."""
+    """The band policy of a controller who pushes both ways.
+
+    She pushes the state up from `lower` to `lower_target`, and down from `upper` to `upper_target`.
+    A pair is None if she never pushes in that direction.
+    """
 
     lower: float | None
     lower_target: float | None
@@ -55,7 +59,7 @@ class Band(NamedTuple):
 
 
 class Settings(Options):
-    """The keywords of `solve` that bear on its result."""
+    """The keyword arguments of `solve` that affect its result."""
 
     method: str
     initial: Floats | None
@@ -73,7 +77,7 @@ class Settings(Options):
 
 
 class Strategy(ABC):
-    """A player's thresholds and their targets, on the grid or refined."""
+    """A player's intervention regions, thresholds and targets, discrete or continuous."""
 
     direction: int
     exits: tuple[float, ...]
@@ -81,40 +85,44 @@ class Strategy(ABC):
     @property
     @abstractmethod
     def borders(self) -> list[Push]:
-        """Each state at which a region of hers meets the continuation region, with its target."""
+        """Each state at which her region meets the continuation region, paired with its target."""
 
     @property
     @abstractmethod
     def regions(self) -> list[Interval]:
-        """The intervals of states in which she acts."""
+        """The intervals of states in which she intervenes."""
 
     @abstractmethod
     def _foremost(self, way: int) -> Push | None:
-        """The last state from which she pushes in this `way`, and its target."""
+        """Return the farthest state along `way` from which she pushes that way, and its target."""
 
     @property
     def threshold(self) -> float | None:
         """The largest state at which she pushes up, or the smallest at which she pushes down.
 
-        But if that push is an exit, and she waits behind its region, it is the border there.
+        It is None if she never intervenes. There is one exception. If that impulse ends the game,
+        and she waits behind the region from which she exits, the threshold is the border at which
+        the state enters that region from behind.
         """
         return self._push(self._main_way)[0]
 
     @property
     def threshold_target(self) -> float | None:
-        """Where she sends the state from her threshold."""
+        """The state to which she pushes from her threshold, or None if she never intervenes."""
         return self._push(self._main_way)[1]
 
     @property
     def band(self) -> Band | None:
-        """Both thresholds and their targets, if she may push both ways."""
+        """Both thresholds and their targets if she may push both ways, and otherwise None."""
         return None if self.direction else Band(*self._push(UP), *self._push(DOWN)[::-1])
 
     @property
     def _main_way(self) -> int:
+        """The direction of `threshold`: up if she ever pushes up, and otherwise down."""
         return UP if self._foremost(UP) else DOWN
 
     def _push(self, way: int) -> Push | tuple[None, None]:
+        """Return her threshold in the direction `way` (see `threshold`), and its target."""
         if (push := self._foremost(way)) is None:
             return None, None
         if push[1] not in self.exits:
@@ -126,7 +134,7 @@ class Strategy(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PastedStrategy(Strategy):
-    """The regions of the player with this `number` in a continuous equilibrium."""
+    """The strategy of the player with index `number` in a smoothly pasted equilibrium."""
 
     _smooth: SmoothEquilibrium
     number: int
@@ -135,7 +143,7 @@ class PastedStrategy(Strategy):
 
     @property
     def regions(self) -> list[Interval]:
-        """The intervals of states in which she acts."""
+        """The intervals of states in which she intervenes."""
         lowest, highest = self._play.game.state_space
         return [
             (float(max(own.low, lowest)), float(min(own.high, highest))) for own in self._regions
@@ -143,7 +151,7 @@ class PastedStrategy(Strategy):
 
     @property
     def borders(self) -> list[Push]:
-        """Each state at which a region of hers meets the continuation region, with its target."""
+        """Each state at which her region meets the continuation region, paired with its target."""
         return [border for region in self._regions for border in region.borders]
 
     @property
@@ -167,7 +175,7 @@ class PastedStrategy(Strategy):
 
 
 class OfPlayer1(Generic[T]):
-    """An attribute of a result that is its first player's."""
+    """A descriptor that forwards an attribute of a result to the result's first player."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -178,7 +186,7 @@ class OfPlayer1(Generic[T]):
 
 
 class Result(Tabulated):
-    """What `solve` and `refine` return: the players' strategies, with player 1's at hand."""
+    """The base class of the results of `solve` and `refine`, which exposes player 1's strategy."""
 
     players: tuple[Strategy, ...]
     threshold = OfPlayer1[float | None]()
@@ -188,7 +196,7 @@ class Result(Tabulated):
 
     @property
     def policies(self) -> Floats:
-        """A row (threshold, target) for each player; NaN if she never acts."""
+        """An array with a row (threshold, target) for each player; NaN if she never intervenes."""
         return np.array(
             [(own.threshold, own.threshold_target) for own in self.players], dtype=float
         )
@@ -196,21 +204,24 @@ class Result(Tabulated):
 
 @dataclass(frozen=True, eq=False)
 class PlayerSolution(Strategy):
-    """One player's payoff and strategy over the nodes `x`, in increasing order.
+    """One player's value function and strategy.
 
     Attributes
     ----------
+    x : ndarray
+        The nodes of the grid, in increasing order.
     payoff : ndarray
+        Her expected discounted payoff from each node.
     target : ndarray
-        The state that she moves to; x itself where she waits.
+        The state to which she pushes from each node; the node itself where she waits.
     direction : int
-        1 if she pushes up, -1 if she pushes down, and 0 if she does both.
+        1 if she pushes up, -1 if she pushes down, and 0 if she may do both.
     nash_gap : float
-        The most that she gains, from any valid start, by deviating alone.
+        The most that she gains by a unilateral deviation, from any valid initial state.
     tails : ndarray
-        With open ends, her x, payoff and target (in three rows) at the nodes beyond the grid.
+        With open ends, three rows that hold `x`, `payoff` and `target` beyond the grid.
     known : (float, float)
-        The states on which her payoff has been checked.
+        The interval of states on which her payoff has been checked.
     exits : tuple of float
         The states at which the game ends.
     """
@@ -228,32 +239,35 @@ class PlayerSolution(Strategy):
 
     @property
     def intervenes(self) -> Bools:
-        """Her intervention region."""
+        """A boolean array that is true at the nodes of her intervention region."""
         return self.target != self.x
 
     @property
     def impulse(self) -> Floats:
-        """The size of her impulse, zero where she waits."""
+        """The size of her impulse at each node, which is zero where she waits."""
         return np.abs(self.target - self.x)
 
     @property
     def borders(self) -> list[Push]:
-        """Each state at which a region of hers meets the continuation region, with its target."""
+        """Each state at which her region meets the continuation region, paired with its target."""
         whole = self.extended()
         rows = border_rows(whole.x, unbroken(whole.x, whole.target))
-        rows = rows[self.knows(whole.x[rows]) | inside(whole.x[rows], self.x)]
-        if self._smooth:
+        states = whole.x[rows]
+        rows = rows[self.knows(states) | inside(states, self.x)]
+        if self._smooth:  # where the continuous equilibrium holds, its borders replace the nodes
             rows = rows[~self._smooth.holds(whole.x[rows])]
         on_nodes = zip(whole.x[rows].tolist(), whole.target[rows].tolist(), strict=True)
-        return sorted({*on_nodes, *(self._pasted.borders if self._pasted else ())})
+        pasted = self._pasted.borders if self._pasted else []
+        return sorted({*on_nodes, *pasted})
 
     @property
     def regions(self) -> list[Interval]:
-        """The intervals of states in which she acts; infinite where they have no border."""
+        """The intervals of states in which she intervenes; an end with no border is infinite."""
         whole = self.extended()
         borders = dict(self.borders)
         acts = unbroken(whole.x, whole.target) != whole.x
-        spans = whole.x[runs(acts) - np.arange(2)].tolist()
+        first_and_last = runs(acts) - np.arange(2)  # a run's stop is one past its last node
+        spans = whole.x[first_and_last].tolist()
         return [
             (low if low in borders else -np.inf, high if high in borders else np.inf)
             for low, high in spans
@@ -261,32 +275,58 @@ class PlayerSolution(Strategy):
         ]
 
     def extended(self) -> "PlayerSolution":
-        """The same over the grid and its tails."""
+        """Return a copy whose arrays cover the nodes of the tails as well as those of the grid."""
         every = np.hstack([self.tails, [self.x, self.payoff, self.target]])
         x, payoff, target = every[:, np.argsort(every[0], kind="stable")]
         return replace(self, x=x, payoff=payoff, target=target, tails=np.empty((3, 0)))
 
     def knows(self, x: Floats | float) -> Bools:
-        """Whether her payoff has been checked at x."""
+        """Return whether x lies in `known`, the interval on which her payoff has been checked."""
         return inside(np.asarray(x), self.known)
 
     def payoff_at(self, x: ArrayLike) -> Floats:
-        """Her value function V. It is NaN beyond the nodes, and where it is not `known`.
+        """Evaluate her value function V.
 
-        Where the continuous equilibrium is known it is exact, and elsewhere it is interpolated.
+        Where the continuous equilibrium is known, V is evaluated exactly. Elsewhere it is
+        interpolated between the nodes.
+
+        Parameters
+        ----------
+        x : array_like
+            The initial states.
+
+        Returns
+        -------
+        ndarray or float
+            V(x), in the shape of x. It is NaN beyond the outermost nodes, and NaN with a
+            `GridWarning` at other states outside `known`.
         """
         whole = self.extended()
         states = reals(x, "x")
         values = interpolated(states, whole.x, whole.payoff, self.x)
         if self._smooth and (is_smooth := self._smooth.holds(states)).any():
             values[is_smooth] = self._smooth.play.payoffs(states[is_smooth])[self._number]
-        return self._if_known(states, values)
+        return self._masked_where_unknown(states, values)
 
     def slope_at(self, x: ArrayLike) -> Floats:
-        """Her marginal value V': exact where `payoff_at` is, or else by differences."""
+        """Evaluate her marginal value V'.
+
+        Where the continuous equilibrium is known, V' is evaluated exactly. Elsewhere it is a
+        central difference of the interpolated value function.
+
+        Parameters
+        ----------
+        x : array_like
+            The initial states.
+
+        Returns
+        -------
+        ndarray or float
+            V'(x), in the shape of x. It is NaN wherever `payoff_at` is.
+        """
         whole = self.extended()
         states = reals(x, "x")
-        # The interpolation is smooth along the tails, so that a short difference is better there.
+        # On the tails the interpolant is cubic, so a short difference quotient is more accurate.
         step = steps_at(whole.x, states) * np.where(inside(states, self.x), 1, TAIL_DIFFERENCE_STEP)
         around = np.clip([states - step, states + step], whole.x[0], whole.x[-1])
         below, above = interpolated(around, whole.x, whole.payoff, self.x)
@@ -294,23 +334,30 @@ class PlayerSolution(Strategy):
         slopes = np.array((above - below) / width)
         if self._smooth and (is_smooth := self._smooth.holds(states)).any():
             slopes[is_smooth] = self._smooth.play.slope(self._number, states[is_smooth])
-        return self._if_known(states, slopes)
+        return self._masked_where_unknown(states, slopes)
 
     def switches(self) -> Ints:
-        """The pairs of neighbouring intervention nodes between which her target jumps.
+        """Find the pairs of neighbouring intervention nodes between which her target jumps.
 
-        A waiting gap of under ten nodes between them is too thin to be told from a jump.
+        The target jumps if it moves by more than eight steps per node and a tenth of the impulse,
+        or by more than two steps per node and half of the impulse. Intervention nodes up to ten
+        steps apart count as neighbours, since so thin a waiting region cannot be told from a jump.
+
+        Returns
+        -------
+        ndarray of int
+            A row with the indices of the two nodes, for each jump.
         """
         rows = np.flatnonzero(self.intervenes)
-        apart = np.diff(rows)
-        leap = np.abs(np.diff(self.target[rows]))
+        steps_apart = np.diff(rows)
+        jump = np.abs(np.diff(self.target[rows]))
         size = self.impulse[rows]
-        share = leap / np.minimum(size[1:], size[:-1])
-        steps = leap / (apart * np.diff(self.x).max())
-        sudden = ((steps > LEAP) & (share > 0.1) | (steps > 2) & (share > 0.5)) & (
-            apart <= MAX_SWITCH_GAP
-        )
-        return np.column_stack([rows[:-1], rows[1:]])[sudden]
+        share_of_impulse = jump / np.minimum(size[1:], size[:-1])
+        steps_per_node = jump / (steps_apart * np.diff(self.x).max())
+        is_steep = (steps_per_node > LEAP) & (share_of_impulse > 0.1)
+        is_large = (steps_per_node > 2) & (share_of_impulse > 0.5)
+        is_switch = (is_steep | is_large) & (steps_apart <= MAX_SWITCH_GAP)
+        return np.column_stack([rows[:-1], rows[1:]])[is_switch]
 
     @property
     def _pasted(self) -> PastedStrategy | None:
@@ -332,11 +379,13 @@ class PlayerSolution(Strategy):
                 return front
             # Her region goes on past the grid's edge, and may end along a tail.
             return next((push for push in ahead if way * (push[0] - front[0]) >= 0), front)
-        # A grid in ratios holds no end of the state space, though she may act there alone.
+        # A geometric grid excludes the end of the state space, which may be her only region.
         return next((push for push in ahead if push[0] == self.known[way == DOWN]), None)
 
-    def _if_known(self, x: Floats, values: Floats) -> Floats:
-        if (unknown := ~self.knows(x) & ~np.isnan(values)).any():
+    def _masked_where_unknown(self, x: Floats, values: Floats) -> Floats:
+        """Replace the `values` at states outside `known` by NaN, and warn if there are any."""
+        unknown = ~self.knows(x) & ~np.isnan(values)
+        if unknown.any():
             text = (
                 f"NaN is given at {place(x[unknown][0])}: this solution is known to hold only for "
                 f"starts in [{self.known[0]:.4g}, {self.known[1]:.4g}]."
@@ -347,37 +396,44 @@ class PlayerSolution(Strategy):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Result):
-    """Strategies on a grid, their payoffs, and a certificate of how good they are.
+    """The result of `solve`: strategies, their payoffs, and the Nash gap that certifies them.
 
-    ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold``, ``threshold_target``,
-    ``band``, ``borders``, ``payoff_at`` and ``slope_at`` are those of ``players[0]``.
+    The attributes ``x``, ``payoff``, ``intervenes``, ``target``, ``impulse``, ``threshold``,
+    ``threshold_target``, ``band``, ``borders``, ``payoff_at`` and ``slope_at`` are those of
+    ``players[0]``. See also the properties `success`, `nash_gap` and `error`.
 
     Attributes
     ----------
     game : SymmetricGame, Game, ControlProblem or None
-        None for a game of Python functions that was loaded from a file.
+        The game that was solved. It is None if the solution was loaded from a file and the game
+        was made of Python functions, which a file cannot hold.
     grid : Grid
+        The nodes on which the arrays are given.
     players : tuple of PlayerSolution
+        Each player's value function and strategy.
     status : Status
+        How the computation ended; `solve` lists the values.
     message : str
         What happened, in plain words.
     history : tuple of Iteration
+        A record of each iteration.
     settings : dict
-        The arguments that bear on the result: ``solve(game, grid, **settings)`` repeats it.
+        The arguments that affect the result: ``solve(game, grid, **settings)`` repeats it.
     period : int or None
         The length of the cycle, if the method cycled.
     degeneracy : {"one-sided", "alternating"} or None
         The kind of infinite interventions, if the solution is degenerate.
     warnings : tuple of str
+        Warnings about the grid, and about arguments that had no effect.
     name : str
         The game's name.
     version : str
-        The version of qvigames that computed it.
+        The version of qvigames that computed the solution.
     family : bool
-        Whether it is one of a continuum of equilibria, shifts of one another.
+        Whether the equilibrium belongs to a continuum of equilibria, shifts of one another.
     valid : (float, float)
-        The starts for which the payoffs, the strategies and the Nash gap hold. From these a
-        deviation may go anywhere. With Neumann ends, and after a failure, it is the grid's span.
+        The interval of initial states for which the payoffs, the strategies and the Nash gap hold.
+        A deviation may leave it. With Neumann ends, and after a failure, it is the grid's span.
     """
 
     game: AnyGame | None
@@ -394,8 +450,8 @@ class Solution(Result):
     version: str
     family: bool = False
     valid: Interval = EVERYWHERE
-    _tails: Sequence[Tail] = ()  # as `solve` made them; a file has only their nodes
-    _error: float | None = None  # as `solve` measured it
+    _tails: Sequence[Tail] = ()  # set by `solve`; a saved file keeps only their nodes
+    _error: float | None = None  # set if `solve` has already measured the error
 
     x = OfPlayer1[Floats]()
     payoff = OfPlayer1[Floats]()
@@ -422,15 +478,16 @@ class Solution(Result):
 
     @property
     def nash_gap(self) -> float:
-        """The most that a player gains, from any `valid` start, by deviating alone."""
+        """The most that a player gains by a unilateral deviation, from any state in `valid`."""
         return max(player.nash_gap for player in self.players)
 
     @cached_property
     def error(self) -> float:
-        """The estimated relative error of its thresholds, targets and payoffs; infinite on failure.
+        """The estimated relative error of the thresholds, the targets and the payoffs.
 
-        With no grid, it is the change that a second chain makes. On a given grid, it is the
-        distance from the continuous equilibrium, which is computed when this is first read.
+        If no grid was given, it is the change in the answer when that is recomputed on other nodes.
+        On a given grid, it is the distance from the continuous equilibrium, which is computed when
+        this property is first read. It is infinite after a failure.
         """
         from ..continuous.refinement import grid_error
 
@@ -449,7 +506,7 @@ class Solution(Result):
         return not isinstance(self.settings["impulses"], str)
 
     def known_game(self) -> AnyGame:
-        """The game, or an error if the solution was loaded without it."""
+        """Return the game, or raise ValueError if the solution was loaded without it."""
         if self.game is None or self.settings["impulses"] is None:
             raise ValueError(
                 "this solution was loaded without its game, which was made of Python functions, "
@@ -466,57 +523,70 @@ class Solution(Result):
 
     @cached_property
     def tails(self) -> Sequence[Tail]:
-        """With open ends, the lower and the upper tail on which it was solved."""
+        """The lower and the upper tail, which continue the grid if its ends are open."""
         if not self.has_open_ends or (self._tails and self._tails[0].diffusion is self.diffusion):
             return self._tails
         lower, upper = tails_for(self.diffusion, self.x, not self.has_given_sizes)
-        # The solver may have added nodes, and an earlier version placed them otherwise.
+        # Use the stored nodes: the solver may have added some, or an older version chose them.
         beyond = self.players[0].tails[0]
-        below, above = beyond[beyond < self.x[0]][::-1], beyond[beyond > self.x[-1]]
+        below = beyond[beyond < self.x[0]][::-1]
+        above = beyond[beyond > self.x[-1]]
         return replace(lower, nodes=below), replace(upper, nodes=above)
 
     def scheme(self, tails: bool = False) -> Scheme:
-        """The discretization that was solved, on the nodes ``x``.
+        """Return the discretization that was solved.
 
-        Open ends are stood in for by the slopes that the payoffs have there, unless `tails`.
+        Parameters
+        ----------
+        tails : bool
+            With open ends, whether to include the nodes beyond the grid. By default the scheme has
+            only the nodes ``x``, and Neumann conditions with the slopes of the computed payoffs
+            take the place of the tails.
+
+        Returns
+        -------
+        Scheme
+            The discrete operators L, M and H.
         """
         if tails or not self.has_open_ends:
             return scheme_on(self.diffusion, self.grid, self.settings, self.tails)
         game = self.known_game()
         low, high = game.state_space
         lower = game.lower if self.x[0] == low else None
-        game = replace(game, lower=lower, upper=game.upper if self.x[-1] == high else None)
+        upper = game.upper if self.x[-1] == high else None
+        game = replace(game, lower=lower, upper=upper)
         players = self.players[: len(game.solved_for)]
         slopes = slopes_past(self.grid, players)
         if players[0]._smooth:  # exact cells need the slopes at the ends themselves
             ends = self.x[[0, -1]]
-            slopes = tuple(tuple(replace(own, known=EVERYWHERE).slope_at(ends)) for own in players)
+            unmasked = [replace(player, known=EVERYWHERE) for player in players]
+            slopes = tuple(tuple(player.slope_at(ends)) for player in unmasked)
         settings: Settings = {**self.settings, "boundary_slopes": slopes, "ends": "neumann"}
         return scheme_on(Diffusion(game), self.grid, settings)
 
     def profile_on(self, scheme: Scheme) -> Profile:
-        """The strategies, carried to the nodes of `scheme`."""
+        """Transfer the strategies to the nodes of `scheme`."""
         wholes = [player.extended() for player in self.players]
         return carried(wholes[0].x, [whole.target for whole in wholes], scheme)
 
     def outcome(self) -> Outcome:
-        """The strategies and payoffs on the scheme that was solved, as the solvers take them."""
+        """Convert the solution back to an `Outcome`, the form in which the solvers work with it."""
         scheme = self.scheme(tails=True)
         players = self.players[: len(scheme.players)]
-        payoffs = [own.extended().payoff for own in players]
-        gaps = [own.nash_gap for own in players]
+        payoffs = [player.extended().payoff for player in players]
+        gaps = [player.nash_gap for player in players]
         return Outcome(scheme, self.profile_on(scheme), payoffs, gaps, self.status, self.message)
 
     def summary(self) -> list[tuple[str, str]]:
-        """The rows that are printed."""
+        """Return the rows (label, text) of the printed summary."""
         rows = [("game", self.name)] if self.name else []
         rows.append(("status", f"{self.status}: {self.message}"))
-        # Unbounded strategies are the grid's, and mean nothing.
+        # The strategies of an unbounded game are artefacts of the grid, so they are not shown.
         players = () if self.status is Status.UNBOUNDED else self.players
         for number, player in enumerate(players, start=1):
             label = player_label(number, len(players))
             rows.append((label, self._describe(player)))
-        # A grid cuts endless pushes short, so a gap of zero on it would certify nothing.
+        # A grid truncates an infinite sequence of impulses, so a zero gap would certify nothing.
         if self.status is not Status.DEGENERATE:
             tempted = max(self.players, key=lambda player: player.nash_gap)
             gap = describe_gap(tempted.nash_gap, tempted.payoff)
@@ -532,9 +602,11 @@ class Solution(Result):
         return rows + [("warning", warning) for warning in self.warnings]
 
     def _describe(self, player: PlayerSolution) -> str:
+        """Describe a player's strategy, with only the digits that the error supports."""
         if self._error is None or not self.success:
             return describe(player, rough=self.has_open_ends)
-        return describe(player, resolution=self._error * min(np.ptp(self.x), np.abs(self.x).max()))
+        length_scale = min(np.ptp(self.x), np.abs(self.x).max())
+        return describe(player, resolution=self._error * length_scale)
 
     def plot(self) -> "Figure":
         """Draw the payoffs and the strategies, with a sample path or the convergence history."""
@@ -558,7 +630,10 @@ class Solution(Result):
 def players_of(
     outcome: Outcome, smooth: SmoothEquilibrium | None = None
 ) -> tuple[PlayerSolution, ...]:
-    """Each player's part of an outcome, with the continuous equilibrium if that is known."""
+    """Split an outcome into a `PlayerSolution` for each player.
+
+    `smooth` is the continuous equilibrium, if that is known.
+    """
     scheme = outcome.scheme
     players = []
     payoffs, gaps = outcome.payoffs, outcome.gaps
@@ -567,7 +642,7 @@ def players_of(
         gaps = [gaps[0], gaps[0]]
     strategies = scheme.strategies(outcome.profile)
     for i, terms in enumerate(scheme.game.terms):
-        table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # so that no zero is negative
+        table = np.array([scheme.x, payoffs[i], strategies[i]]) + 0.0  # turns -0.0 into 0.0
         payoff, target = table[1:, scheme.core]
         player = PlayerSolution(
             x=scheme.grid.nodes,
@@ -586,18 +661,24 @@ def players_of(
 
 
 def as_solution(solution: object) -> Solution:
-    """Refuse anything that is not a `Solution`."""
+    """Return the argument if it is a `Solution`, and otherwise raise TypeError."""
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must be the result of solve, not {type(solution).__name__}")
     return solution
 
 
 def interpolated(x: Floats, nodes: Floats, values: Floats, grid: Floats) -> Floats:
-    """Linear interpolation on the `grid`, and cubic on the long steps of the `nodes` beyond it."""
+    """Interpolate the `values` at the `nodes` to the states x; NaN beyond the nodes.
+
+    The interpolation is linear within the span of `grid`. Beyond it, where the steps are long, it
+    is by the cubic through the four surrounding nodes.
+    """
     result = np.array(np.interp(x, nodes, values, np.nan, np.nan))
-    if (is_far := ~inside(x, grid) & ~np.isnan(result)).any():
+    is_far = ~inside(x, grid) & ~np.isnan(result)
+    if is_far.any():
         far = x[is_far]
-        rows = np.clip(np.searchsorted(nodes, far) - 2, 0, nodes.size - 4) + np.arange(4)[:, None]
+        first_row = np.clip(np.searchsorted(nodes, far) - 2, 0, nodes.size - 4)
+        rows = first_row + np.arange(4)[:, None]
         near, table = nodes[rows], values[rows]
         for order in range(1, 4):  # Neville's scheme
             share = (far - near[:-order]) / (near[order:] - near[:-order])
@@ -609,9 +690,10 @@ def interpolated(x: Floats, nodes: Floats, values: Floats, grid: Floats) -> Floa
 def describe(
     player: Strategy, digits: int = 7, rough: bool = False, resolution: float = 0.0
 ) -> str:
-    """A player's strategy in words, without the digits that are below the `resolution`.
+    """Describe a player's strategy in words.
 
-    If `rough`, that is two steps of her grid.
+    States are printed with at most `digits` significant digits, and without the digits below the
+    absolute error `resolution`. If `rough` is true, that error is two steps of her grid instead.
     """
     whole = player.extended() if isinstance(player, PlayerSolution) else player
 
@@ -630,7 +712,9 @@ def describe(
         (UP, DOWN), pushes, ("up", "down"), ("above", "below"), strict=True
     ):
         if b is not None and y is not None:
-            is_rear = any(b == own[way == DOWN] != own[way == UP] for own in whole.regions)
+            # Before an exit, the threshold may be the rear end of a region, and not its front.
+            ends = (region[::way] for region in whole.regions)
+            is_rear = any(b == rear and b != front for rear, front in ends)
             side = behind if is_rear and (b, y) != whole._foremost(way) else "from"
             parts.append(f"threshold {number(b)}, {side} which she pushes {word} to {number(y)}")
     if set(player.borders) - set(pushes):
@@ -642,22 +726,26 @@ def describe(
 
 
 def describe_error(error: float) -> str:
-    """A relative error. Its own digits are not shown where they depend on the processor."""
+    """Describe a relative error. A tiny one depends on the processor, so only a bound is given."""
     size = f"below {SHOWN_ERROR:.0e}" if error < SHOWN_ERROR else f"about {error:.0e}"
     return f"{size}, relative, in the thresholds, the targets and the payoffs"
 
 
 def describe_gap(gap: float, payoff: Floats) -> str:
-    """The gap, and its share of the payoff. Rounding noise is not shown."""
+    """Describe a Nash gap and its share of the largest payoff. Rounding error is shown as zero."""
     if np.isinf(gap):
         return "unbounded"
-    if gap <= NOISE * (largest := np.abs(payoff).max()):
+    largest = np.abs(payoff).max()
+    if gap <= NOISE * largest:
         return "0, to rounding"
     return f"{gap:.2g}" + (f" ({gap / largest:.1e} of the largest payoff)" if largest else "")
 
 
 def slopes_past(grid: Grid, players: Sequence[PlayerSolution]) -> Slopes:
-    """The slopes of their payoffs over one step past each end of `grid`; zero at a real end."""
+    """Return the slope of each player's payoff over one step beyond each end of `grid`.
+
+    The slope is zero where the state space ends with the grid.
+    """
     ends = grid.nodes[[0, -1]]
     beyond = 2 * ends - grid.nodes[[1, -2]]
     slopes = []

@@ -1,4 +1,4 @@
-"""Warnings of what a user has asked for, but which can have no effect."""
+"""Warnings about arguments and fixed targets that can have no effect on the solution."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ from ..core.player_terms import UP
 from ..discrete.scheme import Scheme
 from .solution import Settings
 
-# The keywords of `solve` that only some methods read.
+# Each keyword of `solve` that only some methods use, with the methods that use it.
 READERS = {
     "guess": ("default",),
     "tol": ("paper", "relaxation"),
@@ -23,7 +23,7 @@ READERS = {
 
 
 def ignored_keywords(settings: Settings, defaults: Mapping[str, object]) -> list[str]:
-    """A sentence for each keyword that differs from its default, and that is not read."""
+    """Return a warning for each keyword that differs from its default but would be ignored."""
     given: Mapping[str, object] = settings
     method = settings["method"]
     found = []
@@ -40,7 +40,11 @@ def ignored_keywords(settings: Settings, defaults: Mapping[str, object]) -> list
 
 
 def unreachable_targets(scheme: Scheme) -> list[str]:
-    """A sentence for each player whose fixed targets all lie the way that she cannot push."""
+    """Return a warning for each player whose fixed targets all lie in the wrong direction.
+
+    A target is unreachable if no node of the grid can be pushed to it. There is never a warning for
+    a controller who pushes both ways, or for a player with at least one reachable target.
+    """
     found = []
     for player in scheme.players:
         terms = player.terms
@@ -53,13 +57,13 @@ def unreachable_targets(scheme: Scheme) -> list[str]:
             continue
         ahead, behind = ("up", "down") if way == UP else ("down", "up")
         if not scheme.has_opponent:
-            mend = f'Give direction="{behind}".'
+            remedy = f'Give direction="{behind}".'
         elif scheme.symmetric:
-            mend = "Give player 1's terms, and not those of her mirror image."
+            remedy = "Give player 1's terms, and not those of her mirror image."
         else:
-            mend = "Player 1 pushes up and player 2 down, so swap the players."
+            remedy = "Player 1 pushes up and player 2 down, so swap the players."
         found.append(
             f"{terms.name.capitalize()} cannot intervene: she only pushes {ahead}, but all her "
-            f"targets lie {behind} from every state. {mend}"
+            f"targets lie {behind} from every state. {remedy}"
         )
     return found
