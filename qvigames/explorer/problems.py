@@ -13,7 +13,6 @@ from ..core.algorithms import algorithm_1
 from ..core.grids import Grid
 from ..core.impulses import MAX_NODES_ANY_COST
 from ..core.inputs import Floats, Ints
-from ..core.limits import SAMPLES, VANISHING
 from ..model.games import AnyGame, Game
 from ..paper.control_solvers import policy_iteration
 from ..search.solution import Solution, Status
@@ -24,6 +23,8 @@ GRID_OPTIONS = ("differences", "ends", "boundary_slopes")  # which a problem wit
 SAME_POLICY = 0.005  # of the states' span: thresholds and targets this close are one equilibrium
 PLAIN_NODES = 513  # few enough for the earlier methods to keep up with the page
 DECADE = 10
+SHORTEST_TIME_LIMIT = 1e-9  # seconds; stops a solve at once, when only its settings are needed
+MAX_ITERATES_SHOWN = 256  # the step-by-step view shows at most this many iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Answer:
         method = {"method": solution.method}
         # The time limit ends the solve at its first iteration.
         grid = None if _had_no_grid(solution) else solution.grid
-        bare = Problem(solution.known_game(), grid, {**method, "time_limit": VANISHING})
+        bare = Problem(solution.known_game(), grid, {**method, "time_limit": SHORTEST_TIME_LIMIT})
         chosen: Mapping[str, object] = {}
         with suppress(ValueError):  # the defaults may not suit this grid
             chosen = bare.solve().solution.settings
@@ -100,7 +101,7 @@ class Answer:
         initial = paper.settings["initial"]
         start = None if initial is None else initial[0]
         steps = algorithm_1(paper.scheme(), start, inner=policy_iteration)
-        return list(islice(steps, 1 + min(paper.iterations, SAMPLES)))
+        return list(islice(steps, 1 + min(paper.iterations, MAX_ITERATES_SHOWN)))
 
     @property
     def residual(self) -> Floats:

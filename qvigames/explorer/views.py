@@ -31,6 +31,7 @@ METHODS = {
     "paper": "The paper's method",
     "relaxation": "The relaxation scheme",
 }
+DENSITY_POINTS = 250  # the number of states at which the long-run density is drawn
 MOST_SPARE = 4  # held limits may be this many times as wide as those that an answer would get
 GROWTH = 0.1  # of those limits' width: the room that is added when an answer no longer fits
 CLEARANCE = 0.02  # of the states' span, between a border and the edge of the picture
@@ -154,7 +155,7 @@ def solution_view(canvas: Canvas, answer: Answer, held: HeldAxes, refined: bool)
 
 def _draw_density(ax: Axes, stats: LongRun, span: tuple[float, float]) -> None:
     """The density on its side, over the states that the path's axes `span`."""
-    states = np.linspace(*span, PATH_STEPS)
+    states = np.linspace(*span, DENSITY_POINTS)
     values = stats.density(states)
     ax.plot(values, states, color=plots.GREEN)
     ax.fill_betweenx(states, values, color=plots.GREEN, alpha=0.25, linewidth=0)

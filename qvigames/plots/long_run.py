@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 
 from ..continuous.long_run import LongRun
 from ..continuous.refined import Refined, RefinedPlayer, as_result
-from ..core.limits import VANISHING
 from ..core.player_terms import DOWN, UP
 from ..model.derivatives import marginal
 from ..search.solution import Solution
 from .style import PLAYER_COLORS, caption, ink, legend, panels
 
 CURVE_POINTS = 801
+MIN_POINT_SPACING = 1e-9  # closer points, relative to the plot's half-width, are drawn as one
 DEVIATIONS = 4  # standard ones, which are shown on each side of the mean
 ROW = 0.09  # the room for one push under the density, as a share of its height
 
@@ -33,7 +33,9 @@ def draw_density(ax: Axes, stats: LongRun) -> None:
     reach = DEVIATIONS * stats.std if np.isfinite(stats.std) else np.ptp(stats.solution.grid.nodes)
     x = np.union1d(center + reach * np.linspace(-1, 1, CURVE_POINTS), corners)
     x = x[(stats.density(x) > 0) | np.isin(x, corners)]
-    x = x[np.diff(x, prepend=-np.inf) > VANISHING * reach]  # two targets may differ by rounding
+    x = x[
+        np.diff(x, prepend=-np.inf) > MIN_POINT_SPACING * reach
+    ]  # two targets may differ by rounding
     p = stats.density(x)
     ax.plot(x, p, color=ink(ax))
     ax.fill_between(x, p, color=ink(ax), alpha=0.08, linewidth=0)
