@@ -1,4 +1,4 @@
-"""Results that print as a few labelled lines."""
+"""Base classes and labels for results that print as a short table."""
 
 import html
 from collections.abc import Iterator
@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 
 class Tabulated:
-    """Prints as lines, and displays in a notebook as a table, from the rows of `summary`."""
+    """A result that prints the rows of its `summary`, as text or, in a notebook, as HTML."""
 
     def summary(self) -> list[tuple[str, str]]:
-        """Labels and their texts."""
+        """Return the rows to print, as pairs of a label and a text."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -28,17 +28,35 @@ class Tabulated:
 
 
 def player_label(number: int, players: int) -> str:
-    """What a summary calls the player of this `number`, counted from 1, among so many `players`."""
+    """Return "player 1" or "player 2" in a game, and "controller" if there is only one player.
+
+    `number` counts from 1, and `players` is the number of players.
+    """
     return f"player {number}" if players > 1 else "controller"
 
 
 def gap_label(players: int) -> str:
-    """What the most that one can gain by another strategy is called, among so many `players`."""
+    """Return the name of the largest gain from a unilateral deviation.
+
+    It is the Nash gap if the number of `players` is two, and the optimality gap if it is one.
+    """
     return "Nash gap" if players > 1 else "optimality gap"
 
 
 class Condition(NamedTuple):
-    """Whether a condition holds, the evidence in words, and the states where it fails."""
+    """The outcome of checking one condition.
+
+    Attributes
+    ----------
+    name : str
+        The name of the condition.
+    holds : bool
+        Whether the condition is satisfied.
+    detail : str
+        The evidence, in words.
+    where : tuple of float
+        The states at which the condition fails.
+    """
 
     name: str
     holds: bool
@@ -48,7 +66,10 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Verification(Tabulated):
-    """The conditions, in order. Index it by name; it is true if they all hold."""
+    """The outcomes of checking several conditions, in the order in which they were checked.
+
+    Indexing by a condition's name gives its `Condition`. The truth value is that of `passed`.
+    """
 
     conditions: tuple[Condition, ...]
 
@@ -72,5 +93,5 @@ class Verification(Tabulated):
         return {condition.name: condition for condition in self}[name]
 
     def summary(self) -> list[tuple[str, str]]:
-        """The rows that are printed."""
+        """Return one row for each condition, with its verdict and the evidence."""
         return [(c.name, f"{'holds' if c.holds else 'FAILS'}: {c.detail}") for c in self]

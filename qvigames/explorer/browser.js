@@ -1,5 +1,5 @@
-// The browser's half of `Browser`: files to and from the user's machine, and typed games that
-// outlive the kernel.
+// The front end of `Browser`. It downloads and uploads files, and keeps typed games in local
+// storage so that they outlive the kernel.
 const STORE = "qvigames typed games";
 const MOST_KEPT = 20;
 
@@ -26,7 +26,7 @@ function download(name, content) {
 }
 
 export default {
-  // This runs once however many times the explorer is displayed, so that a file comes once.
+  // This runs once however often the explorer is displayed, so a file is downloaded only once.
   initialize({ model }) {
     model.on("msg:custom", (message, buffers) => {
       if (message.download) download(message.download, buffers[0]);
@@ -42,7 +42,7 @@ export default {
     chooser.onchange = async () => {
       const [file] = chooser.files;
       if (!file) return;
-      // Too large a message would break the connection, so of such a file only the name goes.
+      // An oversized message would break the connection, so send only the name of a large file.
       const buffers = file.size > model.get("max_upload") ? [] : [await file.arrayBuffer()];
       model.send({ upload: file.name }, undefined, buffers);
       chooser.value = ""; // so that the same file can be chosen again

@@ -1,4 +1,4 @@
-"""What the explorer asks of the user's browser. Nothing is ever written on the server."""
+"""Downloads, uploads and local storage in the user's browser. Nothing is written on the server."""
 
 import io
 from collections.abc import Callable
@@ -16,7 +16,7 @@ MAX_UPLOAD = 7_000_000  # bytes; a Jupyter server drops the connection at a mess
 
 
 class TypedGame(TypedDict, total=False):
-    """The texts of a form, as the browser keeps them. It adds the `time`."""
+    """The contents of a form, as stored in the browser. The browser adds the `time` of storage."""
 
     id: str
     time: str
@@ -25,21 +25,21 @@ class TypedGame(TypedDict, total=False):
 
 
 class Message(TypedDict, total=False):
-    """What browser.js sends: the name of a file to open, or the games that it has kept."""
+    """A message from browser.js: the name of an uploaded file, or the list of stored games."""
 
     upload: str
     kept: list[TypedGame]
 
 
 class Browser(AnyWidget):
-    """The button "Open a result", and the way to the browser's downloads and its storage.
+    """The button "Open a result", which also gives access to the browser's downloads and storage.
 
     Parameters
     ----------
     opened : callable
-        Gets a function that loads the file that the user chose, and the file's name.
+        Called when the user chooses a file, with a function that loads it and with its name.
     remembered : callable
-        Gets the games that the browser has kept, whenever the page is displayed.
+        Called with the games stored in the browser, whenever the page is displayed.
     """
 
     _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
@@ -54,22 +54,23 @@ class Browser(AnyWidget):
 
         def receive(_: object, message: Message, buffers: list[bytes]) -> None:
             if name := message.get("upload"):
-                opened(lambda: _uploaded(name, buffers), name)
+                opened(lambda: _load_upload(name, buffers), name)
             if games := message.get("kept"):
                 remembered(games)
 
         self.on_msg(receive)
 
     def download(self, name: str, content: bytes) -> None:
-        """Have the browser save a file."""
+        """Ask the browser to download `content` as a file called `name`."""
         self.send({"download": name}, [content])
 
     def keep(self, game: TypedGame) -> None:
-        """Have the browser keep a game, in place of any with the same id."""
+        """Ask the browser to store a game, replacing any stored game with the same id."""
         self.send({"keep": game})
 
 
-def _uploaded(name: str, buffers: list[bytes]) -> Solution:
+def _load_upload(name: str, buffers: list[bytes]) -> Solution:
+    """Load an uploaded solution. The browser sends no `buffers` if the file is too large."""
     if not buffers:
         raise ValueError(
             f"{name} is larger than the {MAX_UPLOAD / 1e6:g} MB that this page can send; "

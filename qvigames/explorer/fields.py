@@ -1,4 +1,4 @@
-"""The table of the form's fields, and the way from a problem to their texts and back."""
+"""The fields of the explorer's form, and the conversion between their texts and a `Problem`."""
 
 import ast
 import re
@@ -23,28 +23,34 @@ ENDS = {"absorbing": Absorbing, "reflecting": Reflecting, "compulsory": Compulso
 SIDES = ("lower", "upper")
 GAME, LIMITS, METHOD = "The game", "Ends and fixed targets", "Grid, method and options"
 STATE, IMPULSE = ("x",), ("x", "d")
-AS_GIVEN = "(as given)"  # stands for what no text can state, such as a Python function
-REFUSALS = (TypeError, ValueError, ArithmeticError)  # what a user's entries can cause
-SLIDER = "slider "  # before a parameter's name, it makes a key that no field has
-CHOSEN_GRIDS = ("automatic", "as given")  # which the box of the nodes does not set
+AS_GIVEN = "(as given)"  # shown for a value that has no text form, such as a Python function
+REFUSALS = (TypeError, ValueError, ArithmeticError)  # the errors that bad input can cause
+SLIDER = "slider "  # the prefix of a parameter's key, which keeps it distinct from a field's
+CHOSEN_GRIDS = ("automatic", "as given")  # the choices of grid that ignore the "nodes" box
 
 
 class Field(NamedTuple):
-    """A row of the form.
+    """The description of one row of the form.
 
     Attributes
     ----------
     label : str
+        The label beside the row's box or menu.
     holds : {"text", "formula", "number", "list"}
+        How the row's text is parsed.
     variables : tuple of str
-        Those of a formula.
+        The variables that a formula in this row may use.
     choices : tuple of str
-        Those of a menu.
-    default, hint : str
-        The text where the game has none, and what an empty box shows.
+        The entries of the menu, if the row is a menu.
+    default : str
+        The text that is used if the game has no value for this row.
+    hint : str
+        The placeholder that an empty box shows.
     needs : tuple of str
-        A menu's key, and then its choices under which this row is in use. Empty for always.
+        The key of a menu, followed by the choices of that menu for which this row applies. If it
+        is empty, the row always applies.
     section : str
+        The title of the section of the form that contains the row.
     """
 
     label: str
@@ -58,6 +64,7 @@ class Field(NamedTuple):
 
 
 def _end_fields(side: str) -> dict[str, Field]:
+    """Return the rows for the kind, position and amount of the lower or the upper end."""
     kind = f"{side} kind"
     return {
         kind: Field(f"{side} end", choices=("open", "plain", *ENDS), default="open"),
@@ -71,7 +78,7 @@ def _end_fields(side: str) -> dict[str, Field]:
     }
 
 
-# The keys are the names of the games' arguments. Player 2's end in " 2".
+# The keys are the names of the games' arguments. Player 2's keys have the suffix " 2".
 PLAYER = {
     "discount": Field("discount ρ", "formula"),
     "running": Field("running payoff f(x)", "formula", STATE),
@@ -98,12 +105,12 @@ FIELDS = {
     "method": Field("method", choices=("default", "paper", "relaxation"), default="default", section=METHOD),
     "options": Field("options of solve", hint="inner=howard, max_iter=50", section=METHOD),
 }  # fmt: skip
-# The sliders that a game's bare numbers get.
+# A term that is given as a plain number gets a slider with this name.
 SLIDER_NAMES = {"volatility": "sigma", "discount": "rho", "cost": "c", "gain": "g"}
 
 
 class Mistake(ValueError):
-    """An error, and the key of the box whose text caused it."""
+    """An input error, together with the key of the box whose text caused it."""
 
     def __init__(self, error: Exception, key: str) -> None:
         super().__init__(error)
@@ -112,15 +119,16 @@ class Mistake(ValueError):
 
 
 @contextmanager
-def _blaming(key: str) -> Iterator[None]:
+def _attribute_errors_to(key: str) -> Iterator[None]:
+    """Re-raise any input error as a `Mistake` in the box `key`."""
     try:
         yield
     except REFUSALS as error:
         raise Mistake(error, key) from None
 
 
-def _entries(text: str) -> list[str]:
-    """The parts of a text between its commas, other than those within brackets."""
+def _split_entries(text: str) -> list[str]:
+    """Split a text at the commas that are outside brackets, and drop the empty entries."""
     entries = [""]
     depth = 0
     for character in text:
@@ -133,20 +141,23 @@ def _entries(text: str) -> list[str]:
 
 
 def read_number(text: str, parameters: Mapping[str, float] | None = None) -> float:
-    """A typed number, which may be written like 1/64."""
+    """Evaluate a typed number, which may be a constant expression such as 1/64."""
     return finite(Formula(text, (), parameters)(), "the number")
 
 
 @dataclass(frozen=True)
 class Draft:
-    """What a form holds, right or wrong.
+    """The contents of the form, which need not describe a valid problem.
 
     Attributes
     ----------
-    texts, sliders : dict of str to str
-        The text of each field, by its key, and of each parameter, by its name.
+    texts : dict of str to str
+        The text of each field, by its key.
+    sliders : dict of str to str
+        The text of each parameter's value, by the parameter's name.
     held : dict
-        What no text can state, by the field's key or the option's name.
+        The values that have no text form, such as Python functions and grids, by the field's key
+        or the option's name.
     """
 
     texts: dict[str, str]
@@ -154,7 +165,7 @@ class Draft:
     held: dict[str, object] = field(compare=False)
 
     def uses(self, key: str) -> bool:
-        """Whether the field `key` bears on this kind of game."""
+        """Return whether the field `key` applies, given the choices in the form's menus."""
         if not FIELDS[key].needs:
             return True
         menu, *choices = FIELDS[key].needs
@@ -165,22 +176,28 @@ class Draft:
 
 
 def draft_of(problem: Problem, offered: Grid | None = None) -> Draft:
-    """The draft that states `problem`. The grid "as given" is the problem's, or else `offered`."""
-    values = _values(problem.game)
+    """Return the draft that describes `problem`.
+
+    The choice of grid "as given" refers to the problem's grid or, if it has none, to `offered`.
+    """
+    values = _field_values(problem.game)
     formulas = [value for value in values.values() if isinstance(value, Formula)]
-    brought = [item for formula in formulas for item in formula.parameters.items()]
-    parameters: dict[str, tuple[str, float]] = {}  # by their sound, since σ and sigma are one name
-    # Two formulas may each bring a value of their own for one name. No slider can stand for that.
-    disputed = set()
-    for spelling, number in [*problem.game.parameters.items(), *brought]:
-        if parameters.setdefault(sound(spelling), (spelling, number))[1] != number:
-            disputed.add(sound(spelling))
+    formula_parameters = [item for formula in formulas for item in formula.parameters.items()]
+    # Parameters are keyed by their canonical spelling, since σ and sigma are the same name.
+    parameters: dict[str, tuple[str, float]] = {}
+    # If two formulas give different values to one name, no single slider can represent it.
+    conflicting = set()
+    for spelling, number in [*problem.game.parameters.items(), *formula_parameters]:
+        _, first_number = parameters.setdefault(sound(spelling), (spelling, number))
+        if first_number != number:
+            conflicting.add(sound(spelling))
     sliders = {
-        name: number_text(v) for name, v in parameters.values() if sound(name) not in disputed
+        name: number_text(v) for name, v in parameters.values() if sound(name) not in conflicting
     }
 
-    def slider(name: str, value: float) -> str:
-        while sound(name) in {*map(sound, sliders), *disputed}:
+    def add_slider(name: str, value: float) -> str:
+        """Add a slider and return its name, with underscores appended if `name` is taken."""
+        while sound(name) in {*map(sound, sliders), *conflicting}:
             name += "_"
         sliders[name] = number_text(value)
         return name
@@ -191,19 +208,20 @@ def draft_of(problem: Problem, offered: Grid | None = None) -> Draft:
         term, _, owner = key.partition(" ")
         name = SLIDER_NAMES.get(term)
         suffix = owner and f"_{owner}"
-        if isinstance(value, Formula) and disputed.isdisjoint(map(sound, value.names)):
+        if isinstance(value, Formula) and conflicting.isdisjoint(map(sound, value.names)):
             texts[key] = value.text
         elif value == Affine(0):
             texts[key] = "0"
         elif isinstance(value, Power):
             size = "d" if value.exponent == 1 else f"d^{number_text(value.exponent)}"
-            fixed = slider(f"{name}0{suffix}", value.fixed)
-            texts[key] = f"{fixed} + {slider(f'{name}1{suffix}', value.scale)} {size}"
+            fixed = add_slider(f"{name}0{suffix}", value.fixed)
+            scale = add_slider(f"{name}1{suffix}", value.scale)
+            texts[key] = f"{fixed} + {scale} {size}"
         elif callable(value):
             texts[key] = AS_GIVEN
             held[key] = value
         elif isinstance(value, float) and name:
-            texts[key] = slider(name + suffix, value)
+            texts[key] = add_slider(name + suffix, value)
         else:
             texts[key] = _text(value)
 
@@ -218,8 +236,8 @@ def draft_of(problem: Problem, offered: Grid | None = None) -> Draft:
     return Draft(texts, sliders, held | options)
 
 
-def _values(game: AnyGame) -> dict[str, object]:
-    """What the game holds for each field."""
+def _field_values(game: AnyGame) -> dict[str, object]:
+    """Return the game's value for each field that it defines, by the field's key."""
     values: dict[str, object] = {key: getattr(game, key) for key in FIELDS if hasattr(game, key)}
     values["kind"] = next(kind for kind, maker in KINDS.items() if isinstance(game, maker))
     if isinstance(game, Game):
@@ -239,6 +257,7 @@ def _values(game: AnyGame) -> dict[str, object]:
 
 
 def _text(value: object) -> str:
+    """Format a field's value, or a list of values, as the text of its box."""
     if isinstance(value, tuple | list):
         return ", ".join(map(_text, value))
     return number_text(value) if isinstance(value, float) else str(value or "")
@@ -248,30 +267,35 @@ def _text(value: object) -> str:
 
 
 def read(draft: Draft) -> Problem:
-    """The problem that `draft` states. Raises a `Mistake`, or the game's own refusal."""
+    """Parse `draft` into the problem that it describes.
+
+    An error in one box raises a `Mistake`. An error from the game's constructor is passed on.
+    """
     parameters = {}
     for name, text in draft.sliders.items():
-        with _blaming(SLIDER + name):
+        with _attribute_errors_to(SLIDER + name):
             parameters[name] = read_number(text)
     values = {}
     for key in filter(draft.uses, FIELDS):
-        with _blaming(key):
-            values[key] = _value(draft, key, parameters)
-    with _blaming("nodes"):
-        grid = _grid(draft)
-    with _blaming("options"):
-        options = _options(draft)
-    if grid is None:  # slopes belong to the ends of a particular grid
+        with _attribute_errors_to(key):
+            values[key] = _read_field(draft, key, parameters)
+    with _attribute_errors_to("nodes"):
+        grid = _read_grid(draft)
+    with _attribute_errors_to("options"):
+        options = _read_options(draft)
+    if grid is None:  # boundary slopes apply only at the ends of a fixed grid
         options.pop("boundary_slopes", None)
-    return Problem(_game(values | {"parameters": parameters}), grid, options)
+    return Problem(_build_game(values | {"parameters": parameters}), grid, options)
 
 
-def _value(draft: Draft, key: str, parameters: dict[str, float]) -> object:
+def _read_field(draft: Draft, key: str, parameters: dict[str, float]) -> object:
+    """Parse the text of the field `key`. An optional field that is empty gives None."""
     row = FIELDS[key]
     text = draft.texts[key].strip()
 
     def number(text: str) -> float | str:
         value = read_number(text, parameters)
+        # An end that depends on parameters is kept as text, so that it follows their sliders.
         follows_sliders = Formula(text, (), parameters).names & parameters.keys()
         return text if follows_sliders and key.startswith(SIDES) else value
 
@@ -289,33 +313,37 @@ def _value(draft: Draft, key: str, parameters: dict[str, float]) -> object:
         return number(text)
     if re.search(r"\d,\d", text):
         raise ValueError("write decimals with a point, and a space after each comma of a list")
-    return [number(entry) for entry in _entries(text.strip("[]"))]
+    return [number(entry) for entry in _split_entries(text.strip("[]"))]
 
 
-def _game(values: dict[str, object]) -> AnyGame:
+def _build_game(values: dict[str, object]) -> AnyGame:
+    """Construct the game from the parsed values of the fields."""
     for side in SIDES:
         if maker := ENDS.get(str(values[f"{side} kind"])):
             amounts = cast(list[object], values.get(f"{side} amount") or [])
-            values[side] = maker(values[side], *([amounts] if len(amounts) > 1 else amounts))
+            # One amount is passed as a number, and one for each player as a list.
+            arguments = [amounts] if len(amounts) > 1 else amounts
+            values[side] = maker(values[side], *arguments)
     if values.get("cost down"):
         values["cost"] = values["cost"], values["cost down"]
 
-    def made(maker: type, suffix: str = "") -> AnyGame:
+    def construct(maker: type, suffix: str = "") -> AnyGame:
         keys = [argument.name for argument in fields(maker)]
         return maker(**{key: values.get(key + suffix) for key in keys})
 
     if values["kind"] == GENERAL:
-        values["players"] = made(Player), made(Player, " 2")
-    return made(KINDS[str(values["kind"])])
+        values["players"] = construct(Player), construct(Player, " 2")
+    return construct(KINDS[str(values["kind"])])
 
 
-def _grid(draft: Draft) -> Grid | None:
+def _read_grid(draft: Draft) -> Grid | None:
+    """Return the grid that the draft describes, or None if the grid is automatic."""
     spacing = draft.texts["grid"]
     if spacing == "automatic":
         return None
     if spacing == "as given":
         return cast(Grid, draft.held["grid"])
-    match list(map(read_number, _entries(draft.texts["nodes"]))):
+    match list(map(read_number, _split_entries(draft.texts["nodes"]))):
         case [nodes, low, high] if low < high and nodes in range(3, MAX_NODES_ANY_COST + 1):
             if spacing == "geometric":
                 return Grid.geometric(low, high, int(nodes))
@@ -326,20 +354,20 @@ def _grid(draft: Draft) -> Grid | None:
     )
 
 
-def _options(draft: Draft) -> dict[str, object]:
-    """The keywords of `solve`. No text of theirs is ever run."""
+def _read_options(draft: Draft) -> dict[str, object]:
+    """Parse the keywords for `solve`. Their text is never executed."""
     method = draft.texts["method"]
     options: dict[str, object] = {} if method == "default" else {"method": method}
-    for entry in _entries(draft.texts["options"]):
+    for entry in _split_entries(draft.texts["options"]):
         name, _, text = map(str.strip, entry.partition("="))
         if not text:
             raise ValueError(f"{name} needs a value, as in inner=howard, max_iter=50")
-        options[name] = draft.held.get(name) if text == AS_GIVEN else _literal(text)
+        options[name] = draft.held.get(name) if text == AS_GIVEN else _read_literal(text)
     return options
 
 
-def _literal(text: str) -> object:
-    """A number, a list and so on as Python writes it; any other text stands for itself."""
+def _read_literal(text: str) -> object:
+    """Parse a Python literal or a constant formula. Any other text is returned unchanged."""
     with suppress(ValueError, SyntaxError, MemoryError, RecursionError):
         return ast.literal_eval(text)
     with suppress(ValueError):
@@ -348,7 +376,11 @@ def _literal(text: str) -> object:
 
 
 def with_second_player(draft: Draft) -> Draft:
-    """Fill in a missing player 2: the first one's mirror image, or failing that her copy."""
+    """Fill in player 2 of a general game if all her fields are empty.
+
+    She becomes the mirror image of player 1 or, if the draft is not a valid symmetric game, a copy
+    of player 1. A draft in which any of her fields has text is never changed.
+    """
     if draft.texts["kind"] != GENERAL or any(draft.texts[f"{key} 2"] for key in PLAYER):
         return draft
     source = draft
@@ -363,10 +395,11 @@ def with_second_player(draft: Draft) -> Draft:
 
 
 def with_ends(draft: Draft, side: str, places: Sequence[str]) -> Draft:
-    """Complete the ends after a change to the one on this `side`.
+    """Complete the ends of the state space after the user has changed the one on `side`.
 
-    An end with no position takes its own of the two `places`. In a symmetric game, the other end
-    becomes the mirror image of this one.
+    If that end needs a position and has none, it takes the corresponding entry of `places`, which
+    holds a lower and an upper state. In a symmetric game, the other end becomes its mirror image
+    about the center. In any other game, the other end is never changed.
     """
     texts = dict(draft.texts)
     if draft.uses(side) and not texts[side].strip():
@@ -374,26 +407,27 @@ def with_ends(draft: Draft, side: str, places: Sequence[str]) -> Draft:
     if texts["kind"] == SYMMETRIC:
         other = SIDES[1 - SIDES.index(side)]
         texts[f"{other} kind"] = texts[f"{side} kind"]
-        with suppress(*REFUSALS):  # reading the form reports a mistake
+        with suppress(*REFUSALS):  # any error is reported later, when the form is parsed
             parameters = {name: read_number(text) for name, text in draft.sliders.items()}
             center = read_number(texts["center"], parameters)
             position = Formula(texts[side], (), parameters)
             if position.names & parameters.keys():
-                texts[other] = f"{number_text(2 * center) + ' ' if center else ''}-({texts[side]})"
+                twice_center = f"{number_text(2 * center)} " if center else ""
+                texts[other] = f"{twice_center}-({texts[side]})"
             else:
                 texts[other] = f"{2 * center - float(position()):.15g}"
     return replace(draft, texts=texts)
 
 
 def meanings(draft: Draft) -> dict[str, str]:
-    """For each slider that the game uses, what it is in words, such as "fixed cost"."""
+    """Return a description, such as "fixed cost", of each parameter that the game uses."""
     ones = dict.fromkeys(draft.sliders, 1.0)
     words: dict[str, str] = {}
     for key, row in FIELDS.items():
         if row.holds == "text" or not draft.uses(key):
             continue
-        for text in _entries(draft.texts[key]):
-            with suppress(ValueError):  # it may be as given
+        for text in _split_entries(draft.texts[key]):
+            with suppress(ValueError):  # the text may be AS_GIVEN, which is not a formula
                 formula = Formula(text, row.variables, ones)
                 for name in formula.names & ones.keys():
                     words.setdefault(name, _meaning(row, formula, name))
@@ -401,7 +435,12 @@ def meanings(draft: Draft) -> dict[str, str]:
 
 
 def _meaning(row: Field, formula: Formula, name: str) -> str:
-    word = re.sub(r" (ρ|.\(.*|at)$", "", row.label)  # without its symbol
+    """Describe the parameter `name` by the label of the row in whose formula it appears.
+
+    In a cost or a gain, it is called "fixed" if doubling it changes the term at x = 1 and d = 0,
+    and "variable" otherwise. No other term is qualified in this way.
+    """
+    word = re.sub(r" (ρ|.\(.*|at)$", "", row.label)  # the label without its mathematical symbol
     if row.variables != IMPULSE:
         return word
     doubled = Formula(formula.text, IMPULSE, formula.parameters | {name: 2.0})

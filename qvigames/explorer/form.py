@@ -1,4 +1,4 @@
-"""The explorer's form: the sliders, boxes and menus that show a `Draft`."""
+"""The explorer's form: the sliders, boxes and menus that display a `Draft`."""
 
 import math
 from collections.abc import Callable
@@ -33,8 +33,8 @@ from .live import Live, classed, problem_html, show
 from .problems import Answer, plain_grid
 from .wording import in_page_words
 
-END_DIGITS = 2  # of the span of the states, to which a new end is rounded
-REACH = 3  # a slider goes to this multiple of its first value
+END_DIGITS = 2  # a new end is rounded to this many significant digits of the range of states
+REACH = 3  # a slider's range extends to this multiple of its initial value
 TITLES = {key: example.game.name for key, example in EXAMPLES.items()}
 HELP = f"""
 <b>{GAME}.</b> Enter applies a formula in the state <b>x</b> and the size <b>d</b> of a push.
@@ -50,10 +50,11 @@ The manual has more, in docs/formulas.md.</details>"""
 
 
 class Parameter(widgets.HBox):
-    """A slider, the `box` whose text is the parameter's value, and a button to `remove` them.
+    """The controls of one parameter: a `slider`, a text `box` and a `remove` button.
 
-    A browser rounds a slider's value to its step, and clamps it to its range. So the slider holds
-    only a position, in units of a power of ten, and the text is exact until the user moves it.
+    A browser rounds a slider's value to its step, and clamps it to its range. The parameter's value
+    is therefore the text in the box, which stays exact until the user moves the slider. The slider
+    holds only an integer position, in units of ``10**exponent``.
     """
 
     def __init__(self) -> None:
@@ -68,22 +69,27 @@ class Parameter(widgets.HBox):
         self.box.value = number_text(float(f"{self.slider.value}e{self.exponent}"))
 
     def follow_box(self, scale: float | None = None) -> None:
-        """Move the slider to the box's number.
+        """Move the slider to the number in the box.
 
-        It gets a new range if that is outside, or if `scale`, the size of a zero, is given.
+        The slider gets a new range if the number is outside the old one, or if `scale` is given.
+        The new range is proportional to the number or, if the number is zero, to `scale`.
         """
-        with suppress(ValueError):  # reading the form reports it
+        with suppress(ValueError):  # a bad number is reported when the form is parsed
             value = Decimal(repr(read_number(self.box.value)))
-            if scale or not self.slider.min <= value.scaleb(-self.exponent) <= self.slider.max:
+            position = value.scaleb(-self.exponent)
+            if scale or not self.slider.min <= position <= self.slider.max:
                 size = abs(value) or Decimal(scale or 1)
-                self.exponent = size.adjusted() - 2  # three digits
+                self.exponent = size.adjusted() - 2  # resolve three significant digits
                 self.slider.max = round(REACH * size.scaleb(-self.exponent))
                 self.slider.min = 1 if value > 0 else -self.slider.max
             self.slider.value = round(value.scaleb(-self.exponent))
 
 
 class Fold(widgets.VBox):
-    """Rows under a `button` that shows or hides them. No key reaches the title of an Accordion."""
+    """A group of rows that a `button` shows or hides.
+
+    It is used instead of an Accordion, whose title cannot be reached with the keyboard.
+    """
 
     def __init__(self, title: str, rows: widgets.VBox) -> None:
         self.button = classed(widgets.ToggleButton(description=title), "fold")
@@ -98,21 +104,22 @@ class Fold(widgets.VBox):
 
 
 class Form(widgets.VBox):
-    """The inputs for every kind of game. A row that the game does not use is hidden, with its text.
+    """The inputs for every kind of game. A row that does not apply is hidden, but keeps its text.
 
     Parameters
     ----------
     page : Live
         The widget that runs the callbacks.
     changed : callable
-        Gets the key of each box that the user changes, and whether a slider was dragged.
+        Called after each edit with the key of the box, and with whether a slider was dragged.
 
     Attributes
     ----------
     boxes : dict of str to ipywidgets.Widget
-        By the keys of `FIELDS`.
+        The box or menu of each field, by its key in `FIELDS`.
     parameters : dict of str to Parameter
-        By name. Those of other games are kept for when they come back.
+        The controls of each parameter, by its name. Controls made for other games are kept for
+        reuse.
     """
 
     def __init__(self, page: Live, changed: Callable[[str, bool], None]) -> None:
@@ -141,7 +148,7 @@ class Form(widgets.VBox):
         )
 
     def draft(self) -> Draft:
-        """What the form holds now."""
+        """Return the current contents of the form."""
         texts = {key: box.value for key, box in self.boxes.items()}
         if texts["grid"] in CHOSEN_GRIDS:
             texts["nodes"] = ""
@@ -149,14 +156,14 @@ class Form(widgets.VBox):
         return Draft(texts, sliders, self._loaded.held)
 
     def typed(self) -> Draft:
-        """The same, with a grid "as given" stated by its size and its ends."""
+        """Return the current contents, with a grid "as given" replaced by its size and its ends."""
         draft = self.draft()
         if draft.texts["grid"] != "as given":
             return draft
         return replace(draft, texts=draft.texts | _grid_texts(cast(Grid, draft.held["grid"])))
 
     def load(self, draft: Draft) -> None:
-        """Show another draft."""
+        """Replace the contents of the form with `draft`."""
         self._loaded = draft
         grids = [
             name for name in FIELDS["grid"].choices if name != "as given" or draft.held["grid"]
@@ -170,12 +177,13 @@ class Form(widgets.VBox):
             parameter = self.parameters.get(name) or self._new_parameter(name)
             parameter.box.value = text
             parameter.follow_box(scale)
-            with suppress(ValueError):  # a zero takes its range from the largest value before it
+            # A parameter equal to zero takes its range from the largest parameter before it.
+            with suppress(ValueError):
                 scale = max(scale, abs(read_number(text)))
         self.slider_rows.children = [self.rows[SLIDER + name] for name in draft.sliders]
 
     def describe(self, draft: Draft, answer: Answer) -> None:
-        """Label the sliders by their part in a good `draft`, and note its `answer`."""
+        """Label each slider with its role in a valid `draft`, and store that draft's `answer`."""
         self._answer = answer
         words = meanings(draft)
         for name in self._loaded.sliders:
@@ -185,7 +193,10 @@ class Form(widgets.VBox):
             self.boxes["nodes"].value = self.typed().texts["nodes"]
 
     def complain(self, error: BaseException | None, source: str) -> None:
-        """Show an error, if any, under its own box, or else under `source`, the last changed."""
+        """Show `error` under the box that caused it, or clear the message if it is None.
+
+        An error that names no box is shown under `source`, the box that was changed last.
+        """
         culprit = error.key if isinstance(error, Mistake) else source
         self._unknown = getattr(error, "unknown", None) or ""
         self.error.value = problem_html(in_page_words(error)) if error else ""
@@ -198,6 +209,7 @@ class Form(widgets.VBox):
             fold.button.value = True
 
     def _new_parameter(self, name: str) -> Parameter:
+        """Create the controls of the parameter `name`, and connect their callbacks."""
         parameter = self.parameters[name] = Parameter()
         key = SLIDER + name
         self.rows[key] = widgets.VBox([parameter])
@@ -212,39 +224,45 @@ class Form(widgets.VBox):
         return parameter
 
     def _edited(self, key: str) -> None:
+        """Update the fields that depend on the box `key`, and then report the change."""
         if key in ("grid", "nodes"):
             self._complete_grid(key)
-        # Other formulas make another game, which must not pass for the catalogue's.
+        # An edited game must not be mistaken for the catalogue's, so its name is changed.
         name = self.boxes["name"]
         if key != "name" and FIELDS[key].section != METHOD and name.value in TITLES.values():
             name.value += ", changed"
         if (side := key.removesuffix(" kind")) in SIDES:
             self.load(with_ends(self.draft(), side, self._places_for_ends()))
-        elif FIELDS[key].choices and key != "grid":  # a menu may call for other rows
+        elif FIELDS[key].choices and key != "grid":  # a menu may change which rows apply
             self.load(with_second_player(self.draft()))
         self.changed(key, False)
 
     def _complete_grid(self, edited: str) -> None:
-        """Keep the menu of grids and the box of the nodes in step, after one was `edited`."""
+        """Keep the "grid" menu and the "nodes" box consistent, after one of them was `edited`."""
         grid, nodes = self.boxes["grid"], self.boxes["nodes"]
-        likely = _grid_texts(self._answer.problem.grid or plain_grid(self._answer.solution))
+        suggested = _grid_texts(self._answer.problem.grid or plain_grid(self._answer.solution))
         if edited == "grid":
-            nodes.value = nodes.value or likely["nodes"]
+            nodes.value = nodes.value or suggested["nodes"]
         elif not nodes.value.strip():
             grid.value = "automatic"
         elif grid.value in CHOSEN_GRIDS:
-            grid.value = likely["grid"] if self._answer.problem.grid else "even"
+            grid.value = suggested["grid"] if self._answer.problem.grid else "even"
 
     def _places_for_ends(self) -> list[str]:
-        """The ends of the fixed grid, or else round states near those of the last solution."""
+        """Suggest positions for a new lower and upper end.
+
+        They are the ends of the last solution's grid, which are rounded unless that grid is fixed.
+        """
         ends = self._answer.solution.x[[0, -1]]
         if self._answer.problem.grid is None:
-            ends = ends.round(END_DIGITS - math.ceil(math.log10(ends[1] - ends[0])))
-        return [number_text(end) for end in (ends + 0.0).tolist()]
+            magnitude = math.ceil(math.log10(ends[1] - ends[0]))
+            ends = ends.round(END_DIGITS - magnitude)
+        ends = ends + 0.0  # turns -0.0 into 0.0
+        return [number_text(end) for end in ends.tolist()]
 
     def _add_slider(self) -> None:
         name = self._unknown
-        if name:  # a second click finds none
+        if name:  # after a double click, the slider has already been added
             draft = self.draft()
             self.load(replace(draft, sliders=draft.sliders | {name: "1"}))
             self.changed(SLIDER + name, False)
@@ -257,6 +275,6 @@ class Form(widgets.VBox):
 
 
 def _grid_texts(grid: Grid) -> dict[str, str]:
-    """The texts that state a grid of the same size, ends and spacing."""
+    """Return the texts that describe a grid by its size, its ends and its kind of spacing."""
     nodes = f"{len(grid)}, {grid.nodes[0]:.12g}, {grid.nodes[-1]:.12g}"
     return {"grid": "geometric" if grid.is_geometric else "even", "nodes": nodes}

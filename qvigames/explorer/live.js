@@ -1,5 +1,5 @@
-// The browser's half of `Heartbeat`. Each use of a control asks the kernel for an answer, and
-// live.css puts a sign over the picture for as long as none has come.
+// The front end of `Heartbeat`. Each use of a control sends a message to the kernel, and
+// live.css shows a notice over the picture until the kernel replies.
 export default {
   render({ model, el }) {
     const ask = ({ target }) => {

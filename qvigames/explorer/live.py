@@ -20,7 +20,7 @@ NEEDS_KERNEL = "An interactive figure: run the notebook to use it."
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 PANEL_NAMES = "abcdef"
 STYLE = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
-# A kernel may run a cell on one thread and a callback on another. There is one lock for all
+# A kernel may run a cell on one thread and a callback on another. One lock is shared by all
 # widgets, since matplotlib cannot draw two figures at once.
 LOCK = threading.RLock()
 
@@ -28,8 +28,14 @@ Action = Callable[[], object]
 
 
 def classed(widget: widgets.DOMWidget, name: str, on: object = True) -> widgets.DOMWidget:
-    """Give `widget` a class of the style sheet, or take it away."""
-    (widget.add_class if on else widget.remove_class)(f"qg-{name}")
+    """Add the CSS class ``qg-<name>`` to `widget`, or remove it if `on` is false.
+
+    The widget is returned.
+    """
+    if on:
+        widget.add_class(f"qg-{name}")
+    else:
+        widget.remove_class(f"qg-{name}")
     return widget
 
 
@@ -39,15 +45,18 @@ def show(widget: widgets.DOMWidget, shown: object) -> None:
 
 
 def problem_html(error: object) -> str:
-    """An error as inert text. A formula's pointer keeps its columns."""
+    """Format an error message as escaped HTML.
+
+    Any lines after the first point to a place in a formula, so their alignment is preserved.
+    """
     reason, _, pointer = html.escape(str(error)).partition("\n")
     pointer = f"<pre>{pointer}</pre>" if pointer else ""
     return f'<div role="alert" class="qg-problem">{reason}{pointer}</div>'
 
 
 def png(figure: Figure) -> bytes:
-    """The figure's picture, lightly compressed."""
-    # A new canvas would have to typeset the labels again.
+    """Render the figure as a PNG image, with light compression for speed."""
+    # Reuse the existing canvas if possible, since a new one would typeset the labels again.
     canvas = figure.canvas if isinstance(figure, Canvas) else FigureCanvasAgg(figure)
     buffer = io.BytesIO()
     canvas.print_png(buffer, pil_kwargs={"compress_level": 1})  # type: ignore[attr-defined]
@@ -55,9 +64,10 @@ def png(figure: Figure) -> bytes:
 
 
 class Canvas(Figure):
-    """One figure, unknown to pyplot so that it cannot leak, drawn again and again.
+    """A figure that is redrawn many times. It is not registered with pyplot, so it cannot leak.
 
-    Its axes and their ticks are kept between drawings: making them is most of matplotlib's work.
+    The axes and their ticks are kept between drawings, because creating them takes most of
+    matplotlib's time.
     """
 
     def __init__(self, mosaic: str, size: tuple[float, float], dpi: int, **margins: float) -> None:
@@ -69,7 +79,7 @@ class Canvas(Figure):
             ax.locator_params(nbins=5)
 
     def wiped(self) -> list[Axes]:
-        """The axes, empty."""
+        """Remove everything that was drawn, and return the empty panels."""
         for ax in self.axes:
             for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.texts, ax.get_legend()):
                 if artist is not None:
@@ -77,12 +87,12 @@ class Canvas(Figure):
             ax.set_axis_on()
             ax.relim()
             ax.set_autoscale_on(True)
-            ax.set_title("", y=1)  # a fixed place spares matplotlib a layout
+            ax.set_title("", y=1)  # a fixed position saves matplotlib a layout computation
         return self.panels
 
 
 class Heartbeat(AnyWidget):
-    """An unseen widget that answers the browser, which can thus tell that the kernel is alive."""
+    """A hidden widget that replies to the browser's messages, to show that the kernel is alive."""
 
     _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 
@@ -92,17 +102,17 @@ class Heartbeat(AnyWidget):
 
 
 class Live(widgets.VBox):
-    """A widget around an `image`, which a reader with no kernel sees in its place.
+    """A widget built around an `image`. A reader who has no kernel sees only that image.
 
     Redrawing is synchronous. While the kernel is busy, the browser holds back a control's changes
     and sends only the latest, so events do not pile up.
     """
 
-    _ipython_display_ = None  # that of ipywidgets 7 would outrank the bundle below
+    _ipython_display_ = None  # in ipywidgets 7 this method would override `_repr_mimebundle_`
 
     def __init__(self) -> None:
         self._acting = False
-        # Swapping an image's bytes does not flicker, as redrawing an Output does.
+        # Replacing the bytes of an Image does not flicker, whereas redrawing an Output would.
         self.image = classed(widgets.Image(), "picture")
         self.frame = classed(widgets.VBox([self.image]), "frame")
         style = widgets.HTML(f"<style>{STYLE}</style>")
@@ -110,7 +120,7 @@ class Live(widgets.VBox):
         super().__init__([unseen], _dom_classes=["qg", "tex2jax_ignore", "mathjax_ignore"])
 
     def on(self, control: widgets.Widget, action: Action) -> widgets.Widget:
-        """Call `action` whenever the user changes or clicks `control`, which is returned."""
+        """Call `action` whenever the user changes or clicks `control`, and return the control."""
 
         def react(_: object) -> None:
             self.act(action)
@@ -122,7 +132,7 @@ class Live(widgets.VBox):
         return control
 
     def act(self, action: Action) -> None:
-        """Run one action at a time. What it does to the controls sets off no other."""
+        """Run `action` under the lock. Its changes to the controls trigger no further action."""
         with LOCK:
             if self._acting:
                 return
@@ -146,7 +156,7 @@ class Live(widgets.VBox):
 
 
 class LiveFigure(Live):
-    """Sliders over a row of panels. Made by `interact`."""
+    """The widget that `interact` returns: sliders above a row of panels."""
 
     def __init__(
         self, draw: Callable[..., object], panels: int, sliders: dict[str, widgets.SelectionSlider]
@@ -163,7 +173,7 @@ class LiveFigure(Live):
         self.act(self._redraw)
 
     def _redraw(self) -> None:
-        """Draw for the sliders' values; on bad values, keep the last picture."""
+        """Redraw for the sliders' values. If drawing fails, keep the last picture and say why."""
         chosen = {name: slider.value for name, slider in self.sliders.items()}
         problem = "The drawing failed."
         try:
@@ -180,9 +190,33 @@ class LiveFigure(Live):
 def interact(
     draw: Callable[..., object], panels: int = 2, **values: Sequence[object]
 ) -> LiveFigure:
-    """A small widget: ``draw(*axes, **chosen)`` is redrawn as its sliders move.
+    """Create a widget that redraws a figure whenever one of its sliders moves.
 
-    Each keyword gives a slider its values. The slider starts at the middle one.
+    Parameters
+    ----------
+    draw : callable
+        Called as ``draw(*axes, **chosen)``, with the emptied axes of each panel and the current
+        value of each slider. If it raises `ValueError` or `ArithmeticError`, the widget shows the
+        message and keeps the last picture.
+    panels : int, default 2
+        The number of panels, from 1 to 6. They are placed in one row.
+    **values : sequence
+        Each keyword creates a slider over the given values, which starts at the middle one.
+
+    Returns
+    -------
+    LiveFigure
+        The widget. A notebook displays it if it is the last value of a cell.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> game = qg.catalogue.game("linear")
+    >>> def draw(ax, c0):
+    ...     qg.plots.draw_payoff(ax, qg.solve(game.with_parameters(c0=c0)))
+    >>> widget = qg.interact(draw, panels=1, c0=[50, 100, 150])
+    >>> widget.sliders["c0"].value
+    100
     """
     if count(panels, "panels") > len(PANEL_NAMES):
         raise ValueError(f"panels must be at most {len(PANEL_NAMES)}, but is {panels}")

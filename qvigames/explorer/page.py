@@ -1,4 +1,4 @@
-"""The explorer: type a game, drag sliders, keep the result."""
+"""The explorer's page, on which a user types a game, moves its sliders and saves the result."""
 
 import html
 import io
@@ -35,7 +35,7 @@ from .snippets import snippet
 from .views import BOTH, DETAILS, EQUILIBRIA, RESPONSES, SOLUTION, STEPS
 from .wording import headline, in_page_words, story
 
-# Where the state and the players have names. For other games `story` finds the words.
+# Descriptions of the catalogue's applications. Any other game is described by `story`.
 STORIES = {
     "exchange_rate": "Two central banks pay to move one exchange rate: the first raises it and "
     "wants it near 1.3, and the second lowers it and wants it near 0.9.",
@@ -54,20 +54,24 @@ REMEMBERED = f"What you typed earlier in this browser is in the group <i>{YOURS}
 
 
 class Explorer(Live):
-    """The widget that `explore` returns, open on `sheet`, which is the menu's entry `key`.
+    """The widget that `explore` returns. It opens on `sheet`, which the menu lists as `key`.
 
     Attributes
     ----------
     form : Form
+        The inputs that describe the game.
     group, menu, view, iterate, status, image : ipywidgets.Widget
+        The menus of groups and of games, the choice of view, the slider over Algorithm 1's
+        iterates, the text under the picture, and the picture.
     refusal : str
-        Why the answer on show is not that of the form, if it is not.
+        The reason why the form's contents could not be solved, or "" if they were.
     """
 
     def __init__(self, sheet: Sheet, key: str) -> None:
         super().__init__()
         self.sheets = {key: sheet}
-        self.remembered: dict[str, TypedGame] = {}  # by the browser, under their titles in the menu
+        # The games stored in the browser, by their titles in the menu.
+        self.remembered: dict[str, TypedGame] = {}
         self.canvas = cache(views.new_canvas)
         self.form = Form(self, self._edited)
 
@@ -79,7 +83,9 @@ class Explorer(Live):
         self.redo = self.on(widgets.Button(description="Redo"), partial(self._step, 1))
         self.reset = self.on(widgets.Button(description="Reset"), self._reset)
         self.reset.tooltip = "Return to the game as it opened. This can be undone."
-        self.browser = Browser(self._add_now, lambda games: self.act(partial(self._offer, games)))
+        self.browser = Browser(
+            self._add_now, lambda games: self.act(partial(self._list_stored_games, games))
+        )
         self.notice = widgets.HTML()
         buttons = _bar(self.browser, self.undo, self.redo, self.reset)
         inputs = widgets.VBox([self.group, self.menu, buttons, self.notice, self.form])
@@ -112,12 +118,12 @@ class Explorer(Live):
 
     @property
     def solution(self) -> Solution:
-        """The last good solution."""
+        """The solution of the last problem that was solved without an error."""
         return self.sheet.answer.solution
 
     @property
     def game(self) -> AnyGame:
-        """The game of the last good solution."""
+        """The game that `solution` solves."""
         return self.sheet.answer.problem.game
 
     @property
@@ -126,12 +132,18 @@ class Explorer(Live):
         return snippet(self.sheet.answer)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Save what the suffix of `path` names: CSV, the picture, the snippet (.py), or else .npz.
+        """Save the result in the format that the suffix of `path` indicates.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. The suffix ".csv" gives the table, ".py" the snippet, and an image
+            suffix such as ".png" or ".pdf" the picture. Any other gives the .npz archive.
 
         Raises
         ------
         ValueError
-            If the form holds a mistake, so that the solution is not that of its game.
+            If the form contains a mistake, so that the solution does not correspond to it.
         """
         with LOCK:
             content = self._content(Path(path).suffix.lower())
@@ -151,17 +163,19 @@ class Explorer(Live):
     # The menu.
 
     def _entries(self) -> list[str]:
-        """The keys of the chosen group's games."""
+        """Return the keys of the games in the chosen group."""
         group = self.group.value
         keys = [*GROUPS.get(group, "").split(), BLANK, *self.remembered, *self.sheets, *TITLES]
         return [key for key in dict.fromkeys(keys) if group_of(key) == group]
 
     def _list_entries(self, key: str) -> None:
+        """Fill the menu with the group that contains `key`, and select that entry."""
         self.group.value = group_of(key)
         self.menu.options = [(TITLES.get(entry, entry), entry) for entry in self._entries()]
         self.menu.value = key
 
     def _open(self, key: str) -> None:
+        """Show the game `key`, creating its sheet if it has not been opened before."""
         if key not in self.sheets:
             kept = self.remembered.get(key)
             self.sheets[key] = Sheet.recovered(kept) if kept else Sheet.example(key)
@@ -171,19 +185,19 @@ class Explorer(Live):
         self.view.value = SOLUTION
         self._restore()
 
-    def _offer(self, games: list[TypedGame]) -> None:
-        """Put in the menu the games that the browser has kept from other explorers."""
+    def _list_stored_games(self, games: list[TypedGame]) -> None:
+        """Add to the menu the games that other explorers have stored in the browser."""
         known = {sheet.id for sheet in self.sheets.values()}
         known |= {game["id"] for game in self.remembered.values()}
         for game in games:
             if game["id"] not in known:
                 title = f"{game['texts'].get('name') or 'Your game'} ({game['time']})"
-                self.remembered[self._unused(title)] = game
+                self.remembered[self._unique_title(title)] = game
                 self.notice.value = REMEMBERED
         self._list_entries(self.menu.value)
 
-    def _unused(self, title: str) -> str:
-        """`title`, with as many primes as set it apart from the menu's other entries."""
+    def _unique_title(self, title: str) -> str:
+        """Append primes to `title` until it differs from every entry of the menu."""
         while title in {BLANK, *self.sheets, *self.remembered, *TITLES}:
             title += "′"
         return title
@@ -192,8 +206,8 @@ class Explorer(Live):
         self.act(partial(self._add, solution, title))
 
     def _add(self, solution: Callable[[], Solution], title: str) -> None:
-        """Open ``solution()`` as one of the user's own games, or say why not."""
-        title = self._unused(title)
+        """Open ``solution()`` as one of the user's own games, or show why it cannot be opened."""
+        title = self._unique_title(title)
         try:
             self.sheets[title] = Sheet.of(Answer.of(solution()))
         except REFUSALS as error:
@@ -202,11 +216,13 @@ class Explorer(Live):
             self._open(title)
 
     def _pick(self) -> None:
+        """Open the equilibrium that the user chose in the view "All equilibria"."""
         self._add(lambda: self.picks.value, f"{self.picks.label}: {self.game.name or 'your game'}")
 
     # The history.
 
     def _edited(self, source: str, is_dragged: bool) -> None:
+        """Record an edit and solve again. Unless it is a drag, also store it in the browser."""
         self.sheet.record(self.form.draft(), source if is_dragged else "")
         if not is_dragged and self.sheet.id:
             typed = self.form.typed()
@@ -222,7 +238,7 @@ class Explorer(Live):
         self._restore()
 
     def _restore(self) -> None:
-        """Put the sheet's draft in the form, and answer it."""
+        """Load the sheet's current draft into the form, and solve it."""
         self.form.load(self.sheet.draft)
         self._update("history")
 
@@ -231,14 +247,16 @@ class Explorer(Live):
     @np.errstate(all="ignore")
     def _update(self, source: str = "") -> None:
         """Solve the game in the form, and redraw. `source` is the key of the box last changed."""
-        if source and self.view.value not in views.PANELS:  # the others take seconds
+        # After an edit, leave a view that takes seconds to compute.
+        if source and self.view.value not in views.PANELS:
             self.view.value = SOLUTION
         try:
             error = self._solve()
-            # A fixed grid is the choice for quick sliders, and refining would slow them.
+            # A user fixes the grid to make the sliders quick, and refining would slow them down.
             is_quick = source.startswith(SLIDER) and self.sheet.answer.problem.grid is not None
             self._show(refined=not is_quick)
-        except (Exception, KeyboardInterrupt) as failure:  # no old answer may pass for the new
+        except (Exception, KeyboardInterrupt) as failure:
+            # Whatever went wrong, the old picture must be marked as out of date.
             error = ValueError(f"The work ended with {failure!r}.")
         self.form.describe(self.sheet.answered, self.sheet.answer)
         self.form.complain(error, source)
@@ -258,7 +276,7 @@ class Explorer(Live):
         )
 
     def _solve(self) -> Exception | None:
-        """Answer what the form holds, or return the reason why not."""
+        """Solve the problem in the form. Return the error if the input is bad, and else None."""
         try:
             self.sheet.solve()
         except REFUSALS as refusal:
@@ -266,7 +284,10 @@ class Explorer(Live):
         return None
 
     def _show(self, refined: bool) -> None:
-        """Draw the last good answer in the chosen view, or the first if that does not suit it."""
+        """Draw the last valid answer in the chosen view.
+
+        The view "Solution" is used instead if the chosen one does not apply or cannot be drawn.
+        """
         chosen = self.view.value
         offered = [SOLUTION, DETAILS, BOTH]
         if self.game.symmetric:
@@ -295,6 +316,7 @@ class Explorer(Live):
             self.iterate.max = 0  # which also stops the playing
 
     def _draw(self, refined: bool) -> tuple[Figure, str]:
+        """Return the figure of the current view, and the HTML that goes under it."""
         view = self.view.value
         answer = self.sheet.answer
         if view not in views.PANELS:
@@ -305,14 +327,17 @@ class Explorer(Live):
         if view == STEPS:
             self.iterate.max = len(answer.iterates) - 1
             return canvas, views.steps_view(canvas, answer, self.iterate.value)
-        return canvas, (views.both_view if view == BOTH else views.details_view)(canvas, answer)
+        if view == BOTH:
+            return canvas, views.both_view(canvas, answer)
+        return canvas, views.details_view(canvas, answer)
 
     def _study(self, view: str, grid: Grid | None) -> tuple[Figure, str]:
+        """Compute the best-response map or all the equilibria, and return its figure and HTML."""
         if view == RESPONSES:
             figure = response_map(self.game, grid).plot()
             words = views.RESPONSES_WORDS
         else:
-            limit = problems.TIME_LIMIT and 6 * problems.TIME_LIMIT  # it makes many solves
+            limit = problems.TIME_LIMIT and 6 * problems.TIME_LIMIT  # the search needs many solves
             found = equilibria(self.game, grid, time_limit=limit)
             figure = found.plot()
             words = views.equilibria_words(found)
@@ -328,6 +353,7 @@ class Explorer(Live):
     # Files.
 
     def _content(self, suffix: str) -> bytes:
+        """Return the bytes of the file that `save` writes for this `suffix`."""
         if self.refusal:
             raise ValueError(
                 f"not saved, since the form has a mistake or is not solved: {self.refusal}"
@@ -348,10 +374,10 @@ class Explorer(Live):
         return buffer.getvalue()
 
     def _caption(self) -> str:
-        """The game and the status, which the page states beside the picture, and a file above it."""
-        if self.view.value not in views.PANELS:  # a study has its own, and shows no one solution
+        """Return the title of a saved figure, which states the game and the solver's status."""
+        if self.view.value not in views.PANELS:  # a study's figure already has a title
             return ""
-        if self.view.value == BOTH:  # each panel has its status
+        if self.view.value == BOTH:  # each panel already states its status
             return caption(self.game)
         if self.view.value == STEPS:
             status = f"Algorithm 1 ends with the status {self.sheet.answer.both_methods[1].status}."
@@ -361,7 +387,7 @@ class Explorer(Live):
         return f"{caption(self.game)}\n{status}"
 
     def _download(self, suffix: str) -> None:
-        """Make the file now, after whatever the user typed before the click."""
+        """Send a file to the browser. It is made now, so it reflects every earlier edit."""
         if not self.refusal:
             self.browser.download(f"solution{suffix}", self._content(suffix))
 
@@ -370,15 +396,33 @@ def explore(
     game: AnyGame | Solution | Refined | str | os.PathLike[str] | None = None,
     grid: Grid | ArrayLike | None = None,
 ) -> Explorer:
-    """Open the explorer on exactly the problem given, or raise the reason why it cannot be solved.
+    """Open the explorer, a notebook widget for editing a game and viewing its solution.
+
+    The explorer opens on exactly the problem that is given. If that problem cannot be solved, an
+    error gives the reason.
 
     Parameters
     ----------
-    game : SymmetricGame, Game, ControlProblem, Solution, str or path, optional
-        A game; a solution, with its grid and settings; a name from the catalogue ("linear" by
-        default); or the path of a saved solution.
+    game : SymmetricGame, Game, ControlProblem, Solution, Refined, str or path, optional
+        A game; a solution, which brings its grid and settings; a name from the catalogue ("linear"
+        by default); or the path of a saved solution.
     grid : Grid or array_like, optional
         A fixed grid, of at most 20,001 nodes.
+
+    Returns
+    -------
+    Explorer
+        The widget. A notebook displays it if it is the last value of a cell. Its `solution`,
+        `game` and `snippet` follow the user's edits, and `save` writes the result to a file.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> explorer = qg.explore("linear", qg.Grid.uniform(4, 1 / 4))
+    >>> len(explorer.solution.x)
+    33
+    >>> print(explorer.snippet.splitlines()[2])
+    game = qg.SymmetricGame(
     """
     fixed = None if grid is None else as_grid(grid)
     game = "linear" if game is None else game
@@ -398,6 +442,10 @@ def explore(
 
 
 def _is_path(text: str) -> bool:
+    """Return whether `text` should be read as a path, and not as a misspelt name of a game.
+
+    An identifier is never read as a path, unless a file of that name exists.
+    """
     return not text.isidentifier() or Path(text).is_file()
 
 

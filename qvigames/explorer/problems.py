@@ -1,4 +1,4 @@
-"""What the explorer solves, and what it computes about a solution on request."""
+"""The problems that the explorer solves, and the quantities that it derives from a solution."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,10 +19,12 @@ from ..search.solution import Solution, Status
 from ..search.solve import solve
 
 TIME_LIMIT: float | None = 5.0  # seconds for one solve, unless the user sets another
-GRID_OPTIONS = ("differences", "ends", "boundary_slopes")  # which a problem with no grid lacks
-SAME_POLICY = 0.005  # of the states' span: thresholds and targets this close are one equilibrium
-PLAIN_NODES = 513  # few enough for the earlier methods to keep up with the page
-DECADE = 10
+GRID_OPTIONS = ("differences", "ends", "boundary_slopes")  # dropped if there is no fixed grid
+# Two equilibria count as the same if their thresholds and targets differ by at most this fraction
+# of the range of states.
+SAME_POLICY = 0.005
+PLAIN_NODES = 513  # few enough for Algorithm 1 and the relaxation scheme to run interactively
+DECADE = 10  # a range of positive states whose ends have a greater ratio gets a geometric grid
 SHORTEST_TIME_LIMIT = 1e-9  # seconds; stops a solve at once, when only its settings are needed
 MAX_ITERATES_SHOWN = 256  # the step-by-step view shows at most this many iterations
 
@@ -43,11 +45,12 @@ class Problem:
             )
 
     def solve(self) -> "Answer":
-        """Solve it, within a time limit, so that the page never freezes."""
+        """Solve the problem within a time limit, so that the page never freezes."""
         options = {"time_limit": TIME_LIMIT, **self.options, "warn": False}
         solution = solve(self.game, self.grid, **options)  # type: ignore[arg-type]
         if solution.status is not Status.MAX_ITERATIONS and "time_limit" not in self.options:
-            # The page's limit played no part, and must not cut short a repeat on a slower machine.
+            # The default time limit was not reached. Remove it from the settings, so that it
+            # cannot cut short a repetition of this solve on a slower machine.
             solution = replace(solution, settings={**solution.settings, "time_limit": None})
         return Answer(self, solution)
 
@@ -61,42 +64,49 @@ class Answer:
 
     @classmethod
     def of(cls, solution: Solution) -> Self:
-        """`solution`, with the problem that it answers.
+        """Reconstruct the problem that `solution` solves, and return the two together.
 
-        What `solve` would choose anyway is left out, so that it follows the sliders. That is so
-        of the grid too, if none was given.
+        Settings that `solve` would choose by default are omitted, so that they are defaults afresh
+        when a slider moves. The grid is omitted too if the solution was computed without one.
         """
         method = {"method": solution.method}
-        # The time limit ends the solve at its first iteration.
         grid = None if _had_no_grid(solution) else solution.grid
+        # Find the default settings from a solve that is stopped at its first iteration.
         bare = Problem(solution.known_game(), grid, {**method, "time_limit": SHORTEST_TIME_LIMIT})
-        chosen: Mapping[str, object] = {}
+        defaults: Mapping[str, object] = {}
         with suppress(ValueError):  # the defaults may not suit this grid
-            chosen = bare.solve().solution.settings
+            defaults = bare.solve().solution.settings
         options = {
             name: value
             for name, value in solution.settings.items()
-            if value is not None and repr(value) != repr(chosen.get(name))
+            if value is not None and repr(value) != repr(defaults.get(name))
         }
         if solution.method != "default":
             options |= method
         if grid is None:
             options = {name: v for name, v in options.items() if name not in GRID_OPTIONS}
-            plain = {name: value for name, value in options.items() if name != "guess"}
-            # `solve` records its own guess too. One is kept only to select among equilibria.
-            if "guess" in options and _is_answer(solution, replace(bare, options=plain)):
-                options = plain
+            unguided = {name: value for name, value in options.items() if name != "guess"}
+            # `solve` records a guess even if the user gave none. Keep the guess only if it is
+            # needed to select this equilibrium among several.
+            if "guess" in options and _reproduces(solution, replace(bare, options=unguided)):
+                options = unguided
         return cls(replace(bare, options=options), solution)
 
     @cached_property
     def both_methods(self) -> tuple[Solution, Solution]:
-        """The default method's solution, and an earlier method's on the same grid."""
+        """The solutions by the default method and by an earlier method, on the same grid.
+
+        The earlier method is the relaxation scheme for a general game, and otherwise the paper's.
+        """
         earlier = "relaxation" if isinstance(self.problem.game, Game) else "paper"
-        return self._by("default"), self._by(earlier)
+        return self._solve_by("default"), self._solve_by(earlier)
 
     @cached_property
     def iterates(self) -> list[tuple[Floats, Ints]]:
-        """Algorithm 1's payoffs and strategies, as far as the paper's method went."""
+        """The payoff and the strategy at each iteration of Algorithm 1.
+
+        The list stops where the paper's method stopped, or after `MAX_ITERATES_SHOWN` iterations.
+        """
         paper = self.both_methods[1]
         initial = paper.settings["initial"]
         start = None if initial is None else initial[0]
@@ -105,35 +115,45 @@ class Answer:
 
     @property
     def residual(self) -> Floats:
-        """Player 1's max(Lv + f, Mv - v) on the grid; NaN where the choice is not hers.
+        """Player 1's residual max(Lv + f, Mv - v) on the grid.
 
-        `Scheme.residual` would not do. It infers the opponent's region from the payoffs, as the
-        paper does, and errs where she is allowed to act beyond the center or is nearly indifferent.
+        It is NaN in the opponent's intervention region and at the ends of the state space.
+
+        `Scheme.residual` is not used, because it infers the opponent's region from the payoffs, as
+        the paper does. That inference fails where the opponent may intervene beyond the center, or
+        is nearly indifferent between intervening and waiting.
         """
         solution = self.solution
         scheme = solution.scheme(tails=True)
         player = solution.players[0].extended()
         residual = scheme.greedy(player.payoff)[1][scheme.core]
-        # Her own target may lie between the nodes, and then beats them all.
+        # The scheme maximises over targets at the nodes. Her actual target may lie between two
+        # nodes and be better than all of them, so it is included in Mv.
         own = solution.players[0]
         rows = np.flatnonzero(own.intervenes & own.knows(own.target))
         cost = scheme.players[0].impulses.cost(own.x[rows], own.target[rows])
         pushing = own.payoff_at(own.target[rows]) - cost - own.payoff[rows]
         residual[rows] = np.maximum(residual[rows], pushing)
-        residual[np.isin(solution.x, self.problem.game.state_space)] = np.nan  # an end has its rule
+        # At an end of the state space, a boundary condition replaces the inequality.
+        is_end = np.isin(solution.x, self.problem.game.state_space)
+        residual[is_end] = np.nan
         for opponent in solution.players[1:]:
             residual[opponent.intervenes] = np.nan
         return residual
 
-    def _by(self, method: str) -> Solution:
-        """Solve by `method` with Neumann ends, which are all that the earlier methods have."""
+    def _solve_by(self, method: str) -> Solution:
+        """Solve by `method` with Neumann ends, the only kind that the earlier methods support."""
         grid = self.problem.grid or plain_grid(self.solution)
         options = {**self.problem.options, "method": method, "ends": "neumann"}
         return Problem(self.problem.game, grid, options).solve().solution
 
 
 def plain_grid(solution: Solution) -> Grid:
-    """A small grid over the solution's states: in equal ratios if they span decades, or else even."""
+    """Return a grid of `PLAIN_NODES` nodes over the range of the solution's states.
+
+    The grid is geometric if the states are positive and span more than a factor of ten, and is
+    uniform otherwise. It is never geometric for a symmetric game.
+    """
     low, high = solution.x[[0, -1]]
     if 0 < DECADE * low < high and not solution.known_game().symmetric:
         return Grid.geometric(low, high, PLAIN_NODES)
@@ -141,14 +161,18 @@ def plain_grid(solution: Solution) -> Grid:
 
 
 def _had_no_grid(solution: Solution) -> bool:
-    """Whether it was solved with no grid, which files of formats 2 and 3 mark in their own way."""
+    """Return whether the solution appears to have been computed without a given grid.
+
+    Such a solution uses the exact chain or, in files of formats 2 and 3, central differences with
+    open ends. A solution that started from an `initial` payoff never qualifies.
+    """
     settings = solution.settings
-    is_old_mark = solution.has_open_ends and settings["differences"] == "central"
-    return settings["initial"] is None and (settings["differences"] == "exact" or is_old_mark)
+    is_old_format = solution.has_open_ends and settings["differences"] == "central"
+    return settings["initial"] is None and (settings["differences"] == "exact" or is_old_format)
 
 
-def _is_answer(solution: Solution, problem: Problem) -> bool:
-    """Whether solving `problem` leads to the same thresholds and targets."""
+def _reproduces(solution: Solution, problem: Problem) -> bool:
+    """Return whether solving `problem` gives the thresholds and targets of `solution`."""
     with suppress(ValueError):
         policies = problem.solve().solution.policies
         tolerance = SAME_POLICY * np.ptp(solution.x)

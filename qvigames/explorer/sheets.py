@@ -1,4 +1,4 @@
-"""The entries of the explorer's menu. Each keeps the user's work while another is open."""
+"""The games in the explorer's menu. Each keeps its editing history while another is open."""
 
 from dataclasses import dataclass, field
 from typing import Self
@@ -14,7 +14,7 @@ from .problems import Answer, Problem
 from .views import HeldAxes
 
 YOURS, BLANK, NO_EQUILIBRIUM = "Your own", "A blank game", "No equilibrium"
-# The menu. A game of the catalogue that is not listed joins the last group.
+# The groups of the menu. A game of the catalogue that is not listed here joins the last group.
 GROUPS = {
     "The paper's games": "linear cash",
     "Applications": "exchange_rate pollution band dividends queue stock forest machine",
@@ -31,18 +31,22 @@ BLANK_GAME = SymmetricGame(0, 1, 0.1, "x", 10, name="My game")
 
 @dataclass
 class Sheet:
-    """A game of the menu, with all that its form has held.
+    """One game of the menu, with the history of its form.
 
     Attributes
     ----------
     history : list of Draft
-        Every state of the form, right or wrong, from the first. None is ever dropped.
-    answered, answer : Draft, Answer
-        The last good draft, and its answer.
+        Every state of the form since the game was opened, valid or not. Undoing never drops one.
+    answered : Draft
+        The last draft that was solved without an error.
+    answer : Answer
+        The problem and the solution of that draft.
     place : int
-        Which draft of the history is on show.
+        The index in `history` of the draft that is displayed.
     id : str
-        The name under which the browser keeps the latest typing.
+        The key under which the browser stores the latest edits.
+    axes : HeldAxes
+        The limits of the picture's axes, which persist between solves.
     """
 
     history: list[Draft]
@@ -51,24 +55,27 @@ class Sheet:
     place: int = 0
     id: str = ""
     axes: HeldAxes = field(default_factory=HeldAxes)
-    _dragged: str = ""  # the slider that made the last draft, if one did
+    _dragged: str = ""  # the key of the slider whose drag produced the last draft, if any
 
     def __post_init__(self) -> None:
         self._opening = self.answered, self.answer
 
     @classmethod
     def of(cls, answer: Answer, offered: Grid | None = None) -> Self:
-        """A sheet that opens on `answer`, and offers a fixed grid if the problem has none."""
+        """Return a sheet that opens on `answer`.
+
+        If the problem has no fixed grid, the form offers the grid `offered` as an alternative.
+        """
         draft = draft_of(answer.problem, offered)
         return cls([draft], draft, answer)
 
     @classmethod
     def example(cls, key: str, grid: Grid | None = None) -> Self:
-        """A game of the catalogue, or the blank one."""
+        """Return the sheet of a game from the catalogue, or of the blank game."""
         if key == BLANK:
             return cls.of(Problem(BLANK_GAME).solve())
         example = catalogue.example(key)
-        # These games are about what happens on a fixed grid, or at its ends.
+        # These examples illustrate behaviour on a fixed grid or at its ends, so they need one.
         if example.slopes or group_of(key) == NO_EQUILIBRIUM:
             grid = grid or example.grid
         options = {"boundary_slopes": example.slopes} if example.slopes else {}
@@ -76,7 +83,10 @@ class Sheet:
 
     @classmethod
     def recovered(cls, game: TypedGame) -> Self:
-        """A game that the browser kept, perhaps for another version of this page."""
+        """Return the sheet of a game stored in the browser.
+
+        Unknown fields and choices are ignored, since another version may have stored the game.
+        """
         blank = cls.example(BLANK)
         texts = dict(blank.draft.texts)
         for key, text in game["texts"].items():
@@ -86,17 +96,22 @@ class Sheet:
 
     @property
     def draft(self) -> Draft:
-        """What the form holds."""
+        """The draft that the form currently displays."""
         return self.history[self.place]
 
     def record(self, draft: Draft, dragged: str = "") -> None:
-        """Go on to `draft`. All the moves in a row of the slider `dragged` make one step."""
+        """Append `draft` to the history, and make it the current draft.
+
+        `dragged` is the key of the slider that produced it, if any. Consecutive moves of the same
+        slider count as one step.
+        """
         if draft == self.draft:
             return
         is_latest = self.place == len(self.history) - 1
-        if not is_latest or self.draft == self.history[0]:  # other work begins here
+        # An edit after an undo, or of the first draft, is stored in the browser as a new game.
+        if not is_latest or self.draft == self.history[0]:
             self.id = uuid4().hex
-        if not is_latest:  # what was undone stays, farther back
+        if not is_latest:  # keep the undone drafts, and repeat the current one after them
             self.history.append(self.draft)
         elif dragged and dragged == self._dragged:
             self.history.pop()
@@ -105,30 +120,30 @@ class Sheet:
         self._dragged = dragged
 
     def step(self, steps: int) -> None:
-        """Go forward or back through the history, as far as it reaches."""
+        """Move `steps` drafts forward (back, if negative), stopping at the ends of the history."""
         self.place = min(max(self.place + steps, 0), len(self.history) - 1)
-        self._recall_opening()
+        self._restore_first_answer()
 
     def reset(self) -> None:
-        """Go on to the first draft, as a step that can be undone."""
+        """Return to the first draft, as a new step that can be undone."""
         self.record(self.history[0])
-        self._recall_opening()
+        self._restore_first_answer()
         self.axes = HeldAxes()
 
     def solve(self) -> None:
-        """Answer the draft, or raise the reason why not."""
+        """Solve the current draft unless it is already solved. Bad input raises an error."""
         if self.draft != self.answered:
             self.answer = read(self.draft).solve()
             self.answered = self.draft
 
-    def _recall_opening(self) -> None:
-        """Back at the first draft, show the very solution that was opened, and not a new one."""
+    def _restore_first_answer(self) -> None:
+        """At the first draft, reuse the solution that was opened instead of solving again."""
         if self.draft == self._opening[0]:
             self.answered, self.answer = self._opening
 
 
 def group_of(key: str) -> str:
-    """The group of the menu in which an entry stands."""
+    """Return the group of the menu that contains the entry `key`."""
     if key not in TITLES:
         return YOURS
     return next(group for group, keys in GROUPS.items() if key in keys.split() or not keys)

@@ -16,25 +16,29 @@ INDENT = "    "
 
 
 def snippet(answer: Answer) -> str:
-    """Source that defines ``game``, ``grid`` and ``solution``.
+    """Return Python source that defines the ``game``, ``grid`` and ``solution`` of `answer`.
 
     A Python function cannot be written out, so it appears as a name for the reader to define.
     """
     game = answer.problem.game
     options = dict(answer.problem.options)
-    if answer.solution.status is Status.MAX_ITERATIONS:  # stop there again, on any machine
+    if answer.solution.status is Status.MAX_ITERATIONS:
+        # Replace the time limit by an iteration count, which gives the same result on any machine.
         options.pop("time_limit", None)
         options["max_iter"] = max(answer.solution.iterations, 1)
     keywords = "".join(f", {name}={_source(value, name, game)}" for name, value in options.items())
     arguments = "".join(f"{INDENT}{line},\n" for line in _arguments(game, game))
     return (
         f"import qvigames as qg\n\ngame = qg.{type(game).__name__}(\n{arguments})\n"
-        f"grid = {_grid(answer.problem.grid)}\nsolution = qg.solve(game, grid{keywords})\n"
+        f"grid = {_grid_source(answer.problem.grid)}\nsolution = qg.solve(game, grid{keywords})\n"
     )
 
 
 def _arguments(owner: object, game: AnyGame, suffix: str = "") -> Iterator[str]:
-    """The keywords that make `owner`, a game or a part of one, leaving out the defaults."""
+    """Yield the keyword arguments that construct `owner`, which is a game or a part of one.
+
+    Arguments that have their default values are omitted.
+    """
     for field in sorted(fields(owner), key=lambda field: field.kw_only is True):  # type: ignore[arg-type]
         value = getattr(owner, field.name)
         if value not in (field.default, {}):
@@ -42,7 +46,7 @@ def _arguments(owner: object, game: AnyGame, suffix: str = "") -> Iterator[str]:
 
 
 def _source(value: object, name: str, game: AnyGame) -> str:
-    """Source for `value`. A Python function is called after `name`."""
+    """Return Python source for `value`. A function becomes the placeholder ``your_<name>``."""
     if isinstance(value, Formula):
         own = {key: v for key, v in value.parameters.items() if key not in game.parameters}
         return f"qg.Formula({value.text!r}, {value.variables}, {own})" if own else repr(value.text)
@@ -58,13 +62,13 @@ def _source(value: object, name: str, game: AnyGame) -> str:
         if name == "players":
             return "[\n" + "".join(f"{2 * INDENT}{part},\n" for part in parts) + f"{INDENT}]"
         return f"[{', '.join(parts)}]"
-    if isinstance(value, np.ndarray):  # a payoff for each player solved for
+    if isinstance(value, np.ndarray):  # an initial payoff, with a row for each player solved for
         return repr(value.squeeze().tolist())
     return repr(dict(value) if isinstance(value, Mapping) else value)
 
 
-def _grid(grid: Grid | None) -> str:
-    """The shortest call that gives these very nodes."""
+def _grid_source(grid: Grid | None) -> str:
+    """Return the source of the simplest call that gives exactly the nodes of `grid`."""
     if grid is None:
         return "None  # no fixed grid"
     low, high = grid.nodes[[0, -1]].tolist()

@@ -1,4 +1,4 @@
-"""The explorer's views. Each draws a picture of an answer, and puts it into words, as HTML."""
+"""The explorer's views. Each draws an `Answer` on a canvas, and returns HTML that describes it."""
 
 import html
 from contextlib import suppress
@@ -32,11 +32,12 @@ METHODS = {
     "relaxation": "The relaxation scheme",
 }
 DENSITY_POINTS = 250  # the number of states at which the long-run density is drawn
-MOST_SPARE = 4  # held limits may be this many times as wide as those that an answer would get
-GROWTH = 0.1  # of those limits' width: the room that is added when an answer no longer fits
-CLEARANCE = 0.02  # of the states' span, between a border and the edge of the picture
-PAYOFF_ROOM, PATH_ROOM = 0.12, 0.25  # of a curve's height, left free above it and below it
-# These two have their words for one player, and for two.
+# The natural limits of an axis are those that the current solution would get if drawn alone.
+MOST_SPARE = 4  # an axis is reset once it is more than this many times its natural width
+GROWTH = 0.1  # the margin added when an axis must grow, as a fraction of its natural width
+CLEARANCE = 0.02  # the least gap between a border and the frame, as a fraction of that width
+PAYOFF_ROOM, PATH_ROOM = 0.12, 0.25  # the margins above and below a curve, relative to its range
+# The next two texts are indexed by the number of players.
 RESIDUAL_WORDS = {
     1: "The residual is max(Lv + f, Mv - v). It is zero where the controller can do no better.",
     2: "The residual is player 1's max(Lv + f, Mv - v), outside her opponent's region. It is zero "
@@ -53,11 +54,11 @@ RESPONSES_WORDS = (
 
 
 def new_canvas(view: str) -> Canvas:
-    """A canvas with the view's panels: sharp on a wide screen, and legible on a narrow one."""
+    """Create a canvas with the panels of `view`, sized to suit both wide and narrow screens."""
     margins = {"left": 0.1, "right": 0.985, "bottom": 0.11, "top": 0.94}
     with plt.rc_context({"axes.labelsize": 9}):
         canvas = Canvas(PANELS[view], (7.4, 4.1), 120, hspace=0.4, wspace=0.3, **margins)
-    if view == SOLUTION:  # fixed places spare matplotlib a layout at each move of a slider
+    if view == SOLUTION:  # fixed label positions save a layout computation at each redrawing
         for ax, left in zip(canvas.axes, (-0.08, -0.102, 0), strict=True):
             ax.xaxis.set_label_coords(0.5, -0.19)
             ax.yaxis.set_label_coords(left, 0.5)
@@ -66,15 +67,17 @@ def new_canvas(view: str) -> Canvas:
 
 @dataclass
 class HeldAxes:
-    """The limits of a picture's axes, which stay while the answers fit, so that a change shows."""
+    """Axis limits that persist between solves, so that the effect of a parameter is visible."""
 
     limits: dict[str, Interval] = field(default_factory=dict)
 
     def hold(self, axis: str, needed: Floats, natural: Interval) -> Interval:
-        """Limits that hold the values `needed`, of an answer that alone would get `natural` ones.
+        """Return limits for `axis` that contain the values `needed`, and remember them.
 
-        They are the last limits if those will do, or else a little wider, so that what has grown
-        still looks large. The natural ones return once the answer would look too small.
+        `natural` holds the limits that the current solution would get if it were drawn alone. The
+        previous limits are widened only if a needed value lies outside them, and then only a
+        little, so that a curve that has grown still looks large. They never shrink, except that
+        they are reset to `natural` once they are more than `MOST_SPARE` times as wide.
         """
         low, high = self.limits.get(axis, natural)
         if not inside(needed, (low, high)).all():
@@ -87,15 +90,22 @@ class HeldAxes:
         return low, high
 
     def hold_height(self, axis: str, ax: Axes, room: float) -> None:
-        """Hold the vertical limits of `ax` around the curves in view, with a share of `room`."""
+        """Apply `hold` to the vertical limits of `ax`, so that the visible curves fit.
+
+        `room` is the natural margin above and below the curves, as a fraction of their range.
+        """
         points = np.vstack([line.get_xydata() for line in ax.lines])
-        heights = points[inside(points[:, 0], ax.get_xlim()) & np.isfinite(points[:, 1]), 1]
+        x, y = points.T
+        heights = y[inside(x, ax.get_xlim()) & np.isfinite(y)]
         if heights.size and (margin := room * np.ptp(heights)) > 0:
             natural = heights.min() - margin, heights.max() + margin
             ax.set_ylim(self.hold(axis, heights, natural))
 
     def states(self, answer: Answer) -> Interval | None:
-        """The states to show: with no fixed grid, any that have every border and target in view."""
+        """Return an interval of states that shows the solution's borders and targets.
+
+        If the problem has a fixed grid, return None, so that the whole grid is shown.
+        """
         solution = answer.solution
         if answer.problem.grid is not None:
             return None
@@ -104,17 +114,18 @@ class HeldAxes:
         marks = np.ravel([push for player in solution.players for push in player.borders])
         marks = marks[inside(marks, natural)]
         clearance = CLEARANCE * np.ptp(natural)
-        needed = np.clip([*(marks - clearance), *(marks + clearance)] or natural, *natural)
+        padded = [*(marks - clearance), *(marks + clearance)]
+        needed = np.clip(padded or natural, *natural)
         ends = [end for end in natural if end in space]
         low, high = self.hold("states", np.append(needed, ends), natural)
         return max(low, space[0]), min(high, space[1])
 
 
 def table(result: Solution | Refined | LongRun, title: str = "") -> str:
-    """What a result prints, as inert HTML in which warnings stand out."""
+    """Format the summary of a result as an escaped HTML table, with its warnings highlighted."""
     rows = []
     for label, text in result.summary():
-        if label == "game":  # the form has its name
+        if label == "game":  # the form already shows the game's name
             continue
         if label == "player 1":
             label = player_label(1, len(result.players))
@@ -124,7 +135,7 @@ def table(result: Solution | Refined | LongRun, title: str = "") -> str:
 
 
 def solution_view(canvas: Canvas, answer: Answer, held: HeldAxes, refined: bool) -> str:
-    """The payoffs, and a sample path beside the long-run density."""
+    """Draw the payoffs and, below them, a sample path beside the long-run density."""
     payoff, path, density = canvas.wiped()
     solution = answer.solution
     plots.draw_payoff(payoff, solution, both=len(solution.players) == 2, span=held.states(answer))
@@ -137,12 +148,12 @@ def solution_view(canvas: Canvas, answer: Answer, held: HeldAxes, refined: bool)
             words += table(refine(solution), "Refined, off the grid")
         except ValueError as refusal:
             words += f"<h4>Not refined</h4>{html.escape(in_page_words(refusal))}"
-    # Infinite strategies are the grid's, and not the game's; and a path may leave a term's domain.
+    # If the game is degenerate or unbounded, the strategies are artefacts of the grid.
     if not solution.status.is_infinite:
-        with suppress(ValueError):
+        with suppress(ValueError):  # the path may leave the domain of one of the game's terms
             simulation = sample_path(solution, steps=PATH_STEPS)
             plots.draw_path(path, simulation)
-            if legend := path.get_legend():  # the payoffs' one serves for both
+            if legend := path.get_legend():  # the legend of the payoffs serves both panels
                 legend.remove()
             held.hold_height("path", path, PATH_ROOM)
             stats = long_run(solution, simulation.start)
@@ -154,7 +165,7 @@ def solution_view(canvas: Canvas, answer: Answer, held: HeldAxes, refined: bool)
 
 
 def _draw_density(ax: Axes, stats: LongRun, span: tuple[float, float]) -> None:
-    """The density on its side, over the states that the path's axes `span`."""
+    """Draw the density with the state on the vertical axis, over the interval `span`."""
     states = np.linspace(*span, DENSITY_POINTS)
     values = stats.density(states)
     ax.plot(values, states, color=plots.GREEN)
@@ -163,7 +174,7 @@ def _draw_density(ax: Axes, stats: LongRun, span: tuple[float, float]) -> None:
 
 
 def details_view(canvas: Canvas, answer: Answer) -> str:
-    """The targets, the residual and the history."""
+    """Draw the targets, the residual and the convergence history."""
     targets, residual, history = canvas.wiped()
     solution = answer.solution
     plots.draw_targets(targets, solution)
@@ -176,7 +187,7 @@ def details_view(canvas: Canvas, answer: Answer) -> str:
 
 
 def both_view(canvas: Canvas, answer: Answer) -> str:
-    """Two methods' payoffs, each above its history."""
+    """Draw the payoff from each of two methods, above its convergence history."""
     axes = canvas.wiped()
     for k, solution in enumerate(answer.both_methods):
         plots.draw_payoff(axes[k], solution)
@@ -187,7 +198,10 @@ def both_view(canvas: Canvas, answer: Answer) -> str:
 
 
 def steps_view(canvas: Canvas, answer: Answer, k: int) -> str:
-    """Algorithm 1's iterate `k` beside the default method's result, and all its thresholds."""
+    """Draw iterate `k` of Algorithm 1, and the threshold at every iteration.
+
+    The default method's payoff and threshold are drawn as dashed lines for comparison.
+    """
     payoff, thresholds = canvas.wiped()
     default, paper = answer.both_methods
     x = paper.x
@@ -207,12 +221,12 @@ def steps_view(canvas: Canvas, answer: Answer, k: int) -> str:
 
 
 def equilibria_words(found: Equilibria) -> str:
-    """The table of the equilibria, and the note on it."""
+    """Return the table of the equilibria and its note, as HTML."""
     return f"{found.table()._repr_html_()}{html.escape(in_page_words(found.note))}"
 
 
 def _stamp_if_failed(ax: Axes, solution: Solution) -> None:
-    """Write across the picture of a failure, which would otherwise look like a success."""
+    """Write the status across the panel of a failed solve, which could pass for a success."""
     if not solution.success:
         goal = "an equilibrium" if len(solution.players) == 2 else "optimal"
         stamp = f"Not certified as {goal}: {solution.status}"
@@ -221,6 +235,7 @@ def _stamp_if_failed(ax: Axes, solution: Solution) -> None:
 
 
 def _note_if_empty(ax: Axes, note: str) -> None:
+    """Replace a panel that has no curves with the text `note`."""
     if not ax.lines:
         ax.set_axis_off()
         ax.text(0.5, 0.5, note, ha="center", color=plots.GREY, transform=ax.transAxes)

@@ -1,4 +1,4 @@
-"""The page's sentences, and the package's messages in terms of the page's controls."""
+"""The explorer's sentences, and the package's messages rephrased to refer to its controls."""
 
 import re
 
@@ -16,7 +16,8 @@ HEADLINES = {
     "unbounded": "Unbounded: there is no best strategy with a finite payoff.",
 }
 OTHER_HEADLINE = "The method ended with the status {status}."
-# A message advises a programmer. Each pattern here is such advice, beside the control for it.
+# The package's messages name Python calls and keywords. Each regular expression here matches one
+# of them, and is mapped to words that name the explorer's corresponding control.
 CONTROLS = {
     r"; qg\.refine [^.;]*": "",
     r"qg\.equilibria": 'the view "All equilibria"',
@@ -32,9 +33,9 @@ CONTROLS = {
 
 
 def in_page_words(message: object) -> str:
-    """A message of the package, with a control named wherever it names a call or a keyword.
+    """Rephrase a message of the package so that it names controls instead of calls and keywords.
 
-    Lines after the first quote the user's own formula, and are left alone.
+    Lines after the first quote the user's own formula, and are never changed.
     """
     reason, newline, quotation = str(message).partition("\n")
     for advice, control in CONTROLS.items():
@@ -43,14 +44,17 @@ def in_page_words(message: object) -> str:
 
 
 def story(game: AnyGame) -> str:
-    """Who can push the state, and which way."""
+    """Return a sentence that says who can push the state, and in which direction."""
     if isinstance(game, ControlProblem):
         return f"One controller can push the state {game.direction.replace('both', 'both ways')}."
     return "Two players share one state: player 1 can push it up, and player 2 can push it down."
 
 
 def headline(solution: Solution) -> str:
-    """What was found. A method that fails speaks for itself, and not for the game."""
+    """Return a sentence that states the outcome of a solve.
+
+    If the method failed, the sentence says so, and does not claim that the game has no solution.
+    """
     if solution.message.startswith(ONLY_ASYMMETRIC):
         return ONLY_ASYMMETRIC
     goal = "an equilibrium" if len(solution.players) == 2 else "the optimal strategy"
@@ -62,7 +66,7 @@ def headline(solution: Solution) -> str:
 
 
 def shading(solution: Solution) -> str:
-    """What the shading of the payoffs' picture means, if it has any."""
+    """Return a sentence that explains the shading of the payoff panel, or "" if it has none."""
     if not any((own.intervenes[1:] & own.intervenes[:-1]).any() for own in solution.players):
         return ""
     if len(solution.players) == 2:

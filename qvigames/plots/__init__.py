@@ -1,4 +1,4 @@
-"""Pictures of results. Importing this loads matplotlib."""
+"""Figures of solutions, simulations and studies. Importing this package loads matplotlib."""
 
 from .equilibria import draw_strategies
 from .long_run import draw_density, draw_slope

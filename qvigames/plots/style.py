@@ -1,4 +1,4 @@
-"""The look of the figures, their captions, and writing them out."""
+"""The style of the figures, their captions, and their export to files."""
 
 import io
 import os
@@ -36,7 +36,8 @@ _SYMBOLS = {
     "gain": "g",
 }  # fmt: skip
 _UP_DOWN = r"_\uparrow", r"_\downarrow"
-CAPTION_WIDTH, MOST_TARGETS = 105, 5
+CAPTION_WIDTH = 105  # the number of typeset symbols in one row of a caption
+MOST_TARGETS = 5  # a caption lists up to this many fixed targets, and otherwise counts them
 Point = tuple[float, float]
 
 
@@ -44,7 +45,10 @@ class NotebookFigure(Figure):
     """A figure that a notebook shows once, whether or not it is the cell's last value."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
-        """Save with TrueType fonts. `PdfPages` embeds its own later, by matplotlib's settings."""
+        """Save the figure with TrueType fonts.
+
+        A `PdfPages` file is an exception: it embeds its fonts later, using matplotlib's settings.
+        """
         with plt.rc_context({} if isinstance(fname, PdfPages) else TRUE_TYPE):
             super().savefig(fname, **options)
 
@@ -53,13 +57,14 @@ class NotebookFigure(Figure):
 
         if plt.get_backend() in WIDGET_BACKENDS and hasattr(self.canvas, "model_id"):
             plt.figure(self)
-            plt.show()  # the live canvas, which the end of the cell then leaves out
+            plt.show()  # shows the live canvas now, so that the end of the cell does not repeat it
         else:
             display({"image/png": png(self), "text/plain": "<Figure>"}, raw=True)
             plt.close(self)
 
 
-# Under %matplotlib widget, IPython's rule for all figures would outrank the method above.
+# Under %matplotlib widget, IPython's formatter for all figures would take precedence over
+# `_ipython_display_`, so that method is registered explicitly.
 if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
     shell.display_formatter.ipython_display_formatter.for_type(
         NotebookFigure, NotebookFigure._ipython_display_
@@ -69,15 +74,43 @@ if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
 def panels(
     rows: int = 1, columns: int = 1, width: float = 3.7, height: float = 3.0, **options: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A new figure and its axes, as a flat list; `width` and `height` are each panel's inches."""
+    """Create a figure with a grid of axes in the package's style.
+
+    Parameters
+    ----------
+    rows, columns : int, default 1
+        The numbers of rows and columns of panels.
+    width, height : float, default 3.7 and 3.0
+        The size of each panel, in inches.
+    **options
+        Passed to `matplotlib.figure.Figure.subplots`.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+        The new figure.
+    axes : list of matplotlib.axes.Axes
+        The axes as a flat list, row by row, even if there is only one.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> figure, axes = qg.plots.panels(2, 3, sharex=True)
+    >>> len(axes)
+    6
+    """
     size = width * columns, height * rows + 0.3
     figure = plt.figure(figsize=size, layout="constrained", FigureClass=NotebookFigure)
     return figure, styled(figure.subplots(rows, columns, **options))
 
 
 def styled(axes: Any) -> list[Axes]:
-    """Give axes the house style, without touching matplotlib's global settings."""
-    for ax in (flat := list(np.ravel(axes))):
+    """Apply the package's style to `axes`, and return them as a flat list.
+
+    The global settings of matplotlib are not changed.
+    """
+    flat = list(np.ravel(axes))
+    for ax in flat:
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=9)
         ax.set_prop_cycle(color=[BLUE, RED, GREEN, ORANGE, PURPLE, SKY])
@@ -85,41 +118,104 @@ def styled(axes: Any) -> list[Axes]:
 
 
 def ink(ax: Axes) -> str:
-    """`INK`, or its pale counterpart on dark axes."""
+    """Return a neutral colour that is legible against the background of the axes.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes on which the colour will be used.
+
+    Returns
+    -------
+    str
+        `INK`, which is nearly black, on a light background, and a pale grey on a dark one.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> figure, (ax,) = qg.plots.panels()
+    >>> ax.set_facecolor("white")
+    >>> qg.plots.ink(ax) == qg.plots.INK
+    True
+    >>> ax.set_facecolor("black")
+    >>> qg.plots.ink(ax)
+    '#EEEEEE'
+    """
     *rgb, opacity = to_rgba(ax.get_facecolor())
-    if opacity == 0:  # the style's text colour tells what is behind
+    if opacity == 0:  # for transparent axes, assume a background opposite to the text colour
         rgb = [1 - channel for channel in to_rgba(plt.rcParams["text.color"])[:3]]
     return INK if np.mean(rgb) > 0.5 else CHALK
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    """A small legend."""
-    ax.legend(
-        **{"fontsize": 8, "title_fontsize": 8, "framealpha": 0.85, "edgecolor": "none"} | options
-    )
+    """Add a legend in the package's style: small type, and no border.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes whose labelled curves are listed.
+    **options
+        Passed to `matplotlib.axes.Axes.legend`. They override the style.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> figure, (ax,) = qg.plots.panels()
+    >>> lines = ax.plot([0, 1], [0, 1], label="diagonal")
+    >>> qg.plots.legend(ax, loc="upper left")
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['diagonal']
+    """
+    defaults = {"fontsize": 8, "title_fontsize": 8, "framealpha": 0.85, "edgecolor": "none"}
+    ax.legend(**(defaults | options))
 
 
 def arrow(ax: Axes, start: Point, end: Point, color: str, **style: Any) -> None:
-    """An arrow for a push. It leaves the axes' limits alone, and is cut off at them."""
+    """Draw an arrow for an impulse. It is clipped at the axes' limits, and never changes them."""
     patch = FancyArrowPatch(start, end, arrowstyle="-|>", mutation_scale=10, shrinkA=0, shrinkB=0)
     patch.set(color=color, **style)
     ax.add_artist(patch)
 
 
 def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str:
-    """A game's `terms` as mathematics. A function too long to show appears by name alone.
+    """Typeset the terms of a game, for use as the title of a figure.
 
-    The whole caption also tells the center, the direction, the targets and the ends.
+    A Python function, or a formula that is too long to show, appears only by its symbol, as f(x).
+
+    Parameters
+    ----------
+    game : SymmetricGame, Game, ControlProblem or None
+        The game. None gives an empty caption.
+    terms : sequence of str, optional
+        The terms to show, among "drift", "volatility", "discount", "running", "cost" and "gain".
+        By default all are shown, and the caption then also states the center, the direction, the
+        fixed targets and the ends of the state space.
+
+    Returns
+    -------
+    str
+        One or more lines of text, with the mathematics in matplotlib's mathtext.
+
+    Examples
+    --------
+    >>> import qvigames as qg
+    >>> game = qg.SymmetricGame(drift=0, volatility=1, discount=0.1, running="x", cost=10)
+    >>> print(qg.plots.caption(game, ["running", "cost"]))
+    $f = x$,  $c = 10$
     """
 
     def equations(owner: object, index: str = "") -> list[str]:
         found = []
-        for name in (name for name in terms if hasattr(owner, name)):
+        for name in terms:
+            if not hasattr(owner, name):
+                continue
             term = getattr(owner, name)
-            indexed = (
-                zip(_UP_DOWN, term, strict=True) if isinstance(term, tuple) else [(index, term)]
-            )
-            found += [f"${_SYMBOLS[name]}{own}{_value(name, part)}$" for own, part in indexed]
+            if isinstance(term, tuple):  # separate costs for upward and downward impulses
+                parts = list(zip(_UP_DOWN, term, strict=True))
+            else:
+                parts = [(index, term)]
+            for subscript, part in parts:
+                found.append(f"${_SYMBOLS[name]}{subscript}{_right_hand_side(name, part)}$")
         return found
 
     lines = [equations(game)]
@@ -131,7 +227,7 @@ def caption(game: AnyGame | None, terms: Sequence[str] = tuple(_SYMBOLS)) -> str
 
 
 def _rules(game: AnyGame) -> list[str]:
-    """What a game has besides its terms."""
+    """Describe a game's center, direction, fixed targets and ends, for its caption."""
     rules = []
     if isinstance(game, SymmetricGame) and game.center:
         rules.append(f"center ${game.center:g}$")
@@ -148,7 +244,8 @@ def _rules(game: AnyGame) -> list[str]:
             rule = f"{ends[0].kind} end at ${ends[0].at:g}$"
             if any(end.amount for end in ends):
                 amounts = ", ".join(f"${end.amount:g}$" for end in ends)
-                rule += f" ({'payoff' if ends[0].kind == 'absorbing' else 'price'} {amounts})"
+                meaning = "payoff" if ends[0].kind == "absorbing" else "price"
+                rule += f" ({meaning} {amounts})"
             rules.append(rule)
     return rules
 
@@ -158,7 +255,9 @@ def _wrapped(parts: list[str]) -> list[str]:
     rows = [""]
     for part in parts:
         longer = f"{rows[-1]},  {part}" if rows[-1] else part
-        symbols = re.sub(r"\\mathrm|\\,|[${}^_]", "", re.sub(r"\\(?!mathrm)[a-zA-Z]+", "x", longer))
+        # Count each LaTeX command as one symbol, and do not count markup.
+        without_commands = re.sub(r"\\(?!mathrm)[a-zA-Z]+", "x", longer)
+        symbols = re.sub(r"\\mathrm|\\,|[${}^_]", "", without_commands)
         if rows[-1] and len(symbols) > CAPTION_WIDTH:
             rows.append(part)
         else:
@@ -166,21 +265,28 @@ def _wrapped(parts: list[str]) -> list[str]:
     return rows
 
 
-def _value(name: str, term: Term) -> str:
-    if form := declared_form(term) if name in ("cost", "gain") else None:
+def _right_hand_side(name: str, term: Term) -> str:
+    """Return the LaTeX that follows a term's symbol: " = formula", or else only its arguments.
+
+    The formula is omitted for a Python function, and if it is too long or too deeply nested. A
+    number is never omitted.
+    """
+    takes_size = name in ("cost", "gain")
+    if takes_size and (form := declared_form(term)):
         term = Formula(form.text, ("x", "d"))
     if isinstance(term, Formula):
         latex = term.latex
         depth = np.cumsum([(c == "{") - (c == "}") for c in latex]).max()
-        if len(latex) <= 200 and depth <= 6:  # more would overflow the title, and mathtext's stack
+        # A longer formula would overflow the title, and a deeper one the stack of mathtext.
+        if len(latex) <= 200 and depth <= 6:
             return f" = {latex}"
     if callable(term):
-        return r"(x, \delta)" if name in ("cost", "gain") else "(x)"
+        return r"(x, \delta)" if takes_size else "(x)"
     return f" = {Formula(number_text(float(term))).latex}"
 
 
 def png(figure: Figure, dpi: float = 100) -> bytes:
-    """The figure as a PNG image."""
+    """Return the figure as the bytes of a PNG image."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
     return buffer.getvalue()
@@ -189,10 +295,32 @@ def png(figure: Figure, dpi: float = 100) -> bytes:
 def publish(
     item: Figure | Table, name: str, folder: str | os.PathLike[str] | None = None
 ) -> Figure | Table:
-    """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX, and return it.
+    """Write a figure as PNG and PDF, or a table as CSV, Markdown and LaTeX.
 
-    Without a `folder`, the files go to the one in the variable QVIGAMES_FIGURES, or else to
-    ``../figures``. The CSV has the digits that the table shows.
+    Parameters
+    ----------
+    item : matplotlib.figure.Figure or Table
+        The figure or table. The CSV file of a table has only the digits that the table displays.
+    name : str
+        The name of the files, without a suffix.
+    folder : str or path, optional
+        The folder for the files, which is created if necessary. The default is the value of the
+        environment variable QVIGAMES_FIGURES or, if that is not set, ``../figures``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or Table
+        `item` itself, so that a notebook displays it.
+
+    Examples
+    --------
+    >>> import os
+    >>> import qvigames as qg
+    >>> figure, (ax,) = qg.plots.panels()
+    >>> lines = ax.plot([0, 1], [0, 1])
+    >>> figure = qg.plots.publish(figure, "diagonal", folder="my_figures")
+    >>> sorted(os.listdir("my_figures"))
+    ['diagonal.pdf', 'diagonal.png']
     """
     if not isinstance(item, Figure | Table):
         raise TypeError(f"publish takes a figure or a Table, not {type(item).__name__}")
@@ -211,6 +339,7 @@ def publish(
 
 
 def _pdf(figure: Figure) -> bytes:
+    """Return the figure as the bytes of a PDF file, with no date so that it is reproducible."""
     buffer = io.BytesIO()
     with plt.rc_context(TRUE_TYPE | {"pdf.compression": 6}):
         figure.savefig(buffer, format="pdf", backend="pdf", metadata={"CreationDate": None})

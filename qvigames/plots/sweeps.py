@@ -1,4 +1,4 @@
-"""Pictures of sweeps."""
+"""Figures of parameter sweeps."""
 
 from numbers import Real
 from typing import TYPE_CHECKING
@@ -14,16 +14,16 @@ from .style import BLUE, GREY, INK, ORANGE, PURPLE, RED, panels
 if TYPE_CHECKING:
     from ..studies.sweep_results import Sweep
 
-# The marker and the colour of each kind of point that is marked.
+# The marker and the colour for each kind of point that has no solution, or no refined one.
 _MARKS = {
     "degenerate": ("x", RED), "unbounded": ("^", PURPLE), "failed": ("s", INK),
     "pending": (".", GREY), "not refined": ("+", ORANGE),
 }  # fmt: skip
-_MARGIN = 0.03  # the height of the marks under a curve, as a share of the panel's
+_MARGIN = 0.03  # the height of the markers under a curve, as a fraction of the panel's height
 
 
 def sweep_figure(result: "Sweep", quantities: list[str]) -> Figure:
-    """One panel for each quantity: a curve over one parameter, or a map over two."""
+    """Plot each quantity in its own panel: a curve over one parameter, or a heat map over two."""
     varied = {name: values for name, values in result.parameters.items() if len(values) > 1}
     varied = varied or dict(list(result.parameters.items())[:1])
     if len(varied) > 2:
@@ -35,25 +35,30 @@ def sweep_figure(result: "Sweep", quantities: list[str]) -> Figure:
         raise ValueError(f"quantities must name one or more of {', '.join(numeric)}")
     figure, axes = panels(1, len(quantities), width=3.9)
     for ax, quantity in zip(axes, quantities, strict=True):
-        places = [_axis(*pair) for pair in zip((ax.xaxis, ax.yaxis), varied.items(), strict=False)]
-        order = np.ix_(*(np.argsort(p) for p in places))
+        assigned = zip((ax.xaxis, ax.yaxis), varied.items(), strict=False)
+        positions = [_set_up_axis(axis, parameter) for axis, parameter in assigned]
+        order = np.ix_(*(np.argsort(p) for p in positions))
         values = np.where(result.success, result[quantity], np.nan)
-        values = values.reshape([p.size for p in places])[order]
-        _draw(ax, [np.sort(p) for p in places], values, _label(quantity, result.at))
-        points = [p.ravel() for p in np.meshgrid(*places, indexing="ij")]
-        for kind, where in _marked(result).items():
+        values = values.reshape([p.size for p in positions])[order]
+        _draw_values(ax, [np.sort(p) for p in positions], values, _label(quantity, result.at))
+        points = [p.ravel() for p in np.meshgrid(*positions, indexing="ij")]
+        for kind, where in _points_to_mark(result).items():
             if where.any():
                 _mark(ax, [p[where.ravel()] for p in points], kind)
-    if (entries := axes[0].get_legend_handles_labels())[1]:
+    handles, labels = axes[0].get_legend_handles_labels()
+    if labels:
         columns = len(_MARKS) if len(axes) > 1 else 3
         figure.legend(
-            *entries, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
+            handles, labels, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
         )
     return figure
 
 
-def _marked(result: "Sweep") -> dict[str, Bools]:
-    """The points of each kind. Any failure that has no mark of its own counts as "failed"."""
+def _points_to_mark(result: "Sweep") -> dict[str, Bools]:
+    """Return a mask of the sweep's points for each kind of marker.
+
+    A failure whose status has no marker of its own counts as "failed".
+    """
     marked = {kind: result.status == kind for kind in _MARKS}
     marked["failed"] |= ~result.success & ~np.isin(result.status, list(_MARKS))
     if "refined" in result.results:
@@ -62,7 +67,7 @@ def _marked(result: "Sweep") -> dict[str, Bools]:
 
 
 def _mark(ax: Axes, points: list[Floats], kind: str) -> None:
-    """Mark points on a map, or along the bottom under a curve."""
+    """Mark `points` on a heat map or, if the panel shows a curve, along its bottom edge."""
     marker, color = _MARKS[kind]
     on_map = len(points) == 2
     x, y = points if on_map else (points[0], np.full(points[0].size, _MARGIN))
@@ -72,13 +77,17 @@ def _mark(ax: Axes, points: list[Floats], kind: str) -> None:
 
 
 def _label(quantity: str, at: float | None) -> str:
+    """Return the axis label for a column of the sweep, whose payoffs were read at state `at`."""
     if at is not None and quantity.startswith("payoff"):
         quantity = quantity.replace("payoff", f"payoff at {place(at)}")
     return quantity.replace("nash_gap", "Nash gap").replace("_2", ", player 2").replace("_", " ")
 
 
-def _axis(axis: Axis, parameter: tuple[str, list[object]]) -> Floats:
-    """Label an axis, and return the values' places on it."""
+def _set_up_axis(axis: Axis, parameter: tuple[str, list[object]]) -> Floats:
+    """Label an axis with a parameter's name, and return the positions of its values.
+
+    Unless all the values are finite numbers, they are placed at 0, 1, 2, ... as categories.
+    """
     name, values = parameter
     axis.set_label_text(name, parse_math=False)
     if all(isinstance(value, Real) and np.isfinite(float(value)) for value in values):
@@ -87,10 +96,11 @@ def _axis(axis: Axis, parameter: tuple[str, list[object]]) -> Floats:
     return np.arange(float(len(values)))
 
 
-def _draw(ax: Axes, places: list[Floats], values: Floats, label: str) -> None:
-    if len(places) == 1:
-        ax.plot(places[0], values, "o-", color=BLUE, markersize=3.5)
+def _draw_values(ax: Axes, positions: list[Floats], values: Floats, label: str) -> None:
+    """Draw `values` as a curve over one parameter, or as a heat map over two."""
+    if len(positions) == 1:
+        ax.plot(positions[0], values, "o-", color=BLUE, markersize=3.5)
         ax.set_ylabel(label)
     else:
-        mesh = ax.pcolormesh(*places, values.T, cmap="cividis", shading="nearest")
+        mesh = ax.pcolormesh(*positions, values.T, cmap="cividis", shading="nearest")
         ax.figure.colorbar(mesh, ax=ax, label=label)
