@@ -30,16 +30,25 @@ from .nodes import last_instants, regular_exits
 from .regions import Borders, RefinementError, Region
 from .resolvent import WaitingPayoffs
 
-NEWTON_STEPS, HALVINGS = 24, 6
-# These are in units of an unknown's own length, which is as a rule the size of its push.
-NUDGE = 1e-5  # of a central difference
-LONGEST_STEP = 0.5
-LAST_STEP = 1e-8  # after which the error is far smaller still
-ACCEPTED = 1e-6  # a residual that rounding may leave
-ALONG_FAMILY = 1e-2  # a shift that tests for a family
-SINGULAR = 1e-7  # of the Jacobian's largest singular value: a smaller one is a family's direction
-NEAR_WALL = 1.5  # in steps of the chain
-SIZE_MARGIN = 1e-13  # of the states: how far a size keeps from a jump, so that rounding is harmless
+NEWTON_STEPS = 24  # the most iterations of Newton's method
+HALVINGS = 6  # the most step lengths that its line search tries
+SINGULAR = 1e-7  # a singular value below this share of the Jacobian's largest is treated as zero
+
+# Each unknown is measured in a unit of its own, which is as a rule the size of its push.
+UNIT_PER_ROOM = 8  # a unit is at most this many times the distance to the next border or end
+NUDGE = 1e-5  # the step of the central differences
+LONGEST_STEP = 0.5  # a longer Newton step is cut to this length
+LAST_STEP = 1e-8  # a shorter step ends the iteration, since the next would be far shorter still
+NOISY_RESIDUAL = 1e-8  # a smaller residual may be rounding error, so the step is not halved
+ACCEPTED = 1e-6  # the largest residual that is accepted at a root
+ALONG_FAMILY = 1e-2  # the shift of the marks that tests for a family of equilibria
+FAMILY_RESIDUAL = 1e-8  # the shifted marks are a root too if their residual is below this
+
+ON_WALL = 1e-6  # a mark within this many steps of a wall rests on it
+NEAR_WALL = 1.5  # a mark within this many steps of a wall is put on it in a second attempt
+KINK_RADIUS = 1 / 64  # a kink of the cost is sought within this relative distance of a push's size
+SAME_SIZE = 1e-6  # the size is on the kink if their relative difference is below this
+SIZE_MARGIN = 1e-13  # a size keeps this far from a jump of the cost, relative to the states
 NO_SOLUTION = (
     "the pasting conditions have no solution near these thresholds and targets, so the game may "
     "have no smooth threshold equilibrium"
@@ -151,7 +160,7 @@ class FreeBoundary:
             if length < LAST_STEP:
                 marks = marks + shift
                 break
-            is_noise = np.abs(now.errors).max() < LAST_STEP
+            is_noise = np.abs(now.errors).max() < NOISY_RESIDUAL
             for share in min(1, LONGEST_STEP / length) / 2 ** np.arange(
                 1 if is_noise else HALVINGS
             ):
@@ -186,7 +195,7 @@ class FreeBoundary:
             with suppress(ValueError):
                 moved = self.marks + ALONG_FAMILY * shift
                 errors = self.conditions(moved[None], self.scheme.partition) / now.norms
-                if np.abs(errors).max() < LAST_STEP:
+                if np.abs(errors).max() < FAMILY_RESIDUAL:
                     return True
         return False
 
@@ -210,7 +219,7 @@ class FreeBoundary:
         limits = np.append(self.whole(marks[None]).at, self.scheme.partition.x[[0, -1]])
         distances = np.abs(marks[:, None] - limits)
         room = np.where(distances > 0, distances, np.inf).min(axis=1)
-        return np.where(self.moves, np.minimum(sizes, 8 * room), np.inf).min(axis=1)
+        return np.where(self.moves, np.minimum(sizes, UNIT_PER_ROOM * room), np.inf).min(axis=1)
 
 
 def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
@@ -219,7 +228,7 @@ def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
     marks = np.append(borders.at, borders.target)
     walls = _walls(borders, scheme)
     distances = np.nan_to_num(np.abs(walls - marks) / steps_at(scheme.x, marks), nan=np.inf)
-    is_on, is_near = distances < ACCEPTED, distances < NEAR_WALL
+    is_on, is_near = distances < ON_WALL, distances < NEAR_WALL
     try:
         return _problem(scheme, borders, np.where(is_on, walls, marks), is_on).solved()
     except RefinementError:
@@ -256,8 +265,8 @@ def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) ->
 def _has_kink_in_size(cost: Term, x: float, size: float) -> bool:
     if declared_form(cost):
         return False
-    found = kinks_near(partial(probe, cost, x), np.array([size]), np.array([size / 64]))
-    return bool(np.isclose(found, size, rtol=ACCEPTED, atol=0)[0])
+    found = kinks_near(partial(probe, cost, x), np.array([size]), np.array([KINK_RADIUS * size]))
+    return bool(np.isclose(found, size, rtol=SAME_SIZE, atol=0)[0])
 
 
 def _walls(borders: Borders, scheme: Scheme) -> Floats:

@@ -13,7 +13,7 @@ from ..core.evaluation import is_patient, scale, size, variation
 from ..core.impulses import NEVER, NodeImpulses, nearest_node
 from ..core.inputs import Bools, Floats, place
 from ..core.intervals import Interval, inside, interval_around
-from ..core.limits import EXACT, SLIGHT, TOLERANCE
+from ..core.limits import EXACT, TOLERANCE
 from ..core.operators import Operators, noise
 from ..core.response import gains, responses
 from ..core.system import Profile
@@ -25,14 +25,16 @@ from .play import Play
 from .regions import RefinementError
 from .shapes import Shape
 
-# The gains that count as none, as shares of a payoff.
+# A gain below these shares of the payoff is put down to rounding.
 PUSH_GAIN = 1e-9  # from one push
 WAIT_GAIN = 1e-11  # from waiting for one step
 WHOLE_GAIN = 1e-8  # from a best response
-FAR_ALLOWANCE = 1e3  # multiplies the first two beyond the grid, where the truncation may be felt
-LEAST_VARIATION = 1e-4  # of a patient player's payoff: the least that counts as its size
-TARGET_LEAP = 1 / 20  # of the span: a target that moves more between neighbouring nodes has jumped
-NEAREST_TARGET = 256  # to a singular end, in its least distances; rounding hides a nearer one
+FAR_ALLOWANCE = 1e3  # multiplies the first two beyond the grid, where the truncation matters
+
+AGREEMENT = 1e-6  # the largest relative difference between two computations of a payoff on the grid
+LEAST_VARIATION = 1e-4  # a patient player's payoff is taken to vary by this share of its size
+TARGET_LEAP = 1 / 20  # a target jumps if it moves by this share of the span from node to node
+NEAREST_TARGET = 256  # a target keeps this many times `End.least_distance` from a singular end
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +225,7 @@ def _check_waiting(
 
 def _check_agreement(player: Operators, v: Floats, chain: Floats, waits: Bools) -> None:
     """Check the payoff v of the borders' own equations against that of the whole `chain`."""
-    allowed = np.where(inside(player.x, player.x[player.core]), SLIGHT, TOLERANCE)
+    allowed = np.where(inside(player.x, player.x[player.core]), AGREEMENT, TOLERANCE)
     for row in np.flatnonzero(waits & ~(np.abs(v - chain) <= allowed * scale(player, chain))):
         raise RefinementError(
             f"at {place(player.x[row])} the borders' equations give the payoff {v[row]:.6g}, and "

@@ -13,7 +13,7 @@ from ..core.evaluation import EndlessImpulses, is_patient, size, variation
 from ..core.impulses import nearest_node
 from ..core.inputs import Bools, Floats
 from ..core.intervals import Interval, inside, interval_around
-from ..core.limits import FEW_STEPS, MAX_ENTRIES, TOLERANCE, VANISHING
+from ..core.limits import TOLERANCE
 from ..core.operators import Operators
 from ..core.response import responses
 from ..discrete.diagnosis import diagnosed
@@ -26,11 +26,15 @@ from .certificate import PATIENCE
 from .default_method import search
 from .solution import Solution, interpolated
 
-FINER = 4  # pieces, into which a cell of a tail is cut
-CELLS = 48  # of a tail, which are cut finer in each round
-CREST_SAMPLES = 16  # in a cell of a tail
-MARGIN = 10  # a residual this much under the tolerance builds up no error
-MOST_OLD_NODES = 10_000  # in the tails of version 0.2.0; it never made so many
+MOST_REFINEMENTS = 8  # the most rounds in which nodes are added to the tails
+MOST_SPLIT_CELLS = 48  # the most cells of a tail that are split in one round
+PIECES = 4  # the number of pieces into which such a cell is split
+FINEST_SPLIT = 48  # a step this many times shorter than is usual in a tail counts as fine enough
+MOST_PAIRS = 10_000_000  # M is expensive if it has to try more pairs of nodes than this
+LEAST_VARIATION = 1e-9  # a payoff is taken to vary by at least this share of its size
+CREST_SAMPLES = 16  # the number of states at which f is sampled in each cell of a tail
+MARGIN = 10  # a residual this many times below the tolerance is too small to build up an error
+MOST_OLD_NODES = 10_000  # version 0.2.0 never put more nodes than this in the tails
 MOVES = (
     "The payoffs change with the truncation of the state space, or with the nodes far away, so "
     "they are not known. One of them may be only just finite."
@@ -81,7 +85,7 @@ class Check:
 def validated(outcome: Outcome, run: Run) -> Outcome:
     """A success with the starts for which it holds, maybe on more nodes; or else a failure."""
     found = check(outcome)
-    for _ in range(FEW_STEPS):
+    for _ in range(MOST_REFINEMENTS):
         scheme = outcome.scheme
         if (found.errors <= 1).all() or (found.error <= 1 and _is_dear(scheme, found)):
             break
@@ -155,7 +159,7 @@ def check(outcome: Outcome) -> Check:
         residual = np.max([np.abs(misfit), own.acting * ~own.acts, own.waiting], axis=0)
         # Where another target would be better, it is there that nodes are lacking.
         np.maximum.at(residual, nearest_node(x, own.best), own.acting)
-        allowed = TOLERANCE * variation(player, stated, VANISHING)
+        allowed = TOLERANCE * variation(player, stated, LEAST_VARIATION)
         sizes = np.maximum(sizes, [error, residual / allowed])
         sizes = np.maximum(sizes, _hidden(player) / allowed)
         sizes[:, _is_single_step(player, own.strategy)] = np.inf
@@ -185,7 +189,9 @@ def unseen_errors(outcome: Outcome) -> Floats:
     """What may hide between the nodes of the tails, as a share of what is allowed."""
     errors = np.zeros(outcome.scheme.x.size)
     for player, v in zip(outcome.scheme.players, outcome.payoffs, strict=True):
-        errors = np.maximum(errors, _hidden(player) / (TOLERANCE * variation(player, v, VANISHING)))
+        errors = np.maximum(
+            errors, _hidden(player) / (TOLERANCE * variation(player, v, LEAST_VARIATION))
+        )
     return errors
 
 
@@ -229,7 +235,7 @@ def node_error(outcome: Outcome) -> float:
 def _is_dear(scheme: Scheme, found: Check) -> bool:
     """Whether M has so many pairs of nodes to try that more starts are not worth the wait."""
     tries_all = any(p.impulses.are_free and not p.terms.has_declared_costs for p in scheme.players)
-    return tries_all and found.x.size**2 > MAX_ENTRIES
+    return tries_all and found.x.size**2 > MOST_PAIRS
 
 
 def with_validity(outcome: Outcome, found: Check) -> Outcome:
@@ -265,7 +271,7 @@ def _error(player: Operators, v: Floats, stated: Floats, gap: float, is_played: 
     """
     whole = size(player, stated) or size(player, v) or 1.0
     level = np.median((v - stated)[is_played])
-    spread = variation(player, stated, VANISHING)
+    spread = variation(player, stated, LEAST_VARIATION)
     allowed = (TOLERANCE + gap / whole) * spread + gap * (not is_patient(player))
     return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
 
@@ -296,5 +302,5 @@ def _refined(tail: Tail, found: Check) -> Tail:
     is_rough = np.isin(np.arange(tail.nodes.size), [cells, cells + 1])
     if found.error <= 1:  # a target's jump leaves a residual however short the steps are
         steps = np.abs(np.diff(tail.nodes, prepend=tail.edge))
-        is_rough &= steps * CELLS > GROWTH * np.abs(tail.nodes - tail.edge)
-    return tail.split(is_rough & (np.cumsum(is_rough) <= CELLS), FINER)
+        is_rough &= steps * FINEST_SPLIT > GROWTH * np.abs(tail.nodes - tail.edge)
+    return tail.split(is_rough & (np.cumsum(is_rough) <= MOST_SPLIT_CELLS), PIECES)

@@ -30,7 +30,7 @@ from .shapes import shape_of
 from .smooth import ExactOutcome, needed_nodes, smoothed, with_far_strategies
 from .solution import players_of
 from .validity import node_error, played_states, relative_difference, validated
-from .window import WIDEST, Window, first_windows, where_pushes_end, window_of
+from .window import FAR_AWAY, Window, first_windows, where_pushes_end, window_of
 
 CELLS = (256, 1024, 4096)  # across the window: of the first chain, and of those with crowded nodes
 MOST_CELLS_ANY_COST = 1024  # if M has to try every pair of nodes
@@ -41,6 +41,7 @@ SETTLED = 1e-4  # a relative change between two chains after which no finer one 
 UNSETTLED = 3e-2  # and one at which the finer chain's error may be above one per cent
 REPLAY_CHANGE = 1.5e-2  # of a payoff: the most that finer nodes may make of the same strategies
 BULK = 0.95  # the share of the states at which two chains must agree, if payoffs may jump
+COMPARED_STATES = 256  # the number of evenly spaced states over which that share is taken
 LARGEST_GAP = 4e-3  # of a payoff, in a success
 
 DRIFTING = (
@@ -121,7 +122,7 @@ def _from_window(
         if now.status is Status.MAX_ITERATIONS:
             return (last or now).failed(now.status, now.message), window
         wanted = window_of(now, first, at_rest)
-        if first.distance(now.scheme.grid.nodes).max() <= WIDEST:
+        if first.distance(now.scheme.grid.nodes).max() <= FAR_AWAY:
             nearby = now
         start = given
         if is_success := now.status.is_success:
@@ -260,7 +261,7 @@ def _change(coarser: Outcome, finer: Outcome) -> float:
     )
     if not finer.scheme.has_opponent and isinstance(finer.scheme.impulses, str):
         return float(changes.max())
-    evenly = np.linspace(x[rows][0], x[rows][-1], CELLS[0])
+    evenly = np.linspace(x[rows][0], x[rows][-1], COMPARED_STATES)
     return float(np.quantile(changes[nearest_node(x[rows], evenly)], BULK))
 
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from ..core.grids import Grid
 from ..core.inputs import Bools, Floats
 from ..core.intervals import inside, runs
-from ..core.limits import LARGEST, SAMPLES, SMALL, VANISHING
+from ..core.limits import LARGEST
 from ..core.player_terms import DOWN, UP, probe
 from ..diffusion.diffusion import Diffusion, End, distances_from
 from ..diffusion.far_field import lengths
@@ -21,10 +21,23 @@ from ..discrete.strategies import border_rows
 from ..model.games import center_of
 from .default_method import REFINEMENT
 
-NEARBY = 3  # in spans of what must be shown: a feature or a real end this near is shown too
-WIDEST = 12  # the same where nobody acts, and the most room that is left there
+# These three are multiples of the span of the states that a window must contain.
+NEARBY = 3  # a feature or a regular end within this distance is included too
+NEARBY_UNGUARDED = 12  # replaces NEARBY if there is a side from which nobody pushes the state back
+WIDEST = 12  # the widest margin that is left on such a side
+
 WIDEST_RATIO = 2.5  # the log of the largest factor by which a window is widened towards a pole
-FEW_REGIONS = 3  # with more, as for a periodic payoff, the nearest stands for them all
+FAR_AWAY = 12  # a state is far from a window if it is this many widths from its middle
+STRAY_FEATURE = 1e-3  # a feature is left out if the margin is below this share of its distance
+PAYING_MARGIN = 12  # caps the diffusion length, in distances at which a push begins to pay
+END_APPROACH = 12  # a window stops this many times closer to a singular end than the next state
+EXIT_REACH = 3  # a push to an exit is followed for at most this many diffusion lengths
+FEW_REGIONS = 3  # if a player has more, as for a periodic payoff, only the nearest is covered
+
+# A boundary layer at an exit gets a pole if its width is between these shares of the window's.
+THINNEST_LAYER = 1e-9
+THICKEST_LAYER = 1 / 64  # four steps of the first chain
+POLE_OFFSET = 12  # the distance from the exit to that pole, in widths of the layer
 NO_POLES = (-math.inf, math.inf)
 
 
@@ -113,11 +126,11 @@ def first_windows(diffusion: Diffusion) -> tuple[Window, Window]:
         # A grid out to a stray feature would show nothing else, so that is left to a tail.
         distances = np.abs(points - middle)
         is_still = game.sigma(middle) == 0  # and then the room may be next to nothing
-        shown = points[(SMALL * (distances - distances.min()) <= room) | is_still]
+        shown = points[(STRAY_FEATURE * (distances - distances.min()) <= room) | is_still]
         return _window(diffusion, shown, np.empty(0), NEARBY * room, (room, room))
 
     # A patient player acts long before she is discounted.
-    return window(min(reach, WIDEST * paying or reach) + 2 * paying), window(reach)
+    return window(min(reach, PAYING_MARGIN * paying or reach) + 2 * paying), window(reach)
 
 
 def window_of(outcome: Outcome, first: Window, at_rest: Window) -> Window:
@@ -134,10 +147,10 @@ def window_of(outcome: Outcome, first: Window, at_rest: Window) -> Window:
             for tail in scheme.tails:  # the tail has that end; the grid need only come near
                 if (is_pinned := tail.is_pinned(push)).any():
                     other = np.nan if is_pinned.all() else push[~is_pinned]
-                    push[is_pinned] = tail.end.at + (other - tail.end.at) / WIDEST
+                    push[is_pinned] = tail.end.at + (other - tail.end.at) / END_APPROACH
             # A lone threshold that is many widths away is left in a tail.
             distances = np.minimum(first.distance(push), at_rest.distance(push))
-            threshold_is_far, target_is_far = distances > WIDEST
+            threshold_is_far, target_is_far = distances > FAR_AWAY
             has_run_away = not inside(push, [tail.limit for tail in scheme.tails]).all()
             matters = not threshold_is_far or (target_is_far and outcome.status.is_success)
             if matters and not has_run_away:
@@ -181,7 +194,7 @@ def around(diffusion: Diffusion, states: Floats, guarded: tuple[bool, bool]) -> 
         return float(np.clip(reach, span / 2, WIDEST * span))
 
     below, above = room(states.min(), DOWN), room(states.max(), UP)
-    near = NEARBY * span if all(guarded) else WIDEST * span
+    near = NEARBY * span if all(guarded) else NEARBY_UNGUARDED * span
     return _window(diffusion, states, diffusion.features, near, (below, above))
 
 
@@ -202,7 +215,7 @@ def where_pushes_end(diffusion: Diffusion, window: Window) -> Window:
 
 def towards_exit(diffusion: Diffusion, x: float, end: float) -> float:
     """The state that stands for a push from x to an absorbing `end`, which may be very far."""
-    room = NEARBY * _reach(diffusion, x) or math.inf
+    room = EXIT_REACH * _reach(diffusion, x) or math.inf
     return float(np.clip(end, x - room, x + room))
 
 
@@ -235,7 +248,7 @@ def _window(
             # A payoff may be steep next to it, and a tail reaches it exactly.
             needed = needed[needed != end.at]
             nearest = needed[np.argmin(np.abs(needed - end.at))]
-            optional = np.append(optional, end.at + (nearest - end.at) / WIDEST)
+            optional = np.append(optional, end.at + (nearest - end.at) / END_APPROACH)
         if end.at not in needed and (end.is_noiseless or least <= end.at <= most):
             poles[i] = end.at
     shown = np.append(needed, optional[(least <= optional) & (optional <= most)])
@@ -263,8 +276,8 @@ def _pole_beyond(diffusion: Diffusion, end: End, width: float) -> float:
     game, x = diffusion.game, np.array(end.at)
     if end.at in game.exits and not game.has_opponent:
         layer = float(min(lengths(game.mu(x), game.sigma(x) ** 2 / 2, game.terms[0].rate)))
-        if VANISHING * width < layer < width * 4 / SAMPLES:
-            return end.at + end.direction * WIDEST * layer
+        if THINNEST_LAYER * width < layer < THICKEST_LAYER * width:
+            return end.at + end.direction * POLE_OFFSET * layer
     return end.direction * math.inf
 
 
