@@ -1,10 +1,14 @@
-r"""The conditions that fix the borders and the targets, and Newton's method on them.
+r"""The free-boundary problem for the borders and targets, and its solution by Newton's method.
 
-At a border b of a region, with the target y, they are smooth pasting,
-:math:`V'(b) = -\partial_b\, c(b, |y - b|)`, and the target's first-order condition,
-:math:`V'(y) = \partial_y\, c(b, |y - b|)`. Either state may instead rest on a *wall*: an end of the
-state space, or a kink or jump of the cost. It then stays there, as a fixed target does. If the wall
-is in the push's size, the two move together, and the sum of their conditions holds.
+Let b be a border of a player's region, y its target and V her value function. The two unknowns are
+determined by smooth pasting at b and the first-order condition at y:
+
+.. math:: V'(b) = -\partial_b\, c(b, |y - b|), \qquad V'(y) = \partial_y\, c(b, |y - b|) .
+
+The borders and targets together are called the *marks*. A mark may instead rest on a *wall*, which
+is an end of the state space, or a kink or a jump of the cost. It is then held there and its
+condition is dropped, as for a fixed target. If the cost has its kink at a certain size of push, b
+and y are *tied*: they move together, and the sum of their two conditions must hold.
 """
 
 from contextlib import suppress
@@ -56,7 +60,11 @@ NO_SOLUTION = (
 
 
 class Linearization(NamedTuple):
-    """The conditions and their Jacobian, in the unknowns' `units`. Each row is over its `norm`."""
+    """The residuals `errors` of the conditions, and their `jacobian`.
+
+    The unknowns are measured in their `units`. Each equation has been divided by the norm of its
+    row of the Jacobian, which is kept in `norms`.
+    """
 
     errors: Floats
     jacobian: Floats
@@ -65,20 +73,22 @@ class Linearization(NamedTuple):
 
     @property
     def step(self) -> Floats:
-        """Newton's step in those units. It is of least squares, so that a family does no harm."""
+        """Newton's step, by least squares since a family makes the Jacobian singular."""
         return np.asarray(np.linalg.lstsq(self.jacobian, -self.errors, rcond=SINGULAR)[0])
 
 
 @dataclass(frozen=True, eq=False)
 class FreeBoundary:
-    """The pasting conditions of the `borders` of those who are solved for, on an exact `scheme`.
+    """The free-boundary problem on an exact `scheme`.
 
     Attributes
     ----------
+    borders : Borders
+        The borders to solve for. In a symmetric game, they are player 1's only.
     marks : ndarray
-        The borders, followed by their targets.
+        The current positions of the borders, followed by those of their targets.
     moves : ndarray
-        For each unknown, a row that has 1 for the marks which move with it.
+        A matrix with a row for each unknown, which is 1 at the marks that move with it.
     """
 
     scheme: Scheme
@@ -99,17 +109,21 @@ class FreeBoundary:
         return at[(distances <= ROUNDING * np.abs(at).max(initial=0)).any(axis=1)]
 
     def whole(self, marks: Floats) -> Borders:
-        """Both players' borders, for each row of `marks`."""
+        """Return both players' borders, with a variant for each row of `marks`."""
         at, target = np.hsplit(marks, 2)
         own = self.borders._replace(at=at, target=target)
         center = center_of(self.scheme.game)
-        return (
-            own if center is None else own.with_mirror_images(center, self.scheme.diffusion.bounds)
-        )
+        if center is None:
+            return own
+        return own.with_mirror_images(center, self.scheme.diffusion.bounds)
 
     def conditions(self, marks: Floats, partition: Partition) -> Floats:
-        """For each row of `marks`, a positive multiple of what raising each unknown gains her."""
-        scheme, (_, _, mover, direction, _) = self.scheme, self.borders
+        """Return the residuals of the conditions, for each row of `marks`.
+
+        Each is a positive multiple of what the player gains by raising that unknown.
+        """
+        scheme = self.scheme
+        mover, direction = self.borders.mover, self.borders.direction
         at, target = np.hsplit(marks, 2)
         sizes = direction * (target - at)
         if not (sizes > 0).all():
@@ -119,12 +133,13 @@ class FreeBoundary:
         payoffs = WaitingPayoffs(scheme.game, partition, self.whole(marks), scheme.grid.middle)
         own = mover, slice(None), np.arange(mover.size)
         slope, leaving = (each[own].T for each in payoffs.at_borders())
-        pasting, first_order = -slope, payoffs.at_targets[1][own].T
+        pasting = -slope
+        first_order = payoffs.at_targets[1][own].T
         for k, (player, way) in enumerate(zip(mover, direction, strict=True)):
             cost = scheme.game.terms[player].costs[way]
             behind, ahead = partition.x[[0, -1]][::way]
             b, size = at[:, k], sizes[:, k]
-            if self._is_tied[k]:  # the cost changes only with the state
+            if self._is_tied[k]:  # the size is fixed, so the cost changes only with the state
                 pasting[:, k] -= way * precise_marginal(cost, b, size, way, 0, np.abs(b - behind))
                 continue
             if self._is_free[k]:
@@ -132,12 +147,13 @@ class FreeBoundary:
             if self._is_free[mover.size + k]:
                 room = np.abs(ahead - target[:, k])
                 first_order[:, k] += way * precise_marginal(cost, b, size, 0, -1, room)
-        # With little noise the slope at a border may be huge, and is better read as a payoff.
+        # With little noise V' may be huge at a border. Dividing by A + rho T makes it a payoff.
         pasting /= np.where(self._is_tied, 1.0, leaving)
-        return np.hstack([pasting, first_order])[:, self._is_free] @ self.moves[:, self._is_free].T
+        of_free_marks = np.hstack([pasting, first_order])[:, self._is_free]
+        return of_free_marks @ self.moves[:, self._is_free].T
 
     def linearized(self, marks: Floats, partition: Partition) -> Linearization:
-        """At one row of `marks`, by central differences."""
+        """Linearize the conditions at one row of `marks`, by central differences."""
         units = self._units(marks)
         nudges = NUDGE * units[:, None] * self.moves
         values = self.conditions(np.vstack([marks, marks + nudges, marks - nudges]), partition)
@@ -149,22 +165,25 @@ class FreeBoundary:
         return Linearization(values[0] / norms, jacobian / norms[:, None], norms, units)
 
     def solved(self) -> "FreeBoundary":
-        """The same with its marks at a root, by damped Newton steps."""
+        """Return the problem with its marks at a root, or raise `RefinementError`.
+
+        The method is Newton's, with a backtracking line search on the norm of the residuals.
+        """
         if not self.moves.size:
             return self
         partition, marks = self.scheme.partition, self.marks
         now = self.linearized(marks, partition)
         for _ in range(NEWTON_STEPS):
-            length = np.abs(step := now.step).max()
+            step = now.step
+            length = np.abs(step).max()
             shift = (step * now.units) @ self.moves
             if length < LAST_STEP:
                 marks = marks + shift
                 break
             is_noise = np.abs(now.errors).max() < NOISY_RESIDUAL
-            for share in min(1, LONGEST_STEP / length) / 2 ** np.arange(
-                1 if is_noise else HALVINGS
-            ):
-                # It may leave the waiting region, or a term's domain.
+            trials = 1 if is_noise else HALVINGS
+            for share in min(1, LONGEST_STEP / length) / 2 ** np.arange(trials):
+                # A trial fails if a target leaves the continuation region, or a term's domain.
                 with suppress(ValueError), np.errstate(over="ignore"):
                     trial = self.linearized(marks + share * shift, partition)
                     scaled = trial.errors * trial.norms / now.norms
@@ -172,21 +191,26 @@ class FreeBoundary:
                         marks, now = marks + share * shift, trial
                         break
             else:
-                break
+                break  # no step reduces the residual
         if not np.abs(now.errors).max() <= ACCEPTED:
             raise RefinementError(NO_SOLUTION)
         return FreeBoundary(self.scheme, self.borders, marks, self.moves)
 
     def errors_on(self, partition: Partition) -> tuple[float, float]:
-        """On other cells: the residual, and how far the marks would move, beside their sizes."""
+        """Return the residual on another `partition`, and the relative size of Newton's step."""
         if not self.moves.size:
             return 0.0, 0.0
         now = self.linearized(self.marks, partition)
         sizes = np.maximum(np.abs(self.marks * self.moves).max(axis=1), now.units)
-        return float(np.abs(now.errors).max()), float(np.abs(now.step * now.units / sizes).max())
+        residual = float(np.abs(now.errors).max())
+        displacement = float(np.abs(now.step * now.units / sizes).max())
+        return residual, displacement
 
     def is_in_family(self) -> bool:
-        """Whether the conditions still hold when all the marks are shifted, or scaled from an end."""
+        """Whether the conditions still hold after a shift, or a scaling about a singular end.
+
+        It is never so unless both players act and no mark rests on a wall.
+        """
         if np.unique(self.borders.mover).size < 2 or self.held.size:
             return False
         now = self.linearized(self.marks, self.scheme.partition)
@@ -201,6 +225,7 @@ class FreeBoundary:
 
     @cached_property
     def _is_free(self) -> Bools:
+        """For each mark, whether it moves with some unknown."""
         return np.asarray(self.moves.any(axis=0))
 
     @cached_property
@@ -210,12 +235,11 @@ class FreeBoundary:
         return np.asarray((at * target).any(axis=0))
 
     def _units(self, marks: Floats) -> Floats:
-        """The length over which each unknown's condition is nearly linear."""
+        """Return each unknown's unit: a length over which its condition is nearly linear."""
         at, target = np.hsplit(marks, 2)
-        sizes = np.minimum(
-            np.tile(np.abs(target - at), 2),
-            np.abs(marks - self.scheme.grid.middle) + 2 * self.scheme.grid.extent,
-        )
+        push_sizes = np.tile(np.abs(target - at), 2)
+        grid = self.scheme.grid
+        sizes = np.minimum(push_sizes, np.abs(marks - grid.middle) + 2 * grid.extent)
         limits = np.append(self.whole(marks[None]).at, self.scheme.partition.x[[0, -1]])
         distances = np.abs(marks[:, None] - limits)
         room = np.where(distances > 0, distances, np.inf).min(axis=1)
@@ -223,7 +247,11 @@ class FreeBoundary:
 
 
 def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
-    """Solve the pasting conditions. If that fails, try with the marks on any walls near them."""
+    """Solve the free-boundary problem, starting from the borders and targets of the `regions`.
+
+    At first only the marks that lie on a wall are held. If that fails, those within `NEAR_WALL`
+    steps of a wall are moved onto it and held too.
+    """
     borders = Borders.of([own for own in regions if own.mover < len(scheme.players)])
     marks = np.append(borders.at, borders.target)
     walls = _walls(borders, scheme)
@@ -238,7 +266,11 @@ def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
 
 
 def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) -> FreeBoundary:
-    """The free-boundary problem in which the marks that are not held move, each alone or tied."""
+    """Set up the problem whose unknowns are the marks that are not held.
+
+    A border and its target are tied if both are held by a kink in the size of the push. A target at
+    an exit is always held, as is any mark beside a singular end.
+    """
     count = borders.mover.size
     moves = np.eye(2 * count)
     is_held = is_held.copy()
@@ -246,7 +278,8 @@ def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) ->
         terms, way = scheme.game.terms[borders.mover[k]], borders.direction[k]
         b, size = borders.at[0, k], abs(marks[count + k] - borders.at[0, k])
         is_walled = is_held[k] and is_held[count + k] and not terms.targets
-        if is_walled and _has_kink_in_size(terms.costs[way], b, size):  # both have met that one
+        if is_walled and _has_kink_in_size(terms.costs[way], b, size):
+            # Both walls are the same kink in the size. Keep to its cheaper side, and tie the marks.
             margin = SIZE_MARGIN * (abs(b) + size) * np.array([-1, 1])
             size += margin[np.argmin(terms.c(b, size + margin, way))]
             marks[[k, count + k]] = b, b + way * size
@@ -255,7 +288,7 @@ def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) ->
         is_held[count + k] |= marks[count + k] in terms.exits
     for tail in scheme.tails:  # next to a singular end, a slope is lost to rounding
         is_held |= np.array([tail.is_near_singular_end(x) for x in marks], dtype=bool)
-    # A region of a single node is opened, so that its two borders differ.
+    # A region of a single node is widened, so that its two borders differ.
     for first in np.flatnonzero(np.diff(marks[:count]) == 0):
         rows = np.array([first, first + 1])
         marks[rows] += ~is_held[rows] * np.array([DOWN, UP]) * steps_at(scheme.x, marks[rows]) / 3
@@ -263,6 +296,7 @@ def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) ->
 
 
 def _has_kink_in_size(cost: Term, x: float, size: float) -> bool:
+    """Whether d -> cost(x, d) has a kink or a jump at d = `size`. A declared cost has none."""
     if declared_form(cost):
         return False
     found = kinks_near(partial(probe, cost, x), np.array([size]), np.array([KINK_RADIUS * size]))
@@ -270,10 +304,10 @@ def _has_kink_in_size(cost: Term, x: float, size: float) -> bool:
 
 
 def _walls(borders: Borders, scheme: Scheme) -> Floats:
-    """The nearest wall to each border, and then to each target; NaN if there is none."""
+    """Return the nearest wall to each border and then to each target, or NaN if there is none."""
     diffusion, game = scheme.diffusion, scheme.game
     marks = np.append(borders.at, borders.target)
-    # With no noise, a kink of any term is one of the payoff too.
+    # Where the volatility is zero, a kink of any term is a kink of the payoff too.
     kinks = diffusion.kinks[game.sigma(diffusion.kinks) == 0]
     ends = scheme.x[[0, -1]][np.isin(scheme.x[[0, -1]], diffusion.bounds)]
     # Nobody acts at an exit itself, so a border can only come very near to one.
@@ -286,17 +320,19 @@ def _walls(borders: Borders, scheme: Scheme) -> Floats:
         k = row % borders.mover.size
         terms, way = game.terms[borders.mover[k]], borders.direction[k]
         cost = terms.costs[way]
-        if row > k and terms.targets:
+        is_border = row == k
+        if not is_border and terms.targets:
             walls.append(mark)
             continue
-        own = np.concatenate([kinks, inner_ends if row == k else ends, [np.nan]])
+        own = np.concatenate([kinks, inner_ends if is_border else ends, [np.nan]])
         if not declared_form(cost):
             b, y = borders.at[0, k], borders.target[0, k]
-            along = partial(costs_to, cost, way, y) if row == k else partial(_costs_from, cost, b)
+            along = partial(costs_to, cost, way, y) if is_border else partial(_costs_from, cost, b)
             own[-1] = kinks_near(along, marks[[row]], radii[[row]])[0]
         walls.append(own[np.argmin(np.nan_to_num(np.abs(own - mark), nan=np.inf))])
     return np.array(walls)
 
 
 def _costs_from(cost: Term, x: float, targets: Floats) -> Floats:
+    """Return the cost of pushing the state x to each of the `targets`."""
     return probe(cost, x, np.abs(targets - x))

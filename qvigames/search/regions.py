@@ -1,4 +1,4 @@
-"""Strategies off the nodes: the intervals of states in which somebody acts."""
+"""Strategies of the continuous game: the intervention regions, their borders and their targets."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from ..core.inputs import Bools, Floats, Ints
 from ..core.intervals import Interval
 from ..core.player_terms import DOWN, UP
 
-Push = tuple[float, float]  # a state, and where she sends it
+Push = tuple[float, float]  # a state and its target
 
 
 class RefinementError(ValueError):
@@ -16,10 +16,10 @@ class RefinementError(ValueError):
 
 
 class Region(NamedTuple):
-    """The states from `low` to `high`, which the player `mover` pushes in `direction`.
+    """An intervention region: the player `mover` pushes [`low`, `high`] in `direction`.
 
-    `low_target` and `high_target` are where she sends its two borders. A border is infinite, and
-    its target NaN, if the region runs to the end of the state space.
+    `low_target` and `high_target` are the targets of its two borders. If the region runs to an end
+    of the state space, that border is infinite and its target is NaN.
     """
 
     mover: int
@@ -36,26 +36,30 @@ class Region(NamedTuple):
 
     @property
     def borders(self) -> list[Push]:
-        """Those of the `pushes` that are finite."""
+        """The finite borders, each with its target."""
         return [push for push in self.pushes if np.isfinite(push[0])]
 
     def with_pushes(self, pushes: Floats) -> "Region":
-        """The same with other `pushes`."""
+        """Return this region with the borders and targets in the two rows of `pushes`."""
         (low, low_target), (high, high_target) = pushes.tolist()
         return Region(self.mover, self.direction, low, high, low_target, high_target)
 
 
 class Borders(NamedTuple):
-    """The finite borders of some regions, from the lowest up.
+    """The finite borders of some regions, in increasing order.
+
+    Several *variants* of their positions can be held at once, so that all the finite differences of
+    a Jacobian are computed together. The intervals between the borders are called *gaps*, and gap k
+    lies between the borders k - 1 and k.
 
     Attributes
     ----------
     at, target : ndarray
-        Each border and its target, along the last axis. A first axis holds variants of them.
+        The borders and their targets, with a row for each variant.
     mover, direction : ndarray
-        Who pushes from there, and which way.
+        The player who pushes from each border, and the direction of her push.
     inward : ndarray
-        `UP` if both players wait just above the border, and `DOWN` if they wait just below it.
+        `UP` if the continuation region lies just above the border, and `DOWN` if just below it.
     """
 
     at: Floats
@@ -66,7 +70,7 @@ class Borders(NamedTuple):
 
     @classmethod
     def of(cls, regions: list[Region]) -> "Borders":
-        """Those of `regions`, as a single variant."""
+        """Return the borders of the `regions`, as a single variant."""
         rows = [
             (*push, region.mover, region.direction, inward)
             for region in regions
@@ -74,16 +78,20 @@ class Borders(NamedTuple):
             if np.isfinite(push[0])
         ]
         at, target, *labels = np.reshape(rows, (-1, 5)).T
-        return cls(at[None], target[None], *(own.astype(np.intp) for own in labels))
+        mover, direction, inward = (label.astype(np.intp) for label in labels)
+        return cls(at[None], target[None], mover, direction, inward)
 
     def into(self, regions: list[Region]) -> list[Region]:
-        """The `regions`, with their borders and targets where the first variant has them."""
+        """Return the `regions`, with their borders and targets moved to the first variant's."""
         pushes = np.array([region.pushes for region in regions]).reshape(-1, 2, 2)
         pushes[np.isfinite(pushes[..., 0])] = np.transpose([self.at[0], self.target[0]])
         return list(map(Region.with_pushes, regions, pushes))
 
     def with_mirror_images(self, center: float, ends: Interval) -> "Borders":
-        """Player 1's borders, and then her opponent's. The `ends` are each other's exact images."""
+        """Append the opponent's borders, which are player 1's reflected in the `center`.
+
+        The two `ends` of the state space are mapped to each other exactly, with no rounding.
+        """
 
         def both(x: Floats) -> Floats:
             image = np.select([x == ends[0], x == ends[1]], ends[::-1], 2 * center - x)
@@ -98,11 +106,11 @@ class Borders(NamedTuple):
         )
 
     def gap_of(self, x: Floats, variant: int = 0) -> Ints:
-        """For each state, the number of borders below it. A border counts with its waiting side."""
+        """Return the gap of each state. A border belongs to the gap on its waiting side."""
         at = self.at[variant]
         lower = np.searchsorted(at[self.inward == DOWN], x, side="left")
         return lower + np.searchsorted(at[self.inward == UP], x, side="right")
 
     def is_waiting(self, gap: Ints) -> Bools:
-        """Whether both players wait between the borders ``gap - 1`` and ``gap``."""
+        """Whether each gap is part of the continuation region."""
         return np.append(self.inward[:1] == DOWN, self.inward == UP)[gap]

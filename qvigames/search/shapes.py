@@ -1,4 +1,4 @@
-"""The shape of an equilibrium, as its nodes show it: who acts on which intervals of states."""
+"""Read the *shape* of an equilibrium from its nodes: who acts on which intervals of states."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,13 +16,20 @@ from .regions import RefinementError, Region
 from .solution import PlayerSolution
 
 NOBODY = -1
-MOST_REGIONS = 8  # more of them are those of a periodic payoff, which have no end
+MOST_REGIONS = 8  # more than this suggests a periodic payoff, with infinitely many regions
 
 
 class Shape(NamedTuple):
-    """The `regions` of a solution, from the lowest up, as they are between the `limits`.
+    """The intervention regions of a solution, from which smooth pasting starts.
 
-    Beyond those the outermost go on for ever. The result must hold at the `essential` states.
+    Attributes
+    ----------
+    regions : list of Region
+        The regions within the `limits`, in increasing order. The outermost are continued beyond.
+    essential : (float, float)
+        The states at which the smooth equilibrium must hold, or else be rejected.
+    limits : (float, float)
+        The interval on which the regions describe the solution.
     """
 
     regions: list[Region]
@@ -30,7 +37,10 @@ class Shape(NamedTuple):
     limits: Interval
 
     def moved(self, old: Floats, new: Floats) -> "Shape":
-        """Widened to hold its essential thresholds and targets, which have moved to `new` states."""
+        """Return the shape after its borders and targets have moved from `old` to `new`.
+
+        Its intervals are widened, so that those which were essential still are.
+        """
         states = np.append(new[inside(old, self.essential)], self.essential)
         low, high = float(states.min()), float(states.max())
         limits = min(low, self.limits[0]), max(high, self.limits[1])
@@ -38,20 +48,23 @@ class Shape(NamedTuple):
 
 
 def merged(x: Floats, strategies: list[Floats]) -> tuple[Floats, Ints]:
-    """Where each state is sent, and by whom. The first player has priority."""
+    """Return the target of each state, and who pushes it, or `NOBODY`. Player 1 has priority."""
     acts = np.not_equal(strategies, x)
     first = acts.argmax(axis=0)
     return np.choose(first, strategies), np.where(acts.any(axis=0), first, NOBODY)
 
 
 def shape_of(shown: Sequence[PlayerSolution], scheme: Scheme, valid: Interval | None) -> Shape:
-    """The shape of the players' strategies. With open ends, a success has its `valid` starts.
+    """Return the shape of the strategies of the players `shown`.
+
+    `valid` holds the valid starts of a success with open ends. The essential states are then those
+    between the thresholds and their targets. Otherwise the whole grid is essential.
 
     Raises
     ------
     RefinementError
-        If an impulse from an essential state does not end where both wait. With Neumann ends all
-        the nodes are essential, and with open ones those between the thresholds.
+        If a push from an essential state ends outside the continuation region, if the sizes of
+        the pushes are given, if the regions are too many, or if opposite pushes adjoin.
     """
     if not isinstance(scheme.impulses, str):
         raise RefinementError("the first-order conditions need impulses of any size")
@@ -61,6 +74,8 @@ def shape_of(shown: Sequence[PlayerSolution], scheme: Scheme, valid: Interval | 
     target, mover = merged(x, [unbroken(x, player.target) for player in players])
     landing = nearest_node(x, target)
     chained = (mover != NOBODY) & (mover[landing] != NOBODY)
+
+    # A push from an essential state must end in the continuation region.
     essential = shown[0].x[[0, -1]]
     if valid:
         states = [x for own in shown for x in own.band or (own.threshold, own.threshold_target)]
@@ -78,16 +93,20 @@ def shape_of(shown: Sequence[PlayerSolution], scheme: Scheme, valid: Interval | 
             f"{who} chains her impulses from {where}, which breaks her region "
             "into pieces that do not paste smoothly"
         )
+
+    # The shape extends from the essential states for as long as that holds of every push.
     is_trusted = inside(x, [tail.trusted for tail in scheme.tails] or EVERYWHERE)
     is_simple = ~chained & inside(x, valid)
     for way, edge in ((DOWN, low), (UP, high)):
-        # Just short of a chain she may wait, on an interval that the chain's first kink makes.
+        # Where she begins to chain her pushes, her payoff has a kink, and she may wait just before
+        # it. That waiting interval is not part of the shape.
         is_behind = way * (x - edge) > 0
         is_cut = (is_behind & is_trusted & ~is_simple).any()
         if is_cut and mover[nearest_node(x, edge)] != NOBODY:
             is_simple &= ~is_behind | (mover != NOBODY)
     limits = interval_around(x, is_simple | ~is_trusted, (low, high))
     limits = max(limits[0], min(valid[0], low)), min(limits[1], max(valid[1], high))
+
     is_at_end = np.isin(x, scheme.diffusion.bounds) & (mover != NOBODY)
     kept = (is_trusted | is_at_end) & inside(x, limits)
     x, target, mover = x[kept], target[kept], mover[kept]
@@ -99,10 +118,12 @@ def shape_of(shown: Sequence[PlayerSolution], scheme: Scheme, valid: Interval | 
 
 
 def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, stop: int) -> Region:
+    """Return the region of the nodes ``x[start:stop]``, which must all be pushed the same way."""
     directions = np.sign(target - x)[start:stop]
     if np.ptp(directions):
+        turn = start + np.argmax(directions != directions[0])
         raise RefinementError(
-            f"near {place(x[start + np.argmax(directions != directions[0])])}, pushes "
+            f"near {place(x[turn])}, pushes "
             "up and down start side by side, with no waiting between them"
         )
     terms = game.terms[mover[start]]
@@ -110,15 +131,18 @@ def _region(game: AnyGame, x: Floats, target: Floats, mover: Ints, start: int, s
     lower, upper = terms.is_exit(x[[0, -1]])
     at_lower = start <= lower
     at_upper = stop >= x.size - upper
-    low = (-np.inf, np.nan) if at_lower else (x[start], target[start])
-    high = (np.inf, np.nan) if at_upper else (x[stop - 1], target[stop - 1])
-    return Region(
-        int(mover[start]), int(directions[0]), *map(float, (low[0], high[0], low[1], high[1]))
-    )
+    low, low_target = (-np.inf, np.nan) if at_lower else (x[start], target[start])
+    high, high_target = (np.inf, np.nan) if at_upper else (x[stop - 1], target[stop - 1])
+    states = map(float, (low, high, low_target, high_target))
+    return Region(int(mover[start]), int(directions[0]), *states)
 
 
 def _without_neumann_gaps(game: AnyGame, regions: list[Region]) -> list[Region]:
-    """Behind her region a player may wait near the grid's end, because the end reflects."""
+    """Extend the outermost regions to infinity, if they push inwards.
+
+    Near a Neumann end a player may wait behind her region, only because the grid reflects the
+    state. Nothing changes on a side where the game has an end of its own.
+    """
     regions = list(regions)
     if regions and regions[0].direction > 0 and not game.terms[0].lower:
         regions[0] = regions[0]._replace(low=-np.inf, low_target=np.nan)

@@ -1,7 +1,8 @@
-"""From strategies on nodes to the continuous equilibrium that they stand for.
+"""Compute the continuous equilibrium that an equilibrium on nodes approximates.
 
-The nodes give the shape: who acts on which intervals (`shapes`). The borders and targets are moved
-until they paste (`free_boundary`), and the result is certified on a second chain (`inequalities`).
+The strategies on the nodes show who acts on which intervals (`shapes`). The borders and targets are
+then moved until smooth pasting holds (`free_boundary`), and the result is certified on a second
+chain (`inequalities`).
 """
 
 from dataclasses import dataclass, replace
@@ -32,12 +33,22 @@ AT_LAST_INSTANT = (
     "A player acts only an instant before the game would stop, so no threshold quite attains her "
     "payoff. A Compulsory end says that she acts there."
 )
-EDGE_PIECES = 16  # into which the cells at the edge of the valid starts are cut, to locate it
+EDGE_PIECES = 16  # the cells at an edge of the valid starts get this many pieces, to locate it
 
 
 @dataclass(frozen=True, eq=False)
 class ExactOutcome(Outcome):
-    """An outcome on an exact chain that has passed all its checks, with its relative `error`."""
+    """An outcome on an exact chain that has passed all its checks.
+
+    Attributes
+    ----------
+    error : float
+        An estimate of its relative error.
+    smooth : SmoothEquilibrium or None
+        The continuous equilibrium, if smooth pasting holds.
+    family : bool
+        Whether shifting or scaling the strategies gives other equilibria.
+    """
 
     error: float = np.inf
     smooth: SmoothEquilibrium | None = None
@@ -47,33 +58,37 @@ class ExactOutcome(Outcome):
 def smoothed(
     found: Outcome, shape: Shape, scheme: Scheme, grid: Grid | None, narrows: bool = True
 ) -> ExactOutcome:
-    """The equilibrium of this `shape`, pasted on the exact `scheme` and shown on a `grid`.
+    """Solve the free-boundary problem of this `shape` on the exact `scheme`, and certify it.
 
-    The grid gets a node on each border and target. With none, they must be nodes of `scheme`.
-    Beyond the shape's limits the strategies stay those `found`. `narrows` is as in `certify`.
+    The answer is tabulated on `grid`, with a node added at each border and target. If `grid` is
+    None, they must already be nodes of `scheme`. Beyond the shape's limits, the players keep the
+    strategies of `found`. `narrows` is as in `certify`.
 
     Raises
     ------
     RefinementError
-        With the reason, where there is no such equilibrium.
+        If there is no such equilibrium. The message gives the reason.
     """
     diffusion, options = scheme.diffusion, scheme.options
     try:
         boundary = paste(shape.regions, scheme)
         if grid is None:
-            boundary = _on_nodes(boundary)
+            boundary = _snapped_to_nodes(boundary)
         regions = boundary.whole(boundary.marks[None]).into(shape.regions)
         marks = _marks(regions)
         shape = shape.moved(_marks(shape.regions), marks)
+
+        # Build the chain on which the answer is shown, and a second one on which it is checked.
         states = needed_nodes(regions, scheme)
         if grid is None:
             shown = with_tails_through(diffusion, scheme.grid, options, states, scheme.tails)
         else:
             shown = chain_through(diffusion, grid, options, states, scheme.tails)
         second = _second_chain(shown, marks, boundary, shape.limits)
-        play, other = (
-            Play(scheme.game, own.partition, regions, shown.grid.middle) for own in (shown, second)
-        )
+        play = Play(scheme.game, shown.partition, regions, shown.grid.middle)
+        second_play = Play(scheme.game, second.partition, regions, shown.grid.middle)
+
+        # Compute the targets once for both chains.
         x = np.union1d(shown.x, second.x[inside(second.x, shape.limits)])
         targets = play.targets(x)
         checked = np.array(second.strategies(carried(found.scheme.x, found.profile, second)))
@@ -81,23 +96,31 @@ def smoothed(
         checked[:, is_smooth] = targets[:, np.searchsorted(x, second.x[is_smooth])]
         targets = targets[:, np.searchsorted(x, shown.x)]
         check_defined(shown, tuple(targets[: len(shown.players)]))
-        certificate = certify(other, shape, second, checked, narrows)
+        certificate = certify(second_play, shape, second, checked, narrows)
         return _outcome(boundary, play, targets, shown, second, certificate)
-    except ValueError as error:  # a term may fail where a border has gone
+    except ValueError as error:  # a border may have moved to where a term is not defined
         raise RefinementError(str(error)) from None
 
 
 def with_far_strategies(
     exact: ExactOutcome, found: Outcome, scheme: Scheme, run: Run
 ) -> ExactOutcome:
-    """`exact`, valid also where she chains or forces. There the answer is the chain's own."""
+    """Extend `exact` to the distant starts from which the smooth strategies are not optimal.
+
+    From there a player may chain her pushes, or force her opponent's hand. The game is solved on
+    `scheme`, beginning from the smooth strategies, and that chain's answer is used for those
+    starts. `exact` is returned unchanged if the search fails, finds other payoffs, or adds no valid
+    start.
+    """
     assert exact.smooth
-    targets = _overlaid(exact.smooth, scheme, carried(found.scheme.x, found.profile, scheme))
+    targets = _with_smooth_targets(
+        exact.smooth, scheme, carried(found.scheme.x, found.profile, scheme)
+    )
     start = tuple(own.impulses.nearest(targets[i]) for i, own in enumerate(scheme.players))
     whole = diagnosed(search(scheme, run, initial=start, elsewhere=False))
     if whole.status.is_success:
         whole = validated(whole, run)
-    # The search must have stayed with this equilibrium, and hold for all its starts.
+    # The search must have found the same equilibrium, and for more starts.
     x = whole.scheme.x
     is_smooth = exact.smooth.holds(x)
     stated = exact.smooth.play.payoffs(x[is_smooth])[: len(start)]
@@ -109,18 +132,14 @@ def with_far_strategies(
     if not whole.status.is_success or inside(np.array(whole.valid), exact.valid).all():
         return exact
     payoffs[:, is_smooth] = stated
-    valid, known = (
-        _hull(getattr(whole, name), getattr(exact, name)) for name in ("valid", "known")
-    )
-    status = (
-        Status.APPROXIMATE
-        if max(whole.gaps) > EXACT * np.abs(stated[:, is_near]).max(initial=0)
-        else Status.CONVERGED
-    )
+    valid = _hull(whole.valid, exact.valid)
+    known = _hull(whole.known, exact.known)
+    rounding = EXACT * np.abs(stated[:, is_near]).max(initial=0)
+    status = Status.APPROXIMATE if max(whole.gaps) > rounding else Status.CONVERGED
     return replace(
         exact,
         scheme=whole.scheme,
-        profile=tuple(_overlaid(exact.smooth, whole.scheme, whole.profile)),
+        profile=tuple(_with_smooth_targets(exact.smooth, whole.scheme, whole.profile)),
         payoffs=list(payoffs),
         gaps=np.maximum(whole.gaps, exact.gaps).tolist(),
         status=status,
@@ -131,9 +150,9 @@ def with_far_strategies(
 
 
 def needed_nodes(regions: list[Region], scheme: Scheme) -> Floats:
-    """The states at which arrays need a node, in order to show the `regions` truly.
+    """Return the states that must be nodes, if arrays are to represent the `regions` exactly.
 
-    They are the borders and the targets, and the last instant of a region that runs up to an exit.
+    They are the borders, the targets, and the last instant of any region that runs up to an exit.
     """
     instants = last_instants(scheme.diffusion, scheme.grid)
     is_pushed = [any(own.low < x < own.high for own in regions) for x in instants]
@@ -141,11 +160,14 @@ def needed_nodes(regions: list[Region], scheme: Scheme) -> Floats:
 
 
 def _hull(first: Interval, second: Interval) -> Interval:
+    """Return the smallest interval that contains both."""
     return min(first[0], second[0]), max(first[1], second[1])
 
 
-def _overlaid(smooth: SmoothEquilibrium, scheme: Scheme, profile: tuple[Floats, ...]) -> Floats:
-    """The strategies `profile`, with the continuous ones in their place wherever those are valid."""
+def _with_smooth_targets(
+    smooth: SmoothEquilibrium, scheme: Scheme, profile: tuple[Floats, ...]
+) -> Floats:
+    """Return the strategies `profile`, replaced by the continuous ones where those are valid."""
     targets = np.array(profile)
     is_smooth = smooth.holds(scheme.x)
     targets[:, is_smooth] = smooth.play.targets(scheme.x[is_smooth])[: len(profile)]
@@ -153,12 +175,13 @@ def _overlaid(smooth: SmoothEquilibrium, scheme: Scheme, profile: tuple[Floats, 
 
 
 def _marks(regions: list[Region]) -> Floats:
-    """The borders, followed by their targets."""
-    return np.reshape([push for region in regions for push in region.borders], (-1, 2)).T.ravel()
+    """Return the finite borders of the `regions`, followed by their targets."""
+    pushes = [push for region in regions for push in region.borders]
+    return np.reshape(pushes, (-1, 2)).T.ravel()
 
 
-def _on_nodes(boundary: FreeBoundary) -> FreeBoundary:
-    """The same, with its borders exactly on the grid's nodes, from which no mark may be far."""
+def _snapped_to_nodes(boundary: FreeBoundary) -> FreeBoundary:
+    """Put the borders exactly on nodes, or raise if a mark on the grid is not close to one."""
     x, marks = boundary.scheme.grid.nodes, boundary.marks
     nearest = np.where(inside(marks, x), x[nearest_node(x, marks)], marks)
     if (np.abs(nearest - marks) > 2 * COINCIDENT * np.abs(np.diff(x)).max()).any():
@@ -170,7 +193,12 @@ def _on_nodes(boundary: FreeBoundary) -> FreeBoundary:
 def _second_chain(
     scheme: Scheme, marks: Floats, boundary: FreeBoundary, limits: Interval
 ) -> Scheme:
-    """A chain with other cells and a nearer truncation point, on which to check the first."""
+    """Build the chain on which the answer is checked.
+
+    It has half the steps of `scheme` and a nearer truncation point. It also has nodes at the
+    `marks` and at the game's features, and extra nodes beside each wall and each of the shape's
+    `limits`.
+    """
     diffusion, x, nodes = scheme.diffusion, scheme.x, scheme.grid.nodes
     held = np.setdiff1d(boundary.held, diffusion.game.fixed_targets)
     near_walls = approach(x, np.append(held, regular_exits(diffusion)))
@@ -181,7 +209,7 @@ def _second_chain(
         [marks, diffusion.kinks, near_walls, near_edges.ravel(), diffusion.features]
     )
     middles = (nodes[:-1] + nodes[1:]) / 2
-    # Any later instant would be a little better still, so the chain has none.
+    # If she acts at the last instant, any later node would be slightly better, so none is added.
     is_instant = np.isin(x[[1, -2]], boundary.instants)
     first, last = np.where(is_instant, x[[1, -2]], x[[0, -1]])
     states, middles = (own[inside(own, (first, last))] for own in (states, middles))
@@ -197,7 +225,11 @@ def _outcome(
     second: Scheme,
     certificate: Certificate,
 ) -> ExactOutcome:
-    """The `targets` on the nodes of `scheme`, and how far the `second` chain has moved the answer."""
+    """Assemble the outcome on the nodes of `scheme`, whose states are sent to the `targets`.
+
+    Its error is the largest relative change that the `second` chain makes in a border, a target or
+    a payoff on the grid.
+    """
     x, count = scheme.x, len(scheme.players)
     payoffs = (play.levels + play.relative_payoffs(x, targets))[:count]
     is_exact = np.less_equal(certificate.gaps, EXACT * np.abs(payoffs[:, scheme.core]).max(axis=1))
@@ -212,13 +244,12 @@ def _outcome(
         valid=certificate.valid,
     )
 
+    # The payoffs must agree at the nodes that the two chains share.
     _, rows, other_rows = np.intersect1d(x, second.x, return_indices=True)
     changes = np.zeros(x.size)
     for player, v, other in zip(scheme.players, payoffs, certificate.payoffs, strict=True):
-        change = (
-            np.abs(v[rows] - other[other_rows])
-            / np.broadcast_to(scale(player, v) + np.finfo(float).tiny, v.shape)[rows]
-        )
+        unit = np.broadcast_to(scale(player, v) + np.finfo(float).tiny, v.shape)
+        change = np.abs(v[rows] - other[other_rows]) / unit[rows]
         changes[rows] = np.maximum(changes[rows], change)
     changes[~inside(x, certificate.valid)] = 0.0
     errors = np.maximum(changes / TOLERANCE, unseen_errors(outcome))

@@ -1,8 +1,9 @@
-"""For which starts an answer with open ends holds. That is checked, and not predicted.
+"""Find the starting states for which an answer with open ends holds.
 
-The strategies are carried to other tails, with half the steps and a nearer truncation point, and
-there given an exact best response. Where that has the payoff which the answer states, the answer
-holds. Where it has not, the tails get more nodes, for as long as that helps.
+The strategies are carried to a second chain, whose tails have half the steps and a nearer
+truncation point. Each player gets an exact best response on it. The answer holds at the states
+where the payoff of that response agrees with the stated one. Where it does not, nodes are added to
+the tails and the game is solved again, for as long as that helps.
 """
 
 from dataclasses import dataclass, replace
@@ -43,18 +44,20 @@ MOVES = (
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What was found at the nodes `x` of the other tails. Sizes are shares of what is allowed.
+    """The result of checking an answer at the nodes `x` of a second chain.
+
+    Errors and residuals are divided by their tolerances, so a node passes if they are at most 1.
 
     Attributes
     ----------
     errors : ndarray
-        How far a stated payoff is from that of the best response.
+        The difference between the stated payoff and that of the best response.
     residuals : ndarray
-        How far it is from solving the node's own equation, which tells where errors arise.
+        The residual of the stated payoff in each node's equation. It shows where errors arise.
     played : (float, float)
-        The states on the grid that play reaches.
+        The interval of the grid that play reaches.
     changes : dict
-        For states at which the check fails, what a player would rather do.
+        For states at which the check fails, what a player would rather do, in words.
     """
 
     x: Floats
@@ -65,35 +68,41 @@ class Check:
 
     @property
     def error(self) -> float:
-        """The largest error among the states of play."""
+        """The largest error among the states that play reaches."""
         return float(self.errors[inside(self.x, self.played)].max())
 
     @property
     def known(self) -> Interval:
-        """The interval around them on which the answer holds."""
+        """The largest interval around those states on which the check passes."""
         return interval_around(self.x, self.errors <= 1, self.played)
 
     def improves_on(self, other: "Check") -> bool:
-        """Whether it is nearer to passing than `other`, or passes for more starts."""
+        """Whether this check is nearer to passing than `other`, or passes for more starts."""
         if not other.error <= 1:
             return self.error < other.error
-        return self.error <= 1 and (
-            self.known[0] < other.known[0] or self.known[1] > other.known[1]
-        )
+        if not self.error <= 1:
+            return False
+        return self.known[0] < other.known[0] or self.known[1] > other.known[1]
 
 
 def validated(outcome: Outcome, run: Run) -> Outcome:
-    """A success with the starts for which it holds, maybe on more nodes; or else a failure."""
+    """Return the success `outcome` with its valid starts, or a failure if it fails the check.
+
+    While some node fails, the tails are refined and the game is solved again from the same
+    strategies. That stops as soon as a round brings no improvement. If M is expensive, it is never
+    done merely to widen the valid starts.
+    """
     found = check(outcome)
     for _ in range(MOST_REFINEMENTS):
         scheme = outcome.scheme
-        if (found.errors <= 1).all() or (found.error <= 1 and _is_dear(scheme, found)):
+        holds_everywhere = (found.errors <= 1).all()
+        if holds_everywhere or (found.error <= 1 and _is_expensive(scheme, found)):
             break
         own_run = run.aside(min(PATIENCE, run.max_iter - len(run.history)))
         finer = rebuilt(scheme, tails=[_refined(tail, found) for tail in scheme.tails])
         start = carried(scheme.x, outcome.profile, finer)
         again = diagnosed(search(finer, own_run, initial=start, elsewhere=False))
-        run.history[-1:-1] = own_run.history[:-1]  # it still ends with what is returned
+        run.history[-1:-1] = own_run.history[:-1]  # the last entry stays the returned one
         if not again.status.is_success:
             break
         last, better = found, check(again)
@@ -107,9 +116,9 @@ def validated(outcome: Outcome, run: Run) -> Outcome:
 
 
 def rechecked(solution: Solution) -> Solution:
-    """A solution of version 0.2.0, which had no such check, with the starts for which it holds.
+    """Find the valid starts of a solution that was saved by version 0.2.0, which did not check.
 
-    One that cannot be checked keeps the grid's span, for which its Nash gap was computed.
+    A solution that cannot be checked keeps the grid's span, for which its Nash gap was computed.
     """
     is_small = solution.players[0].tails.shape[1] <= MOST_OLD_NODES
     if not (solution.game and solution.success and solution.has_open_ends and is_small):
@@ -139,145 +148,162 @@ def check(outcome: Outcome) -> Check:
     profile = carried(scheme.x, outcome.profile, other)
     low, high = played_states(outcome)
     is_played = inside(x, (low, high))
-    sizes = np.zeros((2, x.size))
+    errors, residuals = np.zeros((2, x.size))
     changes = {}
     try:
         found = responses(other, profile)
     except EndlessImpulses:
-        return Check(x, sizes[0] + np.inf, sizes[1], (low, high), {})
+        return Check(x, errors + np.inf, residuals, (low, high), {})
     for i, (player, (own, best, gain)) in enumerate(zip(other.players, found, strict=True)):
+        # Compare the stated payoff with that of her own strategy, and of her best response.
         stated = interpolated(x, scheme.x, outcome.payoffs[i], nodes)
         gap = outcome.gaps[i]
-        error = np.maximum(
-            *(_error(player, each.payoff, stated, gap, is_played) for each in (own, best))
-        )
+        own_error = _payoff_error(player, own.payoff, stated, gap, is_played)
+        best_error = _payoff_error(player, best.payoff, stated, gap, is_played)
+        error = np.maximum(own_error, best_error)
         error += np.inf if np.isinf(gain) else 0.0
+
+        # Put it into each node's equation: an impulse's where somebody acts, or else LV + f = 0.
         jumps = player.jumps(own.strategy, other.opponent(profile, i))
         misfit = np.where(
             jumps.active, jumps(stated) - stated, player.waiting(stated) / player.rate
         )
         residual = np.max([np.abs(misfit), own.acting * ~own.acts, own.waiting], axis=0)
-        # Where another target would be better, it is there that nodes are lacking.
+        # If another target would be better, it is around that target that nodes are lacking.
         np.maximum.at(residual, nearest_node(x, own.best), own.acting)
+
         allowed = TOLERANCE * variation(player, stated, LEAST_VARIATION)
-        sizes = np.maximum(sizes, [error, residual / allowed])
-        sizes = np.maximum(sizes, _hidden(player) / allowed)
-        sizes[:, _is_single_step(player, own.strategy)] = np.inf
+        unseen = _unseen_payoff(player) / allowed
+        errors = np.max([errors, error, unseen], axis=0)
+        residuals = np.max([residuals, residual / allowed, unseen], axis=0)
+        is_unresolved = _is_single_step(player, own.strategy)
+        errors[is_unresolved] = residuals[is_unresolved] = np.inf
+
         rather = np.select([~best.acts, ~own.acts], ["wait", "push"], "push to another target")
         for row in np.flatnonzero((error > 1) & (best.strategy != own.strategy)):
             changes[x[row]] = f"{player.terms.name} would rather {rather[row]}"
     if scheme.symmetric:
-        sizes = np.maximum(sizes, sizes[:, ::-1])
-    sizes[:, ~inside(x, [tail.trusted for tail in scheme.tails])] = 0.0
-    return Check(x, sizes[0], sizes[1], (low, high), changes)
+        errors = np.maximum(errors, errors[::-1])
+        residuals = np.maximum(residuals, residuals[::-1])
+    is_trusted = inside(x, [tail.trusted for tail in scheme.tails])
+    errors[~is_trusted] = residuals[~is_trusted] = 0.0
+    return Check(x, errors, residuals, (low, high), changes)
 
 
 def other_tails(scheme: Scheme) -> list[Tail]:
-    """Its tails, with half the steps and a nearer truncation point."""
+    """Return the tails of `scheme` with half the steps and a nearer truncation point."""
     shorter = [tail.shortened() for tail in scheme.tails]
     return [tail.split(tail.nodes != tail.end.at, 2) for tail in shorter]
 
 
 def played_states(outcome: Outcome) -> Interval:
-    """The states on the grid that play reaches."""
+    """Return the interval of states that play reaches, cut to the span of the grid."""
     nodes = outcome.scheme.grid.nodes
     low, high = np.clip(reached(outcome.scheme, outcome.profile), nodes[0], nodes[-1]).tolist()
     return low, high
 
 
 def unseen_errors(outcome: Outcome) -> Floats:
-    """What may hide between the nodes of the tails, as a share of what is allowed."""
+    """Return the players' largest `_unseen_payoff` at each node, divided by its tolerance."""
     errors = np.zeros(outcome.scheme.x.size)
     for player, v in zip(outcome.scheme.players, outcome.payoffs, strict=True):
-        errors = np.maximum(
-            errors, _hidden(player) / (TOLERANCE * variation(player, v, LEAST_VARIATION))
-        )
+        allowed = TOLERANCE * variation(player, v, LEAST_VARIATION)
+        errors = np.maximum(errors, _unseen_payoff(player) / allowed)
     return errors
 
 
 def relative_difference(v: Floats, other: Floats) -> Floats:
-    """|other - v| as a share of v; or where v is near zero, of its typical size."""
+    """Return |other - v| / max(|v|, mean |v|), which stays finite where v crosses zero."""
     size = np.maximum(np.abs(v), np.abs(v).mean())
     return np.abs(other - v) / np.where(size > 0, size, np.abs(other).max() or 1.0)
 
 
 def node_error(outcome: Outcome) -> float:
-    """The relative error that the nodes alone may cause: by a step in a mark, or between two."""
+    """Estimate the relative error that the spacing of the nodes may cause.
+
+    It is the largest of the Nash gap, one step at a threshold or a target, and the error of
+    interpolating a payoff linearly between the nodes that play reaches.
+    """
     scheme, x = outcome.scheme, outcome.scheme.x
     errors = [outcome.relative_gap]
     is_played = inside(x, played_states(outcome))
     for player, strategy, v in zip(scheme.players, outcome.profile, outcome.payoffs, strict=True):
         for row in threshold_rows(player, strategy):
-            push = np.array([x[row], strategy[row]])[: 1 if player.terms.targets else 2]
-            errors.append(
-                steps_at(x, push).max()
-                / max(
-                    *np.abs(push),
-                    abs(strategy[row] - x[row]) * (not player.terms.targets),
-                    np.finfo(float).tiny,
-                )
-            )
-        rows = (
-            np.flatnonzero(
-                is_played[:-2]
-                & is_played[2:]
-                & ~player.terms.is_exit(x[:-2])
-                & ~player.terms.is_exit(x[2:])
-            )
-            + 1
-        )
+            if player.terms.targets:  # a fixed target has no error
+                marks, push_size = x[[row]], 0.0
+            else:
+                marks, push_size = np.array([x[row], strategy[row]]), abs(strategy[row] - x[row])
+            magnitude = max(*np.abs(marks), push_size, np.finfo(float).tiny)
+            errors.append(steps_at(x, marks).max() / magnitude)
+
+        # Linear interpolation over one step errs by a quarter of what it does over two.
+        is_usable = is_played & ~player.terms.is_exit(x)
+        rows = 1 + np.flatnonzero(is_usable[:-2] & is_usable[2:])
         share = (x[rows] - x[rows - 1]) / (x[rows + 1] - x[rows - 1])
         chords = v[rows - 1] + share * (v[rows + 1] - v[rows - 1])
         errors.append(np.abs(v[rows] - chords).max(initial=0) / (4 * size(player, v) or 1.0))
     return float(max(errors))
 
 
-def _is_dear(scheme: Scheme, found: Check) -> bool:
-    """Whether M has so many pairs of nodes to try that more starts are not worth the wait."""
+def _is_expensive(scheme: Scheme, found: Check) -> bool:
+    """Whether M has to try more than `MOST_PAIRS` pairs of nodes on the chain of the check.
+
+    That is never so if each player has declared costs, or is not free to choose her targets.
+    """
     tries_all = any(p.impulses.are_free and not p.terms.has_declared_costs for p in scheme.players)
     return tries_all and found.x.size**2 > MOST_PAIRS
 
 
 def with_validity(outcome: Outcome, found: Check) -> Outcome:
-    """`outcome`, with what the check has found."""
+    """Record the check `found` in `outcome`, which fails if the check does where play reaches."""
     if not found.error <= 1:
         return outcome.failed(Status.UNSETTLED, MOVES)
     scheme = outcome.scheme
     bounds = scheme.tails[0].end.at, scheme.tails[1].end.at
-    lowest, highest = map(_defined, scheme.tails)
+    lowest, highest = map(_defined_up_to, scheme.tails)
     low, high = np.clip(found.known, *outcome.valid).clip(lowest, highest).tolist()
+    # The valid starts always include the states that play reaches, where a last node is its end.
     played = np.array(reached(scheme, outcome.profile))
     played = np.where(played == scheme.x[[0, -1]], bounds, played)
     valid = min(low, float(played[0])), max(high, float(played[1]))
     change = None
-    if valid != bounds:
+    if valid != bounds:  # report the deviation that is nearest to the valid starts
         beyond = {max(valid[0] - x, x - valid[1]): words for x, words in found.changes.items()}
-        nearest = min(filter(lambda distance: distance > 0, beyond), default=0.0)
+        nearest = min((distance for distance in beyond if distance > 0), default=0.0)
         change = beyond.get(nearest, "a player may do better by another strategy")
     return replace(outcome, valid=valid, known=(low, high), change=change)
 
 
-def _defined(tail: Tail) -> float:
-    """The state up to which the game is defined along `tail`, as far as is known."""
+def _defined_up_to(tail: Tail) -> float:
+    """Return the state along `tail` up to which the game's terms are known to be defined."""
     return tail.end.at if tail.failure in (None, tail.end.failure) else tail.cut
 
 
-def _error(player: Operators, v: Floats, stated: Floats, gap: float, is_played: Bools) -> Floats:
-    """How far `stated` is from v, as a share of what is allowed.
+def _payoff_error(
+    player: Operators, v: Floats, stated: Floats, gap: float, is_played: Bools
+) -> Floats:
+    """Return the difference between the `stated` payoff and v, divided by its tolerance.
 
-    Its level is held against its size. Its differences are held against their own size, or a small
-    discount would hide every error under the level. The level is read where the game is played,
-    since elsewhere the answer need not hold.
+    The difference is split into a constant and a remainder. The constant is compared with the size
+    of the payoff, and the remainder with its variation. Otherwise a small discount rate, which
+    makes the payoff large and nearly constant, would hide every error. The constant is the median
+    over the states that play reaches, since elsewhere the answer need not hold.
     """
     whole = size(player, stated) or size(player, v) or 1.0
     level = np.median((v - stated)[is_played])
     spread = variation(player, stated, LEAST_VARIATION)
     allowed = (TOLERANCE + gap / whole) * spread + gap * (not is_patient(player))
-    return np.maximum(np.abs(v - stated - level) / allowed, abs(level) / (TOLERANCE * whole + gap))
+    shape_error = np.abs(v - stated - level) / allowed
+    level_error = abs(level) / (TOLERANCE * whole + gap)
+    return np.maximum(shape_error, level_error)
 
 
-def _hidden(player: Operators) -> Floats:
-    """What a crest or trough of f could add to her payoff, beside each node of a tail."""
+def _unseen_payoff(player: Operators) -> Floats:
+    """Estimate what a peak or trough of f between the nodes of a tail could add to the payoff.
+
+    In a cell [a, b] the estimate is (max f - min f - |f(b) - f(a)|) / rho. Each node gets the
+    larger value of its two cells. It is zero where f is monotone, and on the grid itself.
+    """
     x = player.x
     hidden = np.zeros(player.x.size)
     cells = np.delete(np.arange(x.size - 1), slice(player.core.start, player.core.stop - 1))
@@ -287,15 +313,22 @@ def _hidden(player: Operators) -> Floats:
 
 
 def _is_single_step(player: Operators, strategy: Floats) -> Bools:
-    """Where she pushes along one cell of the answer's tails. Half of it may be as bad a size."""
+    """Whether the push from each node of a tail spans at most one cell of the answer's chain.
+
+    That is two cells of the second chain. The best push may be shorter than either chain can show,
+    so their agreement proves nothing. Pushes to an exit, or to given targets, are never marked.
+    """
     x = player.x
-    halves = np.abs(nearest_node(x, strategy) - np.arange(x.size))
+    half_steps = np.abs(nearest_node(x, strategy) - np.arange(x.size))
     is_free = player.impulses.are_free & ~player.terms.is_exit(strategy)
-    return is_free & (halves > 0) & (halves <= 2) & ~inside(x, x[player.core])
+    return is_free & (half_steps > 0) & (half_steps <= 2) & ~inside(x, x[player.core])
 
 
 def _refined(tail: Tail, found: Check) -> Tail:
-    """The tail, with the nearest of the cells in which errors arise cut finer."""
+    """Return `tail` with the cells split that are beside a large residual, the nearest first.
+
+    Once the check passes where play reaches, a cell that is already very short is never split.
+    """
     way = tail.end.direction
     rough = way * found.x[found.residuals * MARGIN > 1]
     cells = np.searchsorted(way * tail.nodes, rough[rough > way * tail.edge])
