@@ -205,8 +205,15 @@ def test_a_refined_solution_is_saved_and_plotted(tmp_path):
     assert loaded.plot().axes
 
 
-@pytest.mark.parametrize("seed", [19, 27, 47, 83, 89, 104, 124])
+@pytest.mark.parametrize("seed", [19, 27, 47, 83, 89, 104, 124, 1063])
 def test_the_arrays_show_who_acts_right_up_to_an_exit(seed):
     case = two_player_game(seed)
     s = qg.solve(case.game)
     assert s.success and judge_solution(case, s).is_right()
+
+
+def test_the_valid_starts_stop_short_of_a_thin_layer_beside_a_far_border():
+    """Player 2 gives up near 222. Just beyond, player 1 gains by short pushes away from there."""
+    case = two_player_game(1031)
+    s = qg.solve(case.game)
+    assert s.success and 20 < s.valid[1] < 250 and judge_solution(case, s).is_right()

@@ -183,7 +183,7 @@ def _after_best_responses(certifier: Certifier, profile: Profile) -> Profile:
     from its best responses, and the turns lead close to an equilibrium.
     """
     start = certifier.certify(profile)
-    if start is None or start.is_near_its_replies:
+    if start is None or start.is_close:
         return profile
     answered = best_responses(certifier, start)
     return answered.profile if answered.is_close else profile

@@ -22,7 +22,7 @@ from ..core.system import Profile
 from ..discrete.diagnosis import short_push, unboundedness
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import admissible
+from ..discrete.strategies import admissible, reached
 from .play import Play
 from .regions import RefinementError
 from .shapes import Shape
@@ -76,7 +76,7 @@ def certify(
     Raises
     ------
     RefinementError
-        If a player gains by deviating from an essential state, or in the continuation region.
+        If a deviation pays from an essential state, or from a waiting state that play reaches.
     """
     x = scheme.x
     is_smooth = inside(x, shape.limits)
@@ -103,7 +103,8 @@ def certify(
     payoffs = relative + levels
     is_pushed = (targets != x).any(axis=0)
     is_start = is_smooth & inside(x, [tail.trusted for tail in scheme.tails])
-    failures = _Failures(x, is_start, inside(x, shape.essential) | ~is_pushed, {})
+    must_hold = inside(x, shape.essential) | (~is_pushed & inside(x, reached(scheme, profile)))
+    failures = _Failures(x, is_start, must_hold, {})
 
     # Check the inequalities node by node.
     for i, player in enumerate(scheme.players):
@@ -118,7 +119,7 @@ def certify(
         _check_waiting(failures, player, relative[i], levels[i, 0], targets[i] != x)
 
     # Compare the payoffs with those of the best responses.
-    failures = replace(failures, is_fatal=inside(x, shape.essential) | ~is_pushed)
+    failures = replace(failures, is_fatal=must_hold)
     excess = []
     for i, player in enumerate(scheme.players):
         _check_agreement(player, payoffs[i], own[i].payoff, is_start & ~is_pushed)

@@ -201,7 +201,10 @@ def _second_chain(
     """
     diffusion, x, nodes = scheme.diffusion, scheme.x, scheme.grid.nodes
     held = np.setdiff1d(boundary.held, diffusion.game.fixed_targets)
-    near_walls = approach(x, np.append(held, regular_exits(diffusion)))
+    # Along a tail, a payoff's boundary layer at a border may be far thinner than a step.
+    borders = marks[: marks.size // 2]
+    far_borders = borders[~inside(borders, nodes)]
+    near_walls = approach(x, np.concatenate([held, regular_exits(diffusion), far_borders]))
     edges = np.array(limits)[np.isfinite(limits) & ~inside(np.array(limits), nodes)]
     shares = np.linspace(-1, 1, 2 * EDGE_PIECES + 1)
     near_edges = edges[:, None] + np.outer(steps_at(x, edges), shares)
