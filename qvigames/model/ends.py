@@ -132,10 +132,7 @@ def boundaries(
     """
 
     def value(number: Number) -> float:
-        try:
-            return finite(Formula(str(number), (), parameters)(), name)
-        except FormulaError as error:
-            raise FormulaError(f"{name}: {error.reason}", error.text, error.position) from None
+        return value_of(number, name, parameters)
 
     def amounts(amount: Amount) -> list[float]:
         if not isinstance(amount, tuple):
@@ -154,6 +151,14 @@ def boundaries(
         case Compulsory():
             return [Boundary("compulsory", value(end.at))] * players
     return [Boundary("plain", value(end))] * players
+
+
+def value_of(number: Number, name: str, parameters: Mapping[str, float]) -> float:
+    """Return the value of a number, or of a formula in the `parameters`. Errors call it `name`."""
+    try:
+        return finite(Formula(str(number), (), parameters)(), name)
+    except FormulaError as error:
+        raise FormulaError(f"{name}: {error.reason}", error.text, error.position) from None
 
 
 def _number(value: Number, name: str) -> Number:

@@ -24,7 +24,7 @@ from ..core.player_terms import DOWN, UP, Costs, PlayerTerms, Term, values
 from ..formulas.formula import Formula
 from ..formulas.parameters import checked_parameters, spelled_as_in
 from ..formulas.parser import FormulaError
-from .ends import Absorbing, End, Reflecting, boundaries, checked_end
+from .ends import Absorbing, End, Number, Reflecting, boundaries, checked_end, value_of
 from .terms import PLAYER_TERMS, read_term
 
 DIRECTIONS = {"up": (UP,), "down": (DOWN,), "both": (UP, DOWN)}
@@ -46,7 +46,7 @@ class Player:
         dividend. Its limit for small d must not be, unless all of her `targets` end the game.
     gain : float, str, Affine, Power or callable, default 0
         What she receives when her opponent applies an impulse of size d from x, g(x, d).
-    targets : sequence of float, optional
+    targets : sequence of float or str, optional
         The only states to which she may push. By default she may push to any.
 
     Examples
@@ -61,7 +61,7 @@ class Player:
     running: Term
     cost: Term
     gain: Term = 0.0
-    targets: Sequence[float] | None = None
+    targets: Sequence[Number] | None = None
 
     def __post_init__(self) -> None:
         for name in PLAYER_TERMS:
@@ -185,12 +185,21 @@ class _Model:
                 running=player.running,
                 costs=costs[i],
                 gain=player.gain,
-                targets=player.targets,
+                targets=self._values_of(player.targets),
                 lower=lower[i],
                 upper=upper[i],
             )
             for i, (name, player) in enumerate(zip(names, players, strict=True))
         )
+
+    def _values_of(self, targets: Sequence[Number] | None) -> tuple[float, ...] | None:
+        """Return fixed targets as increasing numbers. Each may be a formula in the parameters."""
+        if targets is None:
+            return None
+        states = [
+            value_of(y, "targets", self.parameters) if isinstance(y, str) else y for y in targets
+        ]
+        return tuple(sorted(set(states)))
 
     def _read(self, *names: str) -> None:
         """Check the named terms, and replace those given as text by a `Formula`."""
@@ -326,7 +335,7 @@ class SymmetricGame(_Model):
     cost: Term
     gain: Term = 0.0
     center: float = 0.0
-    targets: Sequence[float] | None = field(default=None, kw_only=True)
+    targets: Sequence[Number] | None = field(default=None, kw_only=True)
 
     symmetric: ClassVar[bool] = True
 
@@ -353,7 +362,7 @@ class SymmetricGame(_Model):
 
         first = Player(self.discount, self.running, self.cost, self.gain, self.targets)
         discount, running, cost, gain = map(mirrored, PLAYER_TERMS)
-        targets = self.targets and [2 * self.center - target for target in self.targets]
+        targets = self.targets and [_mirrored_target(y, self.center) for y in self.targets]
         return first, Player(discount, running, cost, gain, targets)
 
     @cached_property
@@ -419,7 +428,7 @@ class ControlProblem(_Model):
     running: Term
     cost: Term | tuple[Term, Term]
     direction: str = "up"
-    targets: Sequence[float] | None = field(default=None, kw_only=True)
+    targets: Sequence[Number] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -469,9 +478,15 @@ def center_of(game: AnyGame) -> float | None:
     return game.center if isinstance(game, SymmetricGame) else None
 
 
-def _checked_targets(targets: Sequence[float] | None) -> tuple[float, ...] | None:
+def _mirrored_target(target: Number, center: float) -> Number:
+    return f"{2 * center!r} - ({target})" if isinstance(target, str) else 2 * center - target
+
+
+def _checked_targets(targets: Sequence[Number] | None) -> tuple[Number, ...] | None:
     if targets is None:
         return None
+    if isinstance(targets, list | tuple) and any(isinstance(own, str) for own in targets):
+        return tuple(own if isinstance(own, str) else finite(own, "targets") for own in targets)
     states = reals(targets, "targets")
     if states.ndim != 1 or not states.size:
         raise ValueError("targets must be a list of one or more states, such as [0]")
