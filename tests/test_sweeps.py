@@ -439,10 +439,45 @@ def test_a_points_warnings_are_in_its_message():
     assert "too narrow" in quiet(LINEAR, {"c0": [100]}, qg.Grid.uniform(1, 1 / 8)).message[0]
 
 
-def test_a_map_has_the_first_parameter_across():
-    result = quiet(LINEAR, {"c0": [100, 80, 90], "g0": [0, 20]}, GRID)
-    (mesh,) = result.plot("threshold").axes[0].collections
-    assert (mesh.get_array() == result.threshold[[1, 2, 0]].T).all()
+def test_two_parameters_are_drawn_as_a_labelled_curve_for_each_value_of_the_shorter():
+    result = quiet(LINEAR, {"g0": [0, 20], "c0": [100, 80, 90]}, GRID)
+    (ax,) = result.plot("threshold").axes
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["g0 = 0", "g0 = 20"]
+    assert ax.get_xlabel() == "c0" and ax.lines[1].get_xdata().tolist() == [80, 90, 100]
+    assert (ax.lines[1].get_ydata() == result.threshold[1, [1, 2, 0]]).all()
+
+
+def test_two_long_parameters_are_drawn_as_contours():
+    values = {"c0": np.linspace(60, 100, 7), "g0": np.linspace(0, 30, 7)}
+    result = quiet(LINEAR, values, qg.Grid.uniform(4, 1 / 8))
+    threshold, gap = result.plot(["threshold", "nash_gap"]).axes
+    assert (threshold.get_xlabel(), threshold.get_ylabel()) == ("c0", "g0")
+    levels = [float(text.get_text().replace("−", "-")) for text in threshold.texts]
+    assert levels and np.nanmin(result.threshold) <= min(levels) < np.nanmax(result.threshold)
+
+
+def test_a_table_of_chosen_columns_with_mathematical_headings():
+    result = quiet(LINEAR, {"c0": [50, 100]}, GRID)
+    assert list(result.table(["payoff", "c0"]).columns) == ["payoff", "c0"]
+    table = result.table({"c0": "$c_0$", "payoff": "$V_1$"}, {"payoff": ".1f"})
+    assert r"$c_0$ & $V_1$ \\" in table.to_latex(escape=False)
+    assert f"$100$ & ${result.payoff[1]:.1f}$" in table.to_latex(escape=False)
+    assert r"\$V\_1\$" in table.to_latex()
+    with pytest.raises(ValueError, match="columns must be one of .*'threshold'"):
+        result.table(["thresold"])
+
+
+def test_a_fixed_target_may_be_a_parameter(tmp_path):
+    terms = 0, 1, 0.1, "-(x - 1)^2", "6 + d"
+    game = qg.SymmetricGame(*terms, targets=["y", -9], parameters={"y": 0.2})
+    plain = qg.solve(qg.SymmetricGame(*terms, targets=[0.4, -9]))
+    result = quiet(game, {"y": [0.2, 0.4]}, None)
+    assert result.target.tolist() == [0.2, 0.4] == (-result["target_2"]).tolist()
+    assert result.threshold[1] == plain.threshold
+    qg.solve(game).save(tmp_path / "saved.npz")
+    assert qg.load(tmp_path / "saved.npz").game == game == qg.explore(game).game
+    with pytest.raises(qg.FormulaError, match="targets"):
+        qg.SymmetricGame(*terms, targets=["y"])
 
 
 def test_threads_leave_the_warning_filters_alone(tmp_path):

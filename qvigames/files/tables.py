@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
+from ..core.inputs import one_of
 from ..search.solution import Solution
 from .atomic import AnyPath, atomic
 from .latex import NUMBER, typeset
@@ -18,6 +19,7 @@ from .latex import NUMBER, typeset
 if TYPE_CHECKING:
     import pandas
 
+Columns = Iterable[str] | Mapping[str, str]
 OptionalPath = AnyPath | None
 DEFAULT_FORMAT = ".6g"
 # A format specification's fill, alignment and sign, which come before its "z".
@@ -63,6 +65,28 @@ class Table:
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
+    def select(self, columns: Columns, formats: Mapping[str, str] | None = None) -> "Table":
+        """Return a table of some of the columns, in the order given.
+
+        Parameters
+        ----------
+        columns : sequence of str, or mapping of str to str
+            The names of the columns, or a new heading for each name.
+        formats : mapping of str to str, optional
+            Further format specifications, by the columns' present names.
+        """
+        names = [columns] if isinstance(columns, str) else list(columns)
+        headings = columns if isinstance(columns, Mapping) else {name: name for name in names}
+        for name in [*names, *(formats or ())]:
+            one_of(name, "columns", self.columns)
+        if not names or len(set(headings.values())) < len(names):
+            raise ValueError("columns must name one or more columns, each with its own heading")
+        known = {**self.formats, **(formats or {})}
+        return Table(
+            {heading: self.columns[name] for name, heading in headings.items()},
+            {heading: known[name] for name, heading in headings.items() if name in known},
+        )
+
     def __repr__(self) -> str:
         rows = self._texts()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -92,9 +116,16 @@ class Table:
         rows.insert(1, ["---:"] * len(self.columns))
         return _write_if_asked("".join(f"| {' | '.join(row)} |\n" for row in rows), path)
 
-    def to_latex(self, path: OptionalPath = None) -> str:
-        """A LaTeX tabular that needs no package."""
-        rows = ([typeset(text.strip()) for text in row] for row in self._texts())
+    def to_latex(self, path: OptionalPath = None, *, escape: bool = True) -> str:
+        """A LaTeX tabular that needs no package.
+
+        With ``escape=False``, text is written as it is, so that a heading may be ``$V_1$``.
+        """
+
+        def cell(text: str) -> str:
+            return typeset(text) if escape or NUMBER.fullmatch(text) else text
+
+        rows = ([cell(text.strip()) for text in row] for row in self._texts())
         head, *body = (" & ".join(row) + r" \\" for row in rows)
         lines = [rf"\begin{{tabular}}{{{'r' * len(self.columns)}}}", head, r"\hline", *body]
         return _write_if_asked("\n".join([*lines, r"\end{tabular}", ""]), path)

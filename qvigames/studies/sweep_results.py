@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from ..continuous.long_run import LongRun, long_run
 from ..continuous.refined import Refined
 from ..continuous.refinement import refine
 from ..core.inputs import Bools, Floats
-from ..files.tables import OptionalPath, Table
+from ..files.tables import Columns, OptionalPath, Table
 from ..search.solution import Solution, Strategy
 
 if TYPE_CHECKING:
@@ -109,13 +109,22 @@ class Sweep:
         tally = ", ".join(f"{n} {name}" for name, n in zip(names, counts, strict=True))
         return f"Sweep over {', '.join(self.parameters)}: {tally}"
 
-    def table(self) -> Table:
-        """One row for each point."""
+    def table(
+        self, columns: Columns | None = None, formats: Mapping[str, str] | None = None
+    ) -> Table:
+        """Return a table with one row for each point.
+
+        Parameters
+        ----------
+        columns : sequence of str, or mapping of str to str, optional
+            The parameters and results to show, or a heading for each. By default all are shown.
+        formats : mapping of str to str, optional
+            Format specifications for the numbers, such as ``{"threshold": ".3f"}``.
+        """
         points = zip(*itertools.product(*self.parameters.values()), strict=True)
-        columns = dict(zip(self.parameters, points, strict=True))
-        return Table(
-            columns | {name: array.ravel().tolist() for name, array in self.results.items()}
-        )
+        every = dict(zip(self.parameters, points, strict=True))
+        every |= {name: array.ravel().tolist() for name, array in self.results.items()}
+        return Table(every).select(every.keys() if columns is None else columns, formats)
 
     def to_frame(self) -> "pandas.DataFrame":
         """A pandas frame with one row for each point."""
@@ -126,7 +135,10 @@ class Sweep:
         return self.table().to_csv(path)
 
     def plot(self, quantities: Iterable[str] | None = None) -> "Figure":
-        """Curves for one parameter, or maps for two, with unsuccessful points marked.
+        """Draw curves, or contours, with unsuccessful points marked.
+
+        Over two parameters, there is a labelled curve for each value of the one that has fewer. If
+        both have more than six values, the panels show contours.
 
         By default they show the threshold, its target and the payoff; for a band, both thresholds.
         After ``long_run=True`` they show the frequency, the mean size and the average payoff, or
