@@ -28,6 +28,7 @@ from .formulas.parser import FormulaError
 from .model import catalogue, closed_forms
 from .model.ends import Absorbing, Compulsory, Reflecting
 from .model.games import ControlProblem, Game, Player, SymmetricGame
+from .model.planner import planner
 from .paper import theory
 from .reports import Verification
 from .search.regions import RefinementError
@@ -35,6 +36,7 @@ from .search.solution import Band, GridWarning, PlayerSolution, Solution
 from .search.solve import solve
 from .studies.convergence import refinement_table
 from .studies.equilibria import Equilibria, equilibria
+from .studies.given_strategies import best_response, evaluate
 from .studies.responses import ResponseMap, response_map
 from .studies.sweeps import Sweep, sweep
 
@@ -50,7 +52,7 @@ __all__ = [
     "Status", "Sweep", "SymmetricGame", "Table", "Verification", "__version__", "algorithm_1",
     "catalogue", "closed_forms", "discretize", "equilibria", "explore", "interact", "load", "plots",
     "refine", "refinement_table", "response_map", "simulate", "solve", "sweep", "theory", "verify",
-    "LongRun", "long_run",
+    "LongRun", "long_run", "best_response", "evaluate", "planner",
 ]  # fmt: skip
 
 # These load matplotlib and ipywidgets, so they wait until they are asked for.

@@ -126,7 +126,7 @@ class LongRun(Tabulated, PlayerLongRun):
                 parts = f"running {own.running:.7g}, costs {own.costs:.7g}, gains {own.gains:.7g}"
                 rows.append((f"player {number}", pushes or "never pushes"))
                 rows.append(("her payoff", f"{own.payoff:.7g} per unit of time: {parts}"))
-        if isinstance(self.solution, Solution) and not self.solution.success:
+        if isinstance(self.solution, Solution) and self.solution.status.is_failure:
             rows.append(("warning", f"The strategies are no equilibrium: {self.solution.status}."))
         return rows
 

@@ -11,6 +11,7 @@ from ..core.intervals import inside
 from ..discrete.discretize import OPEN
 from ..discrete.run import Run
 from ..discrete.strategies import policies_of
+from ..search.given_play import GivenPlay
 from ..search.nodes import chain_through
 from ..search.regions import RefinementError, Region
 from ..search.shapes import Shape, shape_of
@@ -71,8 +72,10 @@ def refine(solution: Solution | Refined) -> Refined:
         raise RefinementError(
             f"cannot refine a solution that is {solution.status}. {solution.message}"
         )
+    smooth = solution.players[0]._smooth
+    is_pasted = smooth is not None and not isinstance(smooth.play, GivenPlay)
     try:
-        exact = solution if solution.players[0]._smooth else _solve_free_boundary(solution)
+        exact = solution if is_pasted else _solve_free_boundary(solution)
     except ValueError as error:
         raise RefinementError(f"cannot refine: {error}") from None
     if (smooth := exact.players[0]._smooth) and smooth.instants:
@@ -113,7 +116,7 @@ def grid_error(solution: Solution) -> float:
 def _solve_free_boundary(solution: Solution) -> Solution:
     """Solve the smooth-pasting conditions from `solution`, or else solve without a grid."""
     found = solution.outcome()
-    valid = solution.valid if solution.has_open_ends and solution.success else None
+    valid = solution.valid if solution.has_open_ends and not solution.status.is_failure else None
     shape = shape_of(solution.players, found.scheme, valid)
     grid = solution.grid.resampled(SHOWN_CELLS)
     diffusion = solution.diffusion

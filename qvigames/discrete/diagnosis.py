@@ -47,7 +47,7 @@ def diagnosed(outcome: Outcome) -> Outcome:
         return outcome
     check_defined(outcome.scheme, outcome.profile)
     endless = degeneracy(outcome.scheme, outcome.profile, outcome.gaps)
-    reason = _infinite_flow_reason(outcome) or (None if endless else _runaway_push_reason(outcome))
+    reason = infinite_flow_reason(outcome) or (None if endless else _runaway_push_reason(outcome))
     if reason or endless or not outcome.status.is_success:
         reason = _push_back_reason(outcome.scheme) or reason
     if reason:
@@ -57,9 +57,12 @@ def diagnosed(outcome: Outcome) -> Outcome:
     return outcome
 
 
-def unboundedness(outcome: Outcome) -> str | None:
-    """Return a message if a player has an infinite payoff or no best impulse, or else None."""
-    return _infinite_flow_reason(outcome) or _runaway_push_reason(outcome)
+def unboundedness(outcome: Outcome, only: int | None = None) -> str | None:
+    """Return a message if a player has an infinite payoff or no best impulse, or else None.
+
+    If `only` is given, the impulses of that player alone are examined.
+    """
+    return infinite_flow_reason(outcome) or _runaway_push_reason(outcome, only)
 
 
 def degeneracy(scheme: Scheme, profile: Profile, gaps: list[float]) -> tuple[str, str] | None:
@@ -173,7 +176,7 @@ def check_defined(scheme: Scheme, profile: Profile) -> None:
             raise tail.error()
 
 
-def _infinite_flow_reason(outcome: Outcome) -> str | None:
+def infinite_flow_reason(outcome: Outcome) -> str | None:
     """Return a message if a payoff is infinite although each impulse is finite, or else None.
 
     This is so if the running payoff outgrows the discount along a tail and nobody pushes the state
@@ -201,7 +204,7 @@ def _infinite_flow_reason(outcome: Outcome) -> str | None:
     return None
 
 
-def _runaway_push_reason(outcome: Outcome) -> str | None:
+def _runaway_push_reason(outcome: Outcome, only: int | None = None) -> str | None:
     """Return a message if a player prefers an ever later or ever larger impulse, or else None.
 
     The message says whether her payoff is then infinite. The test needs tails, so it never acts
@@ -209,6 +212,8 @@ def _runaway_push_reason(outcome: Outcome) -> str | None:
     """
     scheme = outcome.scheme
     for i, player in enumerate(scheme.players if scheme.tails else ()):
+        if only not in (None, i):
+            continue
         opponent = scheme.opponent(outcome.profile, i)
         if _has_no_threshold(scheme, player, outcome.profile[i], opponent, outcome.payoffs[i]):
             return f"{_name(player)} {LATER}"

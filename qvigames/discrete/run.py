@@ -28,11 +28,17 @@ class Status(StrEnum):
     UNBOUNDED = "unbounded"
     MAX_ITERATIONS = "max_iterations"
     UNSETTLED = "unsettled"
+    GIVEN = "given"  # The strategies are a user's own, and are not an equilibrium.
 
     @property
     def is_success(self) -> bool:
         """Whether the strategies are an equilibrium, exactly or nearly."""
         return self in (Status.CONVERGED, Status.APPROXIMATE)
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether a search has failed, so that the strategies are only the nearest that it found."""
+        return not self.is_success and self is not Status.GIVEN
 
     @property
     def is_infinite(self) -> bool:

@@ -12,6 +12,7 @@ HEADLINES = {
     "cycling": "The method cycles, and has not certified {goal}.",
     "max_iterations": "The method was stopped, and has not certified {goal}.",
     "unsettled": "The payoffs have not settled, so the method has not certified {goal}.",
+    "given": "These strategies were given, and are not {goal}.",
     "degenerate": "Degenerate: the pushes would never end.",
     "unbounded": "Unbounded: there is no best strategy with a finite payoff.",
 }

@@ -19,8 +19,10 @@ from ..continuous.refined import Refined, on_nodes
 from ..core.grids import MAX_NODES, as_grid
 from ..core.inputs import ignoring_underflow
 from ..discrete.run import Iteration, Status
+from ..search.given_play import GivenPlay
 from ..search.play import Play, SmoothEquilibrium
 from ..search.regions import Region
+from ..search.rules import rule_on_nodes
 from ..search.solution import PlayerSolution, Settings, Solution
 from ..search.validity import rechecked
 from .atomic import AnyPath, atomic
@@ -84,7 +86,7 @@ def to_bytes(result: Solution | Refined) -> bytes:
 def _smooth_record(smooth: SmoothEquilibrium) -> Record:
     """Return the JSON record of a continuous equilibrium. Its payoffs are not stored."""
     plain = {name: getattr(smooth, name) for name in ("valid", "residual", "instants")}
-    return {"regions": smooth.play.regions, **plain}
+    return {"regions": smooth.play.regions, "given": isinstance(smooth.play, GivenPlay), **plain}
 
 
 @ignoring_underflow
@@ -207,7 +209,14 @@ def _with_smooth_equilibrium(solution: Solution, record: Record) -> Solution:
     """Attach the saved continuous equilibrium to `solution`, recomputing it from its regions."""
     regions = [Region(int(i), int(way), *map(float, rest)) for i, way, *rest in record["regions"]]
     partition = solution.scheme(tails=True).partition
-    play = Play(solution.known_game(), partition, regions, solution.grid.middle)
+    game, home = solution.known_game(), solution.grid.middle
+    play = Play(game, partition, regions, home)
+    if record.get("given"):
+        rules = [
+            rule_on_nodes(player, i, [own for own in regions if own.mover == i])
+            for i, player in enumerate(solution.players)
+        ]
+        play = GivenPlay.of(game, partition, rules, home)
     low, high = map(float, record["valid"])
     instants = tuple(map(float, record["instants"]))
     smooth = SmoothEquilibrium(play, (low, high), float(record["residual"]), instants)

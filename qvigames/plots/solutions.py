@@ -52,7 +52,7 @@ def overview(solution: Solution) -> Figure:
     figure, (payoff, targets, last) = panels(1, 3, width_ratios=(3, 3, 4))
     draw_payoff(payoff, solution, both=len(solution.players) == 2)
     draw_targets(targets, solution)
-    if solution.success and solution.method == "default":
+    if not solution.status.is_failure and solution.method == "default":
         # There is no path if the solution was loaded without its game, or if the path leaves
         # the domain of one of the game's terms.
         with suppress(ValueError):

@@ -12,7 +12,7 @@ and y are *tied*: they move together, and the sum of their two conditions must h
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -162,7 +162,9 @@ class FreeBoundary:
         norms = np.linalg.norm(jacobian, axis=1) + np.finfo(float).tiny
         if not np.isfinite(norms).all():
             raise RefinementError(NO_SOLUTION)
-        return Linearization(values[0] / norms, jacobian / norms[:, None], norms, units)
+        with np.errstate(over="ignore"):  # A flat condition has an infinite error, and so fails.
+            errors = values[0] / norms
+        return Linearization(errors, jacobian / norms[:, None], norms, units)
 
     def solved(self) -> "FreeBoundary":
         """Return the problem with its marks at a root, or raise `RefinementError`.
@@ -246,23 +248,33 @@ class FreeBoundary:
         return np.where(self.moves, np.minimum(sizes, UNIT_PER_ROOM * room), np.inf).min(axis=1)
 
 
-def paste(regions: list[Region], scheme: Scheme) -> FreeBoundary:
+def paste(regions: list[Region], scheme: Scheme, only: int | None = None) -> FreeBoundary:
     """Solve the free-boundary problem, starting from the borders and targets of the `regions`.
 
     At first only the marks that lie on a wall are held. If that fails, those within `NEAR_WALL`
-    steps of a wall are moved onto it and held too.
+    steps of a wall are moved onto it and held too. If `only` is given, the marks of that player
+    alone may move.
     """
     borders = Borders.of([own for own in regions if own.mover < len(scheme.players)])
     marks = np.append(borders.at, borders.target)
-    walls = _walls(borders, scheme)
+    is_given = np.tile(borders.mover != only, 2) & (only is not None)
+    walls = np.where(is_given, marks, _walls(borders, scheme))
     distances = np.nan_to_num(np.abs(walls - marks) / steps_at(scheme.x, marks), nan=np.inf)
     is_on, is_near = distances < ON_WALL, distances < NEAR_WALL
+
+    def solved(is_held: Bools) -> FreeBoundary:
+        problem = _problem(scheme, borders, np.where(is_held, walls, marks), is_held)
+        moves = problem.moves[~problem.moves[:, is_given].any(axis=1)]
+        return replace(
+            problem, marks=np.where(is_given, marks, problem.marks), moves=moves
+        ).solved()
+
     try:
-        return _problem(scheme, borders, np.where(is_on, walls, marks), is_on).solved()
+        return solved(is_on)
     except RefinementError:
         if (is_on == is_near).all():
             raise
-    return _problem(scheme, borders, np.where(is_near, walls, marks), is_near).solved()
+    return solved(is_near)
 
 
 def _problem(scheme: Scheme, borders: Borders, marks: Floats, is_held: Bools) -> FreeBoundary:

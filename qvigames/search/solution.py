@@ -491,7 +491,7 @@ class Solution(Result):
         """
         from ..continuous.refinement import grid_error
 
-        if not self.success:
+        if self.status.is_failure:
             return math.inf
         return grid_error(self) if self._error is None else self._error
 
@@ -591,7 +591,7 @@ class Solution(Result):
             tempted = max(self.players, key=lambda player: player.nash_gap)
             gap = describe_gap(tempted.nash_gap, tempted.payoff)
             rows.append((gap_label(len(self.players)), gap))
-        if self._error is not None and self.success:
+        if self._error is not None:
             rows.append(("error", describe_error(self._error)))
         elif self.settings["differences"] != "exact" or self.success:
             ends = ", with open ends" if self.has_open_ends else ""
@@ -603,7 +603,7 @@ class Solution(Result):
 
     def _describe(self, player: PlayerSolution) -> str:
         """Describe a player's strategy, with only the digits that the error supports."""
-        if self._error is None or not self.success:
+        if self._error is None:
             return describe(player, rough=self.has_open_ends)
         length_scale = min(np.ptp(self.x), np.abs(self.x).max())
         return describe(player, resolution=self._error * length_scale)

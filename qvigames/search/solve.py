@@ -430,7 +430,7 @@ def solution_of(
     scheme, status, message = outcome.scheme, outcome.status, outcome.message
     if explain and status is Status.CYCLING and settings["method"] == "default":
         message = explanation(outcome, run)
-    if not (scheme.tails and status.is_success):  # the result then holds only on the grid
+    if not scheme.tails or status.is_failure:  # the result then holds only on the grid
         span = float(scheme.grid.nodes[0]), float(scheme.grid.nodes[-1])
         if scheme.tails:
             outcome = _with_meaningful_strategies(outcome)
