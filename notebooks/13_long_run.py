@@ -87,19 +87,14 @@ figure
 # ## What does the rivalry cost?
 #
 # Let one controller push both ways, earn both running payoffs, and bear each push's cost less the other
-# player's gain. She does what the two would do if they cooperated. We add the two banks of
-# [chapter 8](08_asymmetric_games.ipynb), whose parameters are ours.
+# player's gain. She does what the two would do if they cooperated, and `qg.planner` states her problem.
+# We add the two banks of [chapter 8](08_asymmetric_games.ipynb), whose parameters are ours.
 
 # %% publish="13_rivalry"
 banks = equilibrium(catalogue.game("exchange_rate"))
-losses = "-10 (x - 1.3)^2 - 15 (x - 0.9)^2"
-pairs = {
-    "cash": (cash, qg.ControlProblem(0, 1, 0.5, "-2|x|", "4 + d", "both")),
-    "two banks": (banks, qg.ControlProblem("0.02x", "0.2x", 0.1, losses, "2 + 0.5d", "both")),
-}
 rows = []
-for name, (rivals, planner) in pairs.items():
-    for play, exact in (("rivals", rivals), ("together", equilibrium(planner))):
+for name, rivals in (("cash", cash), ("two banks", banks)):
+    for play, exact in (("rivals", rivals), ("together", equilibrium(qg.planner(rivals.game)))):
         own = qg.long_run(exact)
         totals = np.sum([(p.frequency, p.running, p.payoff) for p in own.players], axis=0)
         rows.append((name, play, *(f"{number:.3f}" for number in (own.std, *totals))))
@@ -115,7 +110,7 @@ qg.Table(dict(zip(columns, zip(*rows, strict=True), strict=True)))
 # The rate then has no long run, and `long_run` says so. The rivals lose exactly their fixed costs.
 
 # %%
-print(qg.long_run(qg.solve(qg.ControlProblem(0, 0.15, 0.02, 6, 100, "both"))))
+print(qg.long_run(qg.solve(qg.planner(linear.game))))
 loss = 6 - sum(player.payoff for player in stats.players)
 print(f"the rivalry costs {loss:.4f} a year; the fixed costs are {2 * 100 * stats.frequency:.4f}")
 

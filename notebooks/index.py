@@ -79,6 +79,8 @@ solution.plot()
 # an exchange-rate band, dividends, a stock, a forest, pollution, or an exit. Then
 # [13. The long run](13_long_run.ipynb) asks what an equilibrium does: how often each player
 # intervenes, and where the state spends its time.
+# [14. Rules, cooperation and commitment](14_rules.ipynb) is the numerical section of a paper, ready to
+# copy: elasticities, a calibration, a rule of thumb, the price of anarchy, and a leader who commits.
 #
 # ## Look something up
 #
@@ -86,6 +88,6 @@ solution.plot()
 # [ends, bands and targets](../docs/models.md), [sweeps](../docs/sweeps.md),
 # [the explorer](../docs/explorer.md),
 # [methods](../docs/methods.md) and their [accuracy](../docs/accuracy.md),
-# [the long run](../docs/long-run.md), [performance](../docs/performance.md),
+# [given strategies](../docs/given-strategies.md), [the long run](../docs/long-run.md), [performance](../docs/performance.md),
 # [files](../docs/files.md), [from the paper to the code](../docs/paper-map.md), and
 # [where our numbers differ from the printed ones](../docs/differences.md).
