@@ -108,6 +108,15 @@ def admissible(scheme: Scheme, profile: Sequence[Floats]) -> Profile:
     return tuple(strategies)
 
 
+def rounded_to_nodes(scheme: Scheme, targets: Floats) -> Profile:
+    """Round the `targets` to the nodes, but never onto an end, which has rules of its own."""
+    x = scheme.x
+    is_inner = (targets != x) & ~np.isin(targets, x[[0, -1]])
+    landings = np.where(is_inner, targets.clip(x[1], x[-2]), targets)
+    nearest = [own.impulses.nearest(landings[i]) for i, own in enumerate(scheme.players)]
+    return admissible(scheme, nearest)
+
+
 def carried(x: Floats, profile: Sequence[Floats], scheme: Scheme) -> Profile:
     """Transfer strategies from the nodes x to the nodes of `scheme`.
 

@@ -22,7 +22,7 @@ from ..core.system import Profile
 from ..discrete.diagnosis import short_push, unboundedness
 from ..discrete.run import Outcome, Status
 from ..discrete.scheme import Scheme
-from ..discrete.strategies import admissible, reached
+from ..discrete.strategies import reached, rounded_to_nodes
 from .play import Play
 from .regions import RefinementError
 from .shapes import Shape
@@ -81,12 +81,8 @@ def certify(
     x = scheme.x
     is_smooth = inside(x, shape.limits)
 
-    # Round the targets to nodes, though never onto an end, which has a boundary condition. Then
-    # compute the payoffs of those strategies on the chain, and the best responses to them.
-    is_inner = (targets != x) & ~np.isin(targets, x[[0, -1]])
-    landings = np.where(is_inner, targets.clip(x[1], x[-2]), targets)
-    nearest = [own.impulses.nearest(landings[i]) for i, own in enumerate(scheme.players)]
-    profile = admissible(scheme, nearest)
+    # Compute the payoffs of the strategies on the chain, and the best responses to them.
+    profile = rounded_to_nodes(scheme, targets)
     own, best, gaps = zip(*responses(scheme, profile), strict=True)
     replies = tuple(each.with_best_targets for each in best)
     outcome = Outcome(

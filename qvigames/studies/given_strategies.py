@@ -12,13 +12,11 @@ from ..core.intervals import Interval, inside, interval_around
 from ..core.limits import EXACT, TINY, TOLERANCE
 from ..core.response import best_response as howard_response
 from ..core.response import evaluated, gains, responses
-from ..core.system import Profile
 from ..diffusion.diffusion import Diffusion
 from ..discrete.diagnosis import check_defined, infinite_flow_reason, unboundedness
 from ..discrete.discretize import OPEN
 from ..discrete.run import Outcome, Run, Status
-from ..discrete.scheme import Scheme
-from ..discrete.strategies import admissible, border_rows
+from ..discrete.strategies import admissible, border_rows, rounded_to_nodes
 from ..model.games import AnyGame, check_game, without_symmetry
 from ..search.free_boundary import paste
 from ..search.given_play import GivenPlay, followed, targets_of
@@ -168,7 +166,7 @@ def _response(
         states = np.concatenate([states, crowded, approach(grid.nodes, regular_exits(diffusion))])
     scheme = chain_through(diffusion, grid, OPEN, states)
     x, player = scheme.x, scheme.players[number]
-    profile = list(_on_nodes(scheme, targets_of(scheme.game, rules, x)))
+    profile = list(rounded_to_nodes(scheme, targets_of(scheme.game, rules, x)))
     opponent = scheme.opponent(profile, number)
     # An idle player's payoff may be too large to compute with, so she starts by pushing inward.
     inward = player.impulses.nearest(np.where(inside(x, grid.nodes), x, grid.middle))
@@ -221,15 +219,6 @@ def _window_around(diffusion: Diffusion, rules: list[Rule]) -> Window:
     below = any(np.isinf(own.low) for own in regions)
     above = any(np.isinf(own.high) for own in regions)
     return around(diffusion, np.array(states), (below, above))
-
-
-def _on_nodes(scheme: Scheme, targets: Floats) -> Profile:
-    """Round the `targets` to the nodes, but never onto an end, which has rules of its own."""
-    x = scheme.x
-    is_inner = (targets != x) & ~np.isin(targets, x[[0, -1]])
-    landings = np.where(is_inner, targets.clip(x[1], x[-2]), targets)
-    nearest = [own.impulses.nearest(landings[i]) for i, own in enumerate(scheme.players)]
-    return admissible(scheme, nearest)
 
 
 def _evaluated(diffusion: Diffusion, rules: list[Rule]) -> Solution:
@@ -299,7 +288,7 @@ def _error_and_known_states(outcome: Outcome, play: GivenPlay) -> tuple[float, I
 def _nash_gaps(outcome: Outcome, starts: Interval) -> list[float]:
     """Return the most that each player's best response gains from the `starts`."""
     scheme = outcome.scheme
-    profile = _on_nodes(scheme, np.array(outcome.profile))
+    profile = rounded_to_nodes(scheme, np.array(outcome.profile))
     found = responses(scheme, profile)
     replies = tuple(best.with_best_targets for _, best, _ in found)
     chain = replace(outcome, profile=profile, replies=replies, valid=starts)
