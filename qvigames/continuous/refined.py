@@ -106,17 +106,6 @@ class Refined(Result):
 
     has_given_sizes = False
 
-    @classmethod
-    def of(cls, solution: Solution, grid: Grid) -> "Refined":
-        """Wrap a `solution` that satisfies smooth pasting, and was refined from `grid`."""
-        smooth = solution.players[0]._smooth
-        assert smooth
-        players = tuple(
-            RefinedPlayer(smooth, i, own.direction, own.exits, smooth.valid, own.known)
-            for i, own in enumerate(solution.players)
-        )
-        return cls(solution.known_game(), grid, players, smooth.residual, solution.error, solution)
-
     @property
     def diffusion(self) -> Diffusion:
         """The game's uncontrolled diffusion."""
@@ -145,6 +134,17 @@ class Refined(Result):
         from ..files.archive import save
 
         save(self, path)
+
+
+def as_refined(solution: Solution, grid: Grid) -> Refined:
+    """Wrap a `solution` that satisfies smooth pasting, and was refined from `grid`."""
+    smooth = solution.players[0]._smooth
+    assert smooth
+    players = tuple(
+        RefinedPlayer(smooth, i, own.direction, own.exits, smooth.valid, own.known)
+        for i, own in enumerate(solution.players)
+    )
+    return Refined(solution.known_game(), grid, players, smooth.residual, solution.error, solution)
 
 
 def as_result(solution: object) -> Solution | Refined:

@@ -19,7 +19,7 @@ from ..search.smooth import AT_LAST_INSTANT, smoothed
 from ..search.solution import Settings, Solution, as_solution
 from ..search.solve import MAX_ITER, as_guess, solution_of, solve_with
 from ..search.validity import node_error, played_states
-from .refined import Refined
+from .refined import Refined, as_refined
 
 SHOWN_CELLS = 512  # the number of cells on which the refined solution is tabulated
 
@@ -80,7 +80,7 @@ def refine(solution: Solution | Refined) -> Refined:
         raise RefinementError(f"cannot refine: {error}") from None
     if (smooth := exact.players[0]._smooth) and smooth.instants:
         raise RefinementError(f"cannot refine. {AT_LAST_INSTANT}")
-    return Refined.of(exact, solution.grid)
+    return as_refined(exact, solution.grid)
 
 
 def grid_error(solution: Solution) -> float:

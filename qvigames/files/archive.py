@@ -15,7 +15,7 @@ from typing import IO, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..continuous.refined import Refined, on_nodes
+from ..continuous.refined import Refined, as_refined, on_nodes
 from ..core.grids import MAX_NODES, as_grid
 from ..core.inputs import ignoring_underflow
 from ..discrete.run import Iteration, Status
@@ -146,7 +146,7 @@ def _read(file: IO[bytes], name: str) -> Solution | Refined:
         solution = _solution(header, archive, most_bytes)
         if solution.game and "refined_from.npy" in archive.namelist():
             nodes = _unpack(archive, "refined_from", range(MAX_NODES + 1))
-            return Refined.of(solution, as_grid(nodes))
+            return as_refined(solution, as_grid(nodes))
         return solution
     except (FileFormatError, MemoryError):  # a lack of memory is no fault of the file
         raise
