@@ -217,7 +217,8 @@ class FreeBoundary:
             return False
         now = self.linearized(self.marks, self.scheme.partition)
         poles = [end.at for end in self.scheme.diffusion.ends if end.is_singular]
-        for shift in [now.units.min(), *(self.marks - pole for pole in poles)]:
+        translation = np.full(self.marks.shape, now.units.min())
+        for shift in [translation, *(self.marks - pole for pole in poles)]:
             with suppress(ValueError):
                 moved = self.marks + ALONG_FAMILY * shift
                 errors = self.conditions(moved[None], self.scheme.partition) / now.norms
