@@ -72,7 +72,7 @@ def test_each_pair_is_in_sync_and_executed(source):
 def test_nbval_fails_when_the_solver_is_wrong(tmp_path):
     shutil.copytree(ROOT / "qvigames", tmp_path / "qvigames")
     shutil.copy(ROOT / "notebooks/index.ipynb", tmp_path)
-    source = tmp_path / "qvigames/discrete/operators.py"
+    source = tmp_path / "qvigames/core/operators.py"
     right = source.read_text(encoding="utf-8")
     assert "volatility**2 /" in right
     source.write_text(right.replace("volatility**2 /", "1.1 * volatility**2 /"), encoding="utf-8")

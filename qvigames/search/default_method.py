@@ -96,11 +96,13 @@ def search(
     half_line_modes = [False, True] if scheme.tails and scheme.has_opponent else [False]
     all_certifiers: list[Certifier] = []
     jacobian = None
+    # Only an exact chain has nodes that close in on an exit.
+    may_gain_regions = scheme.has_opponent and scheme.differences == "exact" and scheme.game.exits
     try:
         for level, finer in zip(levels, [*levels[1:], None], strict=True):
             certifiers = [Certifier(level, run, mode, is_rough) for mode in half_line_modes]
             all_certifiers += certifiers
-            if initial and scheme.has_opponent and scheme.tails and scheme.game.exits:
+            if initial and may_gain_regions:
                 first = _after_best_responses(certifiers[0], initial)
             certifier, found = _search_grid(certifiers, first, jacobian, not finer, elsewhere)
             if finer:
