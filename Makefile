@@ -26,7 +26,7 @@ quick: $(READY)  ## the solver's main tests
 
 test-oldest: $(OLDEST)/ready  ## the package's own tests, with the oldest libraries allowed
 	$(OLDEST)/bin/python -m pytest tests -n auto --maxprocesses 4 --dist loadfile \
-		$(addprefix --ignore=tests/test_,browser.py notebooks.py project.py)
+		$(addprefix --ignore=tests/test_,browser.py notebooks.py project.py site.py)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -141,7 +141,6 @@ def test_the_result_works_with_the_other_tools(tmp_path):
     averages = qg.long_run(played)
     assert averages.frequency > qg.long_run(qg.solve(BANKS)).frequency
     assert "warning" not in repr(averages) and played.plot().axes[2].lines
-    assert qg.explore(played).game == BANKS
 
 
 def test_short_forms_of_the_strategies():

@@ -586,3 +586,8 @@ def test_a_program_opens_a_file_in_a_running_explorer(explorer, tmp_path):
     explorer.update()
     assert explorer.menu.value == "cash.npz"
     assert_same(explorer.solution, saved)
+
+
+def test_given_strategies_open_with_their_game():
+    game = qg.catalogue.game("exchange_rate")
+    assert qg.explore(qg.evaluate(game, [(0.8, 1.1), (1.5, 1.0)])).game == game
