@@ -217,7 +217,7 @@ def _is_thorough(scheme: Scheme) -> bool:
     return not scheme.tails and len(scheme.grid) <= THOROUGH
 
 
-def _inward_profile(scheme: Scheme) -> Profile:
+def inward_profile(scheme: Scheme) -> Profile:
     """Return the strategies that wait on the grid, and push from the tails to its middle.
 
     They are a safer start than never intervening, which may have an infinite payoff.
@@ -253,7 +253,7 @@ def _search_grid(
     # Each trial is a certifier, the starts to give it, and a Jacobian for them if one is known.
     trials: list[tuple[Certifier, Iterable[Candidate | None], Floats | None]] = []
     if first or not (scheme.has_opponent and elsewhere):
-        given = [first or _inward_profile(scheme)]
+        given = [first or inward_profile(scheme)]
         if not (first and scheme.has_opponent):  # the first start may have endless impulses
             given.append(idle(scheme))
         trials += [(each, map(each.certify, given), jacobian) for each in certifiers]

@@ -8,6 +8,7 @@ import numpy as np
 from ..core.inputs import Floats, reals
 from ..core.intervals import EVERYWHERE, Interval, inside
 from ..core.player_terms import DOWN, UP, PlayerTerms
+from ..discrete.diagnosis import WAYS
 from ..model.games import AnyGame, center_of
 from .play import SmoothEquilibrium
 from .regions import Region
@@ -17,7 +18,6 @@ GivenStrategy = Sequence[float] | Band | Strategy | None
 GivenStrategies = Sequence[GivenStrategy] | Sequence[float] | Band | Strategy | Result
 
 TARGET_JUMP = 8  # A target that moves so many times faster than the state has jumped.
-WAYS = {UP: "up", DOWN: "down"}
 FORM = (
     "strategies must hold, for each player, (threshold, target), None, a Band or a solution's "
     "player, as in [(-2, 1), (2, -1)]"

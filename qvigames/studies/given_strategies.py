@@ -18,6 +18,7 @@ from ..discrete.discretize import OPEN
 from ..discrete.run import Outcome, Run, Status
 from ..discrete.strategies import admissible, border_rows, rounded_to_nodes
 from ..model.games import AnyGame, check_game, without_symmetry
+from ..search.default_method import inward_profile
 from ..search.free_boundary import paste
 from ..search.given_play import GivenPlay, followed, targets_of
 from ..search.nodes import approach, chain_through, crowd, regular_exits
@@ -133,7 +134,7 @@ def best_response(game: AnyGame, strategies: GivenStrategies, player: int = 0) -
     for is_last in (False, True):
         with suppress(ValueError):  # Her thresholds may not paste.
             pasted = _evaluated(diffusion, _with_pasted_response(found, rules, number))
-            if _is_best(pasted, number):
+            if pasted.players[number].nash_gap == 0:
                 return pasted
             results.append(pasted)
         if not is_last:
@@ -141,11 +142,6 @@ def best_response(game: AnyGame, strategies: GivenStrategies, player: int = 0) -
     rules[number] = rule_on_nodes(players_of(found)[number], number)
     results.append(_evaluated(diffusion, rules))
     return min(results, key=lambda result: result.players[number].nash_gap)
-
-
-def _is_best(result: Solution, number: int) -> bool:
-    """Tell whether this player gains nothing by any deviation that was tried."""
-    return not result.players[number].nash_gap
 
 
 def _response(
@@ -169,7 +165,7 @@ def _response(
     profile = list(rounded_to_nodes(scheme, targets_of(scheme.game, rules, x)))
     opponent = scheme.opponent(profile, number)
     # An idle player's payoff may be too large to compute with, so she starts by pushing inward.
-    inward = player.impulses.nearest(np.where(inside(x, grid.nodes), x, grid.middle))
+    inward = inward_profile(scheme)[number]
     try:
         start = evaluated(player, np.where(inward != x, inward, profile[number]), opponent)
     except EndlessImpulses:
